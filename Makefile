@@ -1,0 +1,35 @@
+# The first Python of 3.12 or newer on the path. Override with `make PYTHON=...`.
+PYTHON ?= $(shell for p in python3 python3.12 python3.13 python3.14 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint bench figures wheel-check
+
+demo: $(READY)
+	$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+figures: $(READY)
+	$(BIN)/python docs/figures/draw.py
+
+# Installs the wheel, then the last commit by its git URL, and runs each outside the checkout.
+wheel-check: $(READY)
+	bash tests/install_check.sh
+
+$(READY): pyproject.toml
+	@test -n "$(PYTHON)" || { echo "bayes_rcinar needs Python 3.12 or newer." >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

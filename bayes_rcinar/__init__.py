@@ -1,0 +1,57 @@
+"""Bayesian and classical inference for count time series with random-coefficient INAR models.
+
+>>> import bayes_rcinar as br
+>>> y = br.datasets.load("polio")
+>>> br.INAR(innovation="negbin").estimate(y).forecast(3).median.tolist()
+[1, 1, 1]
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_rcinar.errors import ConvergenceWarning, DataError
+
+if TYPE_CHECKING:
+    from bayes_rcinar import datasets, distributions
+    from bayes_rcinar.models.fresh import INAR, RCINAR
+    from bayes_rcinar.results.estimate import Estimate
+    from bayes_rcinar.results.fit import Fit
+    from bayes_rcinar.results.forecast import Forecast
+    from bayes_rcinar.workflow.estimates import compare_estimates
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "INAR",
+    "RCINAR",
+    "ConvergenceWarning",
+    "DataError",
+    "Estimate",
+    "Fit",
+    "Forecast",
+    "compare_estimates",
+    "datasets",
+    "distributions",
+]
+
+# Each name is imported when first used, so that the command line starts at once.
+_HOMES = {
+    "INAR": "models.fresh",
+    "RCINAR": "models.fresh",
+    "Estimate": "results.estimate",
+    "Fit": "results.fit",
+    "Forecast": "results.forecast",
+    "compare_estimates": "workflow.estimates",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

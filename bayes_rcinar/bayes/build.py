@@ -1,0 +1,104 @@
+"""The PyMC model that users get: named variables and an observed series."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.graph import Constant
+
+from bayes_rcinar.bayes.density import Density
+from bayes_rcinar.bayes.start import posterior_mode
+from bayes_rcinar.kernels import chart as kernels
+from bayes_rcinar.kernels.jit import Floats, floats
+from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, MapOp, Spread, Tensor
+from bayes_rcinar.ops.variables import Law, defined
+from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.processes.space import Parameter
+from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.trees import time_labels
+
+
+class _Conditional(Transform):
+    """One parameter given those placed before it: its prior, and its part of the chart.
+
+    Its random variable takes the whole vector of values, of which the earlier ones count.
+    """
+
+    name = "free"
+
+    def __init__(self, prior: JointPrior, parameter: Parameter, earlier: list[str]) -> None:
+        space, chart = prior.space, prior.chart
+        entries = np.arange(len(space))
+        self.prior, self.shape = prior, parameter.shape
+        self.part = space.slices[parameter.name]
+        self.earlier = [j for name in earlier for j in entries[space.slices[name]]]
+        self.free = entries[self.part][chart.free[self.part]]
+        self.arrays = (chart.partial_plan([parameter.name], earlier), space.terms, chart.box)
+        self.density = Density(prior, entries[self.part])
+
+    def draw(self, rng: np.random.Generator, given: Floats) -> Floats:
+        return self.prior.draw(1, rng, {j: given[j] for j in self.earlier})[0, self.part]
+
+    def logp(self, value: Tensor, given: Tensor) -> Tensor:
+        return self.density.logp(value.ravel(), self.density.numbers)
+
+    def _placed(self, coordinates: Tensor, given: Tensor) -> Tensor:
+        x = given[self.free].set(coordinates.ravel())
+        return MapOp(kernels.chart).make_node(x, *self.arrays).outputs[0]
+
+    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+        values = inputs[-1][self.part].set(pt.as_tensor(value).ravel())
+        x = KernelOp(kernels.unchart).make_node(values, np.array([30.0]), *self.arrays).outputs[0]
+        coordinates = pt.specify_shape(x[self.free], len(self.free))
+        return coordinates if self.shape else coordinates[0]
+
+    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._placed(value, inputs[-1])[self.part].reshape(self.shape)
+
+    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+        return self._placed(value, inputs[-1])[-1]
+
+
+def _series_law(setting: Setting) -> Law:
+    """Return the law of all the counts after the first, given the parameters."""
+    process, series, order = setting.process, setting.series, setting.process.order
+
+    def draw(rng: np.random.Generator, values: Floats) -> np.ndarray:
+        return process.replicate(floats(values[None]), series, rng)[0]
+
+    def logp(counts: Tensor, values: Tensor) -> Tensor:
+        if not isinstance(counts, Constant):
+            raise NotImplementedError(
+                "The series of a built model must be observed. For counts that are tensors, "
+                "use bayes_rcinar.distributions."
+            )
+        whole = np.concatenate([series.values[:order], counts.data])
+        likelihood = process.likelihood(replace(series, values=whole))
+        arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
+        total, terms, _ = LikelihoodOp(likelihood.kernel).make_node(values, *arrays).outputs
+        return Spread()(terms, likelihood.places, total[0])
+
+    return Law(draw, logp, series.values[order:])
+
+
+def build(setting: Setting, prior: JointPrior) -> pm.Model:
+    """Write the posterior as a PyMC model whose variables bear the parameters' names."""
+    space, chart = prior.space, prior.chart
+    start = space.unpack(chart.values(posterior_mode(setting, chart)[0]))
+    values = pt.as_tensor(chart.box[:, 0].copy())
+    earlier: list[str] = []
+    with pm.Model(coords=space.coords | {"time": time_labels(setting.index)}) as model:
+        for parameter in space.placing:
+            name, part = parameter.name, space.slices[parameter.name]
+            if chart.free[part].any():
+                step = _Conditional(prior, parameter, earlier)
+                rv = defined("prior", Law(step.draw, step.logp, np.array(start[name])), values)
+                model.register_rv(rv, name, dims=parameter.dims, default_transform=step)
+                values = values[part].set(rv.ravel())
+                earlier.append(name)
+        law = _series_law(setting)
+        model.register_rv(defined("series", law, values), "y", observed=law.typical, dims=("time",))
+    return model

@@ -1,0 +1,118 @@
+"""Default priors, and reading the user's."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.space import Parameter, Space
+from bayes_rcinar.results.base import Setting
+
+type Priors = Mapping[str, Any] | None
+
+
+def _beta(alpha: float, beta: float) -> Marginal:
+    return Marginal("Beta", {"alpha": alpha, "beta": beta}, 0.0, 1.0)
+
+
+def _positive(family: str, **params: float) -> Marginal:
+    return Marginal(family, params, 0.0, math.inf)
+
+
+def _sharers(space: Space, label: str) -> int:
+    """Count the entries that compete with this one, by themselves, for a total of 1."""
+    for constraint in space.constraints:
+        if (-1, label) in constraint.terms:
+            return len(constraint.terms) - 1
+    return 1
+
+
+def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
+    match parameter.name:
+        case "lam":
+            return _positive("Exponential", lam=1 / (setting.series.values.mean() + 1))
+        case "size":
+            return _positive("LogNormal", mu=1.0, sigma=2.0)
+        case "kappa":
+            return _positive("LogNormal", mu=2.0, sigma=1.5)
+        case "zero":
+            return _beta(1.0, 2.0)
+    return _beta(1.0, float(_sharers(setting.process.space, label)))
+
+
+def joint_prior(setting: Setting, priors: Priors) -> JointPrior:
+    """Return the default priors, with the user's in their place."""
+    space = setting.process.space
+    if priors is not None and not isinstance(priors, Mapping):
+        raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
+    chosen = {one_of(name, space.slices, "parameter"): v for name, v in (priors or {}).items()}
+    entries: list[Marginal | float] = []
+    for parameter in space.parameters:
+        if parameter.name in chosen:
+            entries += _read(parameter, chosen[parameter.name])
+        else:
+            entries += [_default(setting, parameter, label) for label in parameter.labels]
+    return JointPrior(space, entries)
+
+
+def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
+    """Read one prior for all of a parameter's entries, or a list with one for each."""
+    count = len(parameter.labels)
+    if not isinstance(prior, list | tuple | np.ndarray) or np.ndim(prior) == 0:
+        return [_entry(parameter.name, prior, j, count) for j in range(count)]
+    items = list(np.array(prior, dtype=object).flat)
+    if len(items) != count:
+        raise DataError(f"{parameter.name} has {count} entries, but {len(items)} priors.")
+    return [_entry(parameter.name, item, 0, 1) for item in items]
+
+
+def _entry(name: str, prior: Any, j: int, count: int) -> Marginal | float:
+    if isinstance(prior, numbers.Real | np.ndarray) and not isinstance(prior, bool):
+        return float(prior)
+    return _marginal(name, prior, j, count)
+
+
+def _marginal(name: str, prior: Any, j: int, count: int) -> Marginal:
+    """Read the j-th of count entries of a PreliZ distribution."""
+    import pymc  # noqa: PLC0415 (slow to import)
+
+    family = type(prior).__name__
+    if not type(prior).__module__.startswith("preliz."):
+        raise DataError(
+            f"The prior of {name} must be a PreliZ distribution, such as preliz.Gamma(2, 1), "
+            f"or a number that fixes it, not {family}."
+        )
+    if not prior.is_frozen:
+        raise DataError(f"The prior of {name}, {family}, has no values for its parameters.")
+    usable = (
+        hasattr(pymc, family) and family != "Censored" and "multi" not in type(prior).__module__
+    )
+    if prior.kind != "continuous" or not usable:
+        raise DataError(
+            f"The prior of {name} must be a continuous law of one number that PyMC also has. "
+            f"{family} is not."
+        )
+
+    def pick(value: Any) -> float:
+        if np.size(value) not in (1, count):
+            raise DataError(f"{name} has {count} entries, but its prior has {np.size(value)}.")
+        return float(np.ravel(value)[j % np.size(value)])
+
+    if family == "Truncated":
+        inner = _marginal(name, prior.dist, j, count)
+        lower, upper = max(inner.lower, pick(prior.lower)), min(inner.upper, pick(prior.upper))
+        return Marginal(inner.family, inner.params, lower, upper, inner.parts)
+    if family == "Mixture":
+        if any(type(part).__name__ == "Truncated" for part in prior.dist):
+            raise DataError(f"In the prior of {name}, truncate the whole mixture, not its parts.")
+        parts = tuple(_marginal(name, part, j, count) for part in prior.dist)
+        weights = {f"w{i}": float(weight) for i, weight in enumerate(prior.weights)}
+        lower, upper = min(p.lower for p in parts), max(p.upper for p in parts)
+        return Marginal(family, weights, lower, upper, parts)
+    params = {key: pick(value) for key, value in prior.params_dict.items()}
+    return Marginal(family, params, pick(prior.support[0]), pick(prior.support[1]))

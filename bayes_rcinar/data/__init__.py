@@ -1,0 +1,1 @@
+"""Validated series, their time index, and the bundled data sets."""

@@ -1,0 +1,5 @@
+"""The step laws as PyMC distributions, for your own ``pm.Model``."""
+
+from bayes_rcinar.ops.distributions import INAR, RCINAR
+
+__all__ = ["INAR", "RCINAR"]

@@ -1,0 +1,90 @@
+"""Conditional maximum likelihood."""
+
+import numpy as np
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.chart import Chart
+from bayes_rcinar.processes.optimum import EDGE, Summit, charted, curvature, highest
+from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.estimate import Estimate, Raw
+
+# The search has converged if a Newton step would gain less log-likelihood than this.
+_GAIN = 1e-3
+
+
+def refuse_constant(setting: Setting) -> None:
+    """Raise an error if the series never changes."""
+    values = setting.series.values
+    if values.min() == values.max():
+        raise DataError(
+            f"The series is constant (every count is {values[0]}), so the design is singular "
+            "and no classical estimate exists. model.fit gives a posterior all the same."
+        )
+
+
+def cml(setting: Setting) -> Estimate:
+    """Maximise the likelihood from several starts; invert its curvature for the errors."""
+    refuse_constant(setting)
+    process, series = setting.process, setting.series
+    chart = Chart(process.space)
+    summit = highest(charted(process.likelihood(series), chart), chart, process.starts(series))
+    out, jacobian = chart.place(summit.coordinates)
+    values, point = out[:-1], summit.point
+    labels = np.array(process.space.labels)[chart.free]
+    bounded = chart.bounded[chart.free]
+
+    step = np.maximum(1e-5 * np.minimum(point, 1 - point), 1e-7)
+    below, above = np.minimum(step, point - EDGE), np.minimum(step, 1 - EDGE - point)
+    information = curvature(summit.at, point, below, above)
+    edge = np.where(bounded, np.minimum(point, 1 - point) < 1e-7, np.abs(summit.coordinates) > 14)
+    edge |= np.minimum(point, 1 - point) < 1e-7
+    # A bounded parameter on its edge keeps its standard error if the curvature allows one.
+    kept = _identified(information, ~edge | bounded)
+    if (~edge & ~kept).any():
+        kept = _identified(information, ~edge)
+
+    by_point = (jacobian[:-1] / (point * (1 - point)))[:, kept]
+    cov = by_point @ np.linalg.inv(information[np.ix_(kept, kept)]) @ by_point.T
+    lost = np.flatnonzero(chart.free)[~kept]
+    cov[lost, :] = cov[:, lost] = np.nan
+
+    notes = []
+    if edge.any():
+        notes.append(
+            f"The maximum is on the edge of the parameter space in {', '.join(labels[edge])}, "
+            "where standard errors do not hold. A simpler model may fit as well."
+        )
+    if (flat := ~kept & ~edge).any():
+        notes.append(f"The data do not identify {', '.join(labels[flat])}.")
+    converged = _gain(summit, information, kept & ~edge) < _GAIN
+    if not converged:
+        notes.insert(0, "The optimiser did not converge. Try a simpler model, or model.fit.")
+    raw = Raw(process.space, values, cov)
+    return Estimate(setting, values, "cml", raw, converged=converged, notes=notes)
+
+
+def _identified(information: Floats, candidates: np.ndarray) -> np.ndarray:
+    """Drop the coordinates along which the likelihood is flat, until it curves down in all."""
+    kept = candidates & (np.diag(information) > 1e-6)
+    while kept.any():
+        block = information[np.ix_(kept, kept)]
+        scale = np.sqrt(np.diag(block))
+        roots, vectors = np.linalg.eigh(block / np.outer(scale, scale))
+        if roots[0] > 1e-7:
+            break
+        kept[np.flatnonzero(kept)[np.abs(vectors[:, 0]).argmax()]] = False
+    return kept
+
+
+def _gain(summit: Summit, information: Floats, inside: np.ndarray) -> float:
+    """Estimate how much higher the likelihood could still climb."""
+    value, gradient = summit.at(summit.point)
+    if not np.isfinite(value):
+        return np.inf
+    newton = gradient[inside] @ np.linalg.solve(
+        information[np.ix_(inside, inside)], gradient[inside]
+    )
+    # Elsewhere: the gain from a tenth of the way to the wall that the gradient points at.
+    room = np.where(gradient > 0, 1 - summit.point, summit.point)
+    return float(newton / 2 + 0.1 * (np.abs(gradient) * room)[~inside].sum())

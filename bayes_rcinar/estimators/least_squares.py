@@ -1,0 +1,110 @@
+"""Estimators that match conditional moments, whatever the innovation's law."""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from bayes_rcinar.estimators.cml import refuse_constant
+from bayes_rcinar.estimators.regression import Design
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.fresh import Fresh
+from bayes_rcinar.processes.space import Parameter, Space
+from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.estimate import Estimate, Raw
+
+
+def design_of(setting: Setting) -> Design:
+    """Return the regressions of a series that is not constant."""
+    refuse_constant(setting)
+    return Design(cast(Fresh, setting.process), setting.series)
+
+
+def cls(setting: Setting) -> Estimate:
+    """Two-step conditional least squares (Liu and Wang 2019, section 3.1)."""
+    design = design_of(setting)
+    beta = design.second_step(design.first_step())
+    return from_moments(setting, design, beta, design.two_step_cov(beta), "cls")
+
+
+def yule_walker(setting: Setting) -> Estimate:
+    """Solve the Yule-Walker equations, then take the second step of `cls`.
+
+    The two first steps differ only in the series' ends, so they share a covariance.
+    """
+    design = design_of(setting)
+    design.first_step()  # Names a singular design.
+    y, lags = setting.series.values, np.array(design.process.lags)
+    centred = y - y.mean()
+    between = np.abs(lags[:, None] - lags)
+    gamma = np.zeros(lags[-1] + 1)
+    for k in np.union1d(between, lags):
+        gamma[k] = centred[k:] @ centred[: len(y) - k]
+    a = np.linalg.solve(gamma[between], gamma[lags])
+    beta = design.second_step(np.append(a, y.mean() * (1 - a.sum())))
+    return from_moments(setting, design, beta, design.two_step_cov(beta), "yw")
+
+
+def from_moments(
+    setting: Setting,
+    design: Design,
+    beta: Floats,
+    cov: Floats,
+    method: str,
+    *,
+    converged: bool = True,
+) -> Estimate:
+    """Turn estimated moments into the model's parameters, by the delta method."""
+    values, raw, notes = parameters_from(setting, design, beta, cov)
+    if not converged:
+        notes.insert(0, "The estimating equations did not converge. Try method='cml'.")
+    return Estimate(setting, values, method, raw, converged=converged, notes=notes)
+
+
+def parameters_from(
+    setting: Setting, design: Design, beta: Floats, cov: Floats
+) -> tuple[Floats, Raw, list[str]]:
+    """Return admissible parameters, the formula's own values, and any notes on them."""
+    process, notes = design.process, []
+    share, parameters = 0.5, process.space.parameters
+    if len(process.innovation.shapes) > 1:
+        likelihood = process.likelihood(setting.series)
+        share = minimize_scalar(
+            lambda s: -likelihood(process.nearest(*design.split(beta), s))[0], bounds=(0, 1)
+        ).x
+        parameters = tuple(p for p in parameters if p not in process.innovation.shapes)
+        notes.append(
+            "Two moments cannot tell size from zero. They are the likeliest pair with the "
+            "estimated variance, and have no standard errors."
+        )
+
+    lags = (("lag", process.lags),)
+    extras = [Parameter("innovation_var")]
+    if any(c.random for c in process.coefficients):
+        extras.insert(0, Parameter("coefficient_var", lags))
+    if "weight" in process.space:
+        extras.insert(0, Parameter("coefficient_mean", lags))
+    space = Space((*parameters, *extras))
+
+    def formula(beta: Floats) -> Floats:
+        mean, var, lam, noise = design.split(beta)
+        named = dict(process.match(mean, var, lam, noise))
+        named |= {"coefficient_mean": mean, "coefficient_var": var, "innovation_var": noise}
+        return np.hstack([named[name] for name in space.slices])
+
+    raw = Raw(space, formula(beta), delta_method(formula, beta, cov))
+    values = process.nearest(*design.split(beta), share)
+    own = values.copy()
+    for p in parameters:
+        own[process.space.slices[p.name]] = raw.values[space.slices[p.name]]
+    return (values if process.space.fault(own) else own), raw, notes
+
+
+def delta_method(formula: Callable[[Floats], Floats], point: Floats, cov: Floats) -> Floats:
+    """Return the covariance of a rational formula, differentiated by a complex step."""
+    with np.errstate(all="ignore"):
+        steps = point + 1e-30j * np.eye(len(point))
+        jacobian = np.array([formula(step).imag * 1e30 for step in steps]).T
+        jacobian[~np.isfinite(formula(point))] = np.nan
+        return jacobian @ cov @ jacobian.T

@@ -1,0 +1,1 @@
+"""Numba functions on arrays. They know nothing of pandas or PyMC."""

@@ -1,0 +1,67 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Ints = NDArray[np.int64]
+
+# Numba compiles a function anew for each literal argument. Wrapping one in this prevents that.
+variable: Any = np.int64
+
+
+@cache
+def source_hash(module: str) -> str:
+    """Return a digest of a kernel module's source, and of the kernel modules that it imports."""
+    source = Path(__file__).with_name(f"{module.rpartition('.')[2]}.py").read_bytes()
+    imports = re.findall(rb"^from (bayes_rcinar\.kernels\.\w+) import", source, re.MULTILINE)
+    inherited = "".join(source_hash(name.decode()) for name in imports)
+    return hashlib.sha256(source + inherited.encode()).hexdigest()[:12]
+
+
+def _compiler(**options: Any) -> Callable[[Any], Any]:
+    def compile_(function: Any) -> Any:
+        # Numba's cache watches a function's own file, not those of the functions it calls.
+        function.__qualname__ += f"_{source_hash(function.__module__)}"
+        return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+    return compile_
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk."""
+    return cast(F, _compiler(cache=True, nogil=True)(function))
+
+
+def allocating[F: Callable[..., Any]](function: F) -> F:
+    """Compile a function that only kernels call. Without a Python wrapper it compiles sooner."""
+    return cast(F, _compiler(no_cpython_wrapper=True, _nrt=True)(function))
+
+
+def helper[F: Callable[..., Any]](function: F) -> F:
+    """Compile such a function if it makes no arrays, and so need not count references."""
+    return cast(F, _compiler(no_cpython_wrapper=True, _nrt=False)(function))
+
+
+def vector_helper[F: Callable[..., Any]](function: F) -> F:
+    """Compile a helper whose sums may be reordered, so that its loops use SIMD."""
+    options = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
+    return cast(F, _compiler(no_cpython_wrapper=True, **options)(function))
+
+
+def floats(values: Any) -> Floats:
+    """Return the one kind of float array that kernels are compiled for."""
+    return np.require(values, np.float64, ["C", "W", "E"])
+
+
+def ints(values: Any) -> Ints:
+    """Return the one kind of integer array that kernels are compiled for."""
+    return np.require(values, np.int64, ["C", "W", "E"])

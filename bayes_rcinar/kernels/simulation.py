@@ -1,0 +1,86 @@
+"""Random draws from the step law. See `layout` for ``theta`` and ``form``."""
+
+import math
+
+import numpy as np
+
+from bayes_rcinar.kernels.jit import Floats, Ints, allocating, kernel
+from bayes_rcinar.kernels.layout import (
+    BERNOULLI,
+    LAM,
+    NEGBIN_THINNING,
+    SIZE,
+    UNIFORM_COEFFICIENT,
+    ZERO,
+    is_valid,
+)
+
+
+@allocating
+def _negbin(rng: np.random.Generator, mean: float, size: float) -> int:
+    if size < math.inf:
+        mean *= rng.standard_gamma(size) / size
+    if not mean < 1e15:
+        raise OverflowError("a simulated count passed 1e15: the process is explosive")
+    return rng.poisson(mean)
+
+
+@allocating
+def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, form: Ints, used: Floats) -> int:
+    """Draw a count given the lagged counts, and write each lag's coefficient to used."""
+    p = len(x)
+    count = 0
+    if theta[ZERO] == 0.0 or rng.random() >= theta[ZERO]:
+        count = _negbin(rng, theta[LAM] / (1.0 - theta[ZERO]), theta[SIZE])
+    ticket = rng.random() if form[p] else 0.0
+    for i in range(p):
+        phi, kappa, weight = theta[i], theta[p + i], theta[2 * p + i]
+        if form[p]:
+            phi = phi if 0.0 <= ticket < weight else 0.0
+            ticket -= weight
+        elif form[i] == BERNOULLI:
+            phi = phi if rng.random() < weight else 0.0
+        elif form[i] == UNIFORM_COEFFICIENT:
+            phi *= 2.0 * rng.random()
+        elif kappa < math.inf and 0.0 < phi < 1.0:
+            phi = rng.beta(phi * kappa, (1.0 - phi) * kappa)
+        used[i] = phi
+        if x[i] == 0 or phi == 0.0:
+            continue
+        if form[i] == NEGBIN_THINNING:
+            count += _negbin(rng, x[i] * phi, float(x[i]))
+        else:
+            count += x[i] if phi == 1.0 else rng.binomial(x[i], phi)
+    return count
+
+
+@kernel
+def continue_series(
+    rng: np.random.Generator, series: Ints, lags: Ints, theta: Floats, form: Ints, used: Floats
+) -> None:
+    """Fill each row of series after its first max(lags) counts, with its own row of theta.
+
+    The coefficients of the last row's last steps go to used, as many as it has rows.
+    """
+    x, coefficients = np.empty(len(lags), np.int64), np.empty(len(lags))
+    length = series.shape[1]
+    for d in range(len(series)):
+        row = theta[d]
+        for t in range(lags[-1], length):
+            for i in range(len(lags)):
+                x[i] = series[d, t - lags[i]]
+            series[d, t] = draw_step(rng, x, row, form, coefficients)
+            if length - t <= len(used):
+                for i in range(len(lags)):
+                    used[t - length, i] = coefficients[i]
+
+
+@kernel
+def draw_each(rng: np.random.Generator, theta: Floats, x: Ints, form: Ints) -> Ints:
+    """Draw one count for each row of theta and of the lagged counts, which it checks."""
+    counts, used = np.empty(len(x), np.int64), np.empty(x.shape[1])
+    for t in range(len(x)):
+        if not is_valid(theta[t], form) or x[t].min() < 0:
+            raise ValueError("a parameter is out of range, or a previous count is negative")
+        counts[t] = draw_step(rng, x[t], theta[t], form, used)
+    return counts

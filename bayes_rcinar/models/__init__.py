@@ -1,0 +1,1 @@
+"""The named public models: thin and immutable, each assembling a process from parts."""

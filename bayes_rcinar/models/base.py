@@ -1,0 +1,293 @@
+"""What every model can do."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
+from bayes_rcinar.data.series import Counts, as_series
+from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.processes.base import Moments, Process
+from bayes_rcinar.processes.space import Params
+from bayes_rcinar.results import trees
+from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.fit import Fit
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from xarray import DataTree
+
+# The pointwise log-likelihood is stored by default up to this many numbers, 160 MB.
+_POINTWISE_CELLS = 20_000_000
+
+
+class Model(ABC):
+    """A model of a count series. It holds no data, and never changes."""
+
+    _estimators: ClassVar[Mapping[str, Callable[..., Estimate]]]
+
+    @abstractmethod
+    def _assemble(self) -> Process:
+        """Put the process together from its parts."""
+
+    @cached_property
+    def _process(self) -> Process:
+        return self._assemble()
+
+    def _set(self, **options: Any) -> None:
+        """Store options in their checked form, while a frozen dataclass is being made."""
+        self.__dict__.update(options)
+
+    def __repr__(self) -> str:
+        options = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        if "lags" in options:
+            lags = options["lags"]
+            options["lags"] = len(lags) if len(lags) == lags[-1] else list(lags)
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in options.items())})"
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The methods that `estimate` takes for this model."""
+        return tuple(self._estimators)
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The keys of ``params`` and of ``priors``."""
+        return tuple(self._process.space.slices)
+
+    def _setting(self, y: Counts, terms: int = 1) -> Setting:
+        series, order = as_series(y), self._process.order
+        series.require(order + terms, f"{'fitting ' * (terms > 1)}a model with lag {order}")
+        return Setting(self, self._process, series)
+
+    def fit(
+        self,
+        y: Counts,
+        priors: Priors = None,
+        *,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float = 0.9,
+        nuts_sampler: str = "nutpie",
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        log_likelihood: bool | None = None,
+    ) -> Fit:
+        """Sample the posterior with NUTS.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+            The counts. A Series keeps its index.
+        priors : dict, optional
+            Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
+            For a parameter of each lag, one for all or a list.
+        draws, tune : int, default 1000
+            The draws that each chain keeps, and those that it first spends on tuning.
+        chains : int, default 4
+        cores : int, optional
+            How many chains run at once. It does not change the draws.
+        target_accept : float, default 0.9
+            Raise it if draws diverge.
+        nuts_sampler : {"nutpie", "pymc"}
+        random_seed : int or numpy.random.Generator, optional
+        progressbar : bool, default True
+        log_likelihood : bool, optional
+            Whether to store the pointwise log-likelihood, for ``az.loo``. By default it is
+            stored up to 20 million numbers (counts times draws).
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        ConvergenceWarning
+            If R-hat is above 1.01, an effective sample size is below 400 or a draw diverged.
+        """
+        setting = self._setting(y, terms=2)
+        prior = joint_prior(setting, priors)
+        checked: dict[str, Any] = {
+            "draws": whole(draws, "draws"),
+            "tune": whole(tune, "tune"),
+            "chains": whole(chains, "chains"),
+            "cores": whole(min(chains, os.cpu_count() or 1) if cores is None else cores, "cores"),
+            "target_accept": probability(target_accept, "target_accept"),
+            "sampler": one_of(nuts_sampler, ("nutpie", "pymc"), "nuts_sampler"),
+            "seed": int(generator(random_seed).integers(2**31)),
+            "progressbar": bool(progressbar),
+        }
+        if log_likelihood:
+            trees.check_cells(setting, draws * chains)
+        from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
+
+        fit = sampling.sample(setting, prior, sampling.Options(**checked))
+        small = draws * chains * len(setting.index) <= _POINTWISE_CELLS
+        if small if log_likelihood is None else log_likelihood:
+            fit.compute_log_likelihood()
+        if not fit.converged:
+            warnings.warn(fit.notes[0], ConvergenceWarning, stacklevel=2)
+        return fit
+
+    def estimate(self, y: Counts, method: str = "cml") -> Estimate:
+        """Estimate the parameters by a classical method.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+        method : str, default "cml"
+            One of `methods`: ``"cml"`` is conditional maximum likelihood, ``"cls"``
+            conditional least squares and ``"yw"`` Yule-Walker.
+
+        Returns
+        -------
+        Estimate
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the search for the estimate did not converge.
+        """
+        if not isinstance(method, str) or method not in self.methods:
+            raise DataError(
+                f"The method {method!r} does not apply to {self!r}. "
+                f"Choose from: {', '.join(self.methods)}."
+            )
+        estimate = self._estimators[method](self._setting(y, terms=2))
+        if not estimate.converged:
+            warnings.warn(estimate.notes[0], ConvergenceWarning, stacklevel=2)
+        return estimate
+
+    def fix(self, y: Counts, params: Params) -> Estimate:
+        """Take the parameters as given, to forecast or score with them.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+        params : dict
+            A value for each of `param_names`.
+
+        Returns
+        -------
+        Estimate
+            Its standard errors are NaN.
+        """
+        setting = self._setting(y)
+        return Estimate(setting, setting.process.space.checked(params), "fixed")
+
+    def loglik(self, y: Counts, params: Params, pointwise: bool = False) -> float | pd.Series:
+        """Return the log-likelihood, conditional on the first max(lags) counts.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+        params : dict
+            A value for each of `param_names`.
+        pointwise : bool, default False
+            Whether to return the term of each later count, and not their sum.
+
+        Returns
+        -------
+        float or pandas.Series
+        """
+        setting = self._setting(y)
+        values = setting.process.space.checked(params, edge=True)
+        likelihood = setting.process.likelihood(setting.series)
+        if pointwise:
+            return pd.Series(likelihood.pointwise(values[None])[0], setting.index, name="loglik")
+        return likelihood(values)[0]
+
+    def simulate(
+        self, n: int, params: Params, random_seed: Seed = None, *, latent: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """Simulate a series that starts in the stationary regime.
+
+        Parameters
+        ----------
+        n : int
+        params : dict
+            A value for each of `param_names`.
+        random_seed : int or numpy.random.Generator, optional
+        latent : bool, default False
+            Whether to return each step's coefficients beside the counts.
+
+        Returns
+        -------
+        pandas.Series
+            Or, with ``latent``, a DataFrame whose first column is ``count``.
+        """
+        values = self._process.space.checked(params)
+        frame = self._process.simulate(whole(n, "n"), values, generator(random_seed))
+        return frame if latent else frame["count"]
+
+    def moments(self, params: Params, max_lag: int = 24) -> Moments:
+        """Return the stationary mean, variance and autocorrelations.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each of `param_names`.
+        max_lag : int, default 24
+            The last lag of the autocorrelations.
+
+        Returns
+        -------
+        Moments
+            A named tuple of ``mean``, ``variance`` and ``autocorrelations``.
+        """
+        return self._process.moments(self._process.space.checked(params), whole(max_lag, "max_lag"))
+
+    def build(self, y: Counts, priors: Priors = None) -> "pm.Model":
+        """Return the posterior that `fit` samples as a PyMC model, to inspect or extend.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+        priors : dict, optional
+            As for `fit`.
+
+        Returns
+        -------
+        pymc.Model
+            It has a variable for each parameter that is not fixed, and the observed ``y``,
+            whose predictive draws are whole series.
+        """
+        setting = self._setting(y)
+        prior = joint_prior(setting, priors)
+        from bayes_rcinar.bayes.build import build  # noqa: PLC0415 (imports PyMC)
+
+        return build(setting, prior)
+
+    def sample_prior_predictive(
+        self, y: Counts, priors: Priors = None, *, draws: int = 500, random_seed: Seed = None
+    ) -> "DataTree":
+        """Draw parameters from the prior and a whole series from each, before any fit.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+            Gives the first counts, the length, and the scale of the default priors.
+        priors : dict, optional
+            As for `fit`.
+        draws : int, default 500
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        xarray.DataTree
+            With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
+        """
+        setting = self._setting(y)
+        prior, rng = joint_prior(setting, priors), generator(random_seed)
+        tree = trees.tree(setting, prior)
+        return trees.add_prior(tree, setting, prior, whole(draws, "draws"), rng)

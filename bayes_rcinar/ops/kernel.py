@@ -1,0 +1,130 @@
+"""PyTensor Ops that call a kernel, from Python or from Numba code."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, disconnected_type
+from pytensor.graph import Apply, FunctionGraph, Op, node_rewriter
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.tensor.math import Sum
+from pytensor.tensor.rewriting.basic import register_canonicalize
+
+from bayes_rcinar.ops.linking import by_symbol
+
+# PyTensor's own annotations are too loose for a type checker to follow a graph.
+type Tensor = Any
+
+
+class KernelOp(Op):
+    """An Op whose outputs are the float arrays that a kernel returns."""
+
+    __props__ = ("kernel",)
+    ranks: ClassVar[tuple[int, ...]] = (1,)
+
+    def __init__(self, kernel: Callable[..., Any]) -> None:
+        self.kernel = kernel
+
+    def __str__(self) -> str:
+        return self.kernel.__name__
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors: list[Tensor] = [pt.as_tensor(value) for value in inputs]
+        tensors = [t.astype("float64" if t.dtype.startswith("float") else "int64") for t in tensors]
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.ranks]
+        return Apply(self, tensors, outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Sequence[Any]) -> None:
+        results = self.kernel(*(np.array(value, order="C") for value in inputs))
+        for storage, result in zip(output_storage, results, strict=True):
+            storage[0] = result
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i == 0] * len(node.outputs) for i in range(len(node.inputs))]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        wanted = [None if isinstance(c.type, DisconnectedType) else c for c in cotangents]
+        if wanted[-1] is not None:
+            raise NotImplementedError(f"{self} has a gradient, but no second derivatives.")
+        first = self.pull_first(inputs, outputs, wanted)
+        return [first, *(disconnected_type() for _ in inputs[1:])]
+
+    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+        """Return the gradient by the first input, the only one that has any."""
+        raise NotImplementedError
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+    kinds: list[Any] = [tensor.type for tensor in node.inputs]
+    call, symbol = by_symbol(op.kernel, [(kind.dtype, kind.ndim) for kind in kinds])
+    names = ", ".join(f"a{i}" for i in range(len(kinds)))
+    # Copies are writable and contiguous, as the kernel's one build expects.
+    copies = "".join(f"a{i}.copy(), " for i in range(len(kinds)))
+    source = f"def run({names}): return call(({copies})){'[0]' if len(op.ranks) == 1 else ''}"
+    return numba_njit(compile_numba_function_src(source, "run", {"call": call})), symbol
+
+
+class MapOp(KernelOp):
+    """A kernel that returns a vector and its Jacobian by the first input."""
+
+    ranks = (1, 2)
+
+    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+        return (cotangents[0][:, None] * outputs[1]).sum(axis=0)
+
+
+class LikelihoodOp(KernelOp):
+    """A kernel of values and weights that returns a weighted sum, its terms and its gradient."""
+
+    ranks = (1, 1, 1)
+
+    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+        by_total, by_terms, _ = cotangents
+        parts = [] if by_total is None else [by_total[0] * outputs[2]]
+        if by_terms is not None:
+            parts.append(self.make_node(inputs[0], by_terms, *inputs[2:]).outputs[2])
+        return sum(parts[1:], parts[0])
+
+
+class Spread(Op):
+    """Give each count its transition's term: ``terms[places]``, whose sum is a known total.
+
+    A sum over it is rewritten to that total. So a model keeps its pointwise likelihood, and
+    a sampler still pays for each distinct transition once.
+    """
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        terms, places, total = (pt.as_tensor(value) for value in inputs)
+        return Apply(self, [terms, places, total], [pt.dvector(shape=places.type.shape)])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Sequence[Any]) -> None:
+        output_storage[0][0] = inputs[0][inputs[1]]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True], [False], [False]]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        by_terms = pt.zeros_like(inputs[0])[inputs[1]].inc(cotangents[0])
+        return [by_terms, disconnected_type(), disconnected_type()]
+
+
+@register_funcify_and_cache_key(Spread)
+def _funcify_spread(op: Spread, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+    def spread(terms: np.ndarray, places: np.ndarray, total: np.ndarray) -> np.ndarray:
+        return terms[places]
+
+    return numba_njit(spread), "bayes_rcinar_spread"
+
+
+@register_canonicalize
+@node_rewriter([Sum])
+def _sum_of_spread(fgraph: FunctionGraph, node: Apply) -> list[Tensor] | None:
+    inner = node.inputs[0].owner
+    if inner is not None and isinstance(inner.op, Spread) and node.outputs[0].type.ndim == 0:
+        return [inner.inputs[2]]
+    return None

@@ -1,0 +1,1 @@
+"""The mathematics of each family: parameters, likelihood, moments, simulation, prediction."""

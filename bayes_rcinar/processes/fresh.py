@@ -1,0 +1,215 @@
+"""Processes whose coefficients are fixed or drawn afresh at each step."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.series import CountSeries, distinct_rows
+from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
+from bayes_rcinar.kernels.step import fresh_likelihood
+from bayes_rcinar.processes import fresh_prediction
+from bayes_rcinar.processes.base import Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.coefficients import Coefficient
+from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.space import Constraint, Parameter, Params, Space
+from bayes_rcinar.processes.step import Step
+
+# How far an adjusted moment estimate stays from the edge of the parameter space.
+_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class Fresh(Process):
+    """The survivors of each lag under its own coefficient, plus an innovation.
+
+    If it is exclusive, the coefficients are Bernoulli and at most one acts at a step.
+    """
+
+    lags: tuple[int, ...]
+    coefficients: tuple[type[Coefficient], ...]
+    innovation: Innovation
+    exclusive: bool = False
+
+    @property
+    def order(self) -> int:
+        return self.lags[-1]
+
+    @cached_property
+    def step(self) -> Step:
+        return Step(self.lags, tuple(c.kind for c in self.coefficients), self.exclusive)
+
+    def _lags_with(self, extra: str) -> tuple[int, ...]:
+        pairs = zip(self.lags, self.coefficients, strict=True)
+        return tuple(lag for lag, coefficient in pairs if coefficient.extra == extra)
+
+    @cached_property
+    def space(self) -> Space:
+        def axes(name: str) -> tuple[tuple[str, tuple[int, ...]]]:
+            lags = self._lags_with(name)
+            return (("lag" if lags == self.lags else f"{name}_lag", lags),)
+
+        phi = Parameter(
+            "phi", (("lag", self.lags),), upper=tuple(c.most for c in self.coefficients)
+        )
+        kappa = Parameter("kappa", axes("kappa"), upper=math.inf, excluded=(0.0,))
+        extras = [p for p in (Parameter("weight", axes("weight")), kappa) if p.labels]
+        weights = {lag: (f"weight[{lag}]",) for lag in self._lags_with("weight")}
+        means = tuple((-1, f"phi[{lag}]", *weights.get(lag, ())) for lag in self.lags)
+        rule = "The mean coefficients must sum to less than 1 for the series to be stationary"
+        constraints = [Constraint(rule, ((1,), *means), strict=True)]
+        if self.exclusive:
+            terms = ((1,), *((-1, *weight) for weight in weights.values()))
+            constraints.append(Constraint("The weights must sum to at most 1", terms))
+        parameters = (phi, *extras, LAM, *self.innovation.shapes)
+        return Space(parameters, tuple(constraints), first=("weight",))
+
+    @cached_property
+    def _slots(self) -> Ints:
+        """The place in theta of each entry of the values."""
+        lags = {p.name: p.axes[0][1] if p.axes else (None,) for p in self.space.parameters}
+        return ints([self.step.slot(name, lag) for name in lags for lag in lags[name]])
+
+    @cached_property
+    def _neutral(self) -> Floats:
+        neutral = self.step.neutral.copy()
+        for name, value in self.innovation.held.items():
+            neutral[self.step.slot(name)] = value
+        return neutral
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw as the kernels read it."""
+        theta = np.tile(self._neutral, (len(draws), 1))
+        theta[:, self._slots] = draws
+        return theta
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        rows, places = distinct_rows(series.transitions(self.lags))
+        structure = (self._slots, self._neutral, self.step.form)
+        return Likelihood(fresh_likelihood, floats(np.bincount(places)), places, rows, structure)
+
+    def coefficient_moment(self, k: int, values: Floats) -> Floats:
+        """Return the mean of the k-th power of each lag's coefficient."""
+        theta = self.theta(values[None])[0]
+        moments = [
+            c.moment(k, theta[i], c.extra and theta[self.step.slot(c.extra, self.lags[i])])
+            for i, c in enumerate(self.coefficients)
+        ]
+        return np.array(moments)
+
+    @cached_property
+    def signs(self) -> Floats:
+        """Each lag's `Coefficient.sign`."""
+        return floats([c.sign for c in self.coefficients])
+
+    def match(self, mean: Any, var: Any, lam: Any, noise: Any, share: float = 0.5) -> Params:
+        """Return the parameters, admissible or not, that give some moments.
+
+        They are the coefficients' means and variances, then the innovation's. For the share
+        see `Innovation.match`.
+        """
+        named: dict[str, Any] = {name: [] for name in ("phi", "weight", "kappa")}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for coefficient, m, v in zip(self.coefficients, mean, var, strict=True):
+                phi, extra = coefficient.match(m, v)
+                named["phi"].append(phi)
+                if coefficient.extra:
+                    named[coefficient.extra].append(extra)
+            shapes = self.innovation.match(lam, noise, share)
+        return {name: np.array(v) for name, v in named.items() if v} | {"lam": lam} | shapes
+
+    def adjust(self, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
+        """Move the coefficients' moments into range, as Liu and Wang (2019) do."""
+        mean = np.clip(mean, _MARGIN, [c.most for c in self.coefficients])
+        mean = mean * min(1.0, (1 - _MARGIN) / mean.sum())
+        var = np.clip(var, _MARGIN * mean**2 * (1 - mean), (1 - _MARGIN) * mean * (1 - mean))
+        if self.exclusive:
+            # Shrink the weights towards their least values, the means, until they sum to 1.
+            spare = mean**2 / (var + mean**2) - mean
+            weight = mean + spare * min(1.0, (1 - _MARGIN / 2 - mean.sum()) / spare.sum())
+            var = mean**2 / weight - mean**2
+        return mean, var
+
+    def nearest(
+        self, mean: Floats, var: Floats, lam: float, noise: float, share: float = 0.5
+    ) -> Floats:
+        """Return admissible values close to those that `match` gives."""
+        lam = max(lam, _MARGIN)
+        noise = max(noise, lam + _MARGIN * lam**2)
+        return self.space.pack(self.match(*self.adjust(mean, var), lam, noise, share))
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        y = series.values.astype(float)
+        level, variance = max(y.mean(), 0.01), y.var()
+        centred = y - y.mean()
+        acf = np.array([centred[lag:] @ centred[:-lag] for lag in self.lags])
+        acf = np.clip(acf / max(centred @ centred, 1e-9), 0.02, 0.95)
+        starts = []
+        for total, swing in ((acf.max(), 0.3), (0.1, 0.7), (0.8, 0.1)):
+            mean = total * acf / acf.sum()
+            lam = level * (1 - total)
+            noise = max(variance * (1 - total**2) - total * (1 - total) * level, 1.2 * lam)
+            starts.append(self.nearest(mean, swing * mean * (1 - mean), lam, noise))
+        return starts
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        a = self.coefficient_moment(1, values)
+        var = self.coefficient_moment(2, values) - a**2
+        lam, noise, *_ = self.innovation.cumulants(self.space.unpack(values))
+        mean = lam / (1 - a.sum())
+        acf = _autocorrelations(self.lags, a, max(lags, self.order))
+        # The variance solves: variance = variance * carried + added.
+        covariance = np.diag(var) - self.exclusive * (np.outer(a, a) - np.diag(a**2))
+        between = acf[np.abs(np.subtract.outer(self.lags, self.lags))]
+        carried = a @ acf[list(self.lags)] + (covariance * between).sum()
+        added = covariance.sum() * mean**2 + (a * (1 + self.signs * a) - var).sum() * mean + noise
+        variance = added / (1 - carried) if carried < 1 else math.inf
+        acf = acf[: lags + 1] if carried < 1 else np.full(lags + 1, np.nan)
+        index = pd.RangeIndex(lags + 1, name="lag")
+        return Moments(float(mean), float(variance), pd.Series(acf, index, name="autocorrelation"))
+
+    def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
+        persistence = self.coefficient_moment(1, values).sum()
+        mean = self.space.unpack(values)["lam"] / (1 - persistence)
+        # Long enough for the start's influence to shrink by exp(-30).
+        burn = int(min(self.order * 30 / (1 - persistence), 5e6))
+        used = np.empty((n, len(self.lags)))
+        past = rng.poisson(mean, self.order)
+        counts = self.step.paths(past, burn + n, self.theta(values[None]), rng, used)[0, -n:]
+        latent = {f"coefficient[{lag}]": used[:, i] for i, lag in enumerate(self.lags)}
+        return pd.DataFrame({"count": counts} | latent)
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        first, steps = series.values[: self.order], len(series) - self.order
+        return self.step.paths(first, steps, self.theta(draws), rng)[:, self.order :]
+
+    def forecast(
+        self, draws: Floats, series: CountSeries, horizon: int, rng: np.random.Generator
+    ) -> Predictive:
+        return fresh_prediction.ahead(self.step, self.theta(draws), series.values, horizon, rng)
+
+    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
+        x = series.transitions(self.lags)[:, 1:]
+        return fresh_prediction.one_step(self.step, self.theta(draws), x)
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        return self.step.spread(
+            self.theta(draws.mean(axis=0)[None]), self.theta(draws), series.values
+        )
+
+
+def _autocorrelations(lags: tuple[int, ...], a: Floats, count: int) -> Floats:
+    """Solve the Yule-Walker equations of an autoregression for lags 0 to count."""
+    order = lags[-1]
+    system = np.eye(order + 1)
+    rows = np.arange(1, order + 1)
+    for lag, coefficient in zip(lags, a, strict=True):
+        system[rows, np.abs(rows - lag)] -= coefficient
+    acf = np.zeros(count + 1)
+    acf[: order + 1] = np.linalg.solve(system, np.eye(order + 1)[0])
+    for k in range(order + 1, count + 1):
+        acf[k] = a @ acf[k - np.array(lags)]
+    return acf

@@ -1,0 +1,100 @@
+"""Finding the top of a smooth function of a chart's coordinates."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.base import Likelihood
+from bayes_rcinar.processes.chart import Chart
+
+type Objective = Callable[[Floats], tuple[float, Floats]]
+
+EDGE = 1e-10
+
+
+def charted(likelihood: Likelihood, chart: Chart) -> Objective:
+    """Return the log-likelihood over the coordinates."""
+
+    def objective(coordinates: Floats) -> tuple[float, Floats]:
+        out, jacobian = chart.place(coordinates)
+        value, gradient = likelihood(out[:-1])
+        return value, gradient @ jacobian[:-1]
+
+    return objective
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    """A maximum inside the unit box, whose point s has the coordinates ``shift + logit(s)``.
+
+    A parameter's bounds are the box's walls, which a search reaches in a few steps. In the
+    coordinates themselves they lie infinitely far away.
+    """
+
+    objective: Objective
+    shift: Floats
+    point: Floats
+    height: float
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.shift + logit(self.point)
+
+    def at(self, point: Floats) -> tuple[float, Floats]:
+        """Return the objective and its gradient in the box."""
+        value, gradient = self.objective(self.shift + logit(point))
+        return value, gradient / (point * (1 - point))
+
+
+def climb(objective: Objective, start: Floats, bounded: np.ndarray) -> Summit:
+    """Climb from some coordinates to a maximum."""
+    shift = np.where(bounded, 0.0, start)
+    origin = Summit(objective, shift, np.clip(expit(start - shift), EDGE, 1 - EDGE), -np.inf)
+    height, gradient = origin.at(origin.point)
+    if not np.isfinite(height):
+        return origin
+    # L-BFGS-B's first step is as long as the gradient, which should not reach a wall.
+    scale = max(1.0, 10 * float(np.abs(gradient).max()))
+
+    def cost(point: Floats) -> tuple[float, Floats]:
+        value, gradient = origin.at(point)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return 1e10, np.zeros_like(point)
+        return (height - value) / scale, -gradient / scale
+
+    found = minimize(
+        cost,
+        origin.point,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(EDGE, 1 - EDGE)] * len(start),
+        options={"ftol": 1e-10 / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20},
+    )
+    return Summit(objective, shift, found.x, height - found.fun * scale)
+
+
+def highest(objective: Objective, chart: Chart, starts: Iterable[Floats]) -> Summit:
+    """Climb from several sets of parameters, and return the best maximum."""
+    bounded = chart.bounded[chart.free]
+    summits = [climb(objective, chart.coordinates(start, 4.0), bounded) for start in starts]
+    best = max(summits, key=lambda summit: summit.height)
+    # A fresh start forgets the curvature that can stall a search along a ridge.
+    for _ in range(10):
+        again = climb(objective, np.clip(best.coordinates, -40, 40), bounded)
+        if not again.height > best.height + 1e-7:
+            break
+        best = again
+    return best
+
+
+def curvature(objective: Objective, point: Floats, below: Floats, above: Floats) -> Floats:
+    """Return minus the Hessian, from the gradient at given distances below and above."""
+    rows = [
+        (objective(point - down)[1] - objective(point + up)[1]) / (down + up).sum()
+        for down, up in zip(np.diag(below), np.diag(above), strict=True)
+    ]
+    return (np.array(rows) + np.array(rows).T) / 2

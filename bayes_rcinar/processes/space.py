@@ -1,0 +1,208 @@
+"""A model's parameters and constraints.
+
+Users see a dict of named values. Everything else works on one flat vector of them, or on a
+matrix with a row for each draw. A `Space` converts between the two.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.jit import Floats
+
+type Params = Mapping[str, Any]
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named number or array of numbers.
+
+    Attributes
+    ----------
+    axes
+        Each dimension's name and labels; none for a single number.
+    lower, upper
+        The range, for all entries or for each.
+    excluded
+        Ends of the range that are not themselves allowed.
+    level
+        Whether this is an innovation's mean. It is then sampled as the series' mean, which
+        the data pin down whatever the coefficients are.
+    """
+
+    name: str
+    axes: tuple[tuple[str, tuple[Any, ...]], ...] = ()
+    lower: float = 0.0
+    upper: float | tuple[float, ...] = 1.0
+    excluded: tuple[float, ...] = ()
+    level: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for _, labels in self.axes)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim, _ in self.axes)
+
+    @property
+    def labels(self) -> list[str]:
+        """Each entry's label, as ArviZ writes it: ``lam``, ``phi[12]``."""
+        if not self.axes:
+            return [self.name]
+        entries = itertools.product(*(labels for _, labels in self.axes))
+        return [f"{self.name}[{', '.join(map(str, entry))}]" for entry in entries]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The rule that a sum of terms is not negative, or positive if the rule is strict.
+
+    A term is a whole coefficient followed by up to two labels, whose values multiply it.
+    """
+
+    rule: str
+    terms: tuple[tuple[Any, ...], ...]
+    strict: bool = False
+
+
+@dataclass(frozen=True)
+class Space:
+    """Parameters, with the constraints that bind them together.
+
+    Attributes
+    ----------
+    constraints
+        If a parameter is a level, the first is the rule of stationarity.
+    first
+        Names that a `Chart` places before the others, so that its bounds stay smooth.
+    """
+
+    parameters: tuple[Parameter, ...]
+    constraints: tuple[Constraint, ...] = ()
+    first: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.slices
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label for parameter in self.parameters for label in parameter.labels]
+
+    @cached_property
+    def owners(self) -> list[Parameter]:
+        """The parameter that each entry of the flat vector belongs to."""
+        return [parameter for parameter in self.parameters for _ in parameter.labels]
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        stops = itertools.accumulate(math.prod(p.shape) for p in self.parameters)
+        return {
+            p.name: slice(stop - math.prod(p.shape), stop)
+            for p, stop in zip(self.parameters, stops, strict=True)
+        }
+
+    @cached_property
+    def placing(self) -> list[Parameter]:
+        """The parameters in the order that a `Chart` places them."""
+        return sorted(self.parameters, key=lambda p: p.name not in self.first)
+
+    @cached_property
+    def coords(self) -> dict[str, list[Any]]:
+        return {dim: list(labels) for p in self.parameters for dim, labels in p.axes}
+
+    @cached_property
+    def box(self) -> Floats:
+        """A row (lower, upper) for each entry."""
+        box = np.empty((len(self), 2))
+        for p in self.parameters:
+            box[self.slices[p.name], 0], box[self.slices[p.name], 1] = p.lower, p.upper
+        return box
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        """The constraints as `kernels.chart` reads them."""
+        place = {label: j for j, label in enumerate(self.labels)}
+        rows = [
+            (c, *[*(place[label] for label in labels), -1, -1][:2], coefficient)
+            for c, constraint in enumerate(self.constraints)
+            for coefficient, *labels in constraint.terms
+        ]
+        return np.array(rows, np.int64).reshape(-1, 4)
+
+    def slacks(self, values: Floats) -> Floats:
+        """Return each constraint's sum, along the last axis."""
+        padded = np.concatenate([values, np.ones((*values.shape[:-1], 1))], axis=-1)
+        owner, a, b, coefficient = self.terms.T
+        products = coefficient * padded[..., a] * padded[..., b]
+        return products @ (owner[:, None] == np.arange(len(self.constraints)))
+
+    def unpack(self, values: Floats) -> dict[str, Any]:
+        """Name the entries along the last axis. A single number becomes a float."""
+        named = {
+            p.name: values[..., self.slices[p.name]].reshape(values.shape[:-1] + p.shape).copy()
+            for p in self.parameters
+        }
+        return {name: value if value.ndim else float(value) for name, value in named.items()}
+
+    def pack(self, params: Params) -> Floats:
+        """Flatten a user's named values, checking names and shapes."""
+        if not hasattr(params, "keys"):
+            raise DataError(f"params must be a dict with the keys {', '.join(self.slices)}.")
+        for name in params.keys():  # noqa: SIM118 (a Series iterates over its values)
+            one_of(name, self.slices, "parameter")
+        if missing := [name for name in self.slices if name not in params]:
+            raise DataError(f"params lacks {', '.join(missing)}.")
+        return np.concatenate([_entries(p, params[p.name]) for p in self.parameters])
+
+    def fault(self, values: Floats, *, edge: bool = False) -> str | None:
+        """Say why the values are not admissible, if so. The edge may include unit roots."""
+        for j, value in enumerate(values):
+            if fault := self.range_fault(j, value):
+                return fault
+        for constraint, slack in zip(self.constraints, self.slacks(values), strict=True):
+            if slack <= 0 if constraint.strict and not edge else slack < -_ROUNDING:
+                names = dict.fromkeys(label for _, *labels in constraint.terms for label in labels)
+                shown = ", ".join(f"{name} = {values[self.labels.index(name)]:g}" for name in names)
+                return f"{constraint.rule}, but {shown}"
+        return None
+
+    def range_fault(self, j: int, value: float) -> str | None:
+        """Say why one entry is out of its own range, if so."""
+        (lower, upper), excluded = self.box[j], self.owners[j].excluded
+        if lower <= value <= upper and value not in excluded:
+            return None
+        span = f"{'(['[lower not in excluded]}{lower:g}, {upper:g}{')]'[upper not in excluded]}"
+        return f"{self.labels[j]} must lie in {span}, but is {value:g}"
+
+    def checked(self, params: Params, *, edge: bool = False) -> Floats:
+        """Flatten a user's named values, which must be admissible."""
+        values = self.pack(params)
+        if fault := self.fault(values, edge=edge):
+            raise DataError(f"{fault}.")
+        return values
+
+
+def _entries(parameter: Parameter, value: Any) -> Floats:
+    array = np.asarray(value, dtype=object)
+    if any(isinstance(v, str | None) or not hasattr(v, "__float__") for v in array.flat):
+        raise DataError(f"{parameter.name} must be made of numbers, not {value!r}.")
+    if array.shape != parameter.shape and not array.size == 1 == len(parameter.labels):
+        wanted = " and ".join(f"each {dim} in {list(labels)}" for dim, labels in parameter.axes)
+        raise DataError(
+            f"{parameter.name} needs one number{' for ' if wanted else ''}{wanted}, "
+            f"but has shape {array.shape}."
+        )
+    return array.astype(float).ravel()

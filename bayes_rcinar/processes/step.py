@@ -1,0 +1,185 @@
+"""The step law on arrays: survivors of the lagged counts plus an innovation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+from scipy.special import logsumexp
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels import layout, tables
+from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
+from bayes_rcinar.kernels.simulation import continue_series
+from bayes_rcinar.kernels.step import step_logp
+
+MAX_CELLS = 250_000_000
+# What lies beyond the last column of a table.
+_LOST = 1e-15
+# Above this many products, a convolution goes through the FFT.
+_DIRECT = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Probabilities of the counts from ``start`` on, with a row for each draw."""
+
+    start: int
+    mass: Floats
+
+    @classmethod
+    def trimmed(cls, mass: Floats, start: int = 0) -> "Table":
+        """Drop the columns at either end that hold next to nothing."""
+        peak = mass.max(axis=0)
+        first = int(np.argmax(peak > 0))
+        stop = len(peak) - int(np.argmax(np.cumsum(peak[::-1]) > _LOST**1.5))
+        return cls(start + first, floats(mass[:, first:stop]))
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.mass.shape[1]
+
+    def plus(self, other: "Table") -> "Table":
+        """Return the law of the sum of two independent counts."""
+        left, right = self.mass, other.mass
+        if left.shape[1] * right.shape[1] <= _DIRECT:
+            return Table.trimmed(tables.convolve_rows(left, right), self.start + other.start)
+        width = left.shape[1] + right.shape[1] - 1
+        size = fft.next_fast_len(width, real=True)
+        mass = fft.irfft(fft.rfft(left, size) * fft.rfft(right, size), size)[:, :width]
+        mass[mass < _LOST * mass.max(axis=1, keepdims=True)] = 0.0
+        return Table.trimmed(mass, self.start + other.start)
+
+
+class Tally:
+    """A growing matrix with a row for each time, to which tables are added."""
+
+    def __init__(self, rows: int) -> None:
+        self._sums = np.zeros((rows, 1))
+
+    def add(self, row: int, table: Table) -> None:
+        """Add all of a table's draws to one row."""
+        rows, width = self._sums.shape
+        if table.stop > width:
+            check_cells(rows, table.stop)
+            self._sums = np.pad(self._sums, ((0, 0), (0, table.stop + width // 8 - width)))
+        self._sums[row, table.start : table.stop] += table.mass.sum(axis=0)
+
+    def pmf(self, draws: int) -> Floats:
+        """Average over the draws, and cut the tail that holds less than 1e-13."""
+        beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
+        return self._sums[:, : np.count_nonzero(beyond > 1e-13) + 1] / draws
+
+
+def check_cells(rows: int, width: int) -> None:
+    """Refuse a table of probabilities that would exhaust memory."""
+    if rows * width > MAX_CELLS:
+        raise DataError(
+            f"The predictive table would have {rows:,} rows and {width:,} columns, above the "
+            f"limit of {MAX_CELLS:,} cells. Predict fewer times at once."
+        )
+
+
+def innovations(theta: Floats) -> Table:
+    """Return the law of the innovation under each row of theta."""
+    width = int(tables.innovation_widths(floats(theta)).max())
+    check_cells(len(theta), width)
+    return Table.trimmed(tables.innovation_table(floats(theta), width))
+
+
+def batches(theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
+    """Group the draws by how far their tables reach, and yield each group with its width.
+
+    One draw with a very long tail then does not widen the tables of all the others.
+    """
+    widths = tables.innovation_widths(floats(theta)) + survivors
+    left = np.argsort(-widths, kind="stable")
+    while len(left):
+        width = int(widths[left[0]])
+        size = min(np.count_nonzero(2 * widths[left] > width), 1 + 4_000_000 // width)
+        yield left[:size], width
+        left = left[size:]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The law of a count given its lags, for any rows of ``theta`` (see `kernels.layout`)."""
+
+    lags: tuple[int, ...]
+    kinds: tuple[int, ...]
+    exclusive: bool = False
+
+    @cached_property
+    def form(self) -> Ints:
+        return ints([*self.kinds, self.exclusive])
+
+    @cached_property
+    def neutral(self) -> Floats:
+        """The theta in which no parameter has any effect."""
+        per_lag = np.repeat(list(layout.PER_LAG.values()), len(self.lags))
+        return np.concatenate([per_lag, list(layout.PER_STEP.values())])
+
+    def slot(self, name: str, lag: int | None = None) -> int:
+        """Return a parameter's place in theta."""
+        p = len(self.lags)
+        if lag is None:
+            return len(layout.PER_LAG) * p + list(layout.PER_STEP).index(name)
+        return list(layout.PER_LAG).index(name) * p + self.lags.index(lag)
+
+    def logp(self, y: Ints, x: Ints, theta: Floats) -> Floats:
+        """Return the log-probability of each count, given its row of lagged counts."""
+        return step_logp(floats(theta), ints(y), ints(x), self.form)[0]
+
+    def log_mean_p(self, y: int, x: Ints, theta: Floats) -> float:
+        """Return the log of one count's probability, averaged over rows of x and theta."""
+        n = max(len(x), len(theta))
+        terms = self.logp(np.full(n, y), np.broadcast_to(x, (n, x.shape[1])), theta)
+        return float(logsumexp(terms) - np.log(n))
+
+    def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
+        """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
+        width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self.form)
+        check_cells(len(theta), width)
+        mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self.form, width)
+        return Table.trimmed(mass)
+
+    def survivors_of(self, x: Ints, theta: Floats) -> Table:
+        """Return the law of the survivors of one row of lagged counts."""
+        return self.survivors(x.reshape(1, 1, -1), np.ones((len(theta), 1)), theta)
+
+    def thin(self, before: Table, theta: Floats) -> Table:
+        """Return the law of the survivors of one lag, whose count has the given law."""
+        if self.kinds == (layout.NEGBIN_THINNING,):
+            counts = np.arange(before.start, before.stop).reshape(1, -1, 1)
+            return self.survivors(counts, before.mass, theta)
+        check_cells(len(theta), before.stop)
+        return Table.trimmed(
+            tables.thinned_table(before.mass, before.start, floats(theta), self.form)
+        )
+
+    def spread(self, typical: Floats, theta: Floats, counts: Ints) -> int:
+        """Return how many values a step spans after a large count, or under long-tailed draws."""
+        large = np.full(len(self.lags), int(np.quantile(counts, 0.95)))
+        law = self.survivors_of(large, typical).plus(innovations(typical))
+        # The tail beyond the mean, so that a large but narrow innovation does not count.
+        tails = tables.innovation_widths(floats(theta)) - theta[:, layout.LAM]
+        return int(
+            max(np.count_nonzero(law.mass > 1e-12) / len(typical), np.quantile(tails, 0.99) / 3)
+        )
+
+    def paths(
+        self,
+        past: Ints,
+        steps: int,
+        theta: Floats,
+        rng: np.random.Generator,
+        coefficients: Floats | None = None,
+    ) -> Ints:
+        """Continue a series once for each row of theta. Its last max(lags) counts come first."""
+        order = self.lags[-1]
+        series = np.empty((len(theta), order + steps), np.int64)
+        series[:, :order] = past[-order:]
+        used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
+        continue_series(rng, series, ints(self.lags), floats(theta), self.form, used)
+        return series

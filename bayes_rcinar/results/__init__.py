@@ -1,0 +1,1 @@
+"""What fitting returns: posteriors, point estimates and forecasts."""

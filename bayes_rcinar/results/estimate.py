@@ -1,0 +1,152 @@
+"""A classical point estimate."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_rcinar.data.options import probability
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.space import Space
+from bayes_rcinar.results.base import Result, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Raw:
+    """A formula's own values, with their covariance and their names."""
+
+    space: Space
+    values: Floats
+    cov: Floats
+
+    @property
+    def std_err(self) -> Floats:
+        return np.sqrt(np.maximum(np.diag(self.cov), 0.0))
+
+
+class Estimate(Result):
+    """A point estimate with its standard errors, from ``model.estimate`` or ``model.fix``.
+
+    It forecasts and predicts as a `Fit` does, without the uncertainty of the parameters.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        values: Floats,
+        method: str,
+        raw: Raw | None = None,
+        *,
+        converged: bool = True,
+        notes: list[str] | None = None,
+    ) -> None:
+        super().__init__(setting, values[None], method, list(notes or []))
+        space = setting.process.space
+        self._raw = raw or Raw(space, values, np.full((len(space), len(space)), np.nan))
+        self._converged = converged
+        # A parameter that the formula does not give stands as it is, without an error.
+        self._own = pd.Series(self._raw.values, self._raw.space.labels).reindex(space.labels)
+        given = self._own.index.isin(self._raw.space.labels)
+        self._fault = space.fault(np.where(given, self._own, values))
+        if self._fault:
+            self._notes.append(
+                f"The formula's values are not admissible: {self._fault}. params holds adjusted "
+                "values; raw, the standard errors and the intervals belong to the formula's own."
+            )
+
+    @property
+    def raw(self) -> dict[str, Any]:
+        """The formula's own values, which may lie outside the parameter space."""
+        return self._raw.space.unpack(self._raw.values)
+
+    @property
+    def admissible(self) -> bool:
+        """Whether `raw` lies in the parameter space. If not, `params` was moved into it."""
+        return self._fault is None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search for the estimate ended at a solution."""
+        return self._converged
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates; NaN where there is none, for a reason in `notes`."""
+        own, labels = self._raw.space.labels, self._process.space.labels
+        return pd.DataFrame(self._raw.cov, own, own).reindex(index=labels, columns=labels)
+
+    @property
+    def std_err(self) -> dict[str, Any]:
+        """The standard errors, shaped as `params`."""
+        return self._process.space.unpack(np.sqrt(np.maximum(np.diag(self.cov), 0.0)))
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood at `params`."""
+        return self._process.likelihood(self._setting.series)(self._draws[0])[0]
+
+    @property
+    def nobs(self) -> int:
+        """The number of terms in the likelihood."""
+        return len(self._setting.index)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion at `params`. Compare it only between models with the same lags."""
+        return 2 * len(self._process.space) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion at `params`, with `nobs` as the sample size."""
+        return math.log(self.nobs) * len(self._process.space) - 2 * self.loglik
+
+    def _intervals(self, level: float) -> pd.DataFrame:
+        raw = self._raw
+        reach = ndtri(0.5 + probability(level, "level") / 2) * raw.std_err
+        with np.errstate(invalid="ignore"):
+            bounds = raw.values[:, None] + reach[:, None] * [-1, 1]
+        if self.method == "cml":
+            bounds = np.clip(bounds, raw.space.box[:, :1], raw.space.box[:, 1:])
+        return pd.DataFrame(bounds, raw.space.labels, ["lower", "upper"])
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each parameter's confidence interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``lower`` and ``upper``: the raw estimate plus and minus a normal
+            quantile times its standard error. Those of CML stop at the parameter's range.
+        """
+        return self._intervals(level).reindex(self._process.space.labels)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table with a row for each parameter.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``estimate``, ``std_err``, ``lower`` and ``upper``. Whatever else the
+            method estimates has rows too. If the estimate was adjusted, the columns ``raw``
+            and ``admissible`` follow.
+        """
+        raw, labels = self._raw, self._process.space.labels
+        rows = list(dict.fromkeys(labels + raw.space.labels))
+        table = pd.DataFrame({"estimate": raw.values, "std_err": raw.std_err}, raw.space.labels)
+        table = table.join(self._intervals(level)).reindex(rows)
+        if not self.admissible:
+            table["raw"], table["admissible"] = table["estimate"], False
+        table.loc[labels, "estimate"] = self._draws[0]
+        return table

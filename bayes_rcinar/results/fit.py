@@ -1,0 +1,137 @@
+"""A Bayesian fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.results import trees
+from bayes_rcinar.results.base import Result, Setting
+from bayes_rcinar.results.convergence import chain_diagnostics, complaint
+
+if TYPE_CHECKING:
+    from xarray import Dataset, DataTree
+
+
+class Fit(Result):
+    """A posterior, from ``model.fit``.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        For ArviZ: ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data`` and
+        ``log_likelihood``. The counts that the likelihood covers are ``y``, along ``time``.
+    """
+
+    def __init__(
+        self, setting: Setting, prior: JointPrior, chains: Floats, sample_stats: "Dataset"
+    ) -> None:
+        labels = np.array(setting.process.space.labels)[prior.chart.free].tolist()
+        self._chains, self._prior = chains, prior
+        self._diagnostics = chain_diagnostics(chains[..., prior.chart.free], labels)
+        self._divergences = int(sample_stats["diverging"].sum())
+        self._complaint = complaint(self._diagnostics, self._divergences)
+        notes = [self._complaint] if self._complaint else []
+        super().__init__(setting, chains.reshape(-1, chains.shape[-1]), "bayes", notes)
+        self.idata: DataTree = trees.tree(setting, prior)
+        self.idata["posterior"] = trees.parameters(prior, chains)
+        self.idata["posterior"].attrs.update(sample_stats.attrs)
+        self.idata["sample_stats"] = sample_stats
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, the ESS at least 400, and no draw diverged."""
+        return self._complaint is None
+
+    @property
+    def divergences(self) -> int:
+        """The number of divergent draws after tuning."""
+        return self._divergences
+
+    @property
+    def priors(self) -> dict[str, Any]:
+        """The prior of each parameter, in the form that ``priors=`` takes."""
+        return self._prior.named()
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each parameter's credible interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``lower`` and ``upper``, with equal probability beyond each.
+        """
+        tail = (1 - probability(level, "level")) / 2
+        bounds = np.quantile(self._draws, [tail, 1 - tail], axis=0).T
+        return pd.DataFrame(bounds, self._process.space.labels, ["lower", "upper"])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table with a row for each parameter.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk``, ``ess_tail`` and
+            ``r_hat``. A fixed parameter has no diagnostics.
+        """
+        sd = np.where(self._prior.chart.free, self._draws.std(axis=0), 0.0)
+        moments = {"mean": self._draws.mean(axis=0), "sd": sd}
+        table = pd.DataFrame(moments, self._process.space.labels)
+        return table.join(self.conf_int(level)).join(self._diagnostics)
+
+    def compute_log_likelihood(self) -> "DataTree":
+        """Add the pointwise log-likelihood, which `fit` leaves out of a very large result.
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, now with the group ``log_likelihood``.
+        """
+        trees.check_cells(self._setting, len(self._draws))
+        terms = self._process.likelihood(self._setting.series).pointwise(self._draws)
+        self.idata["log_likelihood"] = trees.per_count(self._setting, terms, len(self._chains))
+        return self.idata
+
+    def sample_posterior_predictive(self, random_seed: Seed = None) -> "DataTree":
+        """Simulate a whole series from each draw, starting from the first observed counts.
+
+        Parameters
+        ----------
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, now with the group ``posterior_predictive``.
+        """
+        self.idata["posterior_predictive"] = trees.replicates(
+            self._setting, self._chains, generator(random_seed)
+        )
+        return self.idata
+
+    def sample_prior_predictive(self, draws: int = 500, random_seed: Seed = None) -> "DataTree":
+        """Draw parameters from the prior, and a whole series from each.
+
+        Parameters
+        ----------
+        draws : int, default 500
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, now with the groups ``prior`` and ``prior_predictive``.
+        """
+        rng = generator(random_seed)
+        return trees.add_prior(self.idata, self._setting, self._prior, whole(draws, "draws"), rng)

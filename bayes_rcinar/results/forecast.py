@@ -1,0 +1,269 @@
+"""Distributions over whole numbers, one for each time."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.series import Counts, as_column, whole_counts
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.jit import Floats, Ints
+from bayes_rcinar.processes.base import Predictive
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Below this the table has too few digits for a logarithm, and scores go back to the model.
+_COARSE = 1e-7
+# What an underflow is reported as, since the count is still possible.
+_FLOOR = 1e-300
+
+
+class Forecast:
+    """Predictive distributions of counts, from ``forecast`` or ``predict``.
+
+    Examples
+    --------
+    >>> import bayes_rcinar as br
+    >>> estimate = br.INAR().fix([3, 1, 4], {"phi": 0.5, "lam": 1.0})
+    >>> estimate.forecast(2).mean.round(6).tolist()
+    [3.0, 2.5]
+    """
+
+    def __init__(self, law: Predictive, index: pd.Index, observed: pd.Series, ahead: bool) -> None:
+        self._law, self._index, self._observed, self._ahead = law, index, observed, ahead
+        self._pmf = np.maximum(law.pmf, _FLOOR)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    @property
+    def index(self) -> pd.Index:
+        """The times that are predicted."""
+        return self._index
+
+    @property
+    def exact(self) -> bool:
+        """Whether the probabilities were summed exactly for each draw, and not simulated."""
+        return self._law.exact
+
+    @property
+    def draws(self) -> int:
+        """How many draws of the parameters the probabilities average over."""
+        return self._law.draws
+
+    @property
+    def pmf(self) -> pd.DataFrame:
+        """A row for each time, with the probabilities of 0, 1, 2, ... to within 1e-12."""
+        return pd.DataFrame(self._pmf, self._index, pd.RangeIndex(self._pmf.shape[1], name="count"))
+
+    @cached_property
+    def _cdf(self) -> Floats:
+        return np.cumsum(self._pmf, axis=1)
+
+    def _series(self, values: np.ndarray, name: Any) -> pd.Series:
+        return pd.Series(values, self._index, name=name)
+
+    @property
+    def mean(self) -> pd.Series:
+        """The expected count at each time."""
+        return self._series(self._pmf @ np.arange(self._pmf.shape[1]), "mean")
+
+    @property
+    def sd(self) -> pd.Series:
+        """The standard deviation at each time."""
+        deviations = np.arange(self._pmf.shape[1]) - self.mean.to_numpy()[:, None]
+        return self._series(np.sqrt((self._pmf * deviations**2).sum(axis=1)), "sd")
+
+    @property
+    def median(self) -> pd.Series:
+        """The median count at each time."""
+        return self._series(self._quantile(0.5), "median")
+
+    @property
+    def mode(self) -> pd.Series:
+        """The likeliest count at each time."""
+        return self._series(self._pmf.argmax(axis=1), "mode")
+
+    def _quantile(self, q: float) -> Ints:
+        # The allowance keeps a tie, such as a CDF of exactly one half, from turning on rounding.
+        below = (self._cdf < probability(q, "q") * (1 - 1e-12)).sum(axis=1)
+        return np.minimum(below, self._pmf.shape[1] - 1)
+
+    def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
+        """Return the least count whose cumulative probability reaches q.
+
+        Parameters
+        ----------
+        q : float or list of float
+
+        Returns
+        -------
+        pandas.Series, or a pandas.DataFrame with a column for each q
+        """
+        if np.iterable(q) and not isinstance(q, str):
+            return pd.DataFrame({each: self._quantile(each) for each in q}, self._index)
+        return self._series(self._quantile(probability(q, "q")), q)
+
+    def interval(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return the central interval at each time.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            Counts are whole, so the interval holds at least this probability, often more.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``lower`` and ``upper``, both included.
+        """
+        tail = (1 - probability(prob, "prob")) / 2
+        bounds = {"lower": self._quantile(tail), "upper": self._quantile(1 - tail)}
+        return pd.DataFrame(bounds, self._index)
+
+    def prob_above(self, k: float) -> pd.Series:
+        """Return the probability that the count exceeds k, at each time.
+
+        Parameters
+        ----------
+        k : number
+
+        Returns
+        -------
+        pandas.Series
+        """
+        if not isinstance(k, numbers.Real) or not math.isfinite(k):
+            raise DataError(f"k must be a finite number, not {k!r}.")
+        above = self._pmf[:, max(math.floor(k) + 1, 0) :].sum(axis=1)
+        return self._series(np.clip(above, _FLOOR, 1.0), f"P(count > {k})")
+
+    def paths(self, n: int = 1000, random_seed: Seed = None) -> pd.DataFrame:
+        """Simulate futures, for questions that span several times, such as a year's total.
+
+        Parameters
+        ----------
+        n : int, default 1000
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each path and a column for each time. After ``predict``, each count is
+            drawn from the observed past and not from the path.
+        """
+        counts = self._law.sample(whole(n, "n"), generator(random_seed))
+        return pd.DataFrame(counts, pd.RangeIndex(len(counts), name="path"), self._index)
+
+    def to_frame(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return a table with a row for each time.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``mean``, ``sd``, ``median``, ``mode``, ``lower`` and ``upper``.
+        """
+        columns = {s.name: s.to_numpy() for s in (self.mean, self.sd, self.median, self.mode)}
+        bounds = {name: s.to_numpy() for name, s in self.interval(prob).items()}
+        return pd.DataFrame(columns | bounds, self._index)
+
+    def score(self, actual: Counts | None = None) -> pd.DataFrame:
+        """Score the distributions against what happened. Lower is better.
+
+        Parameters
+        ----------
+        actual : list, array or pandas.Series
+            A Series is matched by its index, and scores the times that it shares. Anything
+            else needs a count for each time. After ``predict`` the whole series will do, and
+            is the default.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``log``, minus the log-probability of the count in nats, and ``rps``, the ranked
+            probability score.
+        """
+        rows, counts = self._match(actual)
+        width = self._pmf.shape[1]
+        chance = np.where(counts < width, self._pmf[rows, np.minimum(counts, width - 1)], 0.0)
+        coarse = chance < _COARSE
+        logp = np.log(np.where(coarse, 1.0, chance))
+        if coarse.any():
+            logp[coarse] = self._law.log_tail(rows[coarse], counts[coarse])
+        gaps = self._cdf[rows] - (np.arange(width) >= counts[:, None])
+        rps = (gaps**2).sum(axis=1) + np.maximum(counts - width, 0)
+        return pd.DataFrame({"log": -logp, "rps": rps}, self._index[rows])
+
+    def _match(self, actual: Counts | None) -> tuple[Ints, Ints]:
+        """Return the rows to score, and the count at each."""
+        everything = np.arange(len(self))
+        if actual is None:
+            if self._ahead:
+                raise DataError("Pass the actual counts to score a forecast against.")
+            return everything, self._observed.to_numpy()[-len(self) :]
+        column = as_column(actual)
+        labels = as_dates(column.index)
+        unlabelled = labels.equals(pd.RangeIndex(len(labels)))
+        full = not self._ahead and len(column) == len(self._observed)
+        if labels.equals(self._index) or (unlabelled and (len(column) == len(self) or full)):
+            return everything, whole_counts(column.iloc[-len(self) :])
+        if not isinstance(actual, pd.Series | pd.DataFrame):
+            raise DataError(f"There are {len(self)} times to score, but {len(column)} counts.")
+        if not labels.is_unique:
+            raise DataError("The index of the actual counts has a time that stands twice.")
+        found = labels.get_indexer(self._index)
+        if (found < 0).all():
+            raise DataError(
+                f"The actual counts, from {label_text(labels[0])}, share no time with the "
+                f"forecast, from {label_text(self._index[0])}. To match them by position, "
+                "pass actual.to_numpy()."
+            )
+        return everything[found >= 0], whole_counts(column.iloc[found[found >= 0]])
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        probs: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+    ) -> "Axes":
+        """Draw the intervals and the mean, with the observed counts.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        probs : list of float
+            The probabilities of the shaded intervals.
+        history : int, optional
+            How many observed counts to show. By default four for each forecast step, and at
+            least 48; after ``predict``, all.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_rcinar.plots.forecast import plot_forecast  # noqa: PLC0415 (slow to import)
+
+        if history is None:
+            history = max(48, 4 * len(self)) if self._ahead else len(self._observed)
+        shown = min(whole(history, "history", least=0), len(self._observed))
+        bands = {prob: self.interval(prob) for prob in np.atleast_1d(probs).tolist()}
+        return plot_forecast(self._observed, shown, self.mean, bands, self._ahead, ax)
+
+    def __repr__(self) -> str:
+        return f"Forecast with 90% intervals\n{self.to_frame().round(2)!r}"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().round(2).to_html(max_rows=60)
+        return f"<p><strong>Forecast with 90% intervals</strong></p>{table}"

@@ -1,0 +1,96 @@
+"""Draws and data, labelled as ArviZ expects them."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.results.base import Setting
+
+if TYPE_CHECKING:
+    from xarray import Dataset, DataTree
+
+MAX_CELLS = 1_000_000_000
+
+
+def time_labels(index: pd.Index) -> pd.Index:
+    """Return an index that can be one coordinate."""
+    return index.to_flat_index().rename("time")
+
+
+def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> "Dataset":
+    import xarray  # noqa: PLC0415 (slow to import)
+
+    dataset = xarray.Dataset(variables)
+    labels = {dim: coords.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords(labels)
+
+
+def _sampled(prior: JointPrior, name: str) -> bool:
+    return bool(prior.chart.free[prior.space.slices[name]].any())
+
+
+def tree(setting: Setting, prior: JointPrior) -> "DataTree":
+    """Start a tree with the observed counts, the first counts and the fixed parameters."""
+    import xarray  # noqa: PLC0415 (slow to import)
+
+    space, order, counts = prior.space, setting.process.order, setting.series.values
+    fixed = space.unpack(prior.chart.box[:, 0])
+    constants = {
+        p.name: (p.dims, fixed[p.name]) for p in space.parameters if not _sampled(prior, p.name)
+    }
+    constants["y_initial"] = (("initial",), counts[:order].copy())
+    observed = {"y": (("time",), counts[order:].copy())}
+    groups = {
+        "observed_data": _dataset(observed, {"time": time_labels(setting.index)}),
+        "constant_data": _dataset(constants, space.coords),
+    }
+    return xarray.DataTree.from_dict(groups)
+
+
+def parameters(prior: JointPrior, chains: Floats) -> "Dataset":
+    """Name the sampled parameters in draws shaped (chain, draw, entry)."""
+    named = prior.space.unpack(chains)
+    variables = {
+        p.name: (("chain", "draw", *p.dims), named[p.name])
+        for p in prior.space.parameters
+        if _sampled(prior, p.name)
+    }
+    return _dataset(variables, prior.space.coords)
+
+
+def per_count(setting: Setting, rows: np.ndarray, chains: int) -> "Dataset":
+    """Label a matrix that has a row for each draw and a column for each count."""
+    values = rows.reshape(chains, -1, rows.shape[1])
+    return _dataset(
+        {"y": (("chain", "draw", "time"), values)}, {"time": time_labels(setting.index)}
+    )
+
+
+def check_cells(setting: Setting, draws: int) -> None:
+    """Refuse a number for each draw and count, if that would exhaust memory."""
+    if draws * len(setting.series) > MAX_CELLS:
+        raise DataError(
+            f"{draws:,} draws of {len(setting.series):,} counts are above the limit of "
+            f"{MAX_CELLS:,} numbers. Use fewer draws."
+        )
+
+
+def replicates(setting: Setting, chains: Floats, rng: np.random.Generator) -> "Dataset":
+    """Simulate the series again from each draw."""
+    draws = chains.reshape(-1, chains.shape[-1])
+    check_cells(setting, len(draws))
+    return per_count(setting, setting.process.replicate(draws, setting.series, rng), len(chains))
+
+
+def add_prior(
+    idata: "DataTree", setting: Setting, prior: JointPrior, draws: int, rng: np.random.Generator
+) -> "DataTree":
+    """Add draws from the prior, and the series that they give."""
+    chains = prior.draw(draws, rng)[None]
+    idata["prior"] = parameters(prior, chains)
+    idata["prior_predictive"] = replicates(setting, chains, rng)
+    return idata

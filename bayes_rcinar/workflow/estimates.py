@@ -1,0 +1,65 @@
+"""Estimates of the same parameters, side by side."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.results.base import Result
+
+
+def compare_estimates(
+    results: Iterable[Result] | Mapping[str, Result], level: float = 0.95
+) -> pd.DataFrame:
+    """Put several results' estimates and intervals in one table.
+
+    Parameters
+    ----------
+    results : list or dict of Fit and Estimate
+        A dict's keys name them. Otherwise their methods do, with their models if these differ.
+    level : float, default 0.95
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each parameter and result, with ``estimate``, ``std_err``, ``lower`` and
+        ``upper``. For a `Fit` these are the posterior's mean, standard deviation and credible
+        interval. If any estimate was moved into the parameter space, the column ``raw`` has
+        the formula's own values, to which its errors and intervals belong.
+
+    Examples
+    --------
+    >>> import bayes_rcinar as br
+    >>> y, model = br.datasets.load("polio"), br.INAR()
+    >>> table = br.compare_estimates([model.estimate(y, "cls"), model.estimate(y, "cml")])
+    >>> table.loc["lam", "estimate"].round(2).to_dict()
+    {'cls': 0.94, 'cml': 1.1}
+    """
+    tables = {}
+    for name, result in named_results(results).items():
+        table = result.summary(level).rename(columns={"mean": "estimate", "sd": "std_err"})
+        table = table.filter(["estimate", "std_err", "lower", "upper", "raw"])
+        tables[name] = table.loc[result._process.space.labels]
+    joined = pd.concat(tables, names=["method", "parameter"]).swaplevel()
+    return joined.loc[list(joined.index.unique("parameter"))]
+
+
+def named_results(results: Iterable[Result] | Mapping[str, Result]) -> dict[str, Result]:
+    """Check a user's results, and give each a name of its own."""
+    listed = [results] if isinstance(results, Result) else results
+    members = list(listed.values() if isinstance(listed, Mapping) else listed)
+    if not members:
+        raise DataError("There are no results to compare.")
+    for at, member in enumerate(members):
+        if not isinstance(member, Result):
+            raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
+    if isinstance(listed, Mapping):
+        return dict(listed)
+    one_model = len({member.model for member in members}) == 1
+    named, seen = {}, Counter[str]()
+    for member in members:
+        name = member.method if one_model else f"{member.model!r}, {member.method}"
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = member
+    return named

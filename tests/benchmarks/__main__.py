@@ -1,0 +1,15 @@
+"""Run the benchmarks, or those named. The status is 1 if a target is missed."""
+
+import importlib
+import sys
+
+ALL = ["convolution"]
+
+missed = 0
+for name in sys.argv[1:] or ALL:
+    module = importlib.import_module(f"tests.benchmarks.{name}")
+    print(f"\n{module.__doc__}", flush=True)
+    for measure in module.run():
+        print(f"  {measure}", flush=True)
+        missed += not measure.met
+sys.exit(bool(missed))

@@ -1,0 +1,86 @@
+"""Timing, and holding a measure against its target."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from bayes_rcinar.data.series import as_series
+from bayes_rcinar.ops.kernel import LikelihoodOp
+
+
+@dataclass
+class Measure:
+    name: str
+    value: float
+    least: float | None = None
+    most: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self):
+        return (self.least is None or self.value >= self.least) and (
+            self.most is None or self.value <= self.most
+        )
+
+    def __str__(self):
+        target = "none"
+        if self.least is not None or self.most is not None:
+            target = f">= {self.least:g}" if self.most is None else f"<= {self.most:g}"
+        verdict = "" if target == "none" else "met" if self.met else "MISSED"
+        return f"{self.name:<66} {self.value:>9.3g}  {target:<8} {verdict:<7} {self.detail}"
+
+
+def seconds(*functions, rounds=7, each=0.05):
+    """The best time of each function, taken in turns so that noise falls on all alike."""
+    best = [np.inf] * len(functions)
+    for function in functions:
+        function()
+    for _ in range(rounds):
+        for i, function in enumerate(functions):
+            calls, start = 0, time.perf_counter()
+            while (spent := time.perf_counter() - start) < each or not calls:
+                function()
+                calls += 1
+            best[i] = min(best[i], spent / calls)
+    return best
+
+
+def show(time_):
+    return f"{time_ * 1e6:.0f} us" if time_ < 1e-3 else f"{time_ * 1e3:.1f} ms"
+
+
+def compiled(inputs, logp):
+    """A value-and-gradient function on the Numba backend."""
+    outputs = [logp, *pytensor.grad(logp, inputs)]
+    return pytensor.function(inputs, outputs, mode="NUMBA", trust_input=True)
+
+
+def op_gradient(model, y, params):
+    """The log-likelihood and its gradient through our Op, wrapped as the baselines are."""
+    likelihood, v = model._process.likelihood(as_series(y)), pt.dvector("v")
+    arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
+    function = compiled([v], LikelihoodOp(likelihood.kernel)(v, *arrays)[0][0])
+    point = model._process.space.pack(params)
+    return lambda: function(point)
+
+
+def model_gradient(model, y):
+    """The log-density and gradient of `model.build(y)` at its start, priors included."""
+    built = model.build(y)
+    function = built.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
+    function.set_extra_values({})
+    start = built.initial_point()
+    point = np.hstack([start[v.name] for v in built.value_vars])
+    return lambda: function(point)
+
+
+def grid_terms(y, phi, lam):
+    """The baseline: each Poisson INAR(1) term by log-sum-exp over an n by (max + 1) grid."""
+    x, now, k = y[:-1, None], y[1:, None], np.arange(y.max() + 1.0)
+    lost, new = np.maximum(x - k, 0), np.maximum(now - k, 0)
+    ways = pt.gammaln(x + 1.0) - pt.gammaln(k + 1) - pt.gammaln(lost + 1) - pt.gammaln(new + 1)
+    terms = ways + k * pt.log(phi) + lost * pt.log1p(-phi) + new * pt.log(lam) - lam
+    return pt.logsumexp(pt.where((k <= x) & (k <= now), terms, -np.inf), axis=1)

@@ -1,0 +1,29 @@
+"""Reading the real series and reference values that lie beside the checkout."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def path(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"../shared/{name} is absent")
+    return SHARED / name
+
+
+def series(name):
+    return pd.read_csv(path(f"data/{name}.csv"), index_col=0)["count"].rename(name)
+
+
+def burglary():
+    frame = pd.read_csv(path("data/pittsburgh_burglary.csv"), parse_dates=["date"])
+    return frame.pivot(index="date", columns="series", values="count")
+
+
+def reference_logliks(*models):
+    rows = json.loads(path("reference/loglik.json").read_text())
+    return [row for row in rows if row["model"] in models]
