@@ -13,29 +13,39 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
-    from bayes_rcinar.models.fresh import INAR, RCINAR
+    from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
+    from bayes_rcinar.results.hypothesis import HypothesisTest
     from bayes_rcinar.workflow.estimates import compare_estimates
+    from bayes_rcinar.workflow.randomness import random_coefficient_test
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "DDRCINAR",
     "INAR",
+    "NINAR2",
     "RCINAR",
     "ConvergenceWarning",
     "DataError",
     "Estimate",
     "Fit",
     "Forecast",
+    "HypothesisTest",
     "compare_estimates",
     "datasets",
     "distributions",
+    "random_coefficient_test",
 ]
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "random_coefficient_test": "workflow.randomness",
+    "HypothesisTest": "results.hypothesis",
+    "NINAR2": "models.fresh",
+    "DDRCINAR": "models.fresh",
     "INAR": "models.fresh",
     "RCINAR": "models.fresh",
     "Estimate": "results.estimate",

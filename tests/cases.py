@@ -29,6 +29,11 @@ HIGHER_ORDER = [
         },
     ),
     (br.RCINAR(2, coefficient="bernoulli"), {"phi": [0.6, 0.5], "weight": [0.5, 0.4], "lam": 1.5}),
+    (br.NINAR2(), {"phi": [0.6, 0.8], "weight": [0.4, 0.5], "lam": 2.0}),
+    (
+        br.DDRCINAR([1, 2, 5], "negbin"),
+        {"phi": [0.6, 0.8, 0.7], "weight": [0.3, 0.2, 0.3], "lam": 2, "size": 3},
+    ),
 ]
 ALL = FIRST_ORDER + HIGHER_ORDER
 

@@ -31,9 +31,9 @@ def test_cml_matches_or_betters_every_reference_fit():
 
 
 @cases.each(cases.ALL)
-@pytest.mark.parametrize("method", ["cml", "cls", "yw"])
+@pytest.mark.parametrize("method", ["cml", "cls", "wcls", "mqe", "yw"])
 def test_estimates_find_the_truth_within_their_errors(model, params, method):
-    y = model.simulate(4000 if method == "cml" else 200_000, params, 6)
+    y = model.simulate(4000 if method == "cml" else 100_000, params, 6)
     estimate = model.estimate(y, method)
     truth = model.fix(y, params)
     assert estimate.admissible

@@ -12,8 +12,8 @@ from tests import cases, oracle, shared
 
 
 def test_reference_values(discoveries):
-    rows = shared.reference_logliks("INAR", "RCINAR")
-    assert len(rows) == 10
+    rows = shared.reference_logliks("INAR", "RCINAR", "NINAR2", "DDRCINAR")
+    assert len(rows) == 12
     for row in rows:
         model = getattr(br, row["model"])(**row["options"])
         assert model.loglik(discoveries, row["params"]) == pytest.approx(row["loglik"], abs=1e-8)

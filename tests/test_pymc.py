@@ -74,7 +74,7 @@ def as_distribution(model, params, previous):
     for name in ("thinning", "coefficient"):
         if hasattr(model, name):
             options[name] = getattr(model, name)
-    family = getattr(br.distributions, type(model).__name__)
+    family = getattr(br.distributions, type(model).__name__, br.distributions.DDRCINAR)
     return family.dist(previous, lags=len(model.lags), **options)
 
 

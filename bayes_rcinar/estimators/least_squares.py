@@ -13,6 +13,7 @@ from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.space import Parameter, Space
 from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.moment_estimate import MomentEstimate
 
 
 def design_of(setting: Setting) -> Design:
@@ -26,6 +27,22 @@ def cls(setting: Setting) -> Estimate:
     design = design_of(setting)
     beta = design.second_step(design.first_step())
     return from_moments(setting, design, beta, design.two_step_cov(beta), "cls")
+
+
+def wang_cls(setting: Setting) -> Estimate:
+    """Two-step least squares for two lags, with six free variance terms (Wang 2019)."""
+    design = design_of(setting)
+    first = design.first_step()
+    errors, (x1, x2) = design.y - design.mean(first), design.x.T
+    terms = np.column_stack([x1**2, x2**2, x1, x2, -x1 * x2, np.ones(len(x1))])
+    names = [f"the square of {name}" for name in design.names] + [*design.names, "their product"]
+    second = design.regress(terms, errors**2, 1.0, names, "variance")
+    slopes = [np.pad(design.mean_regressors, ((0, 0), (0, 6))), np.pad(terms, ((0, 0), (3, 0)))]
+    cov = design.sandwich(slopes, [errors, errors**2 - terms @ second], slopes)
+    # The terms of the squares are the coefficients' variances, and the last the innovation's.
+    used = [0, 1, 2, 3, 4, 8]
+    beta = np.concatenate([first, second])[used]
+    return from_moments(setting, design, beta, cov[np.ix_(used, used)], "cls")
 
 
 def yule_walker(setting: Setting) -> Estimate:
@@ -59,7 +76,7 @@ def from_moments(
     values, raw, notes = parameters_from(setting, design, beta, cov)
     if not converged:
         notes.insert(0, "The estimating equations did not converge. Try method='cml'.")
-    return Estimate(setting, values, method, raw, converged=converged, notes=notes)
+    return MomentEstimate(setting, values, method, raw, converged=converged, notes=notes)
 
 
 def parameters_from(
@@ -81,7 +98,7 @@ def parameters_from(
 
     lags = (("lag", process.lags),)
     extras = [Parameter("innovation_var")]
-    if any(c.random for c in process.coefficients):
+    if process.random:
         extras.insert(0, Parameter("coefficient_var", lags))
     if "weight" in process.space:
         extras.insert(0, Parameter("coefficient_mean", lags))

@@ -1,12 +1,13 @@
 """What every model can do."""
 
+import inspect
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,6 +15,7 @@ from bayes_rcinar.bayes.priors import Priors, joint_prior
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.processes.base import Moments, Process
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.results import trees
@@ -29,17 +31,20 @@ if TYPE_CHECKING:
 _POINTWISE_CELLS = 20_000_000
 
 
-class Model(ABC):
+class Model[P: Process](ABC):
     """A model of a count series. It holds no data, and never changes."""
 
-    _estimators: ClassVar[Mapping[str, Callable[..., Estimate]]]
+    @property
+    def _estimators(self) -> dict[str, Callable[..., Estimate]]:
+        """The estimators that apply. Each takes a setting, and its options by keyword."""
+        return {"cml": cml}
 
     @abstractmethod
-    def _assemble(self) -> Process:
+    def _assemble(self) -> P:
         """Put the process together from its parts."""
 
     @cached_property
-    def _process(self) -> Process:
+    def _process(self) -> P:
         return self._assemble()
 
     def _set(self, **options: Any) -> None:
@@ -139,15 +144,19 @@ class Model(ABC):
             warnings.warn(fit.notes[0], ConvergenceWarning, stacklevel=2)
         return fit
 
-    def estimate(self, y: Counts, method: str = "cml") -> Estimate:
+    def estimate(self, y: Counts, method: str = "cml", **options: Any) -> Estimate:
         """Estimate the parameters by a classical method.
 
         Parameters
         ----------
         y : list, array or pandas.Series
         method : str, default "cml"
-            One of `methods`: ``"cml"`` is conditional maximum likelihood, ``"cls"``
-            conditional least squares and ``"yw"`` Yule-Walker.
+            One of `methods`: conditional maximum likelihood (``cml``), least squares (``cls``,
+            ``wcls``), quasi-likelihood (``mqe``), Yule-Walker (``yw``) or empirical likelihood
+            (``el``, ``ael``, ``eel``, ``mel``).
+        **options
+            For empirical likelihood: ``calibration``, ``"chi2"`` or ``"bootstrap"``, and the
+            bootstrap's ``replicates`` (999) and ``random_seed`` (0).
 
         Returns
         -------
@@ -163,7 +172,10 @@ class Model(ABC):
                 f"The method {method!r} does not apply to {self!r}. "
                 f"Choose from: {', '.join(self.methods)}."
             )
-        estimate = self._estimators[method](self._setting(y, terms=2))
+        estimator = self._estimators[method]
+        if unknown := options.keys() - list(inspect.signature(estimator).parameters)[1:]:
+            raise DataError(f"The method {method!r} takes no option {min(unknown)}.")
+        estimate = estimator(self._setting(y, terms=2), **options)
         if not estimate.converged:
             warnings.warn(estimate.notes[0], ConvergenceWarning, stacklevel=2)
         return estimate

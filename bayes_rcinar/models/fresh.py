@@ -1,25 +1,28 @@
 """Models whose coefficients are fixed, or drawn afresh at each step."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.estimators.cml import cml
-from bayes_rcinar.estimators.least_squares import cls, yule_walker
+from bayes_rcinar.estimators.empirical import empirical
+from bayes_rcinar.estimators.least_squares import cls, wang_cls, yule_walker
+from bayes_rcinar.estimators.weighted import mqe, wcls
 from bayes_rcinar.models.base import Model
-from bayes_rcinar.processes.coefficients import COEFFICIENTS, THINNINGS
+from bayes_rcinar.processes.coefficients import COEFFICIENTS, THINNINGS, Bernoulli
+from bayes_rcinar.processes.empirical import METHODS
 from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.innovations import INNOVATIONS
+from bayes_rcinar.processes.space import Params
+from bayes_rcinar.results.estimate import Estimate
 
 MAX_LAG = 1000
 # Each Bernoulli lag doubles the number of convolutions.
 MAX_BERNOULLI_LAGS = 12
-
-_ESTIMATORS = {"cml": cml, "cls": cls, "yw": yule_walker}
 
 
 def _lags(lags: Any) -> tuple[int, ...]:
@@ -32,8 +35,52 @@ def _lags(lags: Any) -> tuple[int, ...]:
     return chosen
 
 
+class _FreshModel(Model[Fresh]):
+    """What these models share: the moment estimators, and the check of stationarity."""
+
+    @property
+    def _estimators(self) -> dict[str, Callable[..., Estimate]]:
+        estimators = super()._estimators | {"cls": cls, "wcls": wcls, "mqe": mqe, "yw": yule_walker}
+        # Empirical likelihood is for two unknowns, of which phi must be the mean coefficient.
+        if len(self._process.lags) == 1 and "weight" not in self._process.space:
+            estimators |= {method: partial(empirical, method) for method in METHODS}
+        return estimators
+
+    def spectral_radius(self, params: Params) -> float:
+        """Return the rate at which second moments forget the past (Liu and Wang 2019).
+
+        Parameters
+        ----------
+        params : dict
+            A value for each of `param_names`. They need not be stationary.
+
+        Returns
+        -------
+        float
+            The spectral radius of E[A ⊗ A], where A is the random companion matrix.
+        """
+        space = self._process.space
+        values = replace(space, constraints=space.constraints[1:]).checked(params)
+        return self._process.autoregression(values).spectral_radius()
+
+    def is_stationary(self, params: Params) -> bool:
+        """Tell whether the process is second-order stationary, with a finite variance.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each of `param_names`.
+
+        Returns
+        -------
+        bool
+            Whether `spectral_radius` is below 1.
+        """
+        return self.spectral_radius(params) < 1 - 1e-12
+
+
 @dataclass(frozen=True, repr=False)
-class INAR(Model):
+class INAR(_FreshModel):
     r"""The integer-valued autoregression, with fixed coefficients.
 
     .. math:: X_t = \sum_i \phi_i \circ X_{t-i} + \varepsilon_t
@@ -62,8 +109,6 @@ class INAR(Model):
     innovation: str = "poisson"
     thinning: str = "binomial"
 
-    _estimators = _ESTIMATORS
-
     def __post_init__(self) -> None:
         self._set(lags=_lags(self.lags))
         one_of(self.innovation, INNOVATIONS, "innovation")
@@ -75,7 +120,7 @@ class INAR(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class RCINAR(Model):
+class RCINAR(_FreshModel):
     r"""The integer-valued autoregression with random coefficients.
 
     .. math:: X_t = \sum_i \phi_{t,i} \circ X_{t-i} + \varepsilon_t
@@ -109,8 +154,6 @@ class RCINAR(Model):
     innovation: str = "poisson"
     coefficient: str | Mapping[int, str] | Sequence[str] = "beta"
 
-    _estimators = _ESTIMATORS
-
     def __post_init__(self) -> None:
         one_of(self.innovation, INNOVATIONS, "innovation")
         given: Any = self.coefficient
@@ -140,3 +183,63 @@ class RCINAR(Model):
     def _assemble(self) -> Fresh:
         coefficients = tuple(COEFFICIENTS[name] for name in self._names())
         return Fresh(_lags(self.lags), coefficients, INNOVATIONS[self.innovation])
+
+
+@dataclass(frozen=True, repr=False)
+class DDRCINAR(_FreshModel):
+    """The dependence-driven model of Liu and Wang (2019): at most one lag acts at a step.
+
+    With probability ``weight[i]`` the count is the survivors of lag i, each kept with
+    probability ``phi[i]``, plus an innovation. With the rest it is the innovation alone.
+
+    Parameters
+    ----------
+    lags : int or list of int, default 2
+        As for `INAR`.
+    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+
+    Examples
+    --------
+    >>> import bayes_rcinar as br
+    >>> params = {"phi": [0.5, 0.5], "weight": [0.25, 0.25], "lam": 3}
+    >>> br.DDRCINAR(lags=[6, 14]).moments(params).mean
+    4.0
+    """
+
+    lags: int | Sequence[int] = 2
+    innovation: str = "poisson"
+
+    def __post_init__(self) -> None:
+        self._set(lags=_lags(self.lags))
+        one_of(self.innovation, INNOVATIONS, "innovation")
+
+    def _assemble(self) -> Fresh:
+        lags = _lags(self.lags)
+        return Fresh(lags, (Bernoulli,) * len(lags), INNOVATIONS[self.innovation], exclusive=True)
+
+
+@dataclass(frozen=True, repr=False)
+class NINAR2(_FreshModel):
+    """The model of Wang (2019): `DDRCINAR` with the lags 1 and 2.
+
+    It differs only in ``cls``, whose second step has Wang's six free regressors. His alpha is
+    ``phi`` here, and his p is ``weight``.
+
+    Parameters
+    ----------
+    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    """
+
+    innovation: str = "poisson"
+
+    lags = (1, 2)
+
+    def __post_init__(self) -> None:
+        one_of(self.innovation, INNOVATIONS, "innovation")
+
+    def _assemble(self) -> Fresh:
+        return DDRCINAR(2, self.innovation)._process
+
+    @property
+    def _estimators(self) -> dict[str, Callable[..., Estimate]]:
+        return super()._estimators | {"cls": wang_cls}

@@ -193,3 +193,35 @@ class RCINAR(_Thinned):
                 raise DataError(f"Pass {name}= if, and only if, a coefficient is {law!r}.")
         per_lag = {"phi": phi, "kappa": kappa, "weight": weight}
         return cls._assemble(previous, lags, form, per_lag, (lam, alpha, zero), kwargs)
+
+
+class DDRCINAR(_Thinned):
+    """A count that is the survivors of at most one earlier count, plus an innovation.
+
+    Parameters
+    ----------
+    previous, phi, lam, alpha, zero, lags
+        As for `INAR`.
+    weight : tensor_like
+        The probability that each lag is the one that acts. They sum to at most 1.
+    """
+
+    rv_op = StepRV()
+
+    @classmethod
+    def dist(
+        cls,
+        previous: Any,
+        phi: Any,
+        lam: Any,
+        *,
+        weight: Any,
+        alpha: Any = None,
+        zero: Any = None,
+        lags: int | None = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        """Create the distribution outside a model."""
+        form = [layout.BERNOULLI] * _lag_count(lags) + [1]
+        per_lag = {"phi": phi, "weight": weight}
+        return cls._assemble(previous, lags, form, per_lag, (lam, alpha, zero), kwargs)

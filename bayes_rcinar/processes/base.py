@@ -29,6 +29,12 @@ class Moments(NamedTuple):
     variance: float
     autocorrelations: pd.Series
 
+    @classmethod
+    def of(cls, mean: float, variance: float, acf: Floats) -> "Moments":
+        """Label the autocorrelations of the lags 0, 1, 2, ..."""
+        index = pd.RangeIndex(len(acf), name="lag")
+        return cls(float(mean), float(variance), pd.Series(acf, index, name="autocorrelation"))
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:

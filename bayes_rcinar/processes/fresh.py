@@ -12,9 +12,10 @@ from bayes_rcinar.data.series import CountSeries, distinct_rows
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.kernels.step import fresh_likelihood
 from bayes_rcinar.processes import fresh_prediction
+from bayes_rcinar.processes.autoregression import Autoregression
 from bayes_rcinar.processes.base import Likelihood, Moments, Predictive, Process
 from bayes_rcinar.processes.coefficients import Coefficient
-from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.innovations import LAM, Innovation, cumulants_from_factorial
 from bayes_rcinar.processes.space import Constraint, Parameter, Params, Space
 from bayes_rcinar.processes.step import Step
 
@@ -41,6 +42,11 @@ class Fresh(Process):
     @cached_property
     def step(self) -> Step:
         return Step(self.lags, tuple(c.kind for c in self.coefficients), self.exclusive)
+
+    @property
+    def random(self) -> bool:
+        """Whether any coefficient is random."""
+        return any(c.random for c in self.coefficients)
 
     def _lags_with(self, extra: str) -> tuple[int, ...]:
         pairs = zip(self.lags, self.coefficients, strict=True)
@@ -105,6 +111,18 @@ class Fresh(Process):
         """Each lag's `Coefficient.sign`."""
         return floats([c.sign for c in self.coefficients])
 
+    def conditional_cumulants(self, values: Floats, x: Floats) -> list[Floats]:
+        """Return the first four cumulants of the count after each row of lagged counts."""
+        ways, factorial = np.ones_like(x), []
+        for k in range(1, 5):
+            ways = ways * (x + self.signs * (k - 1))
+            moment = ways * self.coefficient_moment(k, values)
+            # Exclusive lags mix, so their moments add. Independent ones add their cumulants.
+            factorial.append(moment.sum(axis=1, keepdims=True) if self.exclusive else moment)
+        arrivals = self.innovation.cumulants(self.space.unpack(values))
+        survivors = cumulants_from_factorial(*factorial)
+        return [part.sum(axis=1) + new for part, new in zip(survivors, arrivals, strict=True)]
+
     def match(self, mean: Any, var: Any, lam: Any, noise: Any, share: float = 0.5) -> Params:
         """Return the parameters, admissible or not, that give some moments.
 
@@ -123,6 +141,8 @@ class Fresh(Process):
 
     def adjust(self, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
         """Move the coefficients' moments into range, as Liu and Wang (2019) do."""
+        # A lag without a positive mean is switched off, so that it takes no other's weight.
+        var = np.where(mean > 0, var, _MARGIN**1.5)
         mean = np.clip(mean, _MARGIN, [c.most for c in self.coefficients])
         mean = mean * min(1.0, (1 - _MARGIN) / mean.sum())
         var = np.clip(var, _MARGIN * mean**2 * (1 - mean), (1 - _MARGIN) * mean * (1 - mean))
@@ -155,21 +175,24 @@ class Fresh(Process):
             starts.append(self.nearest(mean, swing * mean * (1 - mean), lam, noise))
         return starts
 
-    def moments(self, values: Floats, lags: int) -> Moments:
+    def autoregression(self, values: Floats) -> Autoregression:
+        """Return the first two moments of the coefficients."""
         a = self.coefficient_moment(1, values)
-        var = self.coefficient_moment(2, values) - a**2
+        covariance = np.diag(self.coefficient_moment(2, values) - a**2)
+        if self.exclusive:
+            covariance -= np.outer(a, a) - np.diag(a**2)
+        return Autoregression(np.array(self.lags), a, covariance)
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        linear = self.autoregression(values)
+        a, covariance = linear.mean, linear.covariance
         lam, noise, *_ = self.innovation.cumulants(self.space.unpack(values))
-        mean = lam / (1 - a.sum())
-        acf = _autocorrelations(self.lags, a, max(lags, self.order))
-        # The variance solves: variance = variance * carried + added.
-        covariance = np.diag(var) - self.exclusive * (np.outer(a, a) - np.diag(a**2))
-        between = acf[np.abs(np.subtract.outer(self.lags, self.lags))]
-        carried = a @ acf[list(self.lags)] + (covariance * between).sum()
-        added = covariance.sum() * mean**2 + (a * (1 + self.signs * a) - var).sum() * mean + noise
-        variance = added / (1 - carried) if carried < 1 else math.inf
-        acf = acf[: lags + 1] if carried < 1 else np.full(lags + 1, np.nan)
-        index = pd.RangeIndex(lags + 1, name="lag")
-        return Moments(float(mean), float(variance), pd.Series(acf, index, name="autocorrelation"))
+        mean, carried = lam / (1 - a.sum()), linear.carried()
+        if carried >= 1:
+            return Moments.of(mean, math.inf, np.full(lags + 1, np.nan))
+        thinning = (a * (1 + self.signs * a) - np.diag(covariance)).sum() * mean
+        variance = (covariance.sum() * mean**2 + thinning + noise) / (1 - carried)
+        return Moments.of(mean, variance, linear.autocorrelations(lags))
 
     def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
         persistence = self.coefficient_moment(1, values).sum()
@@ -199,17 +222,3 @@ class Fresh(Process):
         return self.step.spread(
             self.theta(draws.mean(axis=0)[None]), self.theta(draws), series.values
         )
-
-
-def _autocorrelations(lags: tuple[int, ...], a: Floats, count: int) -> Floats:
-    """Solve the Yule-Walker equations of an autoregression for lags 0 to count."""
-    order = lags[-1]
-    system = np.eye(order + 1)
-    rows = np.arange(1, order + 1)
-    for lag, coefficient in zip(lags, a, strict=True):
-        system[rows, np.abs(rows - lag)] -= coefficient
-    acf = np.zeros(count + 1)
-    acf[: order + 1] = np.linalg.solve(system, np.eye(order + 1)[0])
-    for k in range(order + 1, count + 1):
-        acf[k] = a @ acf[k - np.array(lags)]
-    return acf

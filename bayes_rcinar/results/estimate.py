@@ -1,7 +1,7 @@
 """A classical point estimate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_rcinar.data.options import probability
+from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.space import Space
 from bayes_rcinar.results.base import Result, Setting
+from bayes_rcinar.results.bootstrap import repeated, resimulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +46,12 @@ class Estimate(Result):
         *,
         converged: bool = True,
         notes: list[str] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(setting, values[None], method, list(notes or []))
         space = setting.process.space
         self._raw = raw or Raw(space, values, np.full((len(space), len(space)), np.nan))
-        self._converged = converged
+        self._converged, self._options = converged, options or {}
         # A parameter that the formula does not give stands as it is, without an error.
         self._own = pd.Series(self._raw.values, self._raw.space.labels).reindex(space.labels)
         given = self._own.index.isin(self._raw.space.labels)
@@ -125,8 +129,49 @@ class Estimate(Result):
         pandas.DataFrame
             The columns ``lower`` and ``upper``: the raw estimate plus and minus a normal
             quantile times its standard error. Those of CML stop at the parameter's range.
+            Empirical likelihood gives profile intervals for ``phi`` and ``lam``.
         """
         return self._intervals(level).reindex(self._process.space.labels)
+
+    def bootstrap(
+        self, replicates: int = 999, level: float = 0.95, *, random_seed: Seed = 0
+    ) -> pd.DataFrame:
+        """Return percentile intervals, by estimating again on series simulated from `params`.
+
+        They stay inside the parameter space, and do not rest on a normal approximation.
+
+        Parameters
+        ----------
+        replicates : int, default 999
+        level : float, default 0.95
+        random_seed : int or numpy.random.Generator, default 0
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``estimate``, ``std_err``, ``lower`` and ``upper``.
+            ``attrs["replicates"]`` counts the series that gave an estimate.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If more than 5% of the series gave none.
+        """
+        if self.method not in self.model.methods:
+            raise DataError("Fixed parameters were not estimated, so they have no bootstrap.")
+        tail = (1 - probability(level, "level")) / 2
+        count, rng = whole(replicates, "replicates", least=19), generator(random_seed)
+
+        def again(series: CountSeries) -> Floats | None:
+            estimate = self.model._estimators[self.method](replace(self._setting, series=series))
+            return estimate._draws[0] if estimate.converged else None
+
+        draws = np.array(repeated(resimulated(self._setting, self._draws[0], count, rng), again))
+        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+        columns = {"estimate": self._draws[0], "std_err": draws.std(axis=0, ddof=1)}
+        table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, self._process.space.labels)
+        table.attrs["replicates"] = len(draws)
+        return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each parameter.

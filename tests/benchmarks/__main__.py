@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-ALL = ["convolution"]
+ALL = ["convolution", "dependence"]
 
 missed = 0
 for name in sys.argv[1:] or ALL:

@@ -1,0 +1,42 @@
+"""Empirical likelihood. With two equations and two unknowns, its estimate is least squares."""
+
+import numpy as np
+
+from bayes_rcinar.data.options import Seed, generator, one_of, whole
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.estimators.least_squares import design_of, parameters_from
+from bayes_rcinar.processes.space import Space
+from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.empirical_estimate import EmpiricalEstimate
+from bayes_rcinar.results.estimate import Raw
+
+
+def empirical(
+    method: str,
+    setting: Setting,
+    *,
+    calibration: str = "chi2",
+    replicates: int = 999,
+    random_seed: Seed = 0,
+) -> EmpiricalEstimate:
+    """Estimate by least squares, and prepare the regions of one kind of empirical likelihood."""
+    options = {
+        "calibration": one_of(calibration, ("chi2", "bootstrap"), "calibration"),
+        "replicates": whole(replicates, "replicates", least=19),
+        "random_seed": int(generator(random_seed).integers(2**31)),
+    }
+    design = design_of(setting)
+    first = design.first_step()
+    try:
+        beta = design.second_step(first)
+    except DataError:
+        # The regions need only the first step, so a series of zeros and ones still gets them.
+        regressors, errors = design.mean_regressors, design.y - design.mean(first)
+        plane = Space(tuple(p for p in design.process.space.parameters if p.name in ("phi", "lam")))
+        raw = Raw(plane, first, design.sandwich([regressors], [errors], [regressors]))
+        noise = float(np.average(errors**2, weights=design.counts))
+        values = design.process.nearest(first[:1], np.zeros(1), first[1], noise)
+        notes = ["The counts cannot show the coefficient's variance, so it is taken as 0."]
+    else:
+        values, raw, notes = parameters_from(setting, design, beta, design.two_step_cov(beta))
+    return EmpiricalEstimate(setting, values, method, raw, notes=notes, options=options)

@@ -1,0 +1,44 @@
+"""The parametric bootstrap: series simulated from an estimate."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.results.base import Setting
+
+
+def resimulated(
+    setting: Setting, values: Floats, count: int, rng: np.random.Generator
+) -> Iterator[CountSeries]:
+    """Yield series as long as the observed one, that start from its first counts."""
+    process, series = setting.process, setting.series
+    size = max(1, 1_000_000 // len(series))
+    for done in range(0, count, size):
+        draws = np.tile(values, (min(size, count - done), 1))
+        for later in process.replicate(draws, series, rng):
+            yield replace(series, values=np.concatenate([series.values[: process.order], later]))
+
+
+def repeated[T](
+    series: Iterator[CountSeries], compute: Callable[[CountSeries], T | None]
+) -> list[T]:
+    """Compute something of each series, leaving out the few on which it fails or gives None."""
+    results, cause = [], "the estimate did not converge"
+    for each in series:
+        try:
+            results.append(compute(each))
+        except DataError as error:
+            results.append(None)
+            cause = str(error)
+    kept = [result for result in results if result is not None]
+    message = f"{len(results) - len(kept)} of {len(results)} bootstrap series failed: {cause}"
+    if len(kept) < len(results) / 2:
+        raise DataError(message)
+    if len(kept) < 0.95 * len(results):
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return kept

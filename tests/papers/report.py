@@ -1,0 +1,41 @@
+"""Tables that set our figures beside the papers'."""
+
+import json
+import warnings
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+import bayes_rcinar as br
+
+# The figures printed in the papers' tables, in the order of their rows.
+PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text())
+
+
+def stream(*cell):
+    """A generator that depends on a cell's settings alone, and on no other cell."""
+    return np.random.default_rng(zlib.crc32(repr(cell).encode()))
+
+
+def attempts(compute, series):
+    """Compute something of each series. Those with a singular design give nothing."""
+    results = []
+    for y in series:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", br.ConvergenceWarning)
+                results.append(compute(y))
+        except br.DataError:
+            continue
+    return results
+
+
+def beside(ours, theirs, form=".3f"):
+    return [f"{a:{form}} ({b:{form}})" for a, b in zip(ours, theirs, strict=True)]
+
+
+def table(title, header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    body = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return f"**{title}**\n\n{body}\n"
