@@ -14,6 +14,7 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
     from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
+    from bayes_rcinar.models.switching import MSINAR, GRrINAR, RrINAR, RrNGINAR
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
@@ -26,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DDRCINAR",
     "INAR",
+    "MSINAR",
     "NINAR2",
     "RCINAR",
     "ConvergenceWarning",
@@ -33,7 +35,10 @@ __all__ = [
     "Estimate",
     "Fit",
     "Forecast",
+    "GRrINAR",
     "HypothesisTest",
+    "RrINAR",
+    "RrNGINAR",
     "compare_estimates",
     "datasets",
     "distributions",
@@ -42,6 +47,10 @@ __all__ = [
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "MSINAR": "models.switching",
+    "RrNGINAR": "models.switching",
+    "GRrINAR": "models.switching",
+    "RrINAR": "models.switching",
     "random_coefficient_test": "workflow.randomness",
     "HypothesisTest": "results.hypothesis",
     "NINAR2": "models.fresh",

@@ -17,7 +17,7 @@ from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, MapOp, Spread, Tenso
 from bayes_rcinar.ops.variables import Law, defined
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Parameter
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.trees import time_labels
 
 
@@ -86,8 +86,9 @@ def _series_law(setting: Setting) -> Law:
 
 def build(setting: Setting, prior: JointPrior) -> pm.Model:
     """Write the posterior as a PyMC model whose variables bear the parameters' names."""
+    prior = prior.after(setting.process.moves(setting.series))
     space, chart = prior.space, prior.chart
-    start = space.unpack(chart.values(posterior_mode(setting, chart)[0]))
+    start = space.unpack(chart.values(posterior_mode(setting, prior)[0]))
     values = pt.as_tensor(chart.box[:, 0].copy())
     earlier: list[str] = []
     with pm.Model(coords=space.coords | {"time": time_labels(setting.index)}) as model:

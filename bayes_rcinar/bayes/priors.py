@@ -9,9 +9,9 @@ import numpy as np
 
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.prior import JointPrior, Marginal, dirichlet_entry
 from bayes_rcinar.processes.space import Parameter, Space
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.setting import Setting
 
 type Priors = Mapping[str, Any] | None
 
@@ -27,22 +27,29 @@ def _positive(family: str, **params: float) -> Marginal:
 def _sharers(space: Space, label: str) -> int:
     """Count the entries that compete with this one, by themselves, for a total of 1."""
     for constraint in space.constraints:
-        if (-1, label) in constraint.terms:
+        if constraint.terms[0] == (1,) and (-1, label) in constraint.terms:
             return len(constraint.terms) - 1
     return 1
 
 
 def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
+    level, space = setting.series.values.mean(), setting.process.space
     match parameter.name:
-        case "lam":
-            return _positive("Exponential", lam=1 / (setting.series.values.mean() + 1))
+        case "lam" if parameter.level:
+            return _positive("Exponential", lam=1 / (level + 1))
+        case "lam" | "mu":
+            centre = math.log(level + 0.1) - 0.5 * (parameter.name == "lam")
+            return _positive("LogNormal", mu=centre, sigma=1.5)
+        case "transition":
+            stays = space.derived[space.labels.index(label)]
+            return dirichlet_entry(4 * (parameter.shape[0] - 1) if stays else 1)
         case "size":
             return _positive("LogNormal", mu=1.0, sigma=2.0)
         case "kappa":
             return _positive("LogNormal", mu=2.0, sigma=1.5)
         case "zero":
             return _beta(1.0, 2.0)
-    return _beta(1.0, float(_sharers(setting.process.space, label)))
+    return _beta(1.0, float(_sharers(space, label)))
 
 
 def joint_prior(setting: Setting, priors: Priors) -> JointPrior:
@@ -62,6 +69,8 @@ def joint_prior(setting: Setting, priors: Priors) -> JointPrior:
 
 def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     """Read one prior for all of a parameter's entries, or a list with one for each."""
+    if parameter.stochastic:
+        return _read_rows(parameter, prior)
     count = len(parameter.labels)
     if not isinstance(prior, list | tuple | np.ndarray) or np.ndim(prior) == 0:
         return [_entry(parameter.name, prior, j, count) for j in range(count)]
@@ -69,6 +78,22 @@ def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     if len(items) != count:
         raise DataError(f"{parameter.name} has {count} entries, but {len(items)} priors.")
     return [_entry(parameter.name, item, 0, 1) for item in items]
+
+
+def _read_rows(parameter: Parameter, prior: Any) -> list[Marginal | float]:
+    """Read one Dirichlet prior for all rows, or for each a Dirichlet prior or fixed numbers."""
+    r, entries = parameter.shape[0], []
+    rows = list(prior) if isinstance(prior, list | tuple | np.ndarray) else [prior] * r
+    for row in rows:
+        drawn = type(row).__name__ == "Dirichlet"
+        numbers_ = np.asarray(getattr(row, "alpha", None) if drawn else row)
+        if len(rows) != r or numbers_.shape != (r,) or numbers_.dtype.kind not in "iuf":
+            raise DataError(
+                f"The prior of {parameter.name} must be a preliz.Dirichlet of {r} numbers, or a "
+                f"list of {r} rows, each such a Dirichlet or {r} fixed probabilities."
+            )
+        entries += [dirichlet_entry(value) if drawn else float(value) for value in numbers_]
+    return entries
 
 
 def _entry(name: str, prior: Any, j: int, count: int) -> Marginal | float:

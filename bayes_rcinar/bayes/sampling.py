@@ -5,7 +5,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,8 @@ from bayes_rcinar.kernels.chart import framed_chart
 from bayes_rcinar.kernels.jit import Floats, floats
 from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp
 from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.setting import Setting
 
 # Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
 _JITTER = 2.0
@@ -44,6 +44,7 @@ class Options:
     sampler: str
     seed: int
     progressbar: bool
+    retries: int
 
 
 class Target:
@@ -54,12 +55,14 @@ class Target:
     """
 
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
+        prior = prior.after(setting.process.moves(setting.series)).unordered()
+        self.space = setting.process.space
         self.chart = chart = prior.chart
         if not chart.free.any():
             raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
         self.likelihood = setting.process.likelihood(setting.series)
         self.density = Density(prior, range(len(prior.space)))
-        self.centre, axes = posterior_mode(setting, chart)
+        self.centre, axes = posterior_mode(setting, prior)
         if not np.isfinite(self.likelihood(chart.values(self.centre))[0]):
             raise DataError("The series is impossible under the parameters that the priors fix.")
         self.axes = _JITTER * axes
@@ -71,7 +74,7 @@ class Target:
             "weights": self.likelihood.weights,
             "rows": self.likelihood.rows,
         }
-        self.key = (setting.process, chart.plan.tobytes(), self.density.form)
+        self.key = (setting.process, chart.space, chart.plan.tobytes(), self.density.form)
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
@@ -88,7 +91,9 @@ class Target:
     def values(self, z: Floats) -> Floats:
         """Return the parameters at draws of z."""
         coordinates = self.centre + z.reshape(-1, z.shape[-1]) @ self.axes.T
-        return self.chart.values_of_each(coordinates).reshape(*z.shape[:-1], -1)
+        return self.space.in_order(self.chart.values_of_each(coordinates)).reshape(
+            *z.shape[:-1], -1
+        )
 
 
 def _data(name: str, array: np.ndarray) -> Any:
@@ -99,8 +104,25 @@ def _data(name: str, array: np.ndarray) -> Any:
 
 
 def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
-    """Draw from the posterior."""
+    """Draw from the posterior, with longer and more careful chains if the first fall short."""
     target = Target(setting, prior)
+    fit = _run(setting, prior, target, options)
+    for _ in range(options.retries):
+        if fit.converged:
+            break
+        ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
+        options = replace(
+            options,
+            draws=options.draws * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
+            target_accept=1 - (1 - options.target_accept) / (4 if fit.divergences else 1),
+        )
+        if options.progressbar:
+            print(f"Not yet converged. Sampling {options.draws:,} draws ...", file=sys.stderr)
+        fit = _run(setting, prior, target, options)
+    return fit
+
+
+def _run(setting: Setting, prior: JointPrior, target: Target, options: Options) -> Fit:
     trace = (_nutpie if options.sampler == "nutpie" else _pymc)(setting, target, options)
     z = trace["posterior"]["z"].to_numpy()
     # Both samplers catch an interrupt and return what they have.

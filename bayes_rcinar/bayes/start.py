@@ -3,24 +3,33 @@
 import numpy as np
 
 from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.chart import Chart
 from bayes_rcinar.processes.optimum import charted, curvature, highest
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.results.setting import Setting
 
 # The standard deviation of a coordinate about which the data say nothing.
 _VAGUE = 2.0
 
 
-def posterior_mode(setting: Setting, chart: Chart) -> tuple[Floats, Floats]:
+def posterior_mode(setting: Setting, prior: JointPrior) -> tuple[Floats, Floats]:
     """Return the coordinates of a penalised maximum-likelihood estimate, and axes around it.
 
-    The penalty is a vague prior, which keeps the estimate off the edges, where no chain can
-    start. The axes are a square root of the inverse curvature: along them the posterior is
-    roughly a standard normal.
+    The penalty is a vague prior, with any chain's own. It keeps the estimate off the edges,
+    where no sampler can start. The axes are a square root of the inverse curvature: along them
+    the posterior is roughly a standard normal.
     """
-    process, series = setting.process, setting.series
+    process, series, chart = setting.process, setting.series, prior.chart
     starts = process.starts(series)
-    likelihood = charted(process.likelihood(series), chart)
+    plain, alphas = process.likelihood(series), prior.concentrations
+    chain = alphas > 0
+
+    def with_chain(values: Floats) -> tuple[float, Floats]:
+        value, gradient = plain(values)
+        rows = np.maximum(values[chain], 1e-300)
+        gradient[chain] += alphas[chain] / rows
+        return value + float(alphas[chain] @ np.log(rows)), gradient
+
+    likelihood = charted(with_chain, chart)
     bounded = chart.bounded[chart.free]
     anchor = np.where(bounded, 0.0, np.clip(chart.coordinates(starts[0]), -3, 3))
 

@@ -20,11 +20,21 @@ MAX_COUNT = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class CountSeries:
-    """Whole, non-negative counts on a regular index."""
+    """Whole, non-negative counts on a regular index.
+
+    Attributes
+    ----------
+    states
+        The state of each count, if the environment is known; -1 where it is not.
+    rule
+        The name of the rule that chose those states from the counts, if any.
+    """
 
     values: NDArray[np.int64]
     index: pd.Index
     name: Hashable = None
+    states: NDArray[np.int64] | None = None
+    rule: str | None = None
 
     def __len__(self) -> int:
         return len(self.values)

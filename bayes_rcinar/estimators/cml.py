@@ -1,13 +1,14 @@
 """Conditional maximum likelihood."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
-from bayes_rcinar.processes.optimum import EDGE, Summit, charted, curvature, highest
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.processes.optimum import EDGE, Summit, charted, climb, curvature, highest
 from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.setting import Setting
 
 # The search has converged if a Newton step would gain less log-likelihood than this.
 _GAIN = 1e-3
@@ -23,12 +24,30 @@ def refuse_constant(setting: Setting) -> None:
         )
 
 
+def anderson_goodman(moves: Floats) -> tuple[Floats, Floats]:
+    """Return the shares of each state's moves, by rows, with their multinomial covariance."""
+    totals = moves.sum(axis=1)
+    shares = moves / totals[:, None]
+    blocks = [(np.diag(p) - np.outer(p, p)) / n for p, n in zip(shares, totals, strict=True)]
+    return shares.ravel(), block_diag(*blocks)
+
+
 def cml(setting: Setting) -> Estimate:
     """Maximise the likelihood from several starts; invert its curvature for the errors."""
     refuse_constant(setting)
     process, series = setting.process, setting.series
-    chart = Chart(process.space)
-    summit = highest(charted(process.likelihood(series), chart), chart, process.starts(series))
+    moves, box = process.moves(series), None
+    if moves is not None:
+        # The likelihood leaves a known environment's chain out, so it has its own estimate.
+        chain, box = process.space.slices["transition"], process.space.box.copy()
+        transition, chain_cov = anderson_goodman(moves)
+        box[chain] = transition[:, None]
+    chart = Chart(process.space.unordered, box)
+    objective = charted(process.likelihood(series), chart)
+    summit = highest(objective, chart, process.starts(series))
+    if process.space.ordered_by:
+        ordered = process.space.in_order(chart.values(summit.coordinates)[None])[0]
+        summit = climb(objective, chart.coordinates(ordered, 25.0), chart.bounded[chart.free])
     out, jacobian = chart.place(summit.coordinates)
     values, point = out[:-1], summit.point
     labels = np.array(process.space.labels)[chart.free]
@@ -48,6 +67,8 @@ def cml(setting: Setting) -> Estimate:
     cov = by_point @ np.linalg.inv(information[np.ix_(kept, kept)]) @ by_point.T
     lost = np.flatnonzero(chart.free)[~kept]
     cov[lost, :] = cov[:, lost] = np.nan
+    if moves is not None:
+        cov[chain, chain] = chain_cov
 
     notes = []
     if edge.any():

@@ -6,9 +6,9 @@ from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.least_squares import design_of, parameters_from
 from bayes_rcinar.processes.space import Space
-from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.empirical_estimate import EmpiricalEstimate
 from bayes_rcinar.results.estimate import Raw
+from bayes_rcinar.results.setting import Setting
 
 
 def empirical(

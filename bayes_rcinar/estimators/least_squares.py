@@ -11,9 +11,9 @@ from bayes_rcinar.estimators.regression import Design
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.space import Parameter, Space
-from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.estimate import Estimate, Raw
 from bayes_rcinar.results.moment_estimate import MomentEstimate
+from bayes_rcinar.results.setting import Setting
 
 
 def design_of(setting: Setting) -> Design:

@@ -6,8 +6,8 @@ from scipy.optimize import least_squares
 from bayes_rcinar.estimators.least_squares import design_of, from_moments
 from bayes_rcinar.estimators.regression import Design
 from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.setting import Setting
 
 
 def _pilot(design: Design) -> tuple[Floats, Floats, Floats]:

@@ -16,8 +16,8 @@ import numpy as np
 
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel, variable
 
-# Modes: placed from its coordinate; taken as it is; left open.
-FREE, GIVEN, LATER = range(3)
+# Modes: placed from its coordinate; taken as it is; left open; set to its unit's slack.
+FREE, GIVEN, LATER, SLACK = range(4)
 WIDTH, ONE = -1, -2
 
 # Rows of the workspace. Each holds a number, then its derivatives.
@@ -74,6 +74,11 @@ def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tup
             out[j], jacobian[j, j] = x[j], 1.0
 
     for j, mode, unit in plan:
+        if mode == SLACK:
+            _split(variable(-1), unit, terms, box, v, known, work)
+            out[j] = max(work[_REST, 0], 0.0)
+            for m in range(n):
+                jacobian[j, m] = work[_REST, 1 + m]
         if mode != FREE:
             continue
         _bounds(j, terms, box, v, known, work)

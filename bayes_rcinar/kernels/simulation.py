@@ -84,3 +84,32 @@ def draw_each(rng: np.random.Generator, theta: Floats, x: Ints, form: Ints) -> I
             raise ValueError("a parameter is out of range, or a previous count is negative")
         counts[t] = draw_step(rng, x[t], theta[t], form, used)
     return counts
+
+
+@kernel
+def continue_switching(
+    rng: np.random.Generator,
+    series: Ints,
+    states: Ints,
+    theta: Floats,
+    chances: Floats,
+    edges: Ints,
+    form: Ints,
+) -> Ints:
+    """Fill each row of series and of states after its first entry; return the components used.
+
+    States that are already at least 0 stay. See `markov` for the edges and their chances.
+    """
+    components, x, used = np.zeros(series.shape, np.int64), np.empty(1, np.int64), np.empty(1)
+    for d in range(len(series)):
+        for t in range(1, series.shape[1]):
+            ticket, known, chosen = rng.random(), states[d, t], -1
+            for e in range(len(edges)):
+                chance = chances[d, int(known >= 0), e]
+                fits = edges[e, 0] == states[d, t - 1] and (known < 0 or edges[e, 1] == known)
+                if fits and chance > 0.0 and ticket >= 0.0:
+                    ticket, chosen = ticket - chance, e
+            states[d, t], components[d, t] = edges[chosen, 1], edges[chosen, 2]
+            x[0] = series[d, t - 1]
+            series[d, t] = draw_step(rng, x, theta[d, components[d, t]], form, used)
+    return components

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.data.environment import Environment
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.errors import ConvergenceWarning, DataError
@@ -19,9 +20,9 @@ from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.processes.base import Moments, Process
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.base import Setting
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -68,17 +69,22 @@ class Model[P: Process](ABC):
         """The keys of ``params`` and of ``priors``."""
         return tuple(self._process.space.slices)
 
-    def _setting(self, y: Counts, terms: int = 1) -> Setting:
+    def _setting(self, y: Counts, environment: Environment = None, terms: int = 1) -> Setting:
         series, order = as_series(y), self._process.order
         series.require(order + terms, f"{'fitting ' * (terms > 1)}a model with lag {order}")
-        return Setting(self, self._process, series)
+        setting = Setting(self, self._process, series)
+        return setting if environment is None else self._in_environment(setting, environment)
+
+    def _in_environment(self, setting: Setting, environment: Environment) -> Setting:
+        raise DataError(f"{self!r} has no states, so it takes no environment.")
 
     def fit(
         self,
         y: Counts,
         priors: Priors = None,
         *,
-        draws: int = 1000,
+        environment: Environment = None,
+        draws: int | None = None,
         tune: int = 1000,
         chains: int = 4,
         cores: int | None = None,
@@ -97,8 +103,14 @@ class Model[P: Process](ABC):
         priors : dict, optional
             Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
             For a parameter of each lag, one for all or a list.
-        draws, tune : int, default 1000
-            The draws that each chain keeps, and those that it first spends on tuning.
+        environment : list of int, "kmeans" or "jumps", optional
+            For a model with states: the state of each count, or a rule that chooses it. By
+            default the states are hidden, and summed out.
+        draws : int, optional
+            The draws that each chain keeps. By default 1000; chains that have not converged
+            are then run again, up to twice, with more draws and a higher ``target_accept``.
+        tune : int, default 1000
+            The draws that each chain first spends on tuning.
         chains : int, default 4
         cores : int, optional
             How many chains run at once. It does not change the draws.
@@ -120,10 +132,11 @@ class Model[P: Process](ABC):
         ConvergenceWarning
             If R-hat is above 1.01, an effective sample size is below 400 or a draw diverged.
         """
-        setting = self._setting(y, terms=2)
+        setting = self._setting(y, environment, terms=2)
         prior = joint_prior(setting, priors)
         checked: dict[str, Any] = {
-            "draws": whole(draws, "draws"),
+            "draws": whole(1000 if draws is None else draws, "draws"),
+            "retries": 2 if draws is None else 0,
             "tune": whole(tune, "tune"),
             "chains": whole(chains, "chains"),
             "cores": whole(min(chains, os.cpu_count() or 1) if cores is None else cores, "cores"),
@@ -133,18 +146,20 @@ class Model[P: Process](ABC):
             "progressbar": bool(progressbar),
         }
         if log_likelihood:
-            trees.check_cells(setting, draws * chains)
+            trees.check_cells(setting, checked["draws"] * chains)
         from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
         fit = sampling.sample(setting, prior, sampling.Options(**checked))
-        small = draws * chains * len(setting.index) <= _POINTWISE_CELLS
+        small = len(fit._draws) * len(setting.index) <= _POINTWISE_CELLS
         if small if log_likelihood is None else log_likelihood:
             fit.compute_log_likelihood()
         if not fit.converged:
             warnings.warn(fit.notes[0], ConvergenceWarning, stacklevel=2)
         return fit
 
-    def estimate(self, y: Counts, method: str = "cml", **options: Any) -> Estimate:
+    def estimate(
+        self, y: Counts, method: str = "cml", *, environment: Environment = None, **options: Any
+    ) -> Estimate:
         """Estimate the parameters by a classical method.
 
         Parameters
@@ -154,6 +169,8 @@ class Model[P: Process](ABC):
             One of `methods`: conditional maximum likelihood (``cml``), least squares (``cls``,
             ``wcls``), quasi-likelihood (``mqe``), Yule-Walker (``yw``) or empirical likelihood
             (``el``, ``ael``, ``eel``, ``mel``).
+        environment : optional
+            As for `fit`.
         **options
             For empirical likelihood: ``calibration``, ``"chi2"`` or ``"bootstrap"``, and the
             bootstrap's ``replicates`` (999) and ``random_seed`` (0).
@@ -175,12 +192,12 @@ class Model[P: Process](ABC):
         estimator = self._estimators[method]
         if unknown := options.keys() - list(inspect.signature(estimator).parameters)[1:]:
             raise DataError(f"The method {method!r} takes no option {min(unknown)}.")
-        estimate = estimator(self._setting(y, terms=2), **options)
+        estimate = estimator(self._setting(y, environment, terms=2), **options)
         if not estimate.converged:
             warnings.warn(estimate.notes[0], ConvergenceWarning, stacklevel=2)
         return estimate
 
-    def fix(self, y: Counts, params: Params) -> Estimate:
+    def fix(self, y: Counts, params: Params, *, environment: Environment = None) -> Estimate:
         """Take the parameters as given, to forecast or score with them.
 
         Parameters
@@ -188,16 +205,20 @@ class Model[P: Process](ABC):
         y : list, array or pandas.Series
         params : dict
             A value for each of `param_names`.
+        environment : optional
+            As for `fit`.
 
         Returns
         -------
         Estimate
             Its standard errors are NaN.
         """
-        setting = self._setting(y)
-        return Estimate(setting, setting.process.space.checked(params), "fixed")
+        setting = self._setting(y, environment)
+        return Estimate(setting, setting.checked(params), "fixed")
 
-    def loglik(self, y: Counts, params: Params, pointwise: bool = False) -> float | pd.Series:
+    def loglik(
+        self, y: Counts, params: Params, pointwise: bool = False, *, environment: Environment = None
+    ) -> float | pd.Series:
         """Return the log-likelihood, conditional on the first max(lags) counts.
 
         Parameters
@@ -207,13 +228,15 @@ class Model[P: Process](ABC):
             A value for each of `param_names`.
         pointwise : bool, default False
             Whether to return the term of each later count, and not their sum.
+        environment : optional
+            As for `fit`.
 
         Returns
         -------
         float or pandas.Series
         """
-        setting = self._setting(y)
-        values = setting.process.space.checked(params, edge=True)
+        setting = self._setting(y, environment)
+        values = setting.checked(params, edge=True)
         likelihood = setting.process.likelihood(setting.series)
         if pointwise:
             return pd.Series(likelihood.pointwise(values[None])[0], setting.index, name="loglik")
@@ -238,7 +261,7 @@ class Model[P: Process](ABC):
         pandas.Series
             Or, with ``latent``, a DataFrame whose first column is ``count``.
         """
-        values = self._process.space.checked(params)
+        values = self._process.checked(params)
         frame = self._process.simulate(whole(n, "n"), values, generator(random_seed))
         return frame if latent else frame["count"]
 
@@ -257,15 +280,17 @@ class Model[P: Process](ABC):
         Moments
             A named tuple of ``mean``, ``variance`` and ``autocorrelations``.
         """
-        return self._process.moments(self._process.space.checked(params), whole(max_lag, "max_lag"))
+        return self._process.moments(self._process.checked(params), whole(max_lag, "max_lag"))
 
-    def build(self, y: Counts, priors: Priors = None) -> "pm.Model":
+    def build(
+        self, y: Counts, priors: Priors = None, *, environment: Environment = None
+    ) -> "pm.Model":
         """Return the posterior that `fit` samples as a PyMC model, to inspect or extend.
 
         Parameters
         ----------
         y : list, array or pandas.Series
-        priors : dict, optional
+        priors, environment : optional
             As for `fit`.
 
         Returns
@@ -274,14 +299,20 @@ class Model[P: Process](ABC):
             It has a variable for each parameter that is not fixed, and the observed ``y``,
             whose predictive draws are whole series.
         """
-        setting = self._setting(y)
+        setting = self._setting(y, environment)
         prior = joint_prior(setting, priors)
         from bayes_rcinar.bayes.build import build  # noqa: PLC0415 (imports PyMC)
 
         return build(setting, prior)
 
     def sample_prior_predictive(
-        self, y: Counts, priors: Priors = None, *, draws: int = 500, random_seed: Seed = None
+        self,
+        y: Counts,
+        priors: Priors = None,
+        *,
+        environment: Environment = None,
+        draws: int = 500,
+        random_seed: Seed = None,
     ) -> "DataTree":
         """Draw parameters from the prior and a whole series from each, before any fit.
 
@@ -289,7 +320,7 @@ class Model[P: Process](ABC):
         ----------
         y : list, array or pandas.Series
             Gives the first counts, the length, and the scale of the default priors.
-        priors : dict, optional
+        priors, environment : optional
             As for `fit`.
         draws : int, default 500
         random_seed : int or numpy.random.Generator, optional
@@ -299,7 +330,7 @@ class Model[P: Process](ABC):
         xarray.DataTree
             With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
-        setting = self._setting(y)
+        setting = self._setting(y, environment)
         prior, rng = joint_prior(setting, priors), generator(random_seed)
         tree = trees.tree(setting, prior)
         return trees.add_prior(tree, setting, prior, whole(draws, "draws"), rng)

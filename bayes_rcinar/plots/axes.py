@@ -33,6 +33,12 @@ def positions(index: pd.Index) -> pd.Index:
     return pd.RangeIndex(len(index))
 
 
+def edges(times: Any) -> pd.Index:
+    """Return the borders of steps centred on at least two times."""
+    half = (times[-1] - times[-2]) / 2
+    return (times - half).append(times[-1:] + half)
+
+
 def label_series(ax: Axes, series: pd.Series, times: pd.Index) -> None:
     """Label the axes of a plot of counts against time."""
     ax.set_xlabel(plain(series.index.name or "time"))

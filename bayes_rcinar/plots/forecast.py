@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from bayes_rcinar.plots.axes import axes_or_new, label_series, legend_above, positions
+from bayes_rcinar.plots.axes import axes_or_new, edges, label_series, legend_above, positions
 
 
 def plot_forecast(
@@ -25,13 +25,11 @@ def plot_forecast(
     future = slice(-len(mean) if ahead else -max(min(len(mean), shown), 1), None)
     # Each band is a step as wide as its time, so that a single step shows too.
     x: Any = times[future]
-    half = (times[-1] - times[-2]) / 2
-    edges = (x - half).append(x[-1:] + half)
     for rank, prob in enumerate(sorted(bands, reverse=True)):
         low, high = (bands[prob][side].to_numpy()[future] for side in ("lower", "upper"))
         tint = 0.18 + 0.45 * rank / max(len(bands) - 1, 1)
         ax.fill_between(
-            edges,
+            edges(times)[-len(x) - 1 :],
             np.append(low, low[-1]),
             np.append(high, high[-1]),
             step="post",

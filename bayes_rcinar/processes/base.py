@@ -1,7 +1,7 @@
 """What every family of processes provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.kernels.jit import Floats, Ints, floats
-from bayes_rcinar.processes.space import Space
+from bayes_rcinar.processes.space import Params, Space
 
 
 class Moments(NamedTuple):
@@ -102,6 +102,13 @@ class Predictive:
     exact: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Future:
+    """What is known of the times to forecast: perhaps their states."""
+
+    states: Ints | None = None
+
+
 class Process(ABC):
     """A family's mathematics, on flat parameter vectors (values) or matrices of them (draws)."""
 
@@ -114,6 +121,26 @@ class Process(ABC):
     @abstractmethod
     def order(self) -> int:
         """How many counts the likelihood is conditional on."""
+
+    @property
+    def dimension(self) -> int:
+        """How many parameters the likelihood has, as AIC counts them."""
+        return len(self.space)
+
+    def moves(self, series: CountSeries) -> Floats | None:
+        """Count the moves between the states of a known environment."""
+        return None
+
+    def check(self, values: Floats) -> None:  # noqa: B027 (most families need no more)
+        """Raise an error for values that the space admits but the process cannot use."""
+
+    def checked(self, params: Params, moves: Floats | None = None, *, edge: bool = False) -> Floats:
+        """Flatten a user's admissible values. Moves between states may stand in for the chain."""
+        if moves is not None and isinstance(params, Mapping) and "transition" not in params:
+            params = {**params, "transition": moves / moves.sum(axis=1, keepdims=True)}
+        values = self.space.checked(params, edge=edge)
+        self.check(values)
+        return values
 
     @abstractmethod
     def likelihood(self, series: CountSeries) -> Likelihood:
@@ -137,7 +164,12 @@ class Process(ABC):
 
     @abstractmethod
     def forecast(
-        self, draws: Floats, series: CountSeries, horizon: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        horizon: int,
+        rng: np.random.Generator,
+        future: Future,
     ) -> Predictive:
         """Return the distributions of the counts after the series."""
 

@@ -26,7 +26,8 @@ class Chart:
     def __init__(self, space: Space, box: Floats | None = None) -> None:
         self.space = space
         self.box = floats(space.box if box is None else box)
-        self.free = self.box[:, 0] < self.box[:, 1]
+        self.varies = self.box[:, 0] < self.box[:, 1]
+        self.free = self.varies & ~space.derived
         self.bounded = np.isfinite(self.box[:, 1] - self.box[:, 0])
         if box is not None:
             self._check_room()
@@ -38,15 +39,20 @@ class Chart:
 
     def partial_plan(self, names: Collection[str], given: Collection[str]) -> Ints:
         """Plan to place some parameters when some others are given."""
-        rows = []
-        for parameter in self.space.placing:
-            for j in range(len(self.space))[self.space.slices[parameter.name]]:
+        space, rows, remainders = self.space, [], []
+        for parameter in space.placing:
+            for j in range(len(space))[space.slices[parameter.name]]:
                 mode = kernels.FREE if parameter.name in names else kernels.LATER
-                if parameter.name in given or not self.free[j]:
+                if parameter.name in given or not self.varies[j]:
                     mode = kernels.GIVEN
                 unit = kernels.WIDTH if self.bounded[j] else kernels.ONE
-                rows.append((j, mode, 0 if parameter.level else unit))
-        return np.array(rows, np.int64)
+                if mode == kernels.FREE and space.derived[j]:
+                    # The rows' constraints come last, and their remainders after all else.
+                    row = len(space.constraints) - space.derived[j:].sum()
+                    remainders.append((j, kernels.SLACK, row))
+                else:
+                    rows.append((j, mode, 0 if parameter.level else unit))
+        return np.array(rows + remainders, np.int64)
 
     def padded(self, coordinates: Floats) -> Floats:
         """Put the fixed values between the coordinates."""
@@ -80,11 +86,11 @@ class Chart:
 
     def _check_room(self) -> None:
         middle = self.values(np.zeros(self.free.sum()))
-        for constraint in self.space.constraints:
+        for c, constraint in enumerate(self.space.constraints):
             labels = {label for _, *names in constraint.terms for label in names}
             entries = [j for j, label in enumerate(self.space.labels) if label in labels]
             inside = (middle > self.box[:, 0]) & (middle < self.box[:, 1]) | ~self.free
-            if not inside[entries].all():
+            if not inside[entries].all() or self.space.slacks(middle)[c] < -1e-12:
                 raise DataError(f"The priors leave no admissible values: {constraint.rule}.")
         if fault := self.space.fault(middle):
             raise DataError(f"The priors leave no admissible values: {fault}.")

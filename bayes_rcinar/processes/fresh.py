@@ -13,7 +13,7 @@ from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.kernels.step import fresh_likelihood
 from bayes_rcinar.processes import fresh_prediction
 from bayes_rcinar.processes.autoregression import Autoregression
-from bayes_rcinar.processes.base import Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
 from bayes_rcinar.processes.coefficients import Coefficient
 from bayes_rcinar.processes.innovations import LAM, Innovation, cumulants_from_factorial
 from bayes_rcinar.processes.space import Constraint, Parameter, Params, Space
@@ -210,7 +210,12 @@ class Fresh(Process):
         return self.step.paths(first, steps, self.theta(draws), rng)[:, self.order :]
 
     def forecast(
-        self, draws: Floats, series: CountSeries, horizon: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        horizon: int,
+        rng: np.random.Generator,
+        future: Future,
     ) -> Predictive:
         return fresh_prediction.ahead(self.step, self.theta(draws), series.values, horizon, rng)
 

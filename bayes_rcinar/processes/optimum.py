@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.base import Likelihood
 from bayes_rcinar.processes.chart import Chart
 
 type Objective = Callable[[Floats], tuple[float, Floats]]
@@ -16,7 +15,7 @@ type Objective = Callable[[Floats], tuple[float, Floats]]
 EDGE = 1e-10
 
 
-def charted(likelihood: Likelihood, chart: Chart) -> Objective:
+def charted(likelihood: Objective, chart: Chart) -> Objective:
     """Return the log-likelihood over the coordinates."""
 
     def objective(coordinates: Floats) -> tuple[float, Floats]:

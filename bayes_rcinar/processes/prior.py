@@ -45,8 +45,16 @@ class Marginal:
         return self.preliz if whole else preliz.Truncated(self.preliz, self.lower, self.upper)
 
 
+def dirichlet_entry(alpha: float) -> Marginal:
+    """Return the law that stands for one entry of a Dirichlet row."""
+    return Marginal("Beta", {"alpha": float(alpha), "beta": 1.0}, 0.0, 1.0)
+
+
 class JointPrior:
-    """Independent laws, or fixed numbers, conditioned on the constraints of a space."""
+    """Independent laws, or fixed numbers, conditioned on the constraints of a space.
+
+    A Dirichlet row is the Beta(alpha, 1) laws of its entries, conditioned on their sum.
+    """
 
     def __init__(self, space: Space, entries: Sequence[Marginal | float]) -> None:
         self.space, self.entries = space, tuple(entries)
@@ -67,12 +75,71 @@ class JointPrior:
 
     def named(self) -> dict[str, Any]:
         """Return the priors by name: one for all a parameter's entries, or a list."""
-        named = {}
+        named: dict[str, Any] = {}
         for name, part in self.space.slices.items():
             entries = self.entries[part]
+            if self.space.owners[part.start].stochastic:
+                named[name] = self._shown_rows()
+                continue
             shown = [e.shown() if isinstance(e, Marginal) else e for e in entries]
             named[name] = shown[0] if all(e == entries[0] for e in entries) else shown
         return named
+
+    @cached_property
+    def concentrations(self) -> Floats:
+        """The Dirichlet parameter of each entry that has one, and otherwise 0."""
+        alphas = np.zeros(len(self.space))
+        for j in np.ravel(self.space.simplices).astype(int):
+            if isinstance(entry := self.entries[j], Marginal):
+                alphas[j] = entry.params["alpha"]
+        return alphas
+
+    def _shown_rows(self) -> list[Any]:
+        import preliz  # noqa: PLC0415 (slow to import)
+
+        return [
+            preliz.Dirichlet(self.concentrations[row])
+            if self.chart.varies[row[0]]
+            else self.chart.box[row, 0].tolist()
+            for row in self.space.simplices
+        ]
+
+    def after(self, moves: Floats | None) -> "JointPrior":
+        """Return the law given the moves of a known environment, which the likelihood omits."""
+        if moves is None:
+            return self
+        entries = list(self.entries)
+        for j, count in zip(np.ravel(self.space.simplices), moves.flat, strict=True):
+            if self.chart.varies[j]:
+                entries[j] = dirichlet_entry(self.concentrations[j] + count)
+        return JointPrior(self.space, entries)
+
+    def unordered(self) -> "JointPrior":
+        """Drop the order of the states, if the prior treats them all alike."""
+        if self.space.ordered_by is None:
+            return self
+        states = np.arange(len(self.space.simplices))
+        # A swap and a rotation generate every renumbering.
+        moved = self.space.renumbering(np.array([np.r_[1, 0, states[2:]], np.roll(states, 1)]))
+        alike = all(tuple(self.entries[j] for j in row) == self.entries for row in moved)
+        return JointPrior(self.space.unordered, self.entries) if alike else self
+
+    def _propose(self, entries: list[Marginal | float], n: int, rng: np.random.Generator) -> Floats:
+        values = np.empty((n, len(entries)))
+        for j, entry in enumerate(entries):
+            if not isinstance(entry, Marginal):
+                values[:, j] = entry
+            elif not self.concentrations[j]:
+                values[:, j] = entry.preliz.rvs(n, random_state=rng)
+        for row in self.space.simplices:
+            if isinstance(entries[row[0]], Marginal):
+                values[:, row] = rng.dirichlet(self.concentrations[row], n)
+        # Sorting like draws gives their law given the order, without the rejections.
+        if self.space.ordered_by:
+            part = self.space.slices[self.space.ordered_by]
+            if all(entry == entries[part][0] for entry in entries[part]):
+                values[:, part].sort(axis=1)
+        return values
 
     def draw(
         self, n: int, rng: np.random.Generator, given: dict[int, float] | None = None
@@ -86,12 +153,7 @@ class JointPrior:
                     "The priors put almost no mass on admissible parameters, so they cannot "
                     "be drawn from."
                 )
-            values = np.empty((batch, len(entries)))
-            for j, entry in enumerate(entries):
-                if isinstance(entry, Marginal):
-                    values[:, j] = entry.preliz.rvs(batch, random_state=rng)
-                else:
-                    values[:, j] = entry
+            values = self._propose(entries, batch, rng)
             inside = ((values >= self.chart.box[:, 0]) & (values <= self.chart.box[:, 1])).all(1)
             inside &= (self.space.slacks(values) > -1e-12).all(axis=1)
             kept = np.concatenate([kept, values[inside]])

@@ -7,7 +7,7 @@ matrix with a row for each draw. A `Space` converts between the two.
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +37,8 @@ class Parameter:
     level
         Whether this is an innovation's mean. It is then sampled as the series' mean, which
         the data pin down whatever the coefficients are.
+    stochastic
+        Whether this is a matrix whose rows sum to 1. Its diagonal is what the rest leave.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Parameter:
     upper: float | tuple[float, ...] = 1.0
     excluded: tuple[float, ...] = ()
     level: bool = False
+    stochastic: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,11 +71,14 @@ class Constraint:
     """The rule that a sum of terms is not negative, or positive if the rule is strict.
 
     A term is a whole coefficient followed by up to two labels, whose values multiply it.
+    A rule that orders the entries of a parameter only names states, so users' values may
+    break it.
     """
 
     rule: str
     terms: tuple[tuple[Any, ...], ...]
     strict: bool = False
+    ordering: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,8 @@ class Space:
     Attributes
     ----------
     constraints
-        If a parameter is a level, the first is the rule of stationarity.
+        If a parameter is a level, the first is the rule of stationarity. If one is a
+        stochastic matrix, the last bound the rest of each of its rows.
     first
         Names that a `Chart` places before the others, so that its bounds stay smooth.
     """
@@ -132,6 +139,18 @@ class Space:
         return box
 
     @cached_property
+    def simplices(self) -> list[np.ndarray]:
+        """The entries of each row that sums to 1."""
+        matrices = [p for p in self.parameters if p.stochastic]
+        entries = np.arange(len(self))
+        return [row for p in matrices for row in entries[self.slices[p.name]].reshape(p.shape)]
+
+    @cached_property
+    def derived(self) -> np.ndarray:
+        """Which entries are what the rest of their row leaves."""
+        return np.isin(np.arange(len(self)), [row[i] for i, row in enumerate(self.simplices)])
+
+    @cached_property
     def terms(self) -> np.ndarray:
         """The constraints as `kernels.chart` reads them."""
         place = {label: j for j, label in enumerate(self.labels)}
@@ -141,6 +160,38 @@ class Space:
             for coefficient, *labels in constraint.terms
         ]
         return np.array(rows, np.int64).reshape(-1, 4)
+
+    @cached_property
+    def ordered_by(self) -> str | None:
+        """The parameter whose entries put the states in order, if any."""
+        return next((c.ordering for c in self.constraints if c.ordering), None)
+
+    @cached_property
+    def unordered(self) -> "Space":
+        """The space without the order of its states.
+
+        Where two states cross, the order folds one smooth surface into two that meet at an
+        edge. So searches and samplers work here, and `in_order` names the states afterwards.
+        """
+        return replace(self, constraints=tuple(c for c in self.constraints if not c.ordering))
+
+    def renumbering(self, states: np.ndarray) -> np.ndarray:
+        """Return the entries to read so that the old states in each row become 0, 1, 2, ..."""
+        entries = []
+        for p in self.parameters:
+            places = np.zeros((len(states), 1), int)
+            for (dim, _), size in zip(p.axes, p.shape, strict=True):
+                order = states if dim.endswith("state") else np.arange(size)[None]
+                places = (places[:, :, None] * size + order[:, None]).reshape(len(states), -1)
+            entries.append(self.slices[p.name].start + places)
+        return np.hstack(entries)
+
+    def in_order(self, draws: Floats) -> Floats:
+        """Renumber the states of each draw so that they are in order."""
+        if self.ordered_by is None:
+            return draws
+        states = np.argsort(draws[:, self.slices[self.ordered_by]], axis=1, kind="stable")
+        return np.take_along_axis(draws, self.renumbering(states), axis=1)
 
     def slacks(self, values: Floats) -> Floats:
         """Return each constraint's sum, along the last axis."""
@@ -172,7 +223,13 @@ class Space:
         for j, value in enumerate(values):
             if fault := self.range_fault(j, value):
                 return fault
+        for i, row in enumerate(self.simplices):
+            if abs(values[row].sum() - 1) > 1e-8:
+                name = self.owners[row[0]].name
+                return f"Row {i} of {name} must sum to 1, but sums to {values[row].sum():.10g}"
         for constraint, slack in zip(self.constraints, self.slacks(values), strict=True):
+            if constraint.ordering:
+                continue
             if slack <= 0 if constraint.strict and not edge else slack < -_ROUNDING:
                 names = dict.fromkeys(label for _, *labels in constraint.terms for label in labels)
                 shown = ", ".join(f"{name} = {values[self.labels.index(name)]:g}" for name in names)

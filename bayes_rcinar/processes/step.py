@@ -1,8 +1,9 @@
 """The step law on arrays: survivors of the lagged counts plus an innovation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -36,6 +37,22 @@ class Table:
         stop = len(peak) - int(np.argmax(np.cumsum(peak[::-1]) > _LOST**1.5))
         return cls(start + first, floats(mass[:, first:stop]))
 
+    @classmethod
+    def mix(cls, parts: "Sequence[tuple[Table | None, Any]]") -> "Table | None":
+        """Add tables, each times its weight or its weight for each draw. None is a table of 0."""
+        live = [
+            (table, w) for table, w in parts if table is not None and np.any(w) and table.mass.any()
+        ]
+        if not live:
+            return None
+        start = min(table.start for table, _ in live)
+        mass = np.zeros((len(live[0][0].mass), max(table.stop for table, _ in live) - start))
+        for table, weight in live:
+            mass[:, table.start - start : table.stop - start] += table.mass * np.reshape(
+                weight, (-1, 1)
+            )
+        return cls(start, mass)
+
     @property
     def stop(self) -> int:
         return self.start + self.mass.shape[1]
@@ -60,11 +77,15 @@ class Tally:
 
     def add(self, row: int, table: Table) -> None:
         """Add all of a table's draws to one row."""
+        self.add_rows(np.array([row]), Table(table.start, table.mass.sum(axis=0, keepdims=True)))
+
+    def add_rows(self, chosen: Ints, table: Table) -> None:
+        """Add each row of a table to one of the chosen rows."""
         rows, width = self._sums.shape
         if table.stop > width:
             check_cells(rows, table.stop)
             self._sums = np.pad(self._sums, ((0, 0), (0, table.stop + width // 8 - width)))
-        self._sums[row, table.start : table.stop] += table.mass.sum(axis=0)
+        self._sums[chosen, table.start : table.stop] += table.mass
 
     def pmf(self, draws: int) -> Floats:
         """Average over the draws, and cut the tail that holds less than 1e-13."""
@@ -91,13 +112,16 @@ def innovations(theta: Floats) -> Table:
 def batches(theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
     """Group the draws by how far their tables reach, and yield each group with its width.
 
-    One draw with a very long tail then does not widen the tables of all the others.
+    One draw with a very long tail then does not widen the tables of all the others. A draw
+    may have several rows of theta, along a middle axis.
     """
-    widths = tables.innovation_widths(floats(theta)) + survivors
+    widths = tables.innovation_widths(floats(theta.reshape(-1, theta.shape[-1]))) + survivors
+    laws = len(widths) // len(theta)
+    widths = widths.reshape(len(theta), laws).max(axis=1)
     left = np.argsort(-widths, kind="stable")
     while len(left):
         width = int(widths[left[0]])
-        size = min(np.count_nonzero(2 * widths[left] > width), 1 + 4_000_000 // width)
+        size = min(np.count_nonzero(2 * widths[left] > width), 1 + 4_000_000 // (laws * width))
         yield left[:size], width
         left = left[size:]
 
@@ -136,6 +160,11 @@ class Step:
         n = max(len(x), len(theta))
         terms = self.logp(np.full(n, y), np.broadcast_to(x, (n, x.shape[1])), theta)
         return float(logsumexp(terms) - np.log(n))
+
+    def log_sum_p(self, y: int, x: Any, theta: Floats, shares: Floats) -> float:
+        """Return the log of one count's probability after one lag, summed with some shares."""
+        lagged = np.broadcast_to(x, len(theta))[:, None]
+        return float(logsumexp(self.logp(np.full(len(theta), y), lagged, theta), b=shares.ravel()))
 
     def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""

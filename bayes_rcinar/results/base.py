@@ -1,38 +1,28 @@
 """What a posterior and a point estimate share. A point estimate is a posterior with one draw."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import replace
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.environment import Environment, given_states
 from bayes_rcinar.data.index import future_index
-from bayes_rcinar.data.options import Seed, generator, whole
+from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_series
+from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.base import Process
+from bayes_rcinar.processes.base import Future
 from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.states import StateInference
 
 MAX_HORIZON = 10_000
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A public model, its process and a series: what every method of inference starts from."""
-
-    model: Any
-    process: Process
-    series: CountSeries
-
-    @property
-    def index(self) -> pd.Index:
-        """The times that the likelihood covers."""
-        return self.series.index[self.process.order :]
-
-
-class Result(ABC):
+class Result(StateInference, ABC):
     """Parameters inferred from a series, as a matrix with a row for each draw."""
 
     def __init__(self, setting: Setting, draws: Floats, method: str, notes: list[str]) -> None:
@@ -41,6 +31,12 @@ class Result(ABC):
         self._draws = draws
         self._method = method
         self._notes = notes
+        if setting.series.rule:
+            notes.append(
+                f"The states were chosen from the counts by {setting.series.rule!r} and then taken "
+                "as known. The likelihood, AIC and BIC cannot be compared with other models', and "
+                "the intervals are too narrow."
+            )
 
     @property
     def model(self) -> Any:
@@ -79,7 +75,12 @@ class Result(ABC):
         """Return each parameter's interval."""
 
     def forecast(
-        self, horizon: int, *, draws: int | None = None, random_seed: Seed = 0
+        self,
+        horizon: int,
+        *,
+        environment: Environment = None,
+        draws: int | None = None,
+        random_seed: Seed = 0,
     ) -> Forecast:
         """Forecast the counts after the end of the series.
 
@@ -87,6 +88,8 @@ class Result(ABC):
         ----------
         horizon : int
             How many steps ahead.
+        environment : list of int, optional
+            The future states, if they are known. By default the chain decides them.
         draws : int, optional
             How many posterior draws to average over, evenly spaced. By default all of them,
             or fewer where the counts spread over more than about a hundred values.
@@ -99,10 +102,16 @@ class Result(ABC):
         """
         horizon = whole(horizon, "horizon", most=MAX_HORIZON)
         series = self._setting.series
-        law = self._process.forecast(self._thinned(draws), series, horizon, generator(random_seed))
-        return Forecast(law, future_index(series.index, horizon), self.y, ahead=True)
+        index = future_index(series.index, horizon)
+        future = Future(None if environment is None else self._states(environment, index))
+        law = self._process.forecast(
+            self._thinned(draws), series, horizon, generator(random_seed), future
+        )
+        return Forecast(law, index, self.y, ahead=True)
 
-    def predict(self, y: Counts | None = None, *, draws: int | None = None) -> Forecast:
+    def predict(
+        self, y: Counts | None = None, *, environment: Environment = None, draws: int | None = None
+    ) -> Forecast:
         """Predict each count from the counts before it, with the fitted parameters.
 
         Parameters
@@ -110,6 +119,9 @@ class Result(ABC):
         y : list, array or pandas.Series, optional
             The fitted series by default. It may run on past the fitted part, which gives
             true out-of-sample predictions.
+        environment : list of int, optional
+            The states of ``y``, needed if the fit was given its own. States that a rule chose
+            would give each count away, so such a result filters them as if hidden.
         draws : int, optional
             As for `forecast`.
 
@@ -118,7 +130,39 @@ class Result(ABC):
         Forecast
             One row for each count after the first max(lags).
         """
-        series = self._setting.series if y is None else as_series(y)
+        fitted = self._setting.series
+        series = fitted if y is None else as_series(y)
+        if environment is not None:
+            series = replace(series, states=self._states(environment, series.index), rule=None)
+        elif fitted.rule:
+            series = replace(series, states=None, rule=None)
+        elif fitted.states is not None and y is not None:
+            raise DataError("The fit was given its states, so pass those of y as environment=.")
+        return self._one_step(series, draws)
+
+    def residuals(self, kind: str = "pearson") -> pd.Series:
+        """Return each count's departure from its one-step prediction.
+
+        In a known environment the prediction is given the states, as in Liu, Li and Zhu.
+
+        Parameters
+        ----------
+        kind : {"pearson", "response"}
+            The count minus its mean, over its standard deviation or not.
+
+        Returns
+        -------
+        pandas.Series
+        """
+        one_of(kind, ("pearson", "response"), "kind")
+        predicted = self._one_step(self._setting.series, None)
+        errors = self._setting.series.values[self._process.order :] - predicted.mean
+        return (errors / predicted.sd if kind == "pearson" else errors).rename(kind)
+
+    def _states(self, environment: Environment, index: pd.Index) -> np.ndarray:
+        return given_states(environment, index, self._switching.states)
+
+    def _one_step(self, series: CountSeries, draws: int | None) -> Forecast:
         order = self._process.order
         series.require(order + 1, f"a prediction from lag {order}")
         law = self._process.predict(self._thinned(draws), series)

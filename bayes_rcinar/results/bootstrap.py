@@ -9,7 +9,7 @@ import numpy as np
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import ConvergenceWarning, DataError
 from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.setting import Setting
 
 
 def resimulated(

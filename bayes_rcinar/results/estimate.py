@@ -14,8 +14,9 @@ from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.space import Space
-from bayes_rcinar.results.base import Result, Setting
+from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.bootstrap import repeated, resimulated
+from bayes_rcinar.results.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +102,12 @@ class Estimate(Result):
     @property
     def aic(self) -> float:
         """Akaike's criterion at `params`. Compare it only between models with the same lags."""
-        return 2 * len(self._process.space) - 2 * self.loglik
+        return 2 * self._process.dimension - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion at `params`, with `nobs` as the sample size."""
-        return math.log(self.nobs) * len(self._process.space) - 2 * self.loglik
+        return math.log(self.nobs) * self._process.dimension - 2 * self.loglik
 
     def _intervals(self, level: float) -> pd.DataFrame:
         raw = self._raw

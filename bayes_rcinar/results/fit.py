@@ -9,8 +9,9 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.base import Result, Setting
+from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -29,9 +30,9 @@ class Fit(Result):
     def __init__(
         self, setting: Setting, prior: JointPrior, chains: Floats, sample_stats: "Dataset"
     ) -> None:
-        labels = np.array(setting.process.space.labels)[prior.chart.free].tolist()
+        labels = np.array(setting.process.space.labels)[prior.chart.varies].tolist()
         self._chains, self._prior = chains, prior
-        self._diagnostics = chain_diagnostics(chains[..., prior.chart.free], labels)
+        self._diagnostics = chain_diagnostics(chains[..., prior.chart.varies], labels)
         self._divergences = int(sample_stats["diverging"].sum())
         self._complaint = complaint(self._diagnostics, self._divergences)
         notes = [self._complaint] if self._complaint else []
@@ -85,7 +86,7 @@ class Fit(Result):
             The columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk``, ``ess_tail`` and
             ``r_hat``. A fixed parameter has no diagnostics.
         """
-        sd = np.where(self._prior.chart.free, self._draws.std(axis=0), 0.0)
+        sd = np.where(self._prior.chart.varies, self._draws.std(axis=0), 0.0)
         moments = {"mean": self._draws.mean(axis=0), "sd": sd}
         table = pd.DataFrame(moments, self._process.space.labels)
         return table.join(self.conf_int(level)).join(self._diagnostics)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.results.base import Setting
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -30,7 +30,7 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> "Dataset":
 
 
 def _sampled(prior: JointPrior, name: str) -> bool:
-    return bool(prior.chart.free[prior.space.slices[name]].any())
+    return bool(prior.chart.varies[prior.space.slices[name]].any())
 
 
 def tree(setting: Setting, prior: JointPrior) -> "DataTree":

@@ -5,7 +5,7 @@ import re
 import sys
 from pathlib import Path
 
-ALL = ["wang", "liu_wang", "xu_wang_zhao"]
+ALL = ["wang", "liu_wang", "xu_wang_zhao", "liu_li_zhu", "hidden_states"]
 PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
 
 for name in sys.argv[1:] or ALL:

@@ -1,0 +1,107 @@
+"""A known environment: the user's own states, or the rules of Liu, Li and Zhu."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_rcinar.data.index import as_dates
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+
+type Environment = str | Sequence[int] | NDArray[Any] | pd.Series | None
+type States = NDArray[np.int64]
+
+UNKNOWN = -1
+
+
+def with_environment(series: CountSeries, environment: Environment, count: int) -> CountSeries:
+    """Attach a state to each count."""
+    if isinstance(environment, str):
+        rule = {"kmeans": kmeans, "jumps": jumps}[
+            one_of(environment, ("kmeans", "jumps"), "environment")
+        ]
+        return replace(series, states=rule(series.values, count), rule=environment)
+    return replace(series, states=given_states(environment, series.index, count))
+
+
+def given_states(environment: Any, index: pd.Index, count: int) -> States:
+    """Check the user's states, one for each time of an index."""
+    if isinstance(environment, str) or np.ndim(environment) != 1:
+        raise DataError(f"The environment must be a list of states here, not {environment!r}.")
+    column = pd.Series(environment)
+    if len(column) != len(index):
+        raise DataError(
+            f"The environment has the wrong length: {len(column)} states for {len(index)} counts."
+        )
+    numbered = pd.RangeIndex(len(index))
+    labels = as_dates(column.index)
+    if not (labels.equals(index) or labels.equals(numbered) or index.equals(numbered)):
+        raise DataError("The index of the environment differs from that of the counts.")
+    known = column.astype(object).isin(range(count)).to_numpy()
+    if not known.all():
+        at = int(np.argmin(known))
+        raise DataError(
+            f"The environment has the unknown label {column.tolist()[at]!r} at position {at}. "
+            f"States are numbered from 0 to {count - 1}."
+        )
+    return column.to_numpy().astype(np.int64)
+
+
+def moves(states: States, count: int) -> NDArray[np.float64]:
+    """Count the moves from each state to each."""
+    pairs = (states[:-1] * count + states[1:])[(states[:-1] >= 0) & (states[1:] >= 0)]
+    return np.bincount(pairs, minlength=count**2).reshape(count, count).astype(float)
+
+
+def check_occurs(series: CountSeries, count: int) -> None:
+    """Raise an error if some state gives nothing to estimate from."""
+    assert series.states is not None
+    for state in np.flatnonzero(moves(series.states, count).sum(axis=1) == 0):
+        how = "occurs only at the end" if state in series.states else "never occurs"
+        source = f" that {series.rule!r} gives" if series.rule else ""
+        raise DataError(f"State {state} {how} in the environment{source}. Use fewer states.")
+
+
+def jumps(counts: NDArray[Any], count: int) -> States:
+    """Class each time by the size of the next change, in standard deviations of the series.
+
+    The last time has no next change, so its state stays unknown.
+    """
+    sizes = np.abs(np.diff(counts)) / max(counts.std(ddof=1), 1e-300)
+    return np.append(np.clip(np.ceil(sizes) - 1, 0, count - 1), UNKNOWN).astype(np.int64)
+
+
+def kmeans(values: NDArray[Any], count: int) -> States:
+    """Return the clusters of least squares, numbered from the lowest.
+
+    On a line the best clusters are intervals, which dynamic programming finds exactly.
+    """
+    levels, places, weights = np.unique(values, return_inverse=True, return_counts=True)
+    if len(levels) <= count:
+        return places.astype(np.int64)
+    centred = levels - values.mean()
+    size, total = (np.append(0, np.cumsum(v)) for v in (weights, weights * centred))
+    # best[j] is the most variance that the clusters so far explain of the first j levels.
+    best = np.append(-np.inf, total[1:] ** 2 / size[1:])
+    starts = np.zeros((count, len(best)), int)
+    for k in range(1, count):
+        previous, best = best, np.full(len(best), -np.inf)
+        # The last cluster's start never moves back as j grows, so each half searches its own.
+        halves = [(k + 1, len(levels), k, len(levels) - 1)]
+        while halves:
+            low, high, least, most = halves.pop()
+            j = (low + high) // 2
+            cuts = np.arange(least, min(most, j - 1) + 1)
+            gains = previous[cuts] + (total[j] - total[cuts]) ** 2 / (size[j] - size[cuts])
+            best[j], starts[k, j] = gains.max(), cuts[gains.argmax()]
+            halves += [(low, j - 1, least, starts[k, j])] * (low < j)
+            halves += [(j + 1, high, starts[k, j], most)] * (j < high)
+    borders = [len(levels)]
+    for k in range(count - 1, 0, -1):
+        borders.append(starts[k, borders[-1]])
+    return np.searchsorted(borders[:0:-1], places, side="right").astype(np.int64)

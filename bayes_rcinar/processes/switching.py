@@ -1,0 +1,199 @@
+"""Processes whose parameters follow a Markov environment (Liu, Li and Zhu)."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from bayes_rcinar.data import environment
+from bayes_rcinar.data.series import CountSeries, distinct_rows
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels import layout, regimes
+from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
+from bayes_rcinar.kernels.markov import likeliest_path
+from bayes_rcinar.kernels.switching import expand_each, switching_likelihood, switching_pass
+from bayes_rcinar.processes import switching_prediction, switching_starts
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.regimes import Regimes
+from bayes_rcinar.processes.space import Constraint, Parameter, Space
+from bayes_rcinar.processes.step import Step
+
+
+@dataclass(frozen=True)
+class Switching(Process):
+    """A first-order process in one of the families of `kernels.regimes`.
+
+    Attributes
+    ----------
+    innovation
+        For a family that fixes its marginal law, that law.
+    known
+        Whether the series comes with its states. They then keep the user's numbers.
+    """
+
+    family: int
+    states: int
+    innovation: Innovation
+    known: bool = False
+
+    @property
+    def order(self) -> int:
+        return 1
+
+    @cached_property
+    def step(self) -> Step:
+        negbin = self.family == regimes.MEAN_NEGBIN
+        return Step((1,), (layout.NEGBIN_THINNING if negbin else layout.FIXED,))
+
+    @cached_property
+    def space(self) -> Space:
+        states = tuple(range(self.states))
+        each = (("state", states),)
+        phi = Parameter("phi", excluded=(1.0,))
+        mu = Parameter("mu", upper=math.inf, excluded=(0.0, math.inf))
+        pairs = list(itertools.permutations(states, 2))
+        rules: list[Constraint] = []
+        if self.family == regimes.BOTH:
+            named = [replace(phi, axes=each), replace(LAM, axes=each, level=False)]
+        elif self.family == regimes.PHI:
+            named = [replace(phi, axes=each), mu]
+        else:
+            named = [phi, replace(mu, axes=each)]
+            negbin = self.family == regimes.MEAN_NEGBIN
+            rule = f"phi must be at most min(mu) / {'(1 + max(mu))' if negbin else 'max(mu)'}"
+            for i, j in pairs + [(i, i) for i in states] * negbin:
+                terms = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"), *[(-1, "phi")] * negbin)
+                rules.append(Constraint(rule, terms))
+        key = named[self.family != regimes.PHI].name
+        for i in states[: 0 if self.known else -1]:
+            terms = ((1, f"{key}[{i + 1}]"), (-1, f"{key}[{i}]"))
+            rules.append(Constraint(f"The states are ordered by {key}", terms, ordering=key))
+        for i in states:
+            terms = ((1,), *((-1, f"transition[{i}, {j}]") for j in states if j != i))
+            rules.append(Constraint(f"Row {i} of transition must sum to 1", terms))
+        transition = Parameter("transition", (*each, ("next_state", states)), stochastic=True)
+        return Space((*named, *self.innovation.shapes, transition), tuple(rules), first=("mu",))
+
+    @cached_property
+    def edges(self) -> Ints:
+        r, rows = self.states, []
+        for j, i in itertools.product(range(r), repeat=2):
+            choices = {regimes.MEAN: [i * r + j], regimes.PHI: [i], regimes.MEAN_NEGBIN: [j, r]}
+            rows += [(i, j, c) for c in choices.get(self.family, [j])]
+        return ints(rows)
+
+    @cached_property
+    def _spec(self) -> Ints:
+        size, zero = self.innovation.size, self.innovation.zero
+        return ints([self.family, self.states, size == 1, size is None, zero is None])
+
+    @property
+    def dimension(self) -> int:
+        return len(self.space) - self.states * (self.states if self.known else 1)
+
+    def check(self, values: Floats) -> None:
+        transition = self.space.unpack(values)["transition"]
+        reaches = np.linalg.matrix_power((transition > 0) + np.eye(self.states), self.states) > 0
+        if not self.known and not reaches.all(axis=0).any():
+            raise DataError(
+                "transition has no single stationary law: no state can be reached from all."
+            )
+
+    def moves(self, series: CountSeries) -> Floats | None:
+        return None if series.states is None else environment.moves(series.states, self.states)
+
+    def regimes(self, draws: Floats, first: int = -1) -> Regimes:
+        """Return the step laws and the chain of each draw, given the first count if any."""
+        r, count = self.states, len(self.edges)
+        parts = expand_each(floats(draws), self._spec, self.edges, int(first))
+        theta = parts[:, : -r - count].reshape(len(draws), -1, regimes.THETA)
+        shares = parts[:, -r - count : -r]
+        chances = shares * draws[:, -r * r :][:, self.edges[:, 0] * r + self.edges[:, 1]]
+        law = softmax(np.nan_to_num(parts[:, -r:], nan=0.0), axis=1)
+        return Regimes(self.step, self.edges, floats(theta), np.stack([chances, shares], 1), law)
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        distinct, places = distinct_rows(series.transitions((1,)))
+        path = np.column_stack([np.append(series.values[0], places), self._states(series)])
+        structure = (self._spec, self.edges, self.step.form)
+        rows, n = ints(np.vstack([distinct, path])), len(places)
+        return Likelihood(switching_likelihood, np.ones(n), np.arange(n), rows, structure)
+
+    def _states(self, series: CountSeries) -> Ints:
+        return np.full(len(series), environment.UNKNOWN) if series.states is None else series.states
+
+    def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
+        """Return the filtered and the smoothed law of the state at each time."""
+        arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
+        filtered, smoothed = switching_pass(floats(values), *arrays)[3:]
+        return np.maximum(filtered, 0.0), np.clip(smoothed, 0.0, 1.0)
+
+    def likeliest_states(self, values: Floats, series: CountSeries) -> Ints:
+        """Return the likeliest whole path of a hidden environment."""
+        rows, places = distinct_rows(series.transitions((1,)))
+        parts = self.regimes(values[None], series.values[0])
+        logp = [self.step.logp(rows[:, 0], rows[:, 1:], theta[None]) for theta in parts.theta[0]]
+        moves = np.full((len(rows), self.states, self.states), -np.inf)
+        with np.errstate(divide="ignore"):
+            for (i, j, c), chance in zip(self.edges, parts.chances[0, 0], strict=True):
+                moves[:, i, j] = logsumexp([moves[:, i, j], np.log(chance) + logp[c]], axis=0)
+            return likeliest_path(np.log(parts.first[0]), moves, places)
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        guesses = switching_starts.guesses(series, self.states, self.family)
+        starts = [self.space.pack({name: g[name] for name in self.space.slices}) for g in guesses]
+        return list(self.space.in_order(np.array(starts)))
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        return self.regimes(values[None]).moments(lags)
+
+    def simulate(
+        self, n: int, values: Floats, rng: np.random.Generator, states: Ints | None = None
+    ) -> pd.DataFrame:
+        parts = self.regimes(values[None])
+        phi, lam = parts.theta[0, :, 0], parts.theta[0, :, layout.LAM]
+        burn = int(min(30 / (1 - phi.max()), 5e6))
+        path = np.full(burn + n, environment.UNKNOWN)
+        if states is not None:
+            path[:burn], path[burn:] = states[0], states
+        start = rng.poisson(lam.mean() / (1 - phi.mean()))
+        counts, path, used = (row[0, -n:] for row in parts.paths(start, parts.first, path, rng))
+        return pd.DataFrame({"count": counts, "state": path, "coefficient[1]": phi[used]})
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        parts = self.regimes(draws, series.values[0])
+        return parts.paths(series.values[0], parts.first, self._states(series), rng)[0][:, 1:]
+
+    def forecast(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        horizon: int,
+        rng: np.random.Generator,
+        future: Future,
+    ) -> Predictive:
+        likelihood = self.likelihood(series)
+        now = np.array([self.beliefs(values, likelihood)[0][-1] for values in draws])
+        states = np.full(horizon, environment.UNKNOWN) if future.states is None else future.states
+        return switching_prediction.ahead(self.regimes(draws), now, series.values[-1], states, rng)
+
+    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
+        likelihood = self.likelihood(series)
+
+        def filtered(chosen: Ints) -> Floats:
+            return np.array([self.beliefs(values, likelihood)[0][:-1] for values in draws[chosen]])
+
+        states = self._states(series)[1:]
+        return switching_prediction.one_step(
+            self.regimes(draws), filtered, series.values[:-1], states
+        )
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        typical = self.regimes(draws.mean(axis=0)[None]).theta[0]
+        theta = self.regimes(draws).theta.reshape(-1, regimes.THETA)
+        return int(self.step.spread(typical, theta, series.values) * math.sqrt(len(typical)))
