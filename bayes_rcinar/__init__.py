@@ -13,13 +13,16 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
+    from bayes_rcinar.estimators.memory import estimate_memory
     from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
+    from bayes_rcinar.models.long_memory import LongMemoryINAR
     from bayes_rcinar.models.switching import MSINAR, GRrINAR, RrINAR, RrNGINAR
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
     from bayes_rcinar.results.hypothesis import HypothesisTest
     from bayes_rcinar.workflow.estimates import compare_estimates
+    from bayes_rcinar.workflow.explore import plot_periodogram
     from bayes_rcinar.workflow.randomness import random_coefficient_test
 
 __version__ = "0.1.0"
@@ -37,16 +40,22 @@ __all__ = [
     "Forecast",
     "GRrINAR",
     "HypothesisTest",
+    "LongMemoryINAR",
     "RrINAR",
     "RrNGINAR",
     "compare_estimates",
     "datasets",
     "distributions",
+    "estimate_memory",
+    "plot_periodogram",
     "random_coefficient_test",
 ]
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "plot_periodogram": "workflow.explore",
+    "estimate_memory": "estimators.memory",
+    "LongMemoryINAR": "models.long_memory",
     "MSINAR": "models.switching",
     "RrNGINAR": "models.switching",
     "GRrINAR": "models.switching",

@@ -33,7 +33,8 @@ def survivor_logpmf(k, x, kind, phi, extra=None):
 
 
 def log_convolve(a, b):
-    return np.array([special.logsumexp(a[: k + 1] + b[k::-1]) for k in range(len(a))])
+    rest = np.subtract.outer(np.arange(len(a)), np.arange(len(a)))
+    return np.logaddexp.reduce(np.where(rest >= 0, a + b[rest], -np.inf), axis=1)
 
 
 def kinds_of(model):

@@ -68,9 +68,7 @@ def test_shared_tables_agree_with_separate_sums(case, seed, most):
     arrays = (rows[:, 0].copy(), rows[:, 1:].copy(), process.step.form)
     together, apart = step_logp(theta, *arrays), step_logp(np.repeat(theta, 100, axis=0), *arrays)
     assert_allclose(together[0], apart[0], rtol=1e-11, atol=1e-11)
-    assert_allclose(
-        together[1][:, process._slots], apart[1][:, process._slots], rtol=1e-7, atol=1e-7
-    )
+    assert_allclose(together[1][:, process.slots], apart[1][:, process.slots], rtol=1e-7, atol=1e-7)
 
 
 def assert_gradient(model, params, y):

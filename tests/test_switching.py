@@ -80,7 +80,7 @@ def test_gradients_equal_finite_differences(model, params, environment, discover
 
 @EACH
 def test_forecasts_and_moments_equal_the_joint_chain(model, params):
-    top, y = 45, [2, 0, 5, 7]
+    top, y = 75, [2, 0, 5, 7]
     matrix, k = literal.joint_matrix(model, params, top), np.arange(top + 1)
     result = model.fix(y, params)
     law = np.outer(result.state_probabilities("filtered").iloc[-1], k == 7)
@@ -98,7 +98,7 @@ def test_forecasts_and_moments_equal_the_joint_chain(model, params):
     later = np.tensordot(np.tensordot(law * k, matrix), matrix).sum(axis=0) @ k
     variance = law.sum(axis=0) @ k**2 - mean**2
     expected = (mean, variance, (later - mean**2) / variance)
-    assert (*moments[:2], moments.autocorrelations[2]) == pytest.approx(expected, rel=1e-3)
+    assert (*moments[:2], moments.autocorrelations[2]) == pytest.approx(expected, rel=1e-4)
 
 
 @cases.each(literal.CASES[:5])

@@ -100,6 +100,8 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
                 model.register_rv(rv, name, dims=parameter.dims, default_transform=step)
                 values = values[part].set(rv.ravel())
                 earlier.append(name)
+        if size := setting.process.latent_size(setting.series):
+            values = pt.concatenate([values, pm.Normal("noise", shape=size)])
         law = _series_law(setting)
         model.register_rv(defined("series", law, values), "y", observed=law.typical, dims=("time",))
     return model

@@ -49,7 +49,7 @@ def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
             return _positive("LogNormal", mu=2.0, sigma=1.5)
         case "zero":
             return _beta(1.0, 2.0)
-    return _beta(1.0, float(_sharers(space, label)))
+    return _beta(1.0, float(_sharers(space, label)) if parameter.axes else 1.0)
 
 
 def joint_prior(setting: Setting, priors: Priors) -> JointPrior:

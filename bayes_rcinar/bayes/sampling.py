@@ -11,22 +11,21 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor
+import xarray
 from cachetools import LRUCache
 
 from bayes_rcinar.bayes.compiled import Compiled
-from bayes_rcinar.bayes.density import Density
-from bayes_rcinar.bayes.start import posterior_mode
-from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.chart import framed_chart
-from bayes_rcinar.kernels.jit import Floats, floats
-from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp
+from bayes_rcinar.bayes.target import Target
+from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.path_fit import PathFit
 from bayes_rcinar.results.setting import Setting
 
-# Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
-_JITTER = 2.0
+# The most numbers that a sampler is asked to hold at once.
+_HELD = 60_000_000
 
 _compiled: LRUCache[Hashable, Compiled] = LRUCache(64)
 _compiling = threading.Lock()
@@ -45,62 +44,6 @@ class Options:
     seed: int
     progressbar: bool
     retries: int
-
-
-class Target:
-    """The posterior over coordinates z in which it is roughly round and centred at 0.
-
-    Everything that depends on the series or on a prior's numbers is data, so that one
-    compiled model serves every series.
-    """
-
-    def __init__(self, setting: Setting, prior: JointPrior) -> None:
-        prior = prior.after(setting.process.moves(setting.series)).unordered()
-        self.space = setting.process.space
-        self.chart = chart = prior.chart
-        if not chart.free.any():
-            raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
-        self.likelihood = setting.process.likelihood(setting.series)
-        self.density = Density(prior, range(len(prior.space)))
-        self.centre, axes = posterior_mode(setting, prior)
-        if not np.isfinite(self.likelihood(chart.values(self.centre))[0]):
-            raise DataError("The series is impossible under the parameters that the priors fix.")
-        self.axes = _JITTER * axes
-        padded = np.zeros((len(chart.free), len(self.centre)))
-        padded[chart.free] = self.axes
-        self.data = {
-            "frame": floats(np.column_stack([chart.box, chart.padded(self.centre), padded])),
-            "numbers": self.density.numbers,
-            "weights": self.likelihood.weights,
-            "rows": self.likelihood.rows,
-        }
-        self.key = (setting.process, chart.space, chart.plan.tobytes(), self.density.form)
-
-    def model(self) -> pm.Model:
-        """Write the target as a PyMC model of z."""
-        with pm.Model(model=None, check_bounds=False) as model:
-            frame, numbers, *arrays = (_data(name, array) for name, array in self.data.items())
-            z = pm.Flat("z", shape=len(self.centre))
-            chart = MapOp(framed_chart).make_node(z, frame, self.chart.plan, self.chart.space.terms)
-            values, volume = chart.outputs[0][:-1], chart.outputs[0][-1]
-            likelihood = LikelihoodOp(self.likelihood.kernel)
-            total = likelihood.make_node(values, *arrays, *self.likelihood.structure).outputs[0][0]
-            pm.Potential("posterior", total + volume + self.density.logp(values, numbers))
-        return model
-
-    def values(self, z: Floats) -> Floats:
-        """Return the parameters at draws of z."""
-        coordinates = self.centre + z.reshape(-1, z.shape[-1]) @ self.axes.T
-        return self.space.in_order(self.chart.values_of_each(coordinates)).reshape(
-            *z.shape[:-1], -1
-        )
-
-
-def _data(name: str, array: np.ndarray) -> Any:
-    """Register an array of any shape as data. `pm.Data` would narrow its integers."""
-    variable = pytensor.shared(array, name)
-    pm.modelcontext(None).register_data_var(variable)
-    return variable
 
 
 def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
@@ -123,13 +66,36 @@ def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
 
 
 def _run(setting: Setting, prior: JointPrior, target: Target, options: Options) -> Fit:
-    trace = (_nutpie if options.sampler == "nutpie" else _pymc)(setting, target, options)
-    z = trace["posterior"]["z"].to_numpy()
-    # Both samplers catch an interrupt and return what they have.
-    if z.shape[:2] != (options.chains, options.draws) or np.isnan(z).any():
-        raise KeyboardInterrupt
-    stats = trace["sample_stats"].to_dataset()
-    return Fit(setting, prior, target.values(z), stats)
+    # A sampler holds every draw of z, so long paths go a chain at a time and are thinned at once.
+    cells = (options.draws + options.tune) * target.size
+    together = options.chains if cells * options.chains < _HELD else 1
+    kept = np.arange(0, options.draws, -(-options.draws * options.chains // _paths_kept(setting)))
+    chains: list[Floats] = []
+    stats, paths = [], []
+    for first in range(0, options.chains, together):
+        part = replace(options, chains=together, seed=options.seed + first)
+        trace = (_nutpie if options.sampler == "nutpie" else _pymc)(setting, target, part)
+        z, free = trace["posterior"]["z"].to_numpy(), len(target.centre)
+        # Both samplers catch an interrupt and return what they have.
+        if z.shape[:2] != (together, options.draws) or np.isnan(z).any():
+            raise KeyboardInterrupt
+        chains.extend(target.values(z))
+        stats.append(
+            trace["sample_stats"].to_dataset().assign_coords(chain=first + np.arange(together))
+        )
+        if isinstance(process := setting.process, LongMemory):
+            for values, noise in zip(chains[-together:], z[:, kept, free:], strict=True):
+                paths.append(process.paths(values[kept], noise, len(setting.index)))
+    arguments = (setting, prior, np.array(chains), xarray.concat(stats, "chain"))
+    return (
+        PathFit(*arguments, trees.latent(setting, np.array(paths), kept))
+        if paths
+        else Fit(*arguments)
+    )
+
+
+def _paths_kept(setting: Setting) -> int:
+    return int(np.clip(5_000_000 // len(setting.index), 200, 1000))
 
 
 def _nutpie(setting: Setting, target: Target, options: Options) -> Any:
@@ -140,7 +106,7 @@ def _nutpie(setting: Setting, target: Target, options: Options) -> Any:
             _compiled[target.key] = Compiled(target.model(), list(target.data))
         compiled = _compiled[target.key]
     return nutpie.sample(
-        compiled.with_data(list(target.data.values()), len(target.centre)),
+        compiled.with_data(list(target.data.values()), target.size),
         draws=options.draws,
         tune=options.tune,
         chains=options.chains,

@@ -21,10 +21,11 @@ def posterior_mode(setting: Setting, prior: JointPrior) -> tuple[Floats, Floats]
     process, series, chart = setting.process, setting.series, prior.chart
     starts = process.starts(series)
     plain, alphas = process.likelihood(series), prior.concentrations
-    chain = alphas > 0
+    chain, quiet = alphas > 0, np.zeros(process.latent_size(series))
 
     def with_chain(values: Floats) -> tuple[float, Floats]:
-        value, gradient = plain(values)
+        value, gradient = plain(np.concatenate([values, quiet]))
+        gradient = gradient[: len(values)]
         rows = np.maximum(values[chain], 1e-300)
         gradient[chain] += alphas[chain] / rows
         return value + float(alphas[chain] @ np.log(rows)), gradient
@@ -39,6 +40,9 @@ def posterior_mode(setting: Setting, prior: JointPrior) -> tuple[Floats, Floats]
         return value - float(away @ away) / 2, gradient - away / _VAGUE
 
     centre = highest(objective, chart, starts).coordinates
+    if len(quiet):
+        # The curvature along a flat path says little about the posterior's shape.
+        return centre, np.eye(len(centre)) / 4
     step = np.full(len(centre), 1e-4)
     precision = np.nan_to_num(curvature(objective, centre, step, step))
     roots, vectors = np.linalg.eigh(precision)

@@ -113,7 +113,8 @@ def add_scaled(target: Floats, at: int, source: Floats, start: int, n: int, scal
 
 
 @vector_helper
-def _dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> float:
+def dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> float:
+    """Return the inner product of n entries of each array, from an offset in each."""
     total = 0.0
     for i in range(n):
         total += left[np.uint64(left_at + i)] * right[np.uint64(right_at + i)]
@@ -214,7 +215,7 @@ def _backward(y: int, parts: int, work: Floats, marks: Ints) -> None:
             s = max(marks[_FROM, f - 1], low - k)
             n = min(marks[_TO, f - 1], high - k) - s + 1
             add_scaled(before, s, here, s + k, n, mass[k])
-            mass[k] *= _dot(reached, s, here, s + k, n)
+            mass[k] *= dot(reached, s, here, s + k, n)
 
 
 @helper

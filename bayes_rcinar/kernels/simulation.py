@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayes_rcinar.kernels.jit import Floats, Ints, allocating, kernel
+from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel
 from bayes_rcinar.kernels.layout import (
     BERNOULLI,
     LAM,
@@ -54,22 +54,43 @@ def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, form: Ints, used
     return count
 
 
+@helper
+def _vary(now: Floats, theta: Floats, phis: Floats, rates: Floats, d: int, t: int) -> None:
+    """Copy theta, with step t's own first phi and factor on lam where those have any rows."""
+    for k in range(len(theta)):
+        now[k] = theta[k]
+    if len(phis):
+        now[0] = phis[d, t]
+    if len(rates):
+        now[LAM] *= rates[d, t]
+
+
 @kernel
 def continue_series(
-    rng: np.random.Generator, series: Ints, lags: Ints, theta: Floats, form: Ints, used: Floats
+    rng: np.random.Generator,
+    series: Ints,
+    lags: Ints,
+    theta: Floats,
+    form: Ints,
+    varying: tuple[Floats, Floats],
+    used: Floats,
 ) -> None:
     """Fill each row of series after its first max(lags) counts, with its own row of theta.
 
     The coefficients of the last row's last steps go to used, as many as it has rows.
     """
-    x, coefficients = np.empty(len(lags), np.int64), np.empty(len(lags))
+    x, coefficients, now = (
+        np.empty(len(lags), np.int64),
+        np.empty(len(lags)),
+        np.empty(theta.shape[1]),
+    )
     length = series.shape[1]
     for d in range(len(series)):
-        row = theta[d]
         for t in range(lags[-1], length):
             for i in range(len(lags)):
                 x[i] = series[d, t - lags[i]]
-            series[d, t] = draw_step(rng, x, row, form, coefficients)
+            _vary(now, theta[d], varying[0], varying[1], d, t - lags[-1])
+            series[d, t] = draw_step(rng, x, now, form, coefficients)
             if length - t <= len(used):
                 for i in range(len(lags)):
                     used[t - length, i] = coefficients[i]
@@ -95,12 +116,14 @@ def continue_switching(
     chances: Floats,
     edges: Ints,
     form: Ints,
+    rates: Floats,
 ) -> Ints:
     """Fill each row of series and of states after its first entry; return the components used.
 
     States that are already at least 0 stay. See `markov` for the edges and their chances.
     """
     components, x, used = np.zeros(series.shape, np.int64), np.empty(1, np.int64), np.empty(1)
+    now = np.empty(theta.shape[2])
     for d in range(len(series)):
         for t in range(1, series.shape[1]):
             ticket, known, chosen = rng.random(), states[d, t], -1
@@ -111,5 +134,6 @@ def continue_switching(
                     ticket, chosen = ticket - chance, e
             states[d, t], components[d, t] = edges[chosen, 1], edges[chosen, 2]
             x[0] = series[d, t - 1]
-            series[d, t] = draw_step(rng, x, theta[d, components[d, t]], form, used)
+            _vary(now, theta[d, components[d, t]], rates[:0], rates, d, t - 1)
+            series[d, t] = draw_step(rng, x, now, form, used)
     return components

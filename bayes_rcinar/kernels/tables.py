@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rcinar.kernels.convolution import add_scaled, fill_window
 from bayes_rcinar.kernels.jit import Floats, Ints, helper, kernel, variable, vector_helper
 from bayes_rcinar.kernels.laws import (
+    BOUNDED,
     OPEN,
     UNIFORM,
     Law,
@@ -176,6 +177,21 @@ def thinned_table(before: Floats, start: int, theta: Floats, form: Ints) -> Floa
                 high = min(high, n - 1)
                 _drop_one(spare, law, n, low, high)
                 law, spare = spare, law
+    return table
+
+
+@kernel
+def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Floats:
+    """Return for each row the sum of its ``shares[r]`` of Binomial(``x[r]``, ``phis[r]``)."""
+    table, unused, mass = (
+        np.zeros((len(x), largest + 1)),
+        np.empty(largest + 1),
+        np.empty(largest + 1),
+    )
+    for d in range(len(x)):
+        for r in range(x.shape[1]):
+            low, high = _fill((BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
+            add_scaled(table[d], low, mass, low, high - low + 1, shares[d, r])
     return table
 
 

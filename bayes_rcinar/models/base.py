@@ -20,7 +20,7 @@ from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.processes.base import Moments, Process
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.estimate import Estimate, reported
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Setting
 
@@ -107,8 +107,8 @@ class Model[P: Process](ABC):
             For a model with states: the state of each count, or a rule that chooses it. By
             default the states are hidden, and summed out.
         draws : int, optional
-            The draws that each chain keeps. By default 1000; chains that have not converged
-            are then run again, up to twice, with more draws and a higher ``target_accept``.
+            The draws that each chain keeps. By default 1000, or 2000 with a latent path. Chains
+            that have not converged are then run again, with more draws and more care.
         tune : int, default 1000
             The draws that each chain first spends on tuning.
         chains : int, default 4
@@ -121,7 +121,7 @@ class Model[P: Process](ABC):
         progressbar : bool, default True
         log_likelihood : bool, optional
             Whether to store the pointwise log-likelihood, for ``az.loo``. By default it is
-            stored up to 20 million numbers (counts times draws).
+            stored up to 20 million numbers (counts times draws), but not for a latent path.
 
         Returns
         -------
@@ -134,9 +134,10 @@ class Model[P: Process](ABC):
         """
         setting = self._setting(y, environment, terms=2)
         prior = joint_prior(setting, priors)
+        latent = bool(setting.process.latent_size(setting.series))
         checked: dict[str, Any] = {
-            "draws": whole(1000 if draws is None else draws, "draws"),
-            "retries": 2 if draws is None else 0,
+            "draws": whole((2000 if latent else 1000) if draws is None else draws, "draws"),
+            "retries": 0 if draws is not None else 1 if latent else 2,
             "tune": whole(tune, "tune"),
             "chains": whole(chains, "chains"),
             "cores": whole(min(chains, os.cpu_count() or 1) if cores is None else cores, "cores"),
@@ -150,7 +151,7 @@ class Model[P: Process](ABC):
         from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
         fit = sampling.sample(setting, prior, sampling.Options(**checked))
-        small = len(fit._draws) * len(setting.index) <= _POINTWISE_CELLS
+        small = len(fit._draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
         if small if log_likelihood is None else log_likelihood:
             fit.compute_log_likelihood()
         if not fit.converged:
@@ -168,7 +169,7 @@ class Model[P: Process](ABC):
         method : str, default "cml"
             One of `methods`: conditional maximum likelihood (``cml``), least squares (``cls``,
             ``wcls``), quasi-likelihood (``mqe``), Yule-Walker (``yw``) or empirical likelihood
-            (``el``, ``ael``, ``eel``, ``mel``).
+            (``el``, ``ael``, ``eel``, ``mel``); for long memory, ``semiparametric``.
         environment : optional
             As for `fit`.
         **options
@@ -237,10 +238,8 @@ class Model[P: Process](ABC):
         """
         setting = self._setting(y, environment)
         values = setting.checked(params, edge=True)
-        likelihood = setting.process.likelihood(setting.series)
-        if pointwise:
-            return pd.Series(likelihood.pointwise(values[None])[0], setting.index, name="loglik")
-        return likelihood(values)[0]
+        terms, error = setting.process.loglik(values, setting.series)
+        return reported(terms, error, setting.index if pointwise else None)
 
     def simulate(
         self, n: int, params: Params, random_seed: Seed = None, *, latent: bool = False

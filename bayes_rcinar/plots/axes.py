@@ -41,9 +41,14 @@ def edges(times: Any) -> pd.Index:
 
 def label_series(ax: Axes, series: pd.Series, times: pd.Index) -> None:
     """Label the axes of a plot of counts against time."""
-    ax.set_xlabel(plain(series.index.name or "time"))
     ax.set_ylabel("count" if series.name in (None, "count") else plain(f"{series.name} (count)"))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))
+    label_time(ax, series.index, times)
+
+
+def label_time(ax: Axes, index: pd.Index, times: pd.Index) -> None:
+    """Label the time axis."""
+    ax.set_xlabel(plain(index.name or "time"))
     if isinstance(times, pd.DatetimeIndex):
         locator = AutoDateLocator()
         ax.xaxis.set_major_locator(locator)

@@ -93,6 +93,8 @@ class Predictive:
         How many sets of parameters the distributions average over.
     exact
         Whether they were summed and not simulated.
+    groups
+        Independent estimates of the table, whose scatter is its Monte Carlo error.
     """
 
     pmf: Floats
@@ -100,6 +102,7 @@ class Predictive:
     sample: Callable[[int, np.random.Generator], Ints]
     draws: int
     exact: bool
+    groups: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +148,18 @@ class Process(ABC):
     @abstractmethod
     def likelihood(self, series: CountSeries) -> Likelihood:
         """Prepare the likelihood of a series."""
+
+    def latent_size(self, series: CountSeries) -> int:
+        """Return how many standard normals the likelihood takes after the parameters."""
+        return 0
+
+    def loglik(self, values: Floats, series: CountSeries) -> tuple[Floats, float | None]:
+        """Return each count's log-probability given its past, and any error of their sum."""
+        return self.pointwise(values[None], series)[0], None
+
+    def pointwise(self, draws: Floats, series: CountSeries) -> Floats:
+        """Return those log-probabilities with a row for each draw."""
+        return self.likelihood(series).pointwise(draws)
 
     @abstractmethod
     def starts(self, series: CountSeries) -> list[Floats]:

@@ -74,13 +74,14 @@ class Fresh(Process):
         return Space(parameters, tuple(constraints), first=("weight",))
 
     @cached_property
-    def _slots(self) -> Ints:
+    def slots(self) -> Ints:
         """The place in theta of each entry of the values."""
         lags = {p.name: p.axes[0][1] if p.axes else (None,) for p in self.space.parameters}
         return ints([self.step.slot(name, lag) for name in lags for lag in lags[name]])
 
     @cached_property
-    def _neutral(self) -> Floats:
+    def neutral(self) -> Floats:
+        """The theta of the values that this process holds fixed."""
         neutral = self.step.neutral.copy()
         for name, value in self.innovation.held.items():
             neutral[self.step.slot(name)] = value
@@ -88,13 +89,13 @@ class Fresh(Process):
 
     def theta(self, draws: Floats) -> Floats:
         """Write each draw as the kernels read it."""
-        theta = np.tile(self._neutral, (len(draws), 1))
-        theta[:, self._slots] = draws
+        theta = np.tile(self.neutral, (len(draws), 1))
+        theta[:, self.slots] = draws
         return theta
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         rows, places = distinct_rows(series.transitions(self.lags))
-        structure = (self._slots, self._neutral, self.step.form)
+        structure = (self.slots, self.neutral, self.step.form)
         return Likelihood(fresh_likelihood, floats(np.bincount(places)), places, rows, structure)
 
     def coefficient_moment(self, k: int, values: Floats) -> Floats:

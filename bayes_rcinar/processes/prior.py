@@ -37,6 +37,15 @@ class Marginal:
             return preliz.Mixture([p.preliz for p in self.parts], list(self.params.values()))
         return getattr(preliz, self.family)(**self.params)
 
+    def moments_within(self, lower: float, upper: float) -> tuple[float, float]:
+        """Return the mean and standard deviation between two finite bounds."""
+        grid = lower + (upper - lower) * (np.arange(2000) + 0.5) / 2000
+        # PreliZ would first compile the density, even a flat one.
+        flat = self.family == "Beta" and self.params == {"alpha": 1.0, "beta": 1.0}
+        density = None if flat else self.preliz.pdf(grid)
+        mean = np.average(grid, weights=density)
+        return float(mean), float(np.sqrt(np.average((grid - mean) ** 2, weights=density)))
+
     def shown(self) -> Any:
         """Return the PreliZ distribution that a user would pass."""
         import preliz  # noqa: PLC0415 (slow to import)

@@ -56,7 +56,13 @@ class Regimes:
         if states[0] < 0:
             path[:, 0] = pick(law, rng)
         counts = np.full(path.shape, count, np.int64)
-        arrays = (floats(self.theta), floats(self.chances), self.edges, self.step.form)
+        arrays = (
+            floats(self.theta),
+            floats(self.chances),
+            self.edges,
+            self.step.form,
+            np.empty((0, 0)),
+        )
         return counts, path, continue_switching(rng, counts, path, *arrays)
 
     def _edge_moments(self) -> tuple[Floats, Floats, Floats, Floats]:

@@ -177,6 +177,14 @@ class Step:
         """Return the law of the survivors of one row of lagged counts."""
         return self.survivors(x.reshape(1, 1, -1), np.ones((len(theta), 1)), theta)
 
+    def mixed_survivors(self, x: Ints, phis: Floats, shares: Floats) -> Table:
+        """Return for each row a mixture of binomials. A row has one x, or one for each phi."""
+        counts = np.broadcast_to(x.reshape(len(x), -1), phis.shape)
+        check_cells(len(x), int(x.max()) + 1)
+        return Table.trimmed(
+            tables.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
+        )
+
     def thin(self, before: Table, theta: Floats) -> Table:
         """Return the law of the survivors of one lag, whose count has the given law."""
         if self.kinds == (layout.NEGBIN_THINNING,):
@@ -204,11 +212,20 @@ class Step:
         theta: Floats,
         rng: np.random.Generator,
         coefficients: Floats | None = None,
+        *,
+        phis: Floats | None = None,
+        rates: Floats | None = None,
     ) -> Ints:
-        """Continue a series once for each row of theta. Its last max(lags) counts come first."""
+        """Continue a series once for each row of theta. Its last max(lags) counts come first.
+
+        Each path and step may have its own first phi, and its own factor on lam.
+        """
         order = self.lags[-1]
         series = np.empty((len(theta), order + steps), np.int64)
         series[:, :order] = past[-order:]
         used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
-        continue_series(rng, series, ints(self.lags), floats(theta), self.form, used)
+        varying = tuple(np.empty((0, 0)) if v is None else floats(v) for v in (phis, rates))
+        continue_series(
+            rng, series, ints(self.lags), floats(theta), self.form, (varying[0], varying[1]), used
+        )
         return series

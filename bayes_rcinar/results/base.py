@@ -105,7 +105,7 @@ class Result(StateInference, ABC):
         index = future_index(series.index, horizon)
         future = Future(None if environment is None else self._states(environment, index))
         law = self._process.forecast(
-            self._thinned(draws), series, horizon, generator(random_seed), future
+            self._for_forecast(draws), series, horizon, generator(random_seed), future
         )
         return Forecast(law, index, self.y, ahead=True)
 
@@ -165,18 +165,24 @@ class Result(StateInference, ABC):
     def _one_step(self, series: CountSeries, draws: int | None) -> Forecast:
         order = self._process.order
         series.require(order + 1, f"a prediction from lag {order}")
-        law = self._process.predict(self._thinned(draws), series)
+        law = self._process.predict(self._for_prediction(draws), series)
         return Forecast(law, series.index[order:], series.to_pandas(), ahead=False)
 
-    def _thinned(self, draws: int | None) -> Floats:
-        total = len(self._draws)
+    def _for_forecast(self, draws: int | None) -> Floats:
+        return self._thinned(draws, self._draws)
+
+    def _for_prediction(self, draws: int | None) -> Floats:
+        return self._thinned(draws, self._draws)
+
+    def _thinned(self, draws: int | None, rows: Floats) -> Floats:
+        total = len(rows)
         if draws is not None:
             draws = whole(draws, "draws")
         elif total > 20:
             # The cost of a draw grows as the square of the spread.
             spread = self._process.spread(self._draws, self._setting.series)
             draws = max(int(4e7 / spread**2), 200 if spread < 2_000 else 50 if spread < 2e4 else 20)
-        return self._draws[np.linspace(0, total - 1, min(draws or total, total)).astype(int)]
+        return rows[np.linspace(0, total - 1, min(draws or total, total)).astype(int)]
 
     def _heading(self) -> str:
         series = self._setting.series

@@ -32,6 +32,25 @@ class Raw:
         return np.sqrt(np.maximum(np.diag(self.cov), 0.0))
 
 
+class Simulated(float):
+    """A number found by simulation, with its standard error as ``mc_error``."""
+
+    mc_error: float
+
+
+def reported(terms: Floats, error: float | None, index: pd.Index | None = None) -> Any:
+    """Return a log-likelihood's terms along an index, or else their sum, with any error."""
+    if index is not None:
+        series = pd.Series(terms, index, name="loglik")
+        series.attrs.update({} if error is None else {"mc_error": error})
+        return series
+    if error is None:
+        return float(terms.sum())
+    total = Simulated(terms.sum())
+    total.mc_error = error
+    return total
+
+
 class Estimate(Result):
     """A point estimate with its standard errors, from ``model.estimate`` or ``model.fix``.
 
@@ -92,7 +111,7 @@ class Estimate(Result):
     @cached_property
     def loglik(self) -> float:
         """The log-likelihood at `params`."""
-        return self._process.likelihood(self._setting.series)(self._draws[0])[0]
+        return reported(*self._process.loglik(self._draws[0], self._setting.series))
 
     @property
     def nobs(self) -> int:

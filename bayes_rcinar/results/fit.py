@@ -100,7 +100,7 @@ class Fit(Result):
             `idata`, now with the group ``log_likelihood``.
         """
         trees.check_cells(self._setting, len(self._draws))
-        terms = self._process.likelihood(self._setting.series).pointwise(self._draws)
+        terms = self._process.pointwise(self._draws, self._setting.series)
         self.idata["log_likelihood"] = trees.per_count(self._setting, terms, len(self._chains))
         return self.idata
 

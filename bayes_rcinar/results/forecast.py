@@ -25,6 +25,11 @@ _COARSE = 1e-7
 _FLOOR = 1e-300
 
 
+def _error(estimates: Floats) -> Floats:
+    """Return the standard error of the mean of independent estimates, along the first axis."""
+    return estimates.std(axis=0, ddof=1) / math.sqrt(len(estimates))
+
+
 class Forecast:
     """Predictive distributions of counts, from ``forecast`` or ``predict``.
 
@@ -57,6 +62,13 @@ class Forecast:
     def draws(self) -> int:
         """How many draws of the parameters the probabilities average over."""
         return self._law.draws
+
+    @property
+    def mc_error(self) -> pd.Series | None:
+        """The Monte Carlo error of `mean`, where a particle filter gave it; otherwise None."""
+        if (groups := self._law.groups) is None:
+            return None
+        return self._series(_error(groups @ np.arange(groups.shape[-1])), "mc_error")
 
     @property
     def pmf(self) -> pd.DataFrame:
@@ -192,7 +204,8 @@ class Forecast:
         -------
         pandas.DataFrame
             ``log``, minus the log-probability of the count in nats, and ``rps``, the ranked
-            probability score.
+            probability score. After a particle filter, ``attrs["mc_error"]`` is the Monte
+            Carlo error of the mean log score.
         """
         rows, counts = self._match(actual)
         width = self._pmf.shape[1]
@@ -203,7 +216,11 @@ class Forecast:
             logp[coarse] = self._law.log_tail(rows[coarse], counts[coarse])
         gaps = self._cdf[rows] - (np.arange(width) >= counts[:, None])
         rps = (gaps**2).sum(axis=1) + np.maximum(counts - width, 0)
-        return pd.DataFrame({"log": -logp, "rps": rps}, self._index[rows])
+        scores = pd.DataFrame({"log": -logp, "rps": rps}, self._index[rows])
+        if self._law.groups is not None:
+            shares = self._law.groups[:, rows[~coarse], counts[~coarse]] / chance[~coarse]
+            scores.attrs["mc_error"] = float(_error(shares.sum(axis=1)) / len(rows))
+        return scores
 
     def _match(self, actual: Counts | None) -> tuple[Ints, Ints]:
         """Return the rows to score, and the count at each."""

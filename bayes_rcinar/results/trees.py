@@ -70,6 +70,12 @@ def per_count(setting: Setting, rows: np.ndarray, chains: int) -> "Dataset":
     )
 
 
+def latent(setting: Setting, paths: Floats, draws: np.ndarray) -> "Dataset":
+    """Label latent paths, shaped (chain, draw, time), that belong to some of the draws."""
+    coords = {"draw": draws, "time": time_labels(setting.index)}
+    return _dataset({"zeta": (("chain", "draw", "time"), paths)}, coords)
+
+
 def check_cells(setting: Setting, draws: int) -> None:
     """Refuse a number for each draw and count, if that would exhaust memory."""
     if draws * len(setting.series) > MAX_CELLS:

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-ALL = ["convolution", "dependence", "switching"]
+ALL = ["convolution", "dependence", "switching", "long_memory"]
 
 missed = 0
 for name in sys.argv[1:] or ALL:

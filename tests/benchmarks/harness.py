@@ -58,12 +58,12 @@ def compiled(inputs, logp):
     return pytensor.function(inputs, outputs, mode="NUMBA", trust_input=True)
 
 
-def op_gradient(model, y, params):
+def op_gradient(model, y, params, latent=()):
     """The log-likelihood and its gradient through our Op, wrapped as the baselines are."""
     likelihood, v = model._process.likelihood(as_series(y)), pt.dvector("v")
     arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
     function = compiled([v], LikelihoodOp(likelihood.kernel)(v, *arrays)[0][0])
-    point = model._process.space.pack(params)
+    point = np.append(model._process.space.pack(params), latent)
     return lambda: function(point)
 
 

@@ -5,7 +5,15 @@ import re
 import sys
 from pathlib import Path
 
-ALL = ["wang", "liu_wang", "xu_wang_zhao", "liu_li_zhu", "hidden_states"]
+ALL = [
+    "wang",
+    "liu_wang",
+    "xu_wang_zhao",
+    "liu_li_zhu",
+    "hidden_states",
+    "beran_droullier",
+    "latent_path",
+]
 PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
 
 for name in sys.argv[1:] or ALL:

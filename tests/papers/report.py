@@ -25,6 +25,7 @@ def attempts(compute, series):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", br.ConvergenceWarning)
+                warnings.filterwarnings("ignore", "lam rests on")
                 results.append(compute(y))
         except br.DataError:
             continue

@@ -1,0 +1,95 @@
+"""The posterior as a sampler sees it."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from bayes_rcinar.bayes.density import Density
+from bayes_rcinar.bayes.start import posterior_mode
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.chart import framed_chart
+from bayes_rcinar.kernels.jit import Floats, floats
+from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp
+from bayes_rcinar.processes.long_memory import LongMemory
+from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.results.setting import Setting
+
+# Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
+_JITTER = 2.0
+
+
+class Target:
+    """The posterior over coordinates z in which it is roughly round and centred at 0.
+
+    Everything that depends on the series or on a prior's numbers is data, so that one
+    compiled model serves every series. The white noise of any latent path ends z.
+    """
+
+    def __init__(self, setting: Setting, prior: JointPrior) -> None:
+        prior = prior.after(setting.process.moves(setting.series)).unordered()
+        self.space = setting.process.space
+        self.chart = chart = prior.chart
+        if not chart.free.any():
+            raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
+        self.likelihood = setting.process.likelihood(setting.series)
+        self.density = Density(prior, range(len(prior.space)))
+        self.centre, axes = posterior_mode(setting, prior)
+        self.latent = setting.process.latent_size(setting.series)
+        self.size = len(self.centre) + self.latent
+        if not np.isfinite(self.likelihood(np.pad(chart.values(self.centre), (0, self.latent)))[0]):
+            raise DataError("The series is impossible under the parameters that the priors fix.")
+        self.axes = _JITTER * axes
+        padded = np.zeros((len(chart.free), len(self.centre)))
+        padded[chart.free] = self.axes
+        self.process: Any = setting.process
+        self.drifts = isinstance(setting.process, LongMemory) and chart.free[0]
+        # With a latent path the axes are plain, and any first coordinate is that of phi.
+        self.along = np.eye(len(self.centre))[0]
+        self.data = {
+            "frame": floats(np.column_stack([chart.box, chart.padded(self.centre), padded])),
+            "numbers": self.density.numbers,
+            "weights": self.likelihood.weights,
+            "rows": self.likelihood.rows,
+        }
+        self.key = (setting.process, chart.space, chart.plan.tobytes(), self.density.form)
+
+    def model(self) -> pm.Model:
+        """Write the target as a PyMC model of z."""
+        with pm.Model(model=None, check_bounds=False) as model:
+            frame, numbers, *arrays = (_data(name, array) for name, array in self.data.items())
+            z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
+            arguments = (frame, self.chart.plan, self.chart.space.terms)
+            placed = MapOp(framed_chart)(z[:free], *arguments)[0]
+            if self.drifts:
+                shift = self.process.drift(placed, z[free:], pt)
+                placed = MapOp(framed_chart)(
+                    z[:free] - shift / frame[0, 3] * self.along, *arguments
+                )[0]
+            values, volume = placed[:-1], placed[-1]
+            logp = volume + self.density.logp(values, numbers)
+            if self.latent:
+                values, logp = pt.concatenate([values, z[free:]]), logp - (z[free:] ** 2).sum() / 2
+            likelihood = LikelihoodOp(self.likelihood.kernel)
+            total = likelihood.make_node(values, *arrays, *self.likelihood.structure).outputs[0][0]
+            pm.Potential("posterior", total + logp)
+        return model
+
+    def values(self, z: Floats) -> Floats:
+        """Return the parameters at draws of z."""
+        rows, free = z.reshape(-1, z.shape[-1]), len(self.centre)
+        coordinates = self.centre + rows[:, :free] @ self.axes.T
+        values = self.chart.values_of_each(coordinates)
+        if self.drifts:
+            shift = self.process.drift(values.T, rows[:, free:].T, np)
+            values = self.chart.values_of_each(coordinates - np.outer(shift, self.along))
+        return self.space.in_order(values).reshape(*z.shape[:-1], -1)
+
+
+def _data(name: str, array: np.ndarray) -> Any:
+    """Register an array of any shape as data. `pm.Data` would narrow its integers."""
+    variable = pytensor.shared(array, name)
+    pm.modelcontext(None).register_data_var(variable)
+    return variable

@@ -1,0 +1,230 @@
+"""A process whose coefficient has long memory (Beran and Droullier 2025)."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.fft import next_fast_len
+from scipy.special import ndtri
+
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels import farima, layout
+from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
+from bayes_rcinar.kernels.long_memory import particle_filter, path_likelihood
+from bayes_rcinar.processes import long_memory_prediction as prediction
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.coefficients import Coefficient
+from bayes_rcinar.processes.fresh import Fresh
+from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.space import Constraint, Parameter, Space
+
+# The filter's cost grows as the square of the length, and a sampler stores twice the length a draw.
+MAX_LENGTH = 50_000
+
+# The entries of the values.
+PHI, AMPLITUDE, D = range(3)
+
+
+def noise_size(n: int) -> int:
+    """Return how many white noises the circulant embedding of n steps takes."""
+    return 2 * next_fast_len(n, real=True)
+
+
+@dataclass(frozen=True)
+class LongMemory(Process):
+    """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
+
+    sharpness: float
+    innovation: Innovation
+
+    @property
+    def order(self) -> int:
+        return 1
+
+    @cached_property
+    def plain(self) -> Fresh:
+        """The process at an amplitude of 0."""
+        return Fresh((1,), (Coefficient,), self.innovation)
+
+    @cached_property
+    def space(self) -> Space:
+        own = (
+            Parameter("phi"),
+            Parameter("amplitude", upper=0.5),
+            Parameter("d", upper=0.5, excluded=(0.5,)),
+        )
+        rule = "amplitude must be less than min(phi, 1 - phi)"
+        rules = (((1, "phi"), (-1, "amplitude")), ((1,), (-1, "phi"), (-1, "amplitude")))
+        constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
+        parameters = (*own, replace(LAM, level=False), *self.innovation.shapes)
+        return Space(parameters, constraints, first=("amplitude",))
+
+    @cached_property
+    def _structure(self) -> tuple[Ints, Floats, Floats]:
+        return ints(self.plain.slots[1:]), self.plain.neutral, floats([self.sharpness])
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw's step law at its mean coefficient."""
+        return self.plain.theta(np.delete(draws[:, : len(self.space)], [AMPLITUDE, D], axis=1))
+
+    def coefficients(self, draws: Floats, paths: Floats) -> Floats:
+        """Return the coefficients along each draw's latent path."""
+        swing = draws[:, [AMPLITUDE]] * np.tanh(self.sharpness * paths)
+        return np.clip(draws[:, [PHI]] + swing, 0.0, 1.0)
+
+    def latent_size(self, series: CountSeries) -> int:
+        return noise_size(len(self._rows(series)))
+
+    def paths(self, draws: Floats, noise: Floats, n: int) -> Floats:
+        """Return the latent path that each draw makes of its white noise."""
+        return farima.colour(floats(draws[:, D]), floats(noise), n)
+
+    def drift(self, values: Any, noise: Any, xp: Any) -> Any:
+        """Return roughly how far a path's own mean moves phi's coordinate, in NumPy or PyTensor.
+
+        The data pin down the realised mean coefficient, not phi. A sampler that takes this off
+        the coordinate moves along the ridge between the two. It does not depend on phi, so any
+        approximation leaves the posterior exact.
+        """
+        modes, loadings, gain = self._slow_modes
+        mean = sum(loading * noise[mode] for mode, loading in zip(modes, loadings, strict=True))
+        amplitude, sd = values[AMPLITUDE], xp.exp((values[D] - 0.5) * xp.log(noise.shape[0] / 2))
+        return gain * amplitude * sd * mean * 4 / (1.05 - 2 * amplitude)
+
+    @cached_property
+    def _slow_modes(self) -> tuple[list[int], list[float], float]:
+        """The noises that carry a path's mean, their shares of it, and the swing's mean slope."""
+        means = farima.colour(np.full(64, 0.3), np.eye(64), 32).mean(axis=1)
+        modes, zeta = [0, 1, -1], ndtri((np.arange(1000) + 0.5) / 1000)
+        gain = float(np.mean(zeta * np.tanh(self.sharpness * zeta)))
+        return modes, (means[modes] / np.linalg.norm(means)).tolist(), gain
+
+    def _rows(self, series: CountSeries) -> Ints:
+        if len(series) > MAX_LENGTH:
+            raise DataError(
+                f"The series has {len(series):,} counts, above the limit of {MAX_LENGTH:,} for "
+                "the likelihood of a long-memory model."
+            )
+        return ints(series.transitions((1,)))
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        """Prepare the likelihood given a path, which only a sampler should use."""
+        rows = self._rows(series)
+        return Likelihood(
+            path_likelihood, np.ones(len(rows)), np.arange(len(rows)), rows, self._structure
+        )
+
+    def _filter(self, series: CountSeries) -> prediction.Filter:
+        rows = self._rows(series)
+        return lambda values, count, rng: particle_filter(
+            rng, floats(values), rows, *self._structure, count
+        )
+
+    def loglik(
+        self,
+        values: Floats,
+        series: CountSeries,
+        particles: int = prediction.PARTICLES,
+        rng: np.random.Generator | None = None,
+    ) -> tuple[Floats, float | None]:
+        return prediction.loglik(
+            self._filter(series), values, particles, rng or np.random.default_rng(0)
+        )
+
+    def pointwise(self, draws: Floats, series: CountSeries) -> Floats:
+        run, rng = self._filter(series), np.random.default_rng(0)
+        return np.array([run(values, prediction.FEW_PARTICLES, rng)[0] for values in draws])
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        starts = self.plain.starts(series)
+        return [np.insert(start, 1, [min(start[0], 1 - start[0]) / 2, 0.25]) for start in starts]
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        """Average the exact moments given a path over simulated paths, to about three digits."""
+        burn, rng = min(self._burn(values), 3000), np.random.default_rng(0)
+        count = max(1_000_000 // (burn + lags), 200)
+        paths = self._draw_paths(np.tile(values, (count, 1)), burn + lags, rng)
+        phis = self.coefficients(values[None], np.vstack([paths, -paths]))
+        lam, noise, *_ = self.innovation.cumulants(self.space.unpack(values))
+        mean = variance = np.full(len(phis), lam / (1 - values[PHI]))
+        for phi in phis.T[:burn]:
+            mean, variance = phi * mean + lam, phi**2 * variance + phi * (1 - phi) * mean + noise
+        first, covariances = mean - mean.mean(), [variance.mean() + mean.var()]
+        level = float(mean.mean())
+        for phi in phis.T[burn:]:
+            mean, variance = phi * mean + lam, phi * variance
+            covariances.append(variance.mean() + (first * mean).mean())
+        return Moments.of(level, covariances[0], np.array(covariances) / covariances[0])
+
+    def _burn(self, values: Floats) -> int:
+        return math.ceil(min(20 / (1 - values[PHI] - values[AMPLITUDE]), 1e5))
+
+    def _draw_paths(self, draws: Floats, n: int, rng: np.random.Generator) -> Floats:
+        parts = np.array_split(draws, min(len(draws), 1 + len(draws) * n // 1_000_000))
+        return np.vstack(
+            [self.paths(p, rng.standard_normal((len(p), noise_size(n))), n) for p in parts]
+        )
+
+    def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
+        draws, steps = values[None], self._burn(values) + n
+        path, theta = self._draw_paths(draws, steps, rng), self.theta(draws)
+        phis, start = (
+            self.coefficients(draws, path),
+            rng.poisson(theta[:, layout.LAM] / (1 - values[PHI])),
+        )
+        counts = self.plain.step.paths(start, steps, theta, rng, phis=phis)
+        return pd.DataFrame(
+            {"count": counts[0, -n:], "coefficient[1]": phis[0, -n:], "zeta": path[0, -n:]}
+        )
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        """Simulate along a new path, or along that of any noise after the parameters."""
+        n, noise = len(series) - 1, draws[:, len(self.space) :]
+        paths = self.paths(draws, noise, n) if noise.size else self._draw_paths(draws, n, rng)
+        phis = self.coefficients(draws, paths)
+        return self.plain.step.paths(series.values[:1], n, self.theta(draws), rng, phis=phis)[:, 1:]
+
+    def forecast(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        horizon: int,
+        rng: np.random.Generator,
+        future: Future,
+    ) -> Predictive:
+        """Continue the path that follows each draw's parameters, or those of a filter."""
+        count, size = len(draws), len(self.space)
+        if draws.shape[1] == size:
+            run = self._filter(series)
+            paths = np.vstack(
+                [run(draws[0], prediction.PARTICLES // 8, rng)[3][::4] for _ in range(8)]
+            )
+            draws = np.hstack([np.tile(draws, (len(paths), 1)), paths])
+
+        def coefficients(chosen: Ints, repeats: int, rng: np.random.Generator) -> Floats:
+            noise = rng.standard_normal((len(chosen), repeats, horizon))
+            later = [
+                farima.continuation(row[D], floats(row[size:]), w)
+                for row, w in zip(draws[chosen], noise, strict=True)
+            ]
+            return self.coefficients(
+                np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
+            )
+
+        law = prediction.ahead(
+            self.plain.step, self.theta(draws), coefficients, series.values, horizon, rng
+        )
+        return replace(law, draws=count)
+
+    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
+        return prediction.one_step(
+            self.plain.step, self._filter(series), draws, self.theta(draws), series.values
+        )
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        typical = self.theta(draws.mean(axis=0)[None])
+        return self.plain.step.spread(typical, self.theta(draws), series.values)
