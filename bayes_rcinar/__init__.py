@@ -13,17 +13,23 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
+    from bayes_rcinar.data.series import consecutive
     from bayes_rcinar.estimators.memory import estimate_memory
     from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
     from bayes_rcinar.models.long_memory import LongMemoryINAR
     from bayes_rcinar.models.switching import MSINAR, GRrINAR, RrINAR, RrNGINAR
+    from bayes_rcinar.results.checks import Diagnosis
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
     from bayes_rcinar.results.hypothesis import HypothesisTest
+    from bayes_rcinar.workflow.automatic import auto
+    from bayes_rcinar.workflow.choice import compare
+    from bayes_rcinar.workflow.combination import Combination
     from bayes_rcinar.workflow.estimates import compare_estimates
-    from bayes_rcinar.workflow.explore import plot_periodogram
+    from bayes_rcinar.workflow.explore import plot_periodogram, plot_series
     from bayes_rcinar.workflow.randomness import random_coefficient_test
+    from bayes_rcinar.workflow.rolling import backtest
 
 __version__ = "0.1.0"
 
@@ -33,8 +39,10 @@ __all__ = [
     "MSINAR",
     "NINAR2",
     "RCINAR",
+    "Combination",
     "ConvergenceWarning",
     "DataError",
+    "Diagnosis",
     "Estimate",
     "Fit",
     "Forecast",
@@ -43,16 +51,28 @@ __all__ = [
     "LongMemoryINAR",
     "RrINAR",
     "RrNGINAR",
+    "auto",
+    "backtest",
+    "compare",
     "compare_estimates",
+    "consecutive",
     "datasets",
     "distributions",
     "estimate_memory",
     "plot_periodogram",
+    "plot_series",
     "random_coefficient_test",
 ]
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "Diagnosis": "results.checks",
+    "Combination": "workflow.combination",
+    "auto": "workflow.automatic",
+    "backtest": "workflow.rolling",
+    "compare": "workflow.choice",
+    "plot_series": "workflow.explore",
+    "consecutive": "data.series",
     "plot_periodogram": "workflow.explore",
     "estimate_memory": "estimators.memory",
     "LongMemoryINAR": "models.long_memory",

@@ -23,22 +23,21 @@ def forecast(
     horizon: Annotated[int, typer.Option(min=1, help="How many steps ahead.")] = 12,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same tables.")] = 0,
 ) -> None:
-    """Fit a series, set classical estimates beside the posterior, and forecast."""
+    """Combine the models that suit a series, set classical estimates beside one, and forecast."""
     try:
         typer.echo(f"Loading {dataset} ...", err=True)
         y = br.datasets.load(dataset)
         model = br.RCINAR(innovation="negbin")
-        typer.echo(
-            "Estimating. The first run compiles the kernels, for about a minute ...", err=True
-        )
+        typer.echo("Estimating. The first run compiles, for a few minutes ...", err=True)
         with warnings.catch_warnings():
             # Each result's notes say the same, and are printed below.
             warnings.simplefilter("ignore", br.ConvergenceWarning)
             estimates = [model.estimate(y, method) for method in ("cml", "cls")]
-            typer.echo("Sampling the posterior ...", err=True)
-            fit = model.fit(y, random_seed=seed)
+            typer.echo("Sampling the posteriors ...", err=True)
+            fit = model.fit(y, random_seed=seed, progressbar=False)
+            combination = br.auto(y, random_seed=seed)
         typer.echo("Forecasting ...", err=True)
-        table = fit.forecast(horizon).to_frame()
+        table = combination.forecast(horizon).to_frame()
     except br.DataError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from None
@@ -49,5 +48,6 @@ def forecast(
     for result in (fit, *estimates):
         for note in result.notes:
             typer.echo(f"Note ({result.method}): {note}", err=True)
+    typer.echo(f"\n{combination!r}")
     typer.echo(f"\nForecast of {dataset}, with 90% intervals\n")
     typer.echo(table.to_string(float_format="{:.2f}".format))

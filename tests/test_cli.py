@@ -10,7 +10,7 @@ from bayes_rcinar.cli import app
 def test_forecast_prints_both_tables(polio):
     result = CliRunner().invoke(app, ["forecast", "--dataset", "polio", "--horizon", "12"])
     assert result.exit_code == 0
-    fit = br.RCINAR(innovation="negbin").fit(polio, random_seed=0, progressbar=False)
+    fit = br.auto(polio, random_seed=0, progressbar=False)
     last = result.stdout.splitlines()[-1].split()
     assert last[:2] == ["1984-12-01", f"{fit.forecast(12).mean.iloc[-1]:.2f}"]
     assert all(method in result.stdout for method in ("bayes", "cml", "cls"))

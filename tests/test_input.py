@@ -28,9 +28,6 @@ def dated(*dates):
         ([1, 2, "3"], "position 2 is the text '3'"),
         ([1, -1, "a"], "position 1 is negative"),
         (np.array(["1", "2"]), "position 0 is the text"),
-        ([1, None, 2], "position 1 is missing"),
-        (pd.Series([1, pd.NA], dtype="Int64"), "position 1 is missing"),
-        (np.ma.array([1, 2, 3], mask=[0, 0, 1]), "position 2 is missing"),
         ([1, 2j], "is not a real number"),
         ([1, 10**30], "position 1 .* above the limit"),
         (pd.Series([1, -2], pd.date_range("2020", periods=2)), r"position 1 \(2020-01-02\)"),
@@ -40,11 +37,8 @@ def dated(*dates):
         (5, "not int"),
         (np.ones((3, 2)), "one-dimensional"),
         (pd.DataFrame({"a": [1, 2], "b": [1, 2]}), "one column"),
-        (dated("2020-01", "2020-02", "2020-04"), "gap at position 2, between 2020-02-01"),
-        (dated("2020-01-02", "2020-01-03", "2020-01-06", "2020-01-08"), "gap at position 3"),
         (dated("2020-01", "2020-02", "2020-02"), "2020-02-01 stands twice"),
         (dated("2020-03", "2020-02", "2020-01"), "out of order at position 1"),
-        (pd.Series(1, [1990, 1991, 1993]), "gap at position 2"),
     ],
 )
 def test_bad_series_are_named(y, message):

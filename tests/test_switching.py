@@ -64,13 +64,13 @@ def test_a_state_that_an_outlier_all_but_rules_out_can_return():
 def test_gradients_equal_finite_differences(model, params, environment, discoveries):
     setting = model._setting(
         discoveries.mask(discoveries.index == "1900", 400) if not environment else discoveries,
-        environment,
+        {"environment": environment},
     )
     likelihood = setting.process.likelihood(setting.series)
     weights = np.random.default_rng(1).normal(size=99)
 
     def run(values):
-        return likelihood.kernel(values, weights, likelihood.rows, *likelihood.structure)
+        return likelihood.kernel(values, weights, *likelihood.arrays[1:])
 
     values = setting.checked(params)
     assert_allclose(

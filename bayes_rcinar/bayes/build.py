@@ -67,7 +67,7 @@ def _series_law(setting: Setting) -> Law:
     process, series, order = setting.process, setting.series, setting.process.order
 
     def draw(rng: np.random.Generator, values: Floats) -> np.ndarray:
-        return process.replicate(floats(values[None]), series, rng)[0]
+        return process.replicate(floats(values[None]), series, rng)[0, setting.covered - order]
 
     def logp(counts: Tensor, values: Tensor) -> Tensor:
         if not isinstance(counts, Constant):
@@ -75,21 +75,24 @@ def _series_law(setting: Setting) -> Law:
                 "The series of a built model must be observed. For counts that are tensors, "
                 "use bayes_rcinar.distributions."
             )
-        whole = np.concatenate([series.values[:order], counts.data])
+        whole = series.values.copy()
+        whole[setting.covered] = counts.data
         likelihood = process.likelihood(replace(series, values=whole))
-        arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
-        total, terms, _ = LikelihoodOp(likelihood.kernel).make_node(values, *arrays).outputs
+        total, terms, _ = (
+            LikelihoodOp(likelihood.kernel).make_node(values, *likelihood.arrays).outputs
+        )
         return Spread()(terms, likelihood.places, total[0])
 
-    return Law(draw, logp, series.values[order:])
+    return Law(draw, logp, series.values[setting.covered])
 
 
 def build(setting: Setting, prior: JointPrior) -> pm.Model:
     """Write the posterior as a PyMC model whose variables bear the parameters' names."""
+    setting = setting.under(prior.scales)
     prior = prior.after(setting.process.moves(setting.series))
     space, chart = prior.space, prior.chart
     start = space.unpack(chart.values(posterior_mode(setting, prior)[0]))
-    values = pt.as_tensor(chart.box[:, 0].copy())
+    values = pt.as_tensor(chart.padded(np.zeros(chart.free.sum())))
     earlier: list[str] = []
     with pm.Model(coords=space.coords | {"time": time_labels(setting.index)}) as model:
         for parameter in space.placing:
@@ -97,9 +100,13 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
             if chart.free[part].any():
                 step = _Conditional(prior, parameter, earlier)
                 rv = defined("prior", Law(step.draw, step.logp, np.array(start[name])), values)
-                model.register_rv(rv, name, dims=parameter.dims, default_transform=step)
+                shown = f"{name}_standardised" if name in prior.scales.changed else name
+                model.register_rv(rv, shown, dims=parameter.dims, default_transform=step)
                 values = values[part].set(rv.ravel())
                 earlier.append(name)
+        for parameter in (p for p in space.parameters if p.name in prior.scales.changed):
+            own = prior.scales.own(values, pt)[space.slices[parameter.name]]
+            pm.Deterministic(parameter.name, own.reshape(parameter.shape), dims=parameter.dims)
         if size := setting.process.latent_size(setting.series):
             values = pt.concatenate([values, pm.Normal("noise", shape=size)])
         law = _series_law(setting)

@@ -33,7 +33,7 @@ def _sharers(space: Space, label: str) -> int:
 
 
 def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
-    level, space = setting.series.values.mean(), setting.process.space
+    level, space = setting.series.observed.mean(), setting.process.space
     match parameter.name:
         case "lam" if parameter.level:
             return _positive("Exponential", lam=1 / (level + 1))
@@ -43,6 +43,10 @@ def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
         case "transition":
             stays = space.derived[space.labels.index(label)]
             return dirichlet_entry(4 * (parameter.shape[0] - 1) if stays else 1)
+        case "beta" if setting.process.regressors.level and label == "beta[level]":
+            return _beta(1.0, 1.0)
+        case "beta" | "gamma":
+            return Marginal("Normal", {"mu": 0.0, "sigma": 1.0}, -math.inf, math.inf)
         case "size":
             return _positive("LogNormal", mu=1.0, sigma=2.0)
         case "kappa":
@@ -64,13 +68,18 @@ def joint_prior(setting: Setting, priors: Priors) -> JointPrior:
             entries += _read(parameter, chosen[parameter.name])
         else:
             entries += [_default(setting, parameter, label) for label in parameter.labels]
-    return JointPrior(space, entries)
+    return JointPrior(space, entries, setting.standardisation(keep=chosen))
 
 
 def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     """Read one prior for all of a parameter's entries, or a list with one for each."""
     if parameter.stochastic:
         return _read_rows(parameter, prior)
+    if parameter.named and hasattr(prior, "keys"):
+        names = parameter.axes[0][1]
+        if set(prior.keys()) != set(names):
+            raise DataError(f"The priors of {parameter.name} need the keys {list(names)}.")
+        prior = [prior[name] for name in names]
     count = len(parameter.labels)
     if not isinstance(prior, list | tuple | np.ndarray) or np.ndim(prior) == 0:
         return [_entry(parameter.name, prior, j, count) for j in range(count)]

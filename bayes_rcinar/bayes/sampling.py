@@ -85,7 +85,7 @@ def _run(setting: Setting, prior: JointPrior, target: Target, options: Options) 
         )
         if isinstance(process := setting.process, LongMemory):
             for values, noise in zip(chains[-together:], z[:, kept, free:], strict=True):
-                paths.append(process.paths(values[kept], noise, len(setting.index)))
+                paths.append(process.paths(values[kept], noise, len(setting.series) - 1))
     arguments = (setting, prior, np.array(chains), xarray.concat(stats, "chain"))
     return (
         PathFit(*arguments, trees.latent(setting, np.array(paths), kept))

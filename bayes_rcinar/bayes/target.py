@@ -29,6 +29,7 @@ class Target:
     """
 
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
+        setting, self.scales = setting.under(prior.scales), prior.scales
         prior = prior.after(setting.process.moves(setting.series)).unordered()
         self.space = setting.process.space
         self.chart = chart = prior.chart
@@ -53,8 +54,15 @@ class Target:
             "numbers": self.density.numbers,
             "weights": self.likelihood.weights,
             "rows": self.likelihood.rows,
+            "design": self.likelihood.design,
         }
-        self.key = (setting.process, chart.space, chart.plan.tobytes(), self.density.form)
+        self.key = (
+            setting.process,
+            self.likelihood.kernel,
+            chart.space,
+            chart.plan.tobytes(),
+            self.density.form,
+        )
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
@@ -85,7 +93,7 @@ class Target:
         if self.drifts:
             shift = self.process.drift(values.T, rows[:, free:].T, np)
             values = self.chart.values_of_each(coordinates - np.outer(shift, self.along))
-        return self.space.in_order(values).reshape(*z.shape[:-1], -1)
+        return self.scales.own(self.space.in_order(values)).reshape(*z.shape[:-1], -1)
 
 
 def _data(name: str, array: np.ndarray) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_rcinar.data.index import as_dates
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.series import CountSeries, spread_over
 from bayes_rcinar.errors import DataError
 
 type Environment = str | Sequence[int] | NDArray[Any] | pd.Series | None
@@ -19,14 +19,16 @@ type States = NDArray[np.int64]
 UNKNOWN = -1
 
 
-def with_environment(series: CountSeries, environment: Environment, count: int) -> CountSeries:
-    """Attach a state to each count."""
-    if isinstance(environment, str):
-        rule = {"kmeans": kmeans, "jumps": jumps}[
-            one_of(environment, ("kmeans", "jumps"), "environment")
-        ]
-        return replace(series, states=rule(series.values, count), rule=environment)
-    return replace(series, states=given_states(environment, series.index, count))
+def known_states(series: CountSeries, environment: Any, own: pd.Index, count: int) -> CountSeries:
+    """Attach a state to each count, from a rule or from the user's list for their own times."""
+    if not isinstance(environment, str):
+        states = spread_over(given_states(environment, own, count), own, series.index)
+        return replace(series, states=states, rule=None)
+    if one_of(environment, ("kmeans", "jumps"), "environment") == "jumps":
+        return replace(series, states=jumps(series, count), rule=environment)
+    states = np.full(len(series), UNKNOWN)
+    states[series.seen] = kmeans(series.observed, count)
+    return replace(series, states=states, rule=environment)
 
 
 def given_states(environment: Any, index: pd.Index, count: int) -> States:
@@ -67,13 +69,17 @@ def check_occurs(series: CountSeries, count: int) -> None:
         raise DataError(f"State {state} {how} in the environment{source}. Use fewer states.")
 
 
-def jumps(counts: NDArray[Any], count: int) -> States:
+def jumps(series: CountSeries, count: int) -> States:
     """Class each time by the size of the next change, in standard deviations of the series.
 
-    The last time has no next change, so its state stays unknown.
+    Where there is no next change, as at the last time, the state stays unknown.
     """
-    sizes = np.abs(np.diff(counts)) / max(counts.std(ddof=1), 1e-300)
-    return np.append(np.clip(np.ceil(sizes) - 1, 0, count - 1), UNKNOWN).astype(np.int64)
+    now, before = series.lagged((1,)).T
+    sizes = np.abs(now - before) / max(series.observed.std(ddof=1), 1e-300)
+    states = np.where(
+        np.minimum(now, before) < 0, UNKNOWN, np.clip(np.ceil(sizes) - 1, 0, count - 1)
+    )
+    return np.append(states, UNKNOWN).astype(np.int64)
 
 
 def kmeans(values: NDArray[Any], count: int) -> States:

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 
 _ISO_DATE = re.compile(r"\d{4}-\d{2}(-\d{2}([ T].*)?)?")
-_AS_CONSECUTIVE = "To treat the rows as consecutive, pass y.to_numpy()."
+MAX_LENGTH = 50_000_000
 
 
 def label_text(label: object) -> str:
@@ -20,28 +20,48 @@ def label_text(label: object) -> str:
     return str(label)
 
 
-def regular_index(index: pd.Index) -> pd.Index:
-    """Return the index, with its frequency set if it holds dates.
+def regular_index(index: pd.Index, consecutive: bool = False) -> pd.Index:
+    """Return the regular index that holds these times, with any that are absent filled in.
+
+    Labels that are not times, and any times if so asked, are taken to be consecutive.
 
     Raises
     ------
     DataError
-        If times are out of order, repeated or unevenly spaced. Labels that are not times
-        are taken to be consecutive.
+        If times are out of order, repeated, or not on one grid.
     """
     index = as_dates(index)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        _check_increasing(index)
-    if len(index) < 2 or (isinstance(index, pd.RangeIndex) and index.step > 0):
+    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if not (timed or (_is_numbered(index) and (_is_rising(index) or _is_rising(index[::-1])))):
+        return index
+    _check_increasing(index)
+    if len(index) < 2 or isinstance(index, pd.RangeIndex) or consecutive:
         return index
     if isinstance(index, pd.DatetimeIndex):
-        return index if index.freq else pd.DatetimeIndex(index, freq=_frequency(index))
-    if isinstance(index, pd.PeriodIndex | pd.TimedeltaIndex):
-        _even_step(index, np.diff(index.array.view("i8")))
-    elif _is_numbered(index) and (_is_rising(index) or _is_rising(index[::-1])):
-        _check_increasing(index)
-        _even_step(index, np.diff(index.to_numpy()))
-    return index
+        return index if index.freq else _regular_dates(index)
+    ticks = index.array.view("i8") if timed else index.to_numpy()
+    places = _places(index, np.diff(ticks))
+    if places[-1] + 1 == len(index):
+        return index
+    if ticks.dtype.kind == "f":
+        return pd.Index(np.interp(np.arange(places[-1] + 1), places, ticks), name=index.name)
+    filled = ticks[0] + np.diff(ticks).min() * np.arange(places[-1] + 1)
+    if isinstance(index, pd.PeriodIndex):
+        return pd.PeriodIndex.from_ordinals(filled, freq=index.freq, name=index.name)
+    return pd.Index(filled, name=index.name).astype(index.dtype)
+
+
+def steps_between(index: pd.Index, label: object) -> int:
+    """Return how many steps after a regular index's first time another time lies."""
+    span = 64
+    while span < 4 * MAX_LENGTH:
+        longer = index.append(future_index(index, span))
+        if label in longer:
+            return int(np.argmax(longer == label))
+        if label < longer[-1]:
+            break
+        span *= 8
+    raise DataError(f"The time {label_text(label)} is not on the grid of the fitted series.")
 
 
 def future_index(index: pd.Index, horizon: int) -> pd.Index:
@@ -49,6 +69,14 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
     steps = np.arange(1, horizon + 1)
     if isinstance(index, pd.DatetimeIndex) and index.freq:
         return pd.date_range(index[-1], periods=horizon + 1, freq=index.freq, name=index.name)[1:]
+    if isinstance(index, pd.DatetimeIndex) and index.is_normalized and len(index) > 2:
+        # Consecutive rows, such as trading days, go on at their usual spacing.
+        usual = int(np.median(np.diff(index.tz_localize(None)) / np.timedelta64(1, "D")))
+        frequency = "B" if usual == 1 and (index.day_of_week < 5).all() else f"{usual}D"
+        if usual < 28:
+            return pd.date_range(index[-1], periods=horizon + 1, freq=frequency, name=index.name)[
+                1:
+            ]
     if len(index) > 1 and isinstance(index, pd.PeriodIndex):
         stride = (index[1] - index[0]).n
         times = pd.period_range(index[-1], periods=stride * horizon + 1, name=index.name)
@@ -97,35 +125,41 @@ def _check_increasing(index: pd.Index) -> None:
     )
 
 
-def _even_step(index: pd.Index, steps: np.ndarray) -> int:
-    """Return the one step between neighbours, or name the first gap."""
+def _places(index: pd.Index, steps: np.ndarray) -> np.ndarray:
+    """Return each time's place on the grid of the smallest step, or name one that is off it."""
+    ratios = steps / steps.min()
     # Decimal years are often rounded to a few places.
-    uneven = steps > steps.min() * (1.25 if steps.dtype.kind == "f" else 1)
-    if uneven.any():
-        at = int(np.argmax(uneven)) + 1
+    astray = np.abs(ratios - np.round(ratios)) > (0.2 if steps.dtype.kind == "f" else 1e-9)
+    places = np.append(0, np.cumsum(np.round(ratios)))
+    # One stray time can make a fine grid on which nearly every count would be missing.
+    sparse = places[-1] > min(MAX_LENGTH, 20 * len(index) + 100)
+    if astray.any() or sparse or (np.median(ratios) > 3 and len(index) > 4):
+        at = int(np.argmax(astray) if astray.any() else steps.argmin()) + 1
         raise DataError(
-            f"The index has a gap at position {at}, between {label_text(index[at - 1])} and "
-            f"{label_text(index[at])}. Missing counts are not supported. {_AS_CONSECUTIVE}"
+            f"The times are unevenly spaced at position {at}, from {label_text(index[at - 1])} to "
+            f"{label_text(index[at])}. To treat the rows as consecutive, pass br.consecutive(y)."
         )
-    return int(steps[0])
+    return places.astype(np.int64)
 
 
-def _frequency(index: pd.DatetimeIndex) -> str | pd.offsets.BaseOffset:
+def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     with warnings.catch_warnings():
         # pandas is changing the answer's type from text to an offset. Either will do.
         warnings.filterwarnings("ignore", "A future version of pandas")
         inferred = pd.infer_freq(index) if len(index) > 2 else None
     if inferred and pd.date_range(index[0], periods=len(index), freq=inferred).equals(index):
-        return inferred
-    if index.is_month_end.all() or ((index.day == index.day[0]).all() and index.is_normalized):
-        months = _even_step(index, np.diff(12 * index.year + index.month))
-        if index.is_month_end.all():
-            return f"{months}ME"
-        return f"{months}MS" if index.day[0] == 1 else pd.DateOffset(months=months)
+        return pd.DatetimeIndex(index, freq=inferred)
     days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if index.is_normalized:
-        steps = np.diff(days).astype(np.int64)
-        if steps.min() == 1 and steps.max() > 1 and (index.day_of_week < 5).all():
-            return f"{_even_step(index, np.busday_count(days[:-1], days[1:]))}B"
-        return f"{_even_step(index, steps)}D"
-    return f"{_even_step(index, np.diff(index.array.view('i8')))}{index.unit}"
+    if index.is_month_end.all() or ((index.day == index.day[0]).all() and index.is_normalized):
+        steps = np.diff(12 * index.year + index.month)
+        unit = "ME" if index.is_month_end.all() else "MS" if index.day[0] == 1 else None
+    elif index.is_normalized:
+        steps, unit = np.diff(days).astype(np.int64), "D"
+        spans_weekend = days[-1] - days[0] > np.busday_count(days[0], days[-1])
+        if steps.min() == 1 and spans_weekend and (index.day_of_week < 5).all():
+            steps, unit = np.busday_count(days[:-1], days[1:]), "B"
+    else:
+        steps, unit = np.diff(index.array.view("i8")), index.unit
+    step, count = int(steps.min()), int(_places(index, steps)[-1]) + 1
+    frequency = f"{step}{unit}" if unit else pd.DateOffset(months=step)
+    return pd.date_range(index[0], periods=count, freq=frequency, name=index.name)

@@ -3,14 +3,15 @@
 import decimal
 import numbers
 from collections.abc import Hashable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data.index import label_text, regular_index
+from bayes_rcinar.data.index import as_dates, label_text, regular_index
 from bayes_rcinar.errors import DataError
 
 type Counts = Sequence[Any] | NDArray[Any] | pd.Series
@@ -18,49 +19,142 @@ type Counts = Sequence[Any] | NDArray[Any] | pd.Series
 MAX_COUNT = 10_000_000
 
 
+MISSING = -1
+
+
 @dataclass(frozen=True, eq=False)
 class CountSeries:
-    """Whole, non-negative counts on a regular index.
+    """Whole, non-negative counts on a regular index; -1 where they are missing.
 
     Attributes
     ----------
+    design
+        A row for each time, as `kernels.covariates` has it.
     states
         The state of each count, if the environment is known; -1 where it is not.
     rule
         The name of the rule that chose those states from the counts, if any.
+    phase
+        How many steps into the seasons the first count lies.
+    drop
+        Whether to drop the terms that touch a gap, even where the gap could be summed out.
     """
 
     values: NDArray[np.int64]
     index: pd.Index
-    name: Hashable = None
+    name: Hashable
+    design: NDArray[np.float64]
     states: NDArray[np.int64] | None = None
     rule: str | None = None
+    phase: int = 0
+    drop: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, part: slice) -> "CountSeries":
+        cut = {name: getattr(self, name)[part] for name in ("values", "index", "design")}
+        states = None if self.states is None else self.states[part]
+        return replace(self, **cut, states=states, phase=self.phase + part.indices(len(self))[0])
+
+    @cached_property
+    def seen(self) -> NDArray[np.int64]:
+        """The positions of the counts that are not missing."""
+        return np.flatnonzero(self.values >= 0)
+
+    @property
+    def observed(self) -> NDArray[np.int64]:
+        """The counts that are not missing."""
+        return self.values[self.seen]
+
+    def extended(self) -> "CountSeries":
+        """Return the series with one more time, at which nothing is known."""
+        states = None if self.states is None else np.append(self.states, MISSING)
+        values, design = np.append(self.values, MISSING), self.design[[*range(len(self)), -1]]
+        return replace(
+            self, values=values, design=design, index=pd.RangeIndex(len(values)), states=states
+        )
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """Return the positions of the known counts on either side of each gap."""
+        wide = np.flatnonzero(np.diff(self.seen) > 1)
+        return list(zip(self.seen[wide].tolist(), self.seen[wide + 1].tolist(), strict=True))
+
+    def filled(self) -> NDArray[np.float64]:
+        """Return the counts with their mean in the gaps, for rough estimates and spectra."""
+        return np.where(self.values >= 0, self.values, self.observed.mean())
+
     def to_pandas(self) -> pd.Series:
-        """Return a copy as a pandas Series."""
-        return pd.Series(self.values.copy(), index=self.index, name=self.name)
+        """Return a copy as a pandas Series, with NaN where a count is missing."""
+        series = pd.Series(self.values.copy(), index=self.index, name=self.name)
+        return series.where(self.values >= 0) if len(self.seen) < len(self) else series
 
     def require(self, length: int, purpose: str) -> None:
-        """Raise a `DataError` if the series is shorter than a purpose needs."""
-        if len(self) < length:
+        """Raise a `DataError` if the series has fewer counts than a purpose needs."""
+        if len(self.seen) < length:
             raise DataError(
-                f"The series is too short: it has {len(self)} counts, and {purpose} "
+                f"The series is too short: it has {len(self.seen)} counts, and {purpose} "
                 f"needs at least {length}."
             )
 
-    def transitions(self, lags: Sequence[int]) -> NDArray[np.int64]:
-        """Return a row for each count after the first max(lags): the count, then its lags."""
+    def lagged(self, lags: Sequence[int]) -> NDArray[np.int64]:
+        """Return a row for each time after the first max(lags): the count, then its lags."""
         start, stop = max(lags), len(self)
         return np.column_stack([self.values[start - lag : stop - lag] for lag in (0, *lags)])
 
+    def complete(self, lags: Sequence[int]) -> NDArray[np.int64]:
+        """Return the positions of the counts that are known, with all their lags."""
+        if len(self.seen) == len(self):
+            return np.arange(max(lags), len(self))
+        return max(lags) + np.flatnonzero(self.lagged(lags).min(axis=1) >= 0)
+
+    def transitions(self, lags: Sequence[int]) -> NDArray[np.int64]:
+        """Return the rows of `lagged` in which nothing is missing."""
+        rows = self.lagged(lags)
+        return rows if len(self.seen) == len(self) else rows[self.complete(lags) - max(lags)]
+
+
+def consecutive(y: pd.Series) -> pd.Series:
+    """Mark a series' rows as consecutive steps, whatever lies between their dates.
+
+    Without it, a date that a regular index lacks is a missing count. That is wrong for
+    trading days, where a holiday is no step at all.
+
+    Parameters
+    ----------
+    y : pandas.Series
+
+    Returns
+    -------
+    pandas.Series
+        A copy with the mark in its ``attrs``, which slicing keeps.
+    """
+    marked = as_column(y).copy()
+    marked.attrs["consecutive"] = True
+    return marked
+
 
 def as_series(y: Counts) -> CountSeries:
-    """Check a user's counts and their index."""
+    """Check a user's counts and their index. Times that the index lacks become missing."""
     column = as_column(y)
-    return CountSeries(whole_counts(column), regular_index(column.index), column.name)
+    values, index = (
+        whole_counts(column),
+        regular_index(column.index, bool(column.attrs.get("consecutive"))),
+    )
+    if (values < 0).all():
+        raise DataError("Every count of the series is missing.")
+    if len(index) > len(column):
+        values = spread_over(values, as_dates(column.index), index)
+    return CountSeries(values, index, column.name, np.empty((len(index), 0)))
+
+
+def spread_over(values: NDArray[np.int64], own: pd.Index, index: pd.Index) -> NDArray[np.int64]:
+    """Put values from a user's own times onto a fuller index, with -1 between them."""
+    if len(own) == len(index):
+        return values
+    full = np.full(len(index), MISSING)
+    full[index.get_indexer(own)] = values
+    return full
 
 
 def as_column(y: Any) -> pd.Series:
@@ -89,26 +183,32 @@ def as_column(y: Any) -> pd.Series:
 
 
 def whole_counts(column: pd.Series) -> NDArray[np.int64]:
-    """Return the values as integers, or name the first that is not a count."""
+    """Return the values as integers, -1 if missing, or name the first that is not a count."""
     if column.dtype.kind in "iufb":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
         values = np.array([_number(value) for value in column])
-    good = (values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values))
+    missing = column.isna().to_numpy()
+    good = missing | (values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values))
     if not good.all():
         at = int(np.argmin(good))
         _refuse(column, at, values[at])
-    return values.astype(np.int64)
+    return np.where(missing, MISSING, values).astype(np.int64)
 
 
-def distinct_rows(rows: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Return the distinct rows, in order of appearance, and the place of each row among them."""
-    place = np.zeros(len(rows), np.int64)
-    for column in rows.T:
-        place = pd.factorize(place * (column.max() - column.min() + 1) + (column - column.min()))[0]
-    distinct = np.empty((place.max() + 1, rows.shape[1]), np.int64)
-    distinct[place] = rows
-    return distinct, place.astype(np.int64, copy=False)
+def distinct_rows(*tables: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Find the distinct rows of some tables set side by side.
+
+    Returns where each first occurs, and the place of every row among them.
+    """
+    place = np.zeros(len(tables[0]), np.int64)
+    for table in tables:
+        for column in table.T:
+            codes = pd.factorize(column)[0] if column.dtype.kind == "f" else column + 1
+            place = pd.factorize(place * (codes.max(initial=0) + 2) + codes)[0]
+    firsts = np.empty(place.max(initial=-1) + 1, np.int64)
+    firsts[place[::-1]] = np.arange(len(place))[::-1]
+    return firsts, place.astype(np.int64, copy=False)
 
 
 def _number(value: Any) -> float:
@@ -125,8 +225,6 @@ def _refuse(column: pd.Series, at: int, number: float) -> NoReturn:
     place = f"position {at}" + ("" if label == str(at) else f" ({label})")
     if isinstance(value, str):
         cause = f"is the text {str(value)!r}. Convert it with pandas.to_numeric"
-    elif pd.isna(value) is True:
-        cause = "is missing. Missing counts are not supported"
     elif np.isnan(number):
         cause = f"is not a real number: {value!r}"
     elif np.isinf(number):

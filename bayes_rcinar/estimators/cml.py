@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.estimators.delta import delta_method
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
 from bayes_rcinar.processes.optimum import EDGE, Summit, charted, climb, curvature, highest
@@ -16,7 +17,7 @@ _GAIN = 1e-3
 
 def refuse_constant(setting: Setting) -> None:
     """Raise an error if the series never changes."""
-    values = setting.series.values
+    values = setting.series.observed
     if values.min() == values.max():
         raise DataError(
             f"The series is constant (every count is {values[0]}), so the design is singular "
@@ -35,7 +36,8 @@ def anderson_goodman(moves: Floats) -> tuple[Floats, Floats]:
 def cml(setting: Setting) -> Estimate:
     """Maximise the likelihood from several starts; invert its curvature for the errors."""
     refuse_constant(setting)
-    process, series = setting.process, setting.series
+    scales = setting.standardisation()
+    process, series = setting.process, setting.under(scales).series
     moves, box = process.moves(series), None
     if moves is not None:
         # The likelihood leaves a known environment's chain out, so it has its own estimate.
@@ -65,6 +67,8 @@ def cml(setting: Setting) -> Estimate:
 
     by_point = (jacobian[:-1] / (point * (1 - point)))[:, kept]
     cov = by_point @ np.linalg.inv(information[np.ix_(kept, kept)]) @ by_point.T
+    if scales.changed:
+        values, cov = scales.own(values), delta_method(scales.own, values, cov)
     lost = np.flatnonzero(chart.free)[~kept]
     cov[lost, :] = cov[:, lost] = np.nan
     if moves is not None:

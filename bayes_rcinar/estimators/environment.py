@@ -41,7 +41,8 @@ def yule_walker(setting: Setting) -> Estimate:
     if series.states is None or moves is None:
         raise DataError("Yule-Walker needs known states: pass environment=, or use method='cml'.")
     refuse_constant(setting)
-    first = _solve(series.values[None], series.states, process.states)[0]
+    states = np.where(series.values < 0, -1, series.states)
+    first = _solve(series.values[None], states, process.states)[0]
     if np.isnan(first[0]):
         raise DataError("The design is singular: no state lasts two steps with varying counts.")
     transition, chain_cov = anderson_goodman(moves)
@@ -55,7 +56,7 @@ def yule_walker(setting: Setting) -> Estimate:
 
     count = int(np.clip(2e7 // len(series), 30, _REPLICATES))
     later = process.replicate(np.tile(values, (count, 1)), series, np.random.default_rng(0))
-    again = _solve(np.insert(later, 0, series.values[0], axis=1), series.states, process.states)
+    again = _solve(np.insert(later, 0, series.values[0], axis=1), states, process.states)
     cov = np.zeros((len(own), len(own)))
     cov[: len(first), : len(first)] = np.cov(again[~np.isnan(again[:, 0])].T)
     cov[len(first) :, len(first) :] = chain_cov

@@ -1,12 +1,13 @@
 """Estimators that match conditional moments, whatever the innovation's law."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bayes_rcinar.estimators.cml import refuse_constant
+from bayes_rcinar.estimators.delta import delta_method
 from bayes_rcinar.estimators.regression import Design
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.fresh import Fresh
@@ -52,12 +53,16 @@ def yule_walker(setting: Setting) -> Estimate:
     """
     design = design_of(setting)
     design.first_step()  # Names a singular design.
-    y, lags = setting.series.values, np.array(design.process.lags)
+    y, lags = setting.series.filled(), np.array(design.process.lags)
     centred = y - y.mean()
     between = np.abs(lags[:, None] - lags)
     gamma = np.zeros(lags[-1] + 1)
+    seen = setting.series.values >= 0
     for k in np.union1d(between, lags):
-        gamma[k] = centred[k:] @ centred[: len(y) - k]
+        # Pairs that touch a gap add nothing, so the sum is scaled up by their share.
+        gamma[k] = (
+            centred[k:] @ centred[: len(y) - k] / max(np.mean(seen[k:] & seen[: len(y) - k]), 1e-9)
+        )
     a = np.linalg.solve(gamma[between], gamma[lags])
     beta = design.second_step(np.append(a, y.mean() * (1 - a.sum())))
     return from_moments(setting, design, beta, design.two_step_cov(beta), "yw")
@@ -86,7 +91,7 @@ def parameters_from(
     process, notes = design.process, []
     share, parameters = 0.5, process.space.parameters
     if len(process.innovation.shapes) > 1:
-        likelihood = process.likelihood(setting.series)
+        likelihood = process.likelihood(replace(setting.series, drop=True))
         share = minimize_scalar(
             lambda s: -likelihood(process.nearest(*design.split(beta), s))[0], bounds=(0, 1)
         ).x
@@ -116,12 +121,3 @@ def parameters_from(
     for p in parameters:
         own[process.space.slices[p.name]] = raw.values[space.slices[p.name]]
     return (values if process.space.fault(own) else own), raw, notes
-
-
-def delta_method(formula: Callable[[Floats], Floats], point: Floats, cov: Floats) -> Floats:
-    """Return the covariance of a rational formula, differentiated by a complex step."""
-    with np.errstate(all="ignore"):
-        steps = point + 1e-30j * np.eye(len(point))
-        jacobian = np.array([formula(step).imag * 1e30 for step in steps]).T
-        jacobian[~np.isfinite(formula(point))] = np.nan
-        return jacobian @ cov @ jacobian.T

@@ -62,7 +62,7 @@ def estimate_memory(
     """
     series = as_series(y)
     series.require(16, "an estimate of d")
-    return memory_of(series.values, one_of(method, ("whittle", "gph"), "method"), bandwidth)
+    return memory_of(series.filled(), one_of(method, ("whittle", "gph"), "method"), bandwidth)
 
 
 def memory_of(values: np.ndarray, method: str, bandwidth: int | None = None) -> MemoryEstimate:

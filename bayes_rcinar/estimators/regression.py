@@ -20,7 +20,11 @@ class Design:
     """
 
     def __init__(self, process: Fresh, series: CountSeries) -> None:
-        rows, places = distinct_rows(series.transitions(process.lags))
+        transitions = series.transitions(process.lags)
+        if not len(transitions):
+            raise DataError("No count is known together with all its lags.")
+        firsts, places = distinct_rows(transitions)
+        rows = transitions[firsts]
         self.process, self.p = process, len(process.lags)
         self.y, self.x = rows[:, 0].astype(float), rows[:, 1:].astype(float)
         self.counts = np.bincount(places).astype(float)

@@ -25,8 +25,9 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
     process, series = cast(LongMemory, setting.process), setting.series
     refuse_constant(setting)
     series.require(16, "the semiparametric estimate")
-    zeros = np.count_nonzero(series.values[:-1] == 0)
-    if zeros in (0, len(series) - 1):
+    transitions = series.transitions((1,))
+    zeros = np.count_nonzero(transitions[:, 1] == 0)
+    if zeros in (0, len(transitions)):
         raise DataError(
             f"The series has {'only' if zeros else 'no'} zeros before its last count. The "
             "semiparametric method takes lam from the counts that follow a zero, and phi from "
@@ -44,7 +45,7 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
         )
         warnings.warn(notes[0], UserWarning, stacklevel=3)
 
-    table, memory = ByCount.of(series.values), memory_of(series.values, "whittle")
+    table, memory = ByCount.of(transitions), memory_of(series.filled(), "whittle")
     # Everything is linear in the mean after each count, and those means are uncorrelated.
     given = np.hstack([-np.ones((len(table.levels) - 1, 1)), np.eye(len(table.levels) - 1)])
     given /= table.levels[1:, None]

@@ -21,7 +21,14 @@ from bayes_rcinar.kernels.jit import Ints
 _VECTOR, _DOUBLES = types.float64[::1], types.CPointer(types.float64)
 
 # What a log-density takes (the point, then the data) and returns (its value and gradient).
-INPUTS = (_VECTOR, types.float64[:, ::1], _VECTOR, _VECTOR, types.int64[:, ::1])
+INPUTS = (
+    _VECTOR,
+    types.float64[:, ::1],
+    _VECTOR,
+    _VECTOR,
+    types.int64[:, ::1],
+    types.float64[:, ::1],
+)
 OUTPUTS = types.Tuple([types.Array(types.float64, rank, "A") for rank in (0, 1)])
 
 _TABLE = 1 + 3 * (len(INPUTS) - 1)
@@ -93,6 +100,7 @@ def _log_density(n: int, point: Any, gradient: Any, value: Any, table: Any) -> i
         carray(_pointer(t[4]), t[5], np.float64),
         carray(_pointer(t[7]), t[8], np.float64),
         carray(_pointer(t[10]), (t[11], t[12]), np.int64),
+        carray(_pointer(t[13]), (t[14], t[15]), np.float64),
     )
     try:
         logp, slope = _call(t[0], inputs)

@@ -61,6 +61,21 @@ def _bounds(j: int, terms: Ints, box: Floats, v: Floats, known: Ints, work: Floa
                 work[row, m] = -(work[_REST, m] + bound * work[_SLOPE, m]) / slope
 
 
+@helper
+def _place_open(
+    j: int, x: Floats, high: float, limit: float, out: Floats, jacobian: Floats
+) -> None:
+    """Place a parameter with no lower bound, which no constraint may involve."""
+    if high == math.inf:
+        out[j], jacobian[j, j] = x[j], 1.0
+        return
+    if limit > 0.0:
+        x[j] = max(math.log(max(high - x[j], 0.0)), -limit)
+    out[j], jacobian[j, j] = high - math.exp(x[j]), -math.exp(x[j])
+    out[-1] += x[j]
+    jacobian[-1, j] += 1.0
+
+
 @allocating
 def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tuple[Floats, Floats]:
     """Run `chart`. With a positive limit, first overwrite each value in x by its coordinate."""
@@ -80,6 +95,9 @@ def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tup
             for m in range(n):
                 jacobian[j, m] = work[_REST, 1 + m]
         if mode != FREE:
+            continue
+        if box[j, 0] == -math.inf:
+            _place_open(j, x, box[j, 1], limit, out, jacobian)
             continue
         _bounds(j, terms, box, v, known, work)
         low, width = work[_LOW, 0], work[_HIGH, 0] - work[_LOW, 0]

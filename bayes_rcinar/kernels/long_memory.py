@@ -2,7 +2,8 @@
 
 The values are phi, amplitude and d, then the innovation's parameters, which replace the
 entries of a neutral theta (see `layout`) that the slots name. Each row of ``rows`` is a count
-and the one before it.
+and the one before it, and says nothing if either is missing. The coefficients of the design
+(see `covariates`) follow the innovation's parameters.
 """
 
 import math
@@ -10,8 +11,10 @@ import math
 import numpy as np
 
 from bayes_rcinar.kernels.convolution import dot
+from bayes_rcinar.kernels.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.kernels.farima import hartley, predictor, shrink, spectrum
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel, variable
+from bayes_rcinar.kernels.layout import LAM
 from bayes_rcinar.kernels.step import step_logp
 
 _OWN = 3
@@ -24,31 +27,48 @@ def _tanh(value: float) -> float:
 
 
 @allocating
-def _thetas(n: int, values: Floats, slots: Ints, neutral: Floats) -> Floats:
-    theta = np.empty((n, len(neutral)))
-    for t in range(n):
-        for k in range(len(neutral)):
-            theta[t, k] = neutral[k]
-        for k in range(len(slots)):
-            theta[t, slots[k]] = values[_OWN + k]
+def _theta(values: Floats, slots: Ints, neutral: Floats) -> Floats:
+    theta = neutral.copy()
+    for k in range(len(slots)):
+        theta[slots[k]] = values[_OWN + k]
     return theta
+
+
+@allocating
+def _repeated(theta: Floats, n: int) -> Floats:
+    """Return n rows: those of theta, or its only one again and again."""
+    out = np.empty((n, theta.shape[1]))
+    for t in range(n):
+        for k in range(theta.shape[1]):
+            out[t, k] = theta[t if len(theta) > 1 else 0, k]
+    return out
 
 
 @kernel
 def path_likelihood(
-    values: Floats, weights: Floats, rows: Ints, slots: Ints, neutral: Floats, sharpness: Floats
+    values: Floats,
+    weights: Floats,
+    rows: Ints,
+    design: Floats,
+    slots: Ints,
+    neutral: Floats,
+    sharpness: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the weighted log-likelihood given a path, its terms, and its gradient.
 
     The white noise from which the path is made follows the parameters in the values.
     """
-    n, start = len(rows), _OWN + len(slots)
+    n, own = len(rows), _OWN + len(slots)
+    start, base = own + coefficient_count(design), _theta(values, slots, neutral)
     size = len(values) - start
     roots, slopes = spectrum(values[2], size)
     shaped = np.empty(size)
     for k in range(size):
         shaped[k] = roots[k] * values[start + k]
-    swing, theta = hartley(shaped), _thetas(n, values, slots, neutral)
+    swing, theta = (
+        hartley(shaped),
+        _repeated(vary(base, values[own:start], design, variable(0), 1.0), n),
+    )
     y, x = np.empty(n, np.int64), np.empty((n, 1), np.int64)
     for t in range(n):
         swing[t] = _tanh(sharpness[0] * swing[t])
@@ -57,14 +77,18 @@ def path_likelihood(
     terms, grads = step_logp(theta, y, x, np.zeros(2, np.int64))
 
     total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(size)
+    pulls, by_theta = weights.copy(), np.zeros(len(base))
     for t in range(n):
-        by_phi = weights[t] * grads[t, 0]
+        if y[t] < 0 or x[t, 0] < 0:
+            terms[t] = pulls[t] = 0.0
+        by_phi = pulls[t] * grads[t, 0]
         total[0] += weights[t] * terms[t]
         grad[0] += by_phi
         grad[1] += by_phi * swing[t]
         by_path[t] = by_phi * values[1] * sharpness[0] * (1.0 - swing[t] * swing[t])
-        for k in range(len(slots)):
-            grad[_OWN + k] += weights[t] * grads[t, slots[k]]
+    pull_back(pulls, grads, theta, base, design, (variable(0), 1.0), (by_theta, grad[own:start]))
+    for k in range(len(slots)):
+        grad[_OWN + k] = by_theta[slots[k]]
     by_shaped = hartley(by_path)
     for k in range(size):
         grad[start + k] = by_shaped[k] * roots[k]
@@ -98,6 +122,7 @@ def particle_filter(
     rng: np.random.Generator,
     values: Floats,
     rows: Ints,
+    design: Floats,
     slots: Ints,
     neutral: Floats,
     sharpness: Floats,
@@ -111,7 +136,10 @@ def particle_filter(
     n, d, form = len(rows), values[2], np.zeros(2, np.int64)
     terms, phis, before = np.empty(n), np.empty((n, count)), np.empty((n, count))
     paths, weights, shares = np.empty((count, n)), np.empty(n), np.full(count, 1.0 / count)
-    theta, variance = _thetas(count, values, slots, neutral), 1.0
+    varied = vary(
+        _theta(values, slots, neutral), values[_OWN + len(slots) :], design, variable(0), 1.0
+    )
+    theta, variance = _repeated(varied[:1], count), 1.0
     y, x = np.empty(count, np.int64), np.empty((count, 1), np.int64)
     for t in range(n):
         predictor(d, t, weights)
@@ -124,7 +152,10 @@ def particle_filter(
             phi = values[0] + values[1] * _tanh(sharpness[0] * paths[i, t])
             theta[i, 0] = phis[t, i] = min(max(phi, 0.0), 1.0)
             y[i], x[i, 0], before[t, i] = rows[t, 0], rows[t, 1], shares[i]
-        logp = step_logp(theta, y, x, form)[0]
+            theta[i, LAM] = varied[t if len(varied) > 1 else 0, LAM]
+        logp = (
+            step_logp(theta, y, x, form)[0] if min(rows[t, 0], rows[t, 1]) >= 0 else np.zeros(count)
+        )
         top, total, squares = -math.inf, 0.0, 0.0
         for i in range(count):
             top = max(top, logp[i] if shares[i] > 0.0 else -math.inf)

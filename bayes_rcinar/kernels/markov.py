@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel, variable
+from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel
 
 _SMALL = 1e-250
 
@@ -38,7 +38,7 @@ def _log(belief: float) -> float:
 
 
 @helper
-def _normalise_logs(beliefs: Floats, t: int) -> float:
+def normalise_logs(beliefs: Floats, t: int) -> float:
     """Turn a row of unscaled logs into beliefs, and return the log of their sum."""
     top, total = -1e300, 0.0
     for j in range(beliefs.shape[1]):
@@ -71,7 +71,7 @@ def _advance_in_logs(
                 beliefs[t, j] = max(beliefs[t, j], parts[e]) + math.log1p(math.exp(-gap))
     for e in range(len(edges)):
         parts[e] = math.exp(parts[e] - beliefs[t, edges[e, 1]]) if parts[e] > -math.inf else 0.0
-    return _normalise_logs(beliefs, t)
+    return normalise_logs(beliefs, t)
 
 
 @helper
@@ -108,7 +108,7 @@ def _advance(
 
 @helper
 def forward(
-    first: Floats,
+    span: tuple[int, int],
     path: Ints,
     edges: Ints,
     chances: Floats,
@@ -119,13 +119,11 @@ def forward(
 ) -> None:
     """Write the filtered beliefs, and the log-probability of each count given its past.
 
-    The edges must be sorted by their new state. Emitted are the components' logs and `scaled`.
+    The span runs from a time whose beliefs are there to the last time to write. The edges must
+    be sorted by their new state. Emitted are the components' logs and `scaled`.
     """
     logp, odds = emitted
-    for j in range(beliefs.shape[1]):
-        beliefs[0, j] = first[j] if path[0, 1] < 0 else 0.0 if path[0, 1] == j else -math.inf
-    _normalise_logs(beliefs, variable(0))
-    for t in range(1, len(path)):
+    for t in range(span[0] + 1, span[1] + 1):
         total = _advance(t, path, edges, chances, odds, beliefs, parts)
         if total > 0.0:
             terms[t - 1] = math.log(total) + odds[path[t, 0], -1]
@@ -134,7 +132,17 @@ def forward(
 
 
 @helper
+def settle(t: int, weight: float, beliefs: Floats, smoothed: Floats) -> None:
+    """Turn derivatives by a time's log beliefs into those by their logs before scaling."""
+    for j in range(beliefs.shape[1]):
+        weight -= smoothed[t, j]
+    for j in range(beliefs.shape[1]):
+        smoothed[t, j] += max(beliefs[t, j], 0.0) * weight
+
+
+@helper
 def backward(
+    span: tuple[int, int],
     weights: Floats,
     path: Ints,
     edges: Ints,
@@ -153,14 +161,8 @@ def backward(
     logp, odds = emitted
     smoothed, by_chance, by_logp = results
     r = beliefs.shape[1]
-    for t in range(len(path) - 1, -1, -1):
-        pull = weights[t - 1] if t else 0.0
-        for j in range(r):
-            pull -= smoothed[t, j]
-        for j in range(r):
-            smoothed[t, j] += max(beliefs[t, j], 0.0) * pull
-        if t == 0:
-            break
+    for t in range(span[1], span[0], -1):
+        settle(t, weights[t - 1], beliefs, smoothed)
         total = _advance(t, path, edges, chances, odds, beliefs, parts)
         if total == 0.0:
             _advance_in_logs(t, path, edges, chances, logp, beliefs, parts)

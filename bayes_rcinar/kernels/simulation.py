@@ -75,7 +75,7 @@ def continue_series(
     varying: tuple[Floats, Floats],
     used: Floats,
 ) -> None:
-    """Fill each row of series after its first max(lags) counts, with its own row of theta.
+    """Fill the negative entries of each row of series, after its first max(lags), by its theta.
 
     The coefficients of the last row's last steps go to used, as many as it has rows.
     """
@@ -87,6 +87,8 @@ def continue_series(
     length = series.shape[1]
     for d in range(len(series)):
         for t in range(lags[-1], length):
+            if series[d, t] >= 0:
+                continue
             for i in range(len(lags)):
                 x[i] = series[d, t - lags[i]]
             _vary(now, theta[d], varying[0], varying[1], d, t - lags[-1])

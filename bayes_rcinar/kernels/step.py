@@ -193,31 +193,3 @@ def step_logp(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Floa
         else:
             logp[t] = _mixture(y[t], x[t], row, form, grad[t], scratch)
     return logp, grad
-
-
-@kernel
-def fresh_likelihood(
-    values: Floats, weights: Floats, rows: Ints, slots: Ints, neutral: Floats, form: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """Return the weighted log-likelihood, its terms, and its gradient by the values.
-
-    Each row is a transition: the count, then the lagged counts. The values replace the
-    entries of the neutral theta that the slots name.
-    """
-    n, p = len(rows), rows.shape[1] - 1
-    y, x, theta = np.empty(n, np.int64), np.empty((n, p), np.int64), np.empty((1, len(neutral)))
-    for t in range(n):
-        y[t] = rows[t, 0]
-        for i in range(p):
-            x[t, i] = rows[t, 1 + i]
-    for j in range(len(neutral)):
-        theta[0, j] = neutral[j]
-    for j in range(len(slots)):
-        theta[0, slots[j]] = values[j]
-    terms, grads = step_logp(theta, y, x, form)
-    total, grad = np.zeros(1), np.zeros(len(values))
-    for t in range(n):
-        total[0] += weights[t] * terms[t]
-        for j in range(len(slots)):
-            grad[j] += weights[t] * grads[t, slots[j]]
-    return total, terms, grad

@@ -32,7 +32,7 @@ _TAIL = 38.0
 
 
 @helper
-def _reach(law: Law) -> int:
+def reach(law: Law) -> int:
     """Return a value beyond which the law is negligible, by Bernstein's inequality."""
     family, n, mean, d = law
     if family != OPEN:
@@ -42,9 +42,9 @@ def _reach(law: Law) -> int:
 
 
 @helper
-def _fill(law: Law, ratios: Floats, mass: Floats) -> tuple[int, int]:
+def fill_law(law: Law, ratios: Floats, mass: Floats) -> tuple[int, int]:
     """Write a law's probabilities, and return the first and last value written."""
-    last = _reach(law)
+    last = reach(law)
     low, high = variable(0), last
     if law[0] == UNIFORM:
         fill_uniform_ratios(law, ratios, last)
@@ -63,7 +63,7 @@ def innovation_widths(theta: Floats) -> Ints:
     """Return the number of columns that `innovation_table` needs for each row of theta."""
     widths = np.empty(len(theta), np.int64)
     for d in range(len(theta)):
-        widths[d] = _reach(innovation_law(theta[d, LAM], theta[d, SIZE], theta[d, ZERO])) + 1
+        widths[d] = reach(innovation_law(theta[d, LAM], theta[d, SIZE], theta[d, ZERO])) + 1
     return widths
 
 
@@ -73,7 +73,7 @@ def innovation_table(theta: Floats, width: int) -> Floats:
     table, unused = np.zeros((len(theta), width)), np.empty(width)
     for d in range(len(theta)):
         zero = theta[d, ZERO]
-        low, high = _fill(innovation_law(theta[d, LAM], theta[d, SIZE], zero), unused, table[d])
+        low, high = fill_law(innovation_law(theta[d, LAM], theta[d, SIZE], zero), unused, table[d])
         for k in range(low, high + 1):
             table[d, k] *= 1.0 - zero
         table[d, 0] += zero
@@ -85,11 +85,11 @@ def survivor_width(largest: Ints, theta: Floats, form: Ints) -> int:
     """Return the number of columns that `survivor_table` needs, from each lag's largest count."""
     width = 1
     for i in range(len(largest)):
-        reach = largest[i]
-        if form[i] == NEGBIN_THINNING and reach > 0:
+        most = largest[i]
+        if form[i] == NEGBIN_THINNING and most > 0:
             for row in theta:
-                reach = max(reach, _reach(survivor_law(form[i], largest[i], row[i], math.inf)))
-        width += reach
+                most = max(most, reach(survivor_law(form[i], largest[i], row[i], math.inf)))
+        width += most
     return width
 
 
@@ -104,7 +104,7 @@ def _add_survivors(
     for i in range(p):
         if x[i] == 0:
             continue
-        first, last = _fill(survivor_law(form[i], x[i], theta[i], theta[p + i]), ratios, mass)
+        first, last = fill_law(survivor_law(form[i], x[i], theta[i], theta[p + i]), ratios, mass)
         weight = theta[2 * p + i]
         if form[p]:
             add_scaled(out, first, mass, first, last - first + 1, share * weight)
@@ -190,7 +190,7 @@ def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Fl
     )
     for d in range(len(x)):
         for r in range(x.shape[1]):
-            low, high = _fill((BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
+            low, high = fill_law((BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
             add_scaled(table[d], low, mass, low, high - low + 1, shares[d, r])
     return table
 

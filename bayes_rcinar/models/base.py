@@ -1,28 +1,33 @@
 """What every model can do."""
 
 import inspect
+import math
+import numbers
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+import numpy as np
 import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors, joint_prior
-from bayes_rcinar.data.environment import Environment
+from bayes_rcinar.data.covariates import Columns, Regressors, column_names
+from bayes_rcinar.data.environment import Environment, given_states
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
-from bayes_rcinar.data.series import Counts, as_series
+from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import ConvergenceWarning, DataError
 from bayes_rcinar.estimators.cml import cml
-from bayes_rcinar.processes.base import Moments, Process
+from bayes_rcinar.processes.base import Future, Moments, Process
 from bayes_rcinar.processes.space import Params
+from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.estimate import Estimate, reported
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.setting import Setting, described, states_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -32,8 +37,45 @@ if TYPE_CHECKING:
 _POINTWISE_CELLS = 20_000_000
 
 
+class Given(TypedDict, total=False):
+    """What may describe a series beside its counts; see `Model.fit`."""
+
+    exog: Columns
+    exposure: Columns
+    exog_phi: Columns
+    environment: Environment
+    missing: str
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
 class Model[P: Process](ABC):
     """A model of a count series. It holds no data, and never changes."""
+
+    season: float | None = None
+    harmonics: int = 1
+
+    def __post_init__(self) -> None:
+        season: Any = self.season
+        if season is not None and not (
+            isinstance(season, numbers.Real) and 2 <= float(season) < math.inf
+        ):
+            raise DataError(f"season must be a number of steps, at least 2, not {season!r}.")
+        self._set(harmonics=whole(self.harmonics, "harmonics", most=int(self.season or 2) // 2))
+        self._check_regressors(self._process.regressors)
+
+    def _check_regressors(self, regressors: Regressors) -> None:
+        """Refuse covariates that the model cannot take."""
+        if regressors and "lam" not in self._process.space:
+            raise DataError(
+                f"{type(self).__name__} fixes its marginal law, so it takes no season, exog or "
+                "exposure. MSINAR does."
+            )
+        if regressors.exog_phi and not self._phi_takes_covariates:
+            raise DataError("exog_phi applies only to INAR and RCINAR with the one lag 1.")
+
+    @property
+    def _phi_takes_covariates(self) -> bool:
+        return False
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
@@ -46,14 +88,17 @@ class Model[P: Process](ABC):
 
     @cached_property
     def _process(self) -> P:
-        return self._assemble()
+        process: Any = self._assemble()
+        return replace(process, regressors=Regressors(self.season, self.harmonics))
 
     def _set(self, **options: Any) -> None:
         """Store options in their checked form, while a frozen dataclass is being made."""
         self.__dict__.update(options)
 
     def __repr__(self) -> str:
-        options = {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        options = {f.name: getattr(self, f.name) for f in fields(self) if not f.kw_only}
+        if self.season:
+            options |= {"season": self.season, "harmonics": self.harmonics}
         if "lags" in options:
             lags = options["lags"]
             options["lags"] = len(lags) if len(lags) == lags[-1] else list(lags)
@@ -62,28 +107,46 @@ class Model[P: Process](ABC):
     @property
     def methods(self) -> tuple[str, ...]:
         """The methods that `estimate` takes for this model."""
-        return tuple(self._estimators)
+        return tuple(m for m in self._estimators if m == "cml" or not self.season)
 
     @property
     def param_names(self) -> tuple[str, ...]:
         """The keys of ``params`` and of ``priors``."""
         return tuple(self._process.space.slices)
 
-    def _setting(self, y: Counts, environment: Environment = None, terms: int = 1) -> Setting:
-        series, order = as_series(y), self._process.order
-        series.require(order + terms, f"{'fitting ' * (terms > 1)}a model with lag {order}")
-        setting = Setting(self, self._process, series)
-        return setting if environment is None else self._in_environment(setting, environment)
+    def _process_for(self, given: Mapping[str, Any]) -> P:
+        """Return the process with a coefficient for each of the user's covariates."""
+        if unknown := given.keys() - Given.__annotations__.keys():
+            raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
+        process: Any = self._process
+        names = {what: column_names(given.get(what), what) for what in ("exog", "exog_phi")}
+        regressors = replace(
+            process.regressors, exposure=given.get("exposure") is not None, **names
+        )
+        self._check_regressors(regressors)
+        if clash := set(regressors.waves) & set(regressors.exog):
+            raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
+        if regressors.from_user:
+            process = replace(process, regressors=regressors)
+        if given.get("environment") is not None and isinstance(self._process, Switching):
+            process = replace(process, known=True)
+        return process
 
-    def _in_environment(self, setting: Setting, environment: Environment) -> Setting:
-        raise DataError(f"{self!r} has no states, so it takes no environment.")
+    def _setting(
+        self, y: Counts | Setting, given: Mapping[str, Any] | None = None, terms: int = 1
+    ) -> Setting:
+        """Check a series and what describes it. Fitting takes at least two terms."""
+        if not isinstance(y, Setting):
+            process = self._process_for(given or {})
+            y = Setting(self, process, described(self, process, y, given or {}))
+        y.require(terms)
+        return y
 
     def fit(
         self,
         y: Counts,
         priors: Priors = None,
         *,
-        environment: Environment = None,
         draws: int | None = None,
         tune: int = 1000,
         chains: int = 4,
@@ -93,6 +156,7 @@ class Model[P: Process](ABC):
         random_seed: Seed = None,
         progressbar: bool = True,
         log_likelihood: bool | None = None,
+        **given: Unpack[Given],
     ) -> Fit:
         """Sample the posterior with NUTS.
 
@@ -103,9 +167,6 @@ class Model[P: Process](ABC):
         priors : dict, optional
             Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
             For a parameter of each lag, one for all or a list.
-        environment : list of int, "kmeans" or "jumps", optional
-            For a model with states: the state of each count, or a rule that chooses it. By
-            default the states are hidden, and summed out.
         draws : int, optional
             The draws that each chain keeps. By default 1000, or 2000 with a latent path. Chains
             that have not converged are then run again, with more draws and more care.
@@ -122,6 +183,18 @@ class Model[P: Process](ABC):
         log_likelihood : bool, optional
             Whether to store the pointwise log-likelihood, for ``az.loo``. By default it is
             stored up to 20 million numbers (counts times draws), but not for a latent path.
+        exog : DataFrame, Series or array, optional
+            Covariates on log ``lam``, with a row for each count. Their coefficients are ``beta``.
+        exposure : Series or array, optional
+            A positive factor on ``lam``, such as the population or the days in a month.
+        exog_phi : DataFrame, Series or array, optional
+            Covariates on logit ``phi``, for a first-order `INAR` or `RCINAR`: ``gamma``.
+        environment : list of int, "kmeans" or "jumps", optional
+            For a model with states: the state of each count, or a rule that chooses it. By
+            default the states are hidden, and summed out.
+        missing : {"exact", "drop"}
+            By default first-order models sum a gap out exactly, which is slow for a long gap
+            among large counts. ``"drop"`` drops the terms that touch it, as other models do.
 
         Returns
         -------
@@ -132,8 +205,7 @@ class Model[P: Process](ABC):
         ConvergenceWarning
             If R-hat is above 1.01, an effective sample size is below 400 or a draw diverged.
         """
-        setting = self._setting(y, environment, terms=2)
-        prior = joint_prior(setting, priors)
+        setting = self._setting(y, given, terms=2)
         latent = bool(setting.process.latent_size(setting.series))
         checked: dict[str, Any] = {
             "draws": whole((2000 if latent else 1000) if draws is None else draws, "draws"),
@@ -148,9 +220,7 @@ class Model[P: Process](ABC):
         }
         if log_likelihood:
             trees.check_cells(setting, checked["draws"] * chains)
-        from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
-
-        fit = sampling.sample(setting, prior, sampling.Options(**checked))
+        fit = self._sample(setting, priors, **checked)
         small = len(fit._draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
         if small if log_likelihood is None else log_likelihood:
             fit.compute_log_likelihood()
@@ -158,9 +228,15 @@ class Model[P: Process](ABC):
             warnings.warn(fit.notes[0], ConvergenceWarning, stacklevel=2)
         return fit
 
-    def estimate(
-        self, y: Counts, method: str = "cml", *, environment: Environment = None, **options: Any
-    ) -> Estimate:
+    def _sample(self, setting: Setting, priors: Priors, **options: Any) -> Fit:
+        prior = joint_prior(setting, priors)
+        from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
+
+        fit = sampling.sample(setting, prior, sampling.Options(**options))
+        fit._options = options | {"priors": priors, "progressbar": False}
+        return fit
+
+    def estimate(self, y: Counts, method: str = "cml", **options: Any) -> Estimate:
         """Estimate the parameters by a classical method.
 
         Parameters
@@ -170,7 +246,7 @@ class Model[P: Process](ABC):
             One of `methods`: conditional maximum likelihood (``cml``), least squares (``cls``,
             ``wcls``), quasi-likelihood (``mqe``), Yule-Walker (``yw``) or empirical likelihood
             (``el``, ``ael``, ``eel``, ``mel``); for long memory, ``semiparametric``.
-        environment : optional
+        exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
         **options
             For empirical likelihood: ``calibration``, ``"chi2"`` or ``"bootstrap"``, and the
@@ -188,17 +264,21 @@ class Model[P: Process](ABC):
         if not isinstance(method, str) or method not in self.methods:
             raise DataError(
                 f"The method {method!r} does not apply to {self!r}. "
-                f"Choose from: {', '.join(self.methods)}."
+                f"Choose from: {', '.join(self.methods) or 'none; use fit'}."
             )
         estimator = self._estimators[method]
+        given = {name: options.pop(name) for name in Given.__annotations__ if name in options}
+        setting = self._setting(y, given, terms=2)
+        if method != "cml" and setting.process.regressors:
+            raise DataError(f"The method {method!r} takes no covariates. Use method='cml' or fit.")
         if unknown := options.keys() - list(inspect.signature(estimator).parameters)[1:]:
             raise DataError(f"The method {method!r} takes no option {min(unknown)}.")
-        estimate = estimator(self._setting(y, environment, terms=2), **options)
+        estimate = estimator(setting, **options)
         if not estimate.converged:
             warnings.warn(estimate.notes[0], ConvergenceWarning, stacklevel=2)
         return estimate
 
-    def fix(self, y: Counts, params: Params, *, environment: Environment = None) -> Estimate:
+    def fix(self, y: Counts, params: Params, **given: Unpack[Given]) -> Estimate:
         """Take the parameters as given, to forecast or score with them.
 
         Parameters
@@ -206,7 +286,7 @@ class Model[P: Process](ABC):
         y : list, array or pandas.Series
         params : dict
             A value for each of `param_names`.
-        environment : optional
+        exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
 
         Returns
@@ -214,11 +294,11 @@ class Model[P: Process](ABC):
         Estimate
             Its standard errors are NaN.
         """
-        setting = self._setting(y, environment)
+        setting = self._setting(y, given)
         return Estimate(setting, setting.checked(params), "fixed")
 
     def loglik(
-        self, y: Counts, params: Params, pointwise: bool = False, *, environment: Environment = None
+        self, y: Counts, params: Params, pointwise: bool = False, **given: Unpack[Given]
     ) -> float | pd.Series:
         """Return the log-likelihood, conditional on the first max(lags) counts.
 
@@ -229,20 +309,26 @@ class Model[P: Process](ABC):
             A value for each of `param_names`.
         pointwise : bool, default False
             Whether to return the term of each later count, and not their sum.
-        environment : optional
+        exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
 
         Returns
         -------
         float or pandas.Series
         """
-        setting = self._setting(y, environment)
+        setting = self._setting(y, given)
         values = setting.checked(params, edge=True)
         terms, error = setting.process.loglik(values, setting.series)
         return reported(terms, error, setting.index if pointwise else None)
 
     def simulate(
-        self, n: int, params: Params, random_seed: Seed = None, *, latent: bool = False
+        self,
+        n: int,
+        params: Params,
+        random_seed: Seed = None,
+        *,
+        latent: bool = False,
+        **given: Unpack[Given],
     ) -> pd.Series | pd.DataFrame:
         """Simulate a series that starts in the stationary regime.
 
@@ -253,15 +339,24 @@ class Model[P: Process](ABC):
             A value for each of `param_names`.
         random_seed : int or numpy.random.Generator, optional
         latent : bool, default False
-            Whether to return each step's coefficients beside the counts.
+            Whether to return each step's coefficients and state beside the counts.
+        exog, exposure, exog_phi, environment : optional
+            As for `fit`, with n rows. An environment must be a list of states.
 
         Returns
         -------
         pandas.Series
             Or, with ``latent``, a DataFrame whose first column is ``count``.
         """
-        values = self._process.checked(params)
-        frame = self._process.simulate(whole(n, "n"), values, generator(random_seed))
+        process, index = self._process_for(given), pd.RangeIndex(whole(n, "n"))
+        design, states, moves = process.regressors.design(given, index, index, 0), None, None
+        process.regressors.check(design, index)
+        if (environment := given.get("environment")) is not None:
+            count = states_of(self, process)
+            states, moves = given_states(environment, index, count), np.ones((count, count))
+        frame = process.simulate(
+            process.checked(params, moves), Future(design, states), generator(random_seed)
+        )
         return frame if latent else frame["count"]
 
     def moments(self, params: Params, max_lag: int = 24) -> Moments:
@@ -279,17 +374,17 @@ class Model[P: Process](ABC):
         Moments
             A named tuple of ``mean``, ``variance`` and ``autocorrelations``.
         """
+        if self.season:
+            raise DataError("A seasonal model is not stationary, so it has no such moments.")
         return self._process.moments(self._process.checked(params), whole(max_lag, "max_lag"))
 
-    def build(
-        self, y: Counts, priors: Priors = None, *, environment: Environment = None
-    ) -> "pm.Model":
+    def build(self, y: Counts, priors: Priors = None, **given: Unpack[Given]) -> "pm.Model":
         """Return the posterior that `fit` samples as a PyMC model, to inspect or extend.
 
         Parameters
         ----------
         y : list, array or pandas.Series
-        priors, environment : optional
+        priors, exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
 
         Returns
@@ -298,7 +393,7 @@ class Model[P: Process](ABC):
             It has a variable for each parameter that is not fixed, and the observed ``y``,
             whose predictive draws are whole series.
         """
-        setting = self._setting(y, environment)
+        setting = self._setting(y, given)
         prior = joint_prior(setting, priors)
         from bayes_rcinar.bayes.build import build  # noqa: PLC0415 (imports PyMC)
 
@@ -309,9 +404,9 @@ class Model[P: Process](ABC):
         y: Counts,
         priors: Priors = None,
         *,
-        environment: Environment = None,
         draws: int = 500,
         random_seed: Seed = None,
+        **given: Unpack[Given],
     ) -> "DataTree":
         """Draw parameters from the prior and a whole series from each, before any fit.
 
@@ -319,7 +414,7 @@ class Model[P: Process](ABC):
         ----------
         y : list, array or pandas.Series
             Gives the first counts, the length, and the scale of the default priors.
-        priors, environment : optional
+        priors, exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
         draws : int, default 500
         random_seed : int or numpy.random.Generator, optional
@@ -329,7 +424,7 @@ class Model[P: Process](ABC):
         xarray.DataTree
             With the groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
-        setting = self._setting(y, environment)
+        setting = self._setting(y, given)
         prior, rng = joint_prior(setting, priors), generator(random_seed)
         tree = trees.tree(setting, prior)
         return trees.add_prior(tree, setting, prior, whole(draws, "draws"), rng)

@@ -46,6 +46,10 @@ class _FreshModel(Model[Fresh]):
             estimators |= {method: partial(empirical, method) for method in METHODS}
         return estimators
 
+    @property
+    def _phi_takes_covariates(self) -> bool:
+        return self._process.lags == (1,) and not self._process.exclusive
+
     def spectral_radius(self, params: Params) -> float:
         """Return the rate at which second moments forget the past (Liu and Wang 2019).
 
@@ -96,6 +100,10 @@ class INAR(_FreshModel):
         ``negbin`` adds the parameter ``size``, ``zip`` adds ``zero``, and ``zinb`` both.
     thinning : {"binomial", "negbin"}
         Under ``negbin`` each unit leaves a geometric number of mean ``phi``.
+    season : float, optional
+        The period of a seasonal cycle in log ``lam``, in steps: 12 for months, 52.18 for weeks.
+    harmonics : int, default 1
+        How many pairs of sine and cosine shape it. Their coefficients are ``beta``.
 
     Examples
     --------
@@ -113,6 +121,7 @@ class INAR(_FreshModel):
         self._set(lags=_lags(self.lags))
         one_of(self.innovation, INNOVATIONS, "innovation")
         one_of(self.thinning, THINNINGS, "thinning")
+        super().__post_init__()
 
     def _assemble(self) -> Fresh:
         lags = _lags(self.lags)
@@ -142,6 +151,8 @@ class RCINAR(_FreshModel):
         - ``"fixed"``: always ``phi``.
 
         ``kappa`` and ``weight`` have an entry for each lag that uses them.
+    season, harmonics
+        As for `INAR`.
 
     Examples
     --------
@@ -175,6 +186,7 @@ class RCINAR(_FreshModel):
                 f"At most {MAX_BERNOULLI_LAGS} lags can have Bernoulli coefficients, since each "
                 "doubles the work."
             )
+        super().__post_init__()
 
     def _names(self) -> list[Any]:
         names = self.coefficient
@@ -197,6 +209,8 @@ class DDRCINAR(_FreshModel):
     lags : int or list of int, default 2
         As for `INAR`.
     innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    season, harmonics
+        As for `INAR`.
 
     Examples
     --------
@@ -212,6 +226,7 @@ class DDRCINAR(_FreshModel):
     def __post_init__(self) -> None:
         self._set(lags=_lags(self.lags))
         one_of(self.innovation, INNOVATIONS, "innovation")
+        super().__post_init__()
 
     def _assemble(self) -> Fresh:
         lags = _lags(self.lags)
@@ -228,6 +243,8 @@ class NINAR2(_FreshModel):
     Parameters
     ----------
     innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    season, harmonics
+        As for `INAR`.
     """
 
     innovation: str = "poisson"
@@ -236,6 +253,7 @@ class NINAR2(_FreshModel):
 
     def __post_init__(self) -> None:
         one_of(self.innovation, INNOVATIONS, "innovation")
+        super().__post_init__()
 
     def _assemble(self) -> Fresh:
         return DDRCINAR(2, self.innovation)._process

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -35,6 +35,8 @@ class LongMemoryINAR(Model[LongMemory]):
     sharpness : float, default 1.0
         The s above. At the paper's 10, the coefficient nearly jumps between two values.
     innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    season, harmonics
+        As for `INAR`.
 
     Examples
     --------
@@ -52,6 +54,7 @@ class LongMemoryINAR(Model[LongMemory]):
             raise DataError(f"sharpness must be a positive number, not {self.sharpness!r}.")
         self._set(sharpness=float(self.sharpness))
         one_of(self.innovation, INNOVATIONS, "innovation")
+        super().__post_init__()
 
     def _assemble(self) -> LongMemory:
         return LongMemory(self.sharpness, INNOVATIONS[self.innovation])
@@ -90,7 +93,9 @@ class LongMemoryINAR(Model[LongMemory]):
             The Monte Carlo error of the sum is the float's attribute ``mc_error``, or the
             Series' ``attrs["mc_error"]``.
         """
-        setting = self._setting(y, **given)
+        setting = self._setting(y, given)
         values, count = setting.checked(params, edge=True), whole(particles, "particles", least=16)
-        terms, error = self._process.loglik(values, setting.series, count, generator(random_seed))
+        terms, error = cast(LongMemory, setting.process).loglik(
+            values, setting.series, count, generator(random_seed)
+        )
         return reported(terms, error, setting.index if pointwise else None)

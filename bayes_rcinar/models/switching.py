@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.environment import Environment, check_occurs, given_states, with_environment
-from bayes_rcinar.data.options import Seed, generator, one_of, whole
+from bayes_rcinar.data.environment import given_states
+from bayes_rcinar.data.options import one_of, whole
+from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.environment import yule_walker
 from bayes_rcinar.kernels import regimes
 from bayes_rcinar.models.base import Model
@@ -15,7 +16,6 @@ from bayes_rcinar.processes.innovations import INNOVATIONS
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results.estimate import Estimate
-from bayes_rcinar.results.setting import Setting
 
 MAX_STATES = 10
 _MARGINALS = ("poisson", "geometric")
@@ -29,57 +29,12 @@ class _SwitchingModel(Model[Switching]):
 
     def __post_init__(self) -> None:
         self._set(states=whole(self.states, "states", least=2, most=MAX_STATES))
-        self._assemble()
+        super().__post_init__()
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
         means = self._process.family in (regimes.MEAN, regimes.MEAN_NEGBIN)
         return super()._estimators | ({"yw": yule_walker} if means else {})
-
-    def _in_environment(self, setting: Setting, environment: Environment) -> Setting:
-        series = with_environment(setting.series, environment, self.states)
-        check_occurs(series, self.states)
-        return Setting(self, replace(self._process, known=True), series)
-
-    def _along(self, params: Params) -> np.ndarray:
-        """Check parameters for use along given states, where the chain plays no part."""
-        process = replace(self._process, known=True)
-        return process.checked(params, np.ones((self.states, self.states)))
-
-    def simulate(
-        self,
-        n: int,
-        params: Params,
-        random_seed: Seed = None,
-        *,
-        latent: bool = False,
-        environment: Sequence[int] | None = None,
-    ) -> pd.Series | pd.DataFrame:
-        """Simulate a series that starts in the stationary regime.
-
-        Parameters
-        ----------
-        n : int
-        params : dict
-            A value for each of `param_names`.
-        random_seed : int or numpy.random.Generator, optional
-        latent : bool, default False
-            Whether to return each step's state and coefficient beside the counts.
-        environment : list of int, optional
-            The n states to follow. By default the chain draws them.
-
-        Returns
-        -------
-        pandas.Series
-            Or, with ``latent``, a DataFrame with ``count``, ``state`` and ``coefficient[1]``.
-        """
-        if environment is None:
-            return super().simulate(n, params, random_seed, latent=latent)
-        states = given_states(environment, pd.RangeIndex(whole(n, "n")), self.states)
-        frame = self._process.simulate(
-            len(states), self._along(params), generator(random_seed), states
-        )
-        return frame if latent else frame["count"]
 
     def conditional_moments(
         self, count: int, environment: Sequence[int], params: Params
@@ -101,7 +56,10 @@ class _SwitchingModel(Model[Switching]):
         """
         steps = pd.RangeIndex(np.size(environment), name="k")
         states = given_states(environment, steps, self.states)
-        parts = self._process.regimes(self._along(params)[None])
+        if self.season:
+            raise DataError("A seasonal model's moments depend on the time. Use forecast.")
+        values = replace(self._process, known=True).checked(params, np.ones((self.states,) * 2))
+        parts = self._process.regimes(values[None])
         table = parts.conditional_moments(whole(count, "count", least=0), states)
         return pd.DataFrame(table, steps, ["mean", "variance"])
 
@@ -184,6 +142,8 @@ class MSINAR(_SwitchingModel):
     states : int, default 2
         From 2 to 10. Row i of ``transition`` holds the probabilities of moving from state i.
     innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    season, harmonics
+        As for `INAR`.
     """
 
     innovation: str = "poisson"

@@ -28,7 +28,12 @@ _COEFFICIENTS = {
 def _counts(value: Any) -> Tensor:
     if not isinstance(value, Variable):
         array = np.asarray(value)
-        return pt.as_tensor(whole_counts(as_column(array.ravel())).reshape(array.shape))
+        counts = whole_counts(as_column(array.ravel()))
+        if counts.min() < 0:
+            raise DataError(
+                f"The count at position {counts.argmin()} is missing. Leave its steps out."
+            )
+        return pt.as_tensor(counts.reshape(array.shape))
     tensor: Tensor = pt.as_tensor(value)
     if tensor.dtype.startswith("float"):
         check = CheckAndRaise(ValueError, "The previous counts must be whole numbers.")

@@ -19,7 +19,7 @@ type Tensor = Any
 
 
 class KernelOp(Op):
-    """An Op whose outputs are the float arrays that a kernel returns."""
+    """An Op whose outputs are the first float arrays that a kernel returns."""
 
     __props__ = ("kernel",)
     ranks: ClassVar[tuple[int, ...]] = (1,)
@@ -38,7 +38,7 @@ class KernelOp(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Sequence[Any]) -> None:
         results = self.kernel(*(np.array(value, order="C") for value in inputs))
-        for storage, result in zip(output_storage, results, strict=True):
+        for storage, result in zip(output_storage, results, strict=False):
             storage[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
@@ -63,7 +63,8 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], s
     names = ", ".join(f"a{i}" for i in range(len(kinds)))
     # Copies are writable and contiguous, as the kernel's one build expects.
     copies = "".join(f"a{i}.copy(), " for i in range(len(kinds)))
-    source = f"def run({names}): return call(({copies})){'[0]' if len(op.ranks) == 1 else ''}"
+    kept = "[0]" if len(op.ranks) == 1 else f"[:{len(op.ranks)}]"
+    source = f"def run({names}): return call(({copies})){kept}"
     return numba_njit(compile_numba_function_src(source, "run", {"call": call})), symbol
 
 

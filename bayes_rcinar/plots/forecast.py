@@ -15,30 +15,37 @@ def plot_forecast(
     shown: int,
     mean: pd.Series,
     bands: dict[float, pd.DataFrame],
-    ahead: bool,
+    places: np.ndarray | None,
     ax: Axes | None,
 ) -> Axes:
-    """Draw the last observed counts, and predictions after them or over them."""
+    """Draw the last observed counts, and predictions after them or at places among them."""
     ax = axes_or_new(ax)
+    ahead = places is None
     times = positions(observed.index.append(mean.index) if ahead else observed.index)
     past = slice(len(observed) - shown, len(observed))
-    future = slice(-len(mean) if ahead else -max(min(len(mean), shown), 1), None)
-    # Each band is a step as wide as its time, so that a single step shows too.
+    at = np.arange(len(observed), len(times)) if places is None else places
+    future = slice(min(max(at[0], past.start), at[-1]), at[-1] + 1)
     x: Any = times[future]
+
+    def along(column: pd.Series) -> np.ndarray:
+        """Spread a column over the times shown, with NaN where nothing is predicted."""
+        return pd.Series(column.to_numpy(float), at).reindex(range(len(times))).to_numpy()[future]
+
+    # Each band is a step as wide as its time, so that a single step shows too.
+    sides = edges(times)[future.start : future.stop + 1].repeat(2)[1:-1]
     for rank, prob in enumerate(sorted(bands, reverse=True)):
-        low, high = (bands[prob][side].to_numpy()[future] for side in ("lower", "upper"))
+        low, high = (along(bands[prob][side]).repeat(2) for side in ("lower", "upper"))
         tint = 0.18 + 0.45 * rank / max(len(bands) - 1, 1)
         ax.fill_between(
-            edges(times)[-len(x) - 1 :],
-            np.append(low, low[-1]),
-            np.append(high, high[-1]),
-            step="post",
+            sides,
+            low,
+            high,
             color=tuple(1 - tint * (1 - np.array(to_rgb("C0")))),
             linewidth=0,
             label=f"{100 * prob:g}% interval",
         )
-    dot = "o" if len(x) == 1 else None
-    ax.plot(x, mean.to_numpy()[future], color="#0b3c5d", lw=1.6, marker=dot, label="mean")
+    dot = "o" if len(x) == 1 else "_" if len(mean) < len(x) else None
+    ax.plot(x, along(mean), color="#0b3c5d", lw=1.6, marker=dot, label="mean")
     style = ".-" if ahead else "."
     ax.plot(times[past], observed.iloc[past], style, color="0.15", lw=0.8, ms=4, label="observed")
     label_series(ax, observed, times)

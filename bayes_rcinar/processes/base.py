@@ -2,15 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.gaps import WIDEST
 from bayes_rcinar.kernels.jit import Floats, Ints, floats
+from bayes_rcinar.processes.effects import Effects
+from bayes_rcinar.processes.predictive import Predictive, combined
 from bayes_rcinar.processes.space import Params, Space
+from bayes_rcinar.processes.step import Step, Table, Tally
 
 
 class Moments(NamedTuple):
@@ -43,77 +49,86 @@ class Likelihood:
     Attributes
     ----------
     kernel
-        Takes the values, the weights, the rows and the structure. Returns the weighted sum
-        of the terms (in an array of one), the terms, and the sum's gradient by the values.
+        Takes the values, the weights, the rows, the design and the structure. Returns the
+        weighted sum of the terms (in an array of one), the terms, and the sum's gradient.
     weights
         How often each term occurs.
     places
         The term of each count that the likelihood covers.
-    rows
-        The counts, with a row for each term.
+    rows, design
+        The counts and the covariates, with a row for each distinct transition.
     structure
         The arrays that the model alone decides.
     """
 
-    kernel: Callable[..., tuple[Floats, Floats, Floats]]
+    kernel: Callable[..., tuple[Floats, ...]]
     weights: Floats
     places: Ints
     rows: Ints
+    design: Floats
     structure: tuple[np.ndarray, ...]
 
-    def _run(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        return self.kernel(floats(values), self.weights, self.rows, *self.structure)
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """What the kernel takes after the values."""
+        return (self.weights, self.rows, self.design, *self.structure)
+
+    def run(self, values: Floats) -> tuple[Floats, ...]:
+        """Return all that the kernel does."""
+        return self.kernel(floats(values), *self.arrays)
 
     def __call__(self, values: Floats) -> tuple[float, Floats]:
         """Return the log-likelihood and its gradient."""
-        total, _, gradient = self._run(values)
+        total, _, gradient, *_ = self.run(values)
         return float(total[0]), gradient
 
     def pointwise(self, draws: Floats) -> Floats:
         """Return a row for each draw, with the log-probability of each count given its past."""
         out = np.empty((len(draws), len(self.places)))
         for row, values in zip(out, draws, strict=True):
-            np.take(self._run(values)[1], self.places, out=row)
+            np.take(self.run(values)[1], self.places, out=row)
         return out
 
 
 @dataclass(frozen=True, eq=False)
-class Predictive:
-    """Distributions of the counts at several times.
-
-    Attributes
-    ----------
-    pmf
-        A row for each time, with the probabilities of 0, 1, 2, ...
-    log_tail
-        Gives the log-probability of counts at rows where the table is too coarse for it.
-    sample
-        Draws n paths, as an array with a row for each.
-    draws
-        How many sets of parameters the distributions average over.
-    exact
-        Whether they were summed and not simulated.
-    groups
-        Independent estimates of the table, whose scatter is its Monte Carlo error.
-    """
-
-    pmf: Floats
-    log_tail: Callable[[Ints, Ints], Floats]
-    sample: Callable[[int, np.random.Generator], Ints]
-    draws: int
-    exact: bool
-    groups: Floats | None = None
-
-
-@dataclass(frozen=True, eq=False)
 class Future:
-    """What is known of the times to forecast: perhaps their states."""
+    """What is known of times without counts: a row of the design for each, and any states."""
 
+    design: Floats
     states: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.design)
+
+    @classmethod
+    def of(cls, series: CountSeries) -> "Future":
+        """Take it from a stretch of a series."""
+        return cls(series.design, series.states)
+
+    @property
+    def path(self) -> Ints:
+        """The states, with -1 for each that is unknown."""
+        return np.full(len(self), -1) if self.states is None else self.states
+
+    def then(self, later: "Future") -> "Future":
+        """Append later times."""
+        return Future(np.vstack([self.design, later.design]), np.append(self.path, later.path))
+
+
+def check_gaps(series: CountSeries, closed_form: bool = False) -> None:
+    """Refuse gaps whose sum would take too much memory and time."""
+    long = max(stop - start for start, stop in series.gaps()) > 2
+    if long and not closed_form and series.values.max() > WIDEST // 3:
+        raise DataError(
+            f"Summing over a gap of several counts is limited to counts of {WIDEST // 3:,} in "
+            "this model. Pass missing='drop' to drop the terms that touch a gap."
+        )
 
 
 class Process(ABC):
     """A family's mathematics, on flat parameter vectors (values) or matrices of them (draws)."""
+
+    regressors: Regressors
 
     @property
     @abstractmethod
@@ -121,9 +136,34 @@ class Process(ABC):
         """The parameters and their constraints."""
 
     @property
-    @abstractmethod
     def order(self) -> int:
         """How many counts the likelihood is conditional on."""
+        return self.step.lags[-1]
+
+    @property
+    @abstractmethod
+    def step(self) -> Step:
+        """The law of a count given its lags and its parameters."""
+
+    def bridges(self, series: CountSeries) -> bool:
+        """Tell whether the likelihood sums over missing counts, and does not drop terms."""
+        return self.order == 1 and not series.drop and bool((np.diff(series.seen) > 1).any())
+
+    def covered(self, series: CountSeries) -> Ints:
+        """Return the positions of the counts that have a term in the likelihood."""
+        return series.seen[1:] if self.bridges(series) else series.complete(self.step.lags)
+
+    def effects(self, draws: Floats, design: Floats) -> Effects:
+        """Return each draw's effects over some rows of the design."""
+        size, count = len(self.space), max(design.shape[1] - 1, 0)
+        return Effects(
+            draws[:, size - count : size], design, len(self.regressors.exog_phi), self.most_phi
+        )
+
+    @property
+    def most_phi(self) -> float:
+        """The largest value of the first phi."""
+        return float(self.space.box[0, 1])
 
     @property
     def dimension(self) -> int:
@@ -170,27 +210,68 @@ class Process(ABC):
         """Return the stationary moments."""
 
     @abstractmethod
-    def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
         """Draw a stationary series, as the column ``count``, beside whatever is latent."""
+
+    def burn_in(self, times: Future, steps: int) -> Floats:
+        """Return the design of some times, after that of earlier steps which are to be dropped."""
+        if not self.regressors:
+            return np.empty((steps + len(times), 0))
+        earlier = np.repeat(times.design[:1], steps, axis=0)
+        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.seasons(-steps, steps)
+        return np.vstack([earlier, times.design])
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        """For each draw, simulate all the counts that the likelihood covers, from the first."""
+        """For each draw, simulate every count after the first max(lags)."""
 
     @abstractmethod
-    def forecast(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        horizon: int,
-        rng: np.random.Generator,
-        future: Future,
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        """Return the distributions of the counts after the series."""
+        """Return the distributions of the counts after a series whose last count is known."""
 
     @abstractmethod
-    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
-        """Return the one-step distribution of each count that the likelihood covers."""
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        """Return the distributions of the counts at positions whose lags are all known."""
+
+    def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
+        """Return a row for each count inside a bridged gap, with its probabilities."""
+        raise NotImplementedError
+
+    def in_gaps(self, draws: Floats, series: CountSeries) -> Predictive:
+        """Return the distributions of the counts inside the gaps, given all the others."""
+        check_gaps(series)
+        rows = np.arange(series.seen[-1] + 1 - len(series.seen))
+        tally = Tally(len(rows))
+        for values in draws:
+            tally.add_rows(rows, Table(0, self.posterior_of_missing(values, series)))
+
+        def log_tail(rows: Ints, counts: Ints) -> Floats:
+            return np.log(np.maximum(law.chances(rows, counts), 1e-300))
+
+        law = Predictive(tally.pmf(len(draws)), log_tail, len(draws), exact=True)
+        return law
+
+    def forecast(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        """Return the distributions of the counts after a series, from its last known one."""
+        known = max(int(series.seen[-1]) + 1, self.order)
+        law = self.ahead(draws, series[:known], Future.of(series[known:]).then(future), rng)
+        return law.since(len(series) - known)
+
+    def predict(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        """Return the distribution of the counts at some covered positions, given their past."""
+        direct = np.isin(times, series.complete(self.step.lags))
+        if direct.all():
+            return self.one_step(draws, series, times)
+        laws = [self.one_step(draws, series, times[direct])] if direct.any() else []
+        rows = [np.flatnonzero(direct)] * len(laws) + list(np.flatnonzero(~direct)[:, None])
+        for t in times[~direct]:
+            rng = np.random.default_rng(0)
+            laws.append(self.forecast(draws, series[:t], Future.of(series[t : t + 1]), rng))
+        return replace(combined(laws, rows, np.ones(len(laws))), paths=None)
 
     @abstractmethod
     def spread(self, draws: Floats, series: CountSeries) -> int:

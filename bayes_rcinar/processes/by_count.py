@@ -21,11 +21,12 @@ class ByCount:
     variances: Floats
 
     @classmethod
-    def of(cls, y: Ints) -> "ByCount":
-        """Tabulate a series."""
-        levels, places, sizes = np.unique(y[:-1], return_inverse=True, return_counts=True)
-        means = np.bincount(places, y[1:]) / sizes
-        squares = np.bincount(places, (y[1:] - means[places]) ** 2)
+    def of(cls, transitions: Ints) -> "ByCount":
+        """Tabulate rows of a count and the one before it."""
+        now, before = transitions.T
+        levels, places, sizes = np.unique(before, return_inverse=True, return_counts=True)
+        means = np.bincount(places, now) / sizes
+        squares = np.bincount(places, (now - means[places]) ** 2)
         return cls(levels, sizes, means, squares / np.maximum(sizes - 1, 1))
 
     @cached_property

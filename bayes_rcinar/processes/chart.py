@@ -56,7 +56,7 @@ class Chart:
 
     def padded(self, coordinates: Floats) -> Floats:
         """Put the fixed values between the coordinates."""
-        x = self.box[:, 0].copy()
+        x = np.nan_to_num(self.box[:, 0], neginf=0.0)
         x[self.free] = coordinates
         return x
 

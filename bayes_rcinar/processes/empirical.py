@@ -20,7 +20,8 @@ class Ratio:
     """The statistic of one series' transitions (count, lagged count), at points (phi, lam)."""
 
     def __init__(self, transitions: Ints, method: str) -> None:
-        rows, places = distinct_rows(transitions)
+        firsts, places = distinct_rows(transitions)
+        rows = transitions[firsts]
         self.method, self.n = method, len(transitions)
         self._y, self._x = rows.T.astype(float)
         self._counts = np.bincount(places).astype(float)

@@ -1,21 +1,25 @@
 """Processes whose coefficients are fixed or drawn afresh at each step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries, distinct_rows
+from bayes_rcinar.kernels import layout
+from bayes_rcinar.kernels.fresh import across_one_state, bridged_likelihood, fresh_likelihood
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
-from bayes_rcinar.kernels.step import fresh_likelihood
 from bayes_rcinar.processes import fresh_prediction
 from bayes_rcinar.processes.autoregression import Autoregression
-from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Process, check_gaps
 from bayes_rcinar.processes.coefficients import Coefficient
+from bayes_rcinar.processes.effects import effect_parameters, no_effects
 from bayes_rcinar.processes.innovations import LAM, Innovation, cumulants_from_factorial
+from bayes_rcinar.processes.predictive import Predictive
 from bayes_rcinar.processes.space import Constraint, Parameter, Params, Space
 from bayes_rcinar.processes.step import Step
 
@@ -34,10 +38,7 @@ class Fresh(Process):
     coefficients: tuple[type[Coefficient], ...]
     innovation: Innovation
     exclusive: bool = False
-
-    @property
-    def order(self) -> int:
-        return self.lags[-1]
+    regressors: Regressors = field(default_factory=Regressors)
 
     @cached_property
     def step(self) -> Step:
@@ -70,13 +71,23 @@ class Fresh(Process):
         if self.exclusive:
             terms = ((1,), *((-1, *weight) for weight in weights.values()))
             constraints.append(Constraint("The weights must sum to at most 1", terms))
-        parameters = (phi, *extras, LAM, *self.innovation.shapes)
+        parameters = (
+            phi,
+            *extras,
+            LAM,
+            *self.innovation.shapes,
+            *effect_parameters(self.regressors),
+        )
         return Space(parameters, tuple(constraints), first=("weight",))
 
     @cached_property
     def slots(self) -> Ints:
-        """The place in theta of each entry of the values."""
-        lags = {p.name: p.axes[0][1] if p.axes else (None,) for p in self.space.parameters}
+        """The place in theta of each entry of the values, up to the covariates' own."""
+        lags = {
+            p.name: p.axes[0][1] if p.axes else (None,)
+            for p in self.space.parameters
+            if not p.named
+        }
         return ints([self.step.slot(name, lag) for name in lags for lag in lags[name]])
 
     @cached_property
@@ -90,13 +101,43 @@ class Fresh(Process):
     def theta(self, draws: Floats) -> Floats:
         """Write each draw as the kernels read it."""
         theta = np.tile(self.neutral, (len(draws), 1))
-        theta[:, self.slots] = draws
+        theta[:, self.slots] = draws[:, : len(self.slots)]
         return theta
 
     def likelihood(self, series: CountSeries) -> Likelihood:
-        rows, places = distinct_rows(series.transitions(self.lags))
-        structure = (self.slots, self.neutral, self.step.form)
-        return Likelihood(fresh_likelihood, floats(np.bincount(places)), places, rows, structure)
+        times = series.complete(self.lags)
+        firsts, places = distinct_rows(series.transitions(self.lags), series.design[times])
+        chosen, bridged = times[firsts], self.bridges(series)
+        if bridged:
+            check_gaps(series, self.step.kinds == (layout.FIXED,) and self.innovation.zero == 0)
+            # Every step across a gap has a row of its own, and the last holds the term.
+            steps = ints(np.setdiff1d(np.arange(1, series.seen[-1] + 1), times))
+            place_of = np.empty(len(series), np.int64)
+            place_of[np.append(times, steps)] = np.append(
+                places, len(chosen) + np.arange(len(steps))
+            )
+            chosen, places = np.append(chosen, steps), place_of[self.covered(series)]
+        rows = ints(series.values[chosen[:, None] - ints([0, *self.lags])])
+        shape = floats([len(self.regressors.exog_phi), self.most_phi])
+        return Likelihood(
+            bridged_likelihood if bridged else fresh_likelihood,
+            floats(np.bincount(places, minlength=len(rows))),
+            places,
+            rows,
+            floats(series.design[chosen]),
+            (self.slots, self.neutral, self.step.form, shape),
+        )
+
+    def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
+        theta, tables = self.theta(values[None]), []
+        for start, stop in series.gaps():
+            effects = self.effects(values[None], series.design[start + 1 : stop + 1])
+            steps = floats([effects.at(theta, s) for s in range(stop - start)])
+            tables.append(
+                across_one_state(steps, self.step.form, *series.values[[start, stop]])[3][1:, 0]
+            )
+        width = max(table.shape[1] for table in tables)
+        return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
 
     def coefficient_moment(self, k: int, values: Floats) -> Floats:
         """Return the mean of the k-th power of each lag's coefficient."""
@@ -160,14 +201,15 @@ class Fresh(Process):
         """Return admissible values close to those that `match` gives."""
         lam = max(lam, _MARGIN)
         noise = max(noise, lam + _MARGIN * lam**2)
-        return self.space.pack(self.match(*self.adjust(mean, var), lam, noise, share))
+        named = self.match(*self.adjust(mean, var), lam, noise, share)
+        return self.space.pack({**named, **no_effects(self.regressors)})
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        y = series.values.astype(float)
+        y = series.filled()
         level, variance = max(y.mean(), 0.01), y.var()
         centred = y - y.mean()
         acf = np.array([centred[lag:] @ centred[:-lag] for lag in self.lags])
-        acf = np.clip(acf / max(centred @ centred, 1e-9), 0.02, 0.95)
+        acf = np.clip(acf / max(float(centred @ centred), 1e-9), 0.02, 0.95)
         starts = []
         for total, swing in ((acf.max(), 0.3), (0.1, 0.7), (0.8, 0.1)):
             mean = total * acf / acf.sum()
@@ -195,36 +237,47 @@ class Fresh(Process):
         variance = (covariance.sum() * mean**2 + thinning + noise) / (1 - carried)
         return Moments.of(mean, variance, linear.autocorrelations(lags))
 
-    def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
-        persistence = self.coefficient_moment(1, values).sum()
-        mean = self.space.unpack(values)["lam"] / (1 - persistence)
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        persistence, theta = self.coefficient_moment(1, values).sum(), self.theta(values[None])
         # Long enough for the start's influence to shrink by exp(-30).
-        burn = int(min(self.order * 30 / (1 - persistence), 5e6))
+        burn = int(min(self.order * 30 / (1 - persistence), 5e6)) + 1000 * bool(
+            self.regressors.exog_phi
+        )
+        effects, n = self.effects(values[None], self.burn_in(times, burn)), len(times)
+        past = rng.poisson(effects.at(theta, 0)[0, layout.LAM] / (1 - persistence), self.order)
         used = np.empty((n, len(self.lags)))
-        past = rng.poisson(mean, self.order)
-        counts = self.step.paths(past, burn + n, self.theta(values[None]), rng, used)[0, -n:]
+        counts = self.step.paths(past, burn + n, theta, rng, used, **effects.along(theta))[0, -n:]
         latent = {f"coefficient[{lag}]": used[:, i] for i, lag in enumerate(self.lags)}
         return pd.DataFrame({"count": counts} | latent)
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        first, steps = series.values[: self.order], len(series) - self.order
-        return self.step.paths(first, steps, self.theta(draws), rng)[:, self.order :]
+        first, theta = ints(series.filled()[: self.order].round()), self.theta(draws)
+        along = self.effects(draws, series.design[self.order :]).along(theta)
+        return self.step.paths(first, len(series) - self.order, theta, rng, **along)[
+            :, self.order :
+        ]
 
-    def forecast(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        horizon: int,
-        rng: np.random.Generator,
-        future: Future,
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        return fresh_prediction.ahead(self.step, self.theta(draws), series.values, horizon, rng)
+        # Start from the last max(lags) counts in a row that are known, or else from the first.
+        spans = series.seen[self.order - 1 :] - series.seen[: 1 - self.order or None]
+        runs = series.seen[np.flatnonzero(spans < self.order)]
+        start = int(runs[-1]) if len(runs) else 0
+        past = series.values[start:].copy()
+        past[: self.order] = series.filled()[start : start + self.order].round()
+        effects = self.effects(
+            draws, np.vstack([series.design[start + self.order :], future.design])
+        )
+        return fresh_prediction.ahead(self.step, self.theta(draws), effects, past, rng)
 
-    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
-        x = series.transitions(self.lags)[:, 1:]
-        return fresh_prediction.one_step(self.step, self.theta(draws), x)
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        x, effects = (
+            series.values[times[:, None] - self.lags],
+            self.effects(draws, series.design[times]),
+        )
+        return fresh_prediction.one_step(self.step, self.theta(draws), effects, x)
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        return self.step.spread(
-            self.theta(draws.mean(axis=0)[None]), self.theta(draws), series.values
-        )
+        theta = self.effects(draws, series.design).peak(self.theta(draws))
+        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

@@ -1,7 +1,7 @@
 """A process whose coefficient has long memory (Beran and Droullier 2025)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +10,21 @@ import pandas as pd
 from scipy.fft import next_fast_len
 from scipy.special import ndtri
 
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels import farima, layout
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.kernels.long_memory import particle_filter, path_likelihood
 from bayes_rcinar.processes import long_memory_prediction as prediction
-from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Process
 from bayes_rcinar.processes.coefficients import Coefficient
+from bayes_rcinar.processes.effects import effect_parameters
 from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.predictive import Predictive
 from bayes_rcinar.processes.space import Constraint, Parameter, Space
+from bayes_rcinar.processes.step import Step
 
 # The filter's cost grows as the square of the length, and a sampler stores twice the length a draw.
 MAX_LENGTH = 50_000
@@ -40,15 +44,19 @@ class LongMemory(Process):
 
     sharpness: float
     innovation: Innovation
+    regressors: Regressors = field(default_factory=Regressors)
 
     @property
-    def order(self) -> int:
-        return 1
+    def step(self) -> Step:
+        return self.plain.step
+
+    def bridges(self, series: CountSeries) -> bool:
+        return False
 
     @cached_property
     def plain(self) -> Fresh:
         """The process at an amplitude of 0."""
-        return Fresh((1,), (Coefficient,), self.innovation)
+        return Fresh((1,), (Coefficient,), self.innovation, regressors=self.regressors)
 
     @cached_property
     def space(self) -> Space:
@@ -60,7 +68,12 @@ class LongMemory(Process):
         rule = "amplitude must be less than min(phi, 1 - phi)"
         rules = (((1, "phi"), (-1, "amplitude")), ((1,), (-1, "phi"), (-1, "amplitude")))
         constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
-        parameters = (*own, replace(LAM, level=False), *self.innovation.shapes)
+        parameters = (
+            *own,
+            replace(LAM, level=False),
+            *self.innovation.shapes,
+            *effect_parameters(self.regressors),
+        )
         return Space(parameters, constraints, first=("amplitude",))
 
     @cached_property
@@ -109,20 +122,19 @@ class LongMemory(Process):
                 f"The series has {len(series):,} counts, above the limit of {MAX_LENGTH:,} for "
                 "the likelihood of a long-memory model."
             )
-        return ints(series.transitions((1,)))
+        return ints(series.lagged((1,)))
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         """Prepare the likelihood given a path, which only a sampler should use."""
-        rows = self._rows(series)
+        rows, design = self._rows(series), floats(series.design[1:])
+        places = self.covered(series) - 1
         return Likelihood(
-            path_likelihood, np.ones(len(rows)), np.arange(len(rows)), rows, self._structure
+            path_likelihood, np.ones(len(rows)), places, rows, design, self._structure
         )
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
-        rows = self._rows(series)
-        return lambda values, count, rng: particle_filter(
-            rng, floats(values), rows, *self._structure, count
-        )
+        arrays = (self._rows(series), floats(series.design[1:]), *self._structure)
+        return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
 
     def loglik(
         self,
@@ -131,13 +143,15 @@ class LongMemory(Process):
         particles: int = prediction.PARTICLES,
         rng: np.random.Generator | None = None,
     ) -> tuple[Floats, float | None]:
-        return prediction.loglik(
+        terms, error = prediction.loglik(
             self._filter(series), values, particles, rng or np.random.default_rng(0)
         )
+        return terms[self.covered(series) - 1], error
 
     def pointwise(self, draws: Floats, series: CountSeries) -> Floats:
         run, rng = self._filter(series), np.random.default_rng(0)
-        return np.array([run(values, prediction.FEW_PARTICLES, rng)[0] for values in draws])
+        terms = np.array([run(values, prediction.FEW_PARTICLES, rng)[0] for values in draws])
+        return terms[:, self.covered(series) - 1]
 
     def starts(self, series: CountSeries) -> list[Floats]:
         starts = self.plain.starts(series)
@@ -169,62 +183,65 @@ class LongMemory(Process):
             [self.paths(p, rng.standard_normal((len(p), noise_size(n))), n) for p in parts]
         )
 
-    def simulate(self, n: int, values: Floats, rng: np.random.Generator) -> pd.DataFrame:
-        draws, steps = values[None], self._burn(values) + n
-        path, theta = self._draw_paths(draws, steps, rng), self.theta(draws)
-        phis, start = (
-            self.coefficients(draws, path),
-            rng.poisson(theta[:, layout.LAM] / (1 - values[PHI])),
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        draws, n = values[None], len(times)
+        effects, theta = (
+            self.effects(draws, self.burn_in(times, self._burn(values))),
+            self.theta(draws),
         )
-        counts = self.plain.step.paths(start, steps, theta, rng, phis=phis)
+        path = self._draw_paths(draws, len(effects.design), rng)
+        phis = self.coefficients(draws, path)
+        start = rng.poisson(effects.at(theta, 0)[:, layout.LAM] / (1 - values[PHI]))
+        counts = self.step.paths(
+            start, path.shape[1], theta, rng, phis=phis, **effects.along(theta)
+        )
         return pd.DataFrame(
             {"count": counts[0, -n:], "coefficient[1]": phis[0, -n:], "zeta": path[0, -n:]}
         )
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         """Simulate along a new path, or along that of any noise after the parameters."""
-        n, noise = len(series) - 1, draws[:, len(self.space) :]
+        n, noise, theta = len(series) - 1, draws[:, len(self.space) :], self.theta(draws)
         paths = self.paths(draws, noise, n) if noise.size else self._draw_paths(draws, n, rng)
-        phis = self.coefficients(draws, paths)
-        return self.plain.step.paths(series.values[:1], n, self.theta(draws), rng, phis=phis)[:, 1:]
+        along = self.effects(draws, series.design[1:]).along(theta) | {
+            "phis": self.coefficients(draws, paths)
+        }
+        return self.step.paths(series.values[:1], n, theta, rng, **along)[:, 1:]
 
-    def forecast(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        horizon: int,
-        rng: np.random.Generator,
-        future: Future,
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
         """Continue the path that follows each draw's parameters, or those of a filter."""
         count, size = len(draws), len(self.space)
         if draws.shape[1] == size:
-            run = self._filter(series)
-            paths = np.vstack(
-                [run(draws[0], prediction.PARTICLES // 8, rng)[3][::4] for _ in range(8)]
+            filters = np.repeat(draws, -(-8 // count), axis=0)
+            run, each = (
+                self._filter(series),
+                max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES),
             )
-            draws = np.hstack([np.tile(draws, (len(paths), 1)), paths])
+            ends = [run(values, each, rng)[3][::4] for values in filters]
+            draws = np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
 
         def coefficients(chosen: Ints, repeats: int, rng: np.random.Generator) -> Floats:
-            noise = rng.standard_normal((len(chosen), repeats, horizon))
-            later = [
-                farima.continuation(row[D], floats(row[size:]), w)
-                for row, w in zip(draws[chosen], noise, strict=True)
-            ]
+            noise = rng.standard_normal((len(chosen), repeats, len(future)))
+            pasts = floats(draws[chosen, size : size + len(series) - 1])
+            later = list(map(farima.continuation, draws[chosen, D], pasts, noise))
             return self.coefficients(
                 np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
             )
 
-        law = prediction.ahead(
-            self.plain.step, self.theta(draws), coefficients, series.values, horizon, rng
-        )
+        theta, effects = self.theta(draws), self.effects(draws, future.design)
+        law = prediction.ahead(self.step, theta, effects, coefficients, series.values[-1:], rng)
         return replace(law, draws=count)
 
-    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        run, effects = (
+            self._filter(series[: int(times.max()) + 1]),
+            self.effects(draws, series.design[times]),
+        )
         return prediction.one_step(
-            self.plain.step, self._filter(series), draws, self.theta(draws), series.values
+            self.step, run, draws, self.theta(draws), effects, series.values, times
         )
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        typical = self.theta(draws.mean(axis=0)[None])
-        return self.plain.step.spread(typical, self.theta(draws), series.values)
+        return self.plain.spread(np.delete(draws, [AMPLITUDE, D], axis=1), series)

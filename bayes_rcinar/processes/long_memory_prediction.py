@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
+from bayes_rcinar.kernels import layout
 from bayes_rcinar.kernels.jit import Floats, Ints
-from bayes_rcinar.processes.base import Predictive
-from bayes_rcinar.processes.regimes import pick
-from bayes_rcinar.processes.step import Step, Table, Tally, batches, innovations
+from bayes_rcinar.processes.effects import Effects
+from bayes_rcinar.processes.predictive import Predictive
+from bayes_rcinar.processes.step import Step, Tally, batches, innovations
 
 # Runs `kernels.long_memory.particle_filter` on some values, with a number of particles.
 type Filter = Callable[[Floats, int, np.random.Generator], tuple[Floats, Floats, Floats, Floats]]
@@ -36,83 +37,79 @@ def loglik(
         return terms, float(np.std(left_out) * np.sqrt(_GROUPS - 1))
 
 
-def one_step(step: Step, run: Filter, draws: Floats, theta: Floats, y: Ints) -> Predictive:
-    """Return the law of each count given the earlier ones, from a filter for each draw."""
+def one_step(
+    step: Step, run: Filter, draws: Floats, theta: Floats, effects: Effects, y: Ints, times: Ints
+) -> Predictive:
+    """Return the law of the counts at some times given their past, from a filter for each draw."""
     chosen = np.resize(np.arange(len(draws)), -(-len(draws) // _GROUPS) * _GROUPS)
-    x, particles = y[:-1], max(PARTICLES // len(chosen), FEW_PARTICLES)
+    x, particles = y[times - 1], max(PARTICLES // len(chosen), FEW_PARTICLES)
 
     def filtered(k: int) -> tuple[Floats, Floats, Floats]:
         """Run the k-th filter. Its own seed lets it be run again, and never look ahead."""
-        return run(draws[chosen[k]], particles, np.random.default_rng(k))[:3]
+        logp, phis, shares, _ = run(draws[chosen[k]], particles, np.random.default_rng(k))
+        return logp[times - 1], phis[times - 1], shares[times - 1]
 
     tallies, terms = [Tally(len(x)) for _ in range(_GROUPS)], []
     for k, draw in enumerate(chosen):
         logp, phis, shares = filtered(k)
         terms.append(logp)
-        arrivals = innovations(theta[[draw]])
-        for rows in np.array_split(
-            np.arange(len(x)), 1 + len(x) * (x.max() + arrivals.stop) // 4_000_000
-        ):
+        steps = np.repeat(theta[[draw]], len(x), axis=0)
+        steps[:, layout.LAM] *= effects[[draw]].rates()[0]
+        for rows, _ in batches(steps, int(x.max())):
             kept = step.mixed_survivors(x[rows], phis[rows], shares[rows])
-            new = Table(arrivals.start, np.repeat(arrivals.mass, len(rows), axis=0))
-            tallies[k % _GROUPS].add_rows(rows, kept.plus(new))
+            tallies[k % _GROUPS].add_rows(rows, kept.plus(innovations(steps[rows])))
     tables = [tally.pmf(len(chosen) // _GROUPS) for tally in tallies]
     width = max(table.shape[1] for table in tables)
     groups = np.array([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         out = np.array(terms)[:, rows]
-        others = np.flatnonzero(counts != y[1:][rows])
+        others = np.flatnonzero(counts != y[times[rows]])
         for k, draw in enumerate(chosen if len(others) else ()):
             _, phis, shares = filtered(k)
-            each = np.repeat(theta[[draw]], particles, axis=0)
             for i in others:
+                each = np.repeat(effects[[draw]].at(theta[[draw]], rows[i]), particles, axis=0)
                 each[:, 0] = phis[rows[i]]
                 out[k, i] = step.log_sum_p(counts[i], x[rows[i]], each, shares[rows[i]])
         return logsumexp(out, axis=0) - np.log(len(chosen))
 
-    pmf = groups.mean(axis=0)
-
-    def sample(n: int, rng: np.random.Generator) -> Ints:
-        return np.array([pick(pmf, rng) for _ in range(n)])
-
-    return Predictive(pmf, log_tail, sample, len(draws), exact=False, groups=groups)
+    return Predictive(groups.mean(axis=0), log_tail, len(draws), exact=False, groups=groups)
 
 
 def ahead(
     step: Step,
     theta: Floats,
+    effects: Effects,
     coefficients: Callable[[Ints, int, np.random.Generator], Floats],
-    past: Ints,
-    horizon: int,
+    last: Ints,
     rng: np.random.Generator,
 ) -> Predictive:
     """Simulate each draw's future coefficients and counts, and sum the last step exactly."""
-    count = len(theta)
-    repeats = -(-min(_PATHS if past[-1] < 500 else _PATHS // 10, 10**7 // horizon) // count)
-    phis, each = coefficients(np.arange(count), repeats, rng), np.repeat(theta, repeats, axis=0)
-    paths = step.paths(past, horizon, each, rng, phis=phis)
+    count, horizon = len(theta), len(effects.design)
 
+    def simulate(draws: Ints, repeats: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        phis, each = coefficients(draws, repeats, rng), np.repeat(draws, repeats)
+        along = effects[each].along(theta[each])
+        return step.paths(last, horizon, theta[each], rng, phis=phis, **along), phis
+
+    repeats = -(-min(_PATHS if last[0] < 500 else _PATHS // 10, 10**7 // horizon) // count)
+    paths, phis = simulate(np.arange(count), repeats, rng)
     tally = Tally(horizon)
-    for batch, _ in batches(theta, int(paths.max())):
-        arrivals = innovations(theta[batch])
+    for batch, _ in batches(effects.peak(theta), int(paths.max())):
         for h in range(horizon):
             x, phi = paths[:, h].reshape(count, -1)[batch], phis[:, h].reshape(count, -1)[batch]
             kept = step.mixed_survivors(x, phi, np.full(phi.shape, 1 / repeats))
-            tally.add(h, kept.plus(arrivals))
+            tally.add(h, kept.plus(innovations(effects[batch].at(theta[batch], h))))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         out = []
         for h, y in zip(rows, counts, strict=True):
-            out.append(
-                step.log_mean_p(y, paths[:, [h]], np.column_stack([phis[:, h], each[:, 1:]]))
-            )
+            each = np.repeat(effects.at(theta, h), repeats, axis=0)
+            each[:, 0] = phis[:, h]
+            out.append(step.log_mean_p(y, paths[:, [h]], each))
         return np.array(out)
 
     def sample(n: int, rng: np.random.Generator) -> Ints:
-        chosen = rng.integers(count, size=n)
-        return step.paths(past, horizon, theta[chosen], rng, phis=coefficients(chosen, 1, rng))[
-            :, 1:
-        ]
+        return simulate(rng.integers(count, size=n), 1, rng)[0][:, 1:]
 
-    return Predictive(tally.pmf(count), log_tail, sample, count, exact=False)
+    return Predictive(tally.pmf(count), log_tail, count, False, sample)

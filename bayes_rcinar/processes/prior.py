@@ -10,6 +10,7 @@ import numpy as np
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
+from bayes_rcinar.processes.effects import Standardisation
 from bayes_rcinar.processes.space import Space
 
 _MOST_TRIES = 3_000_000
@@ -62,10 +63,14 @@ def dirichlet_entry(alpha: float) -> Marginal:
 class JointPrior:
     """Independent laws, or fixed numbers, conditioned on the constraints of a space.
 
-    A Dirichlet row is the Beta(alpha, 1) laws of its entries, conditioned on their sum.
+    A Dirichlet row is the Beta(alpha, 1) laws of its entries, conditioned on their sum. The laws
+    are those of the parameters under a standardised design.
     """
 
-    def __init__(self, space: Space, entries: Sequence[Marginal | float]) -> None:
+    def __init__(
+        self, space: Space, entries: Sequence[Marginal | float], scales: Standardisation
+    ) -> None:
+        self.scales = scales
         self.space, self.entries = space, tuple(entries)
         box = space.box.copy()
         for j, entry in enumerate(entries):
@@ -87,6 +92,8 @@ class JointPrior:
         named: dict[str, Any] = {}
         for name, part in self.space.slices.items():
             entries = self.entries[part]
+            if name in self.scales.changed:
+                continue
             if self.space.owners[part.start].stochastic:
                 named[name] = self._shown_rows()
                 continue
@@ -121,7 +128,7 @@ class JointPrior:
         for j, count in zip(np.ravel(self.space.simplices), moves.flat, strict=True):
             if self.chart.varies[j]:
                 entries[j] = dirichlet_entry(self.concentrations[j] + count)
-        return JointPrior(self.space, entries)
+        return JointPrior(self.space, entries, self.scales)
 
     def unordered(self) -> "JointPrior":
         """Drop the order of the states, if the prior treats them all alike."""
@@ -131,7 +138,7 @@ class JointPrior:
         # A swap and a rotation generate every renumbering.
         moved = self.space.renumbering(np.array([np.r_[1, 0, states[2:]], np.roll(states, 1)]))
         alike = all(tuple(self.entries[j] for j in row) == self.entries for row in moved)
-        return JointPrior(self.space.unordered, self.entries) if alike else self
+        return JointPrior(self.space.unordered, self.entries, self.scales) if alike else self
 
     def _propose(self, entries: list[Marginal | float], n: int, rng: np.random.Generator) -> Floats:
         values = np.empty((n, len(entries)))

@@ -9,14 +9,10 @@ from bayes_rcinar.kernels import layout
 from bayes_rcinar.kernels.jit import Floats, Ints, floats
 from bayes_rcinar.kernels.simulation import continue_switching
 from bayes_rcinar.processes.base import Moments
+from bayes_rcinar.processes.effects import Effects
 from bayes_rcinar.processes.innovations import INNOVATIONS
+from bayes_rcinar.processes.predictive import pick
 from bayes_rcinar.processes.step import Step
-
-
-def pick(laws: Floats, rng: np.random.Generator) -> Ints:
-    """Draw an index from each row of probabilities."""
-    cumulative = np.cumsum(laws, axis=-1)
-    return (cumulative < rng.random((*laws.shape[:-1], 1)) * cumulative[..., -1:]).sum(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +45,7 @@ class Regimes:
         return flows @ (self.edges[:, 2, None] == np.arange(self.theta.shape[1]))
 
     def paths(
-        self, count: int, law: Floats, states: Ints, rng: np.random.Generator
+        self, count: int, law: Floats, states: Ints, effects: Effects, rng: np.random.Generator
     ) -> tuple[Ints, Ints, Ints]:
         """Simulate counts, states and components from a first count and the law of its state."""
         path = np.tile(states, (len(self), 1))
@@ -61,7 +57,7 @@ class Regimes:
             floats(self.chances),
             self.edges,
             self.step.form,
-            np.empty((0, 0)),
+            floats(effects.rates() if effects else np.empty((0, 0))),
         )
         return counts, path, continue_switching(rng, counts, path, *arrays)
 

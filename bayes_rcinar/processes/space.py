@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
@@ -52,6 +53,11 @@ class Parameter:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(labels) for _, labels in self.axes)
+
+    @property
+    def named(self) -> bool:
+        """Whether its entries bear the names of covariates."""
+        return bool(self.axes) and self.dims[0].endswith("covariate")
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -202,10 +208,13 @@ class Space:
 
     def unpack(self, values: Floats) -> dict[str, Any]:
         """Name the entries along the last axis. A single number becomes a float."""
-        named = {
+        named: dict[str, Any] = {
             p.name: values[..., self.slices[p.name]].reshape(values.shape[:-1] + p.shape).copy()
             for p in self.parameters
         }
+        for p in self.parameters:
+            if p.named and values.ndim == 1:
+                named[p.name] = pd.Series(named[p.name], list(p.axes[0][1]), name=p.name)
         return {name: value if value.ndim else float(value) for name, value in named.items()}
 
     def pack(self, params: Params) -> Floats:
@@ -253,6 +262,13 @@ class Space:
 
 
 def _entries(parameter: Parameter, value: Any) -> Floats:
+    if parameter.named and hasattr(value, "keys"):
+        labels = parameter.axes[0][1]
+        if set(value.keys()) != set(labels):
+            raise DataError(
+                f"{parameter.name} needs the keys {list(labels)}, not {list(value.keys())}."
+            )
+        value = [value[label] for label in labels]
     array = np.asarray(value, dtype=object)
     if any(isinstance(v, str | None) or not hasattr(v, "__float__") for v in array.flat):
         raise DataError(f"{parameter.name} must be made of numbers, not {value!r}.")

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import logsumexp
 
+from bayes_rcinar.data.series import MISSING
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels import layout, tables
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
@@ -216,13 +217,13 @@ class Step:
         phis: Floats | None = None,
         rates: Floats | None = None,
     ) -> Ints:
-        """Continue a series once for each row of theta. Its last max(lags) counts come first.
+        """Continue a series once for each row of theta, filling in any counts that it lacks.
 
-        Each path and step may have its own first phi, and its own factor on lam.
+        The past starts with max(lags) counts. Each path and later step may have its own first
+        phi, and its own factor on lam.
         """
-        order = self.lags[-1]
-        series = np.empty((len(theta), order + steps), np.int64)
-        series[:, :order] = past[-order:]
+        series = np.full((len(theta), len(past) + steps), MISSING)
+        series[:, : len(past)] = past
         used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
         varying = tuple(np.empty((0, 0)) if v is None else floats(v) for v in (phis, rates))
         continue_series(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,22 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.data import environment
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries, distinct_rows
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels import layout, regimes
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.kernels.markov import likeliest_path
-from bayes_rcinar.kernels.switching import expand_each, switching_likelihood, switching_pass
+from bayes_rcinar.kernels.switching import (
+    bridged_switching_likelihood,
+    expand_each,
+    switching_likelihood,
+)
 from bayes_rcinar.processes import switching_prediction, switching_starts
-from bayes_rcinar.processes.base import Future, Likelihood, Moments, Predictive, Process
+from bayes_rcinar.processes.base import Future, Likelihood, Moments, Process, check_gaps
+from bayes_rcinar.processes.effects import effect_parameters, no_effects
 from bayes_rcinar.processes.innovations import LAM, Innovation
+from bayes_rcinar.processes.predictive import Predictive
 from bayes_rcinar.processes.regimes import Regimes
 from bayes_rcinar.processes.space import Constraint, Parameter, Space
 from bayes_rcinar.processes.step import Step
@@ -40,10 +47,7 @@ class Switching(Process):
     states: int
     innovation: Innovation
     known: bool = False
-
-    @property
-    def order(self) -> int:
-        return 1
+    regressors: Regressors = field(default_factory=Regressors)
 
     @cached_property
     def step(self) -> Step:
@@ -77,7 +81,11 @@ class Switching(Process):
             terms = ((1,), *((-1, f"transition[{i}, {j}]") for j in states if j != i))
             rules.append(Constraint(f"Row {i} of transition must sum to 1", terms))
         transition = Parameter("transition", (*each, ("next_state", states)), stochastic=True)
-        return Space((*named, *self.innovation.shapes, transition), tuple(rules), first=("mu",))
+        return Space(
+            (*named, *self.innovation.shapes, transition, *effect_parameters(self.regressors)),
+            tuple(rules),
+            first=("mu",),
+        )
 
     @cached_property
     def edges(self) -> Ints:
@@ -110,6 +118,7 @@ class Switching(Process):
     def regimes(self, draws: Floats, first: int = -1) -> Regimes:
         """Return the step laws and the chain of each draw, given the first count if any."""
         r, count = self.states, len(self.edges)
+        draws = draws[:, : self.space.slices["transition"].stop]
         parts = expand_each(floats(draws), self._spec, self.edges, int(first))
         theta = parts[:, : -r - count].reshape(len(draws), -1, regimes.THETA)
         shares = parts[:, -r - count : -r]
@@ -118,26 +127,38 @@ class Switching(Process):
         return Regimes(self.step, self.edges, floats(theta), np.stack([chances, shares], 1), law)
 
     def likelihood(self, series: CountSeries) -> Likelihood:
-        distinct, places = distinct_rows(series.transitions((1,)))
-        path = np.column_stack([np.append(series.values[0], places), self._states(series)])
-        structure = (self._spec, self.edges, self.step.form)
-        rows, n = ints(np.vstack([distinct, path])), len(places)
-        return Likelihood(switching_likelihood, np.ones(n), np.arange(n), rows, structure)
-
-    def _states(self, series: CountSeries) -> Ints:
-        return np.full(len(series), environment.UNKNOWN) if series.states is None else series.states
+        lagged, design = series.lagged((1,)), series.design[1:]
+        firsts, places = distinct_rows(lagged, design)
+        path = np.column_stack([np.append(series.values[0], places), Future.of(series).path])
+        if bridged := self.bridges(series):
+            check_gaps(series)
+        return Likelihood(
+            bridged_switching_likelihood if bridged else switching_likelihood,
+            np.ones(len(places)),
+            self.covered(series) - 1,
+            ints(np.vstack([lagged[firsts], path])),
+            floats(design[firsts]),
+            (self._spec, self.edges, self.step.form),
+        )
 
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
         """Return the filtered and the smoothed law of the state at each time."""
-        arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
-        filtered, smoothed = switching_pass(floats(values), *arrays)[3:]
+        filtered, smoothed = likelihood.run(values)[3:5]
         return np.maximum(filtered, 0.0), np.clip(smoothed, 0.0, 1.0)
 
+    def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
+        return self.likelihood(series).run(values)[5]
+
     def likeliest_states(self, values: Floats, series: CountSeries) -> Ints:
-        """Return the likeliest whole path of a hidden environment."""
-        rows, places = distinct_rows(series.transitions((1,)))
-        parts = self.regimes(values[None], series.values[0])
-        logp = [self.step.logp(rows[:, 0], rows[:, 1:], theta[None]) for theta in parts.theta[0]]
+        """Return the likeliest whole path of a hidden environment, from the complete steps."""
+        firsts, places = distinct_rows(series.lagged((1,)), series.design[1:])
+        rows, parts = series.lagged((1,))[firsts], self.regimes(values[None], series.values[0])
+        rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
+        for theta in np.repeat(parts.theta[0, :, None], len(rows), axis=1):
+            theta[:, layout.LAM] *= rates
+            logp.append(
+                np.where(rows.min(axis=1) < 0, 0.0, self.step.logp(rows[:, 0], rows[:, 1:], theta))
+            )
         moves = np.full((len(rows), self.states, self.states), -np.inf)
         with np.errstate(divide="ignore"):
             for (i, j, c), chance in zip(self.edges, parts.chances[0, 0], strict=True):
@@ -145,55 +166,66 @@ class Switching(Process):
             return likeliest_path(np.log(parts.first[0]), moves, places)
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        guesses = switching_starts.guesses(series, self.states, self.family)
+        guesses = (
+            g | no_effects(self.regressors)
+            for g in switching_starts.guesses(series, self.states, self.family)
+        )
         starts = [self.space.pack({name: g[name] for name in self.space.slices}) for g in guesses]
         return list(self.space.in_order(np.array(starts)))
 
     def moments(self, values: Floats, lags: int) -> Moments:
         return self.regimes(values[None]).moments(lags)
 
-    def simulate(
-        self, n: int, values: Floats, rng: np.random.Generator, states: Ints | None = None
-    ) -> pd.DataFrame:
-        parts = self.regimes(values[None])
-        phi, lam = parts.theta[0, :, 0], parts.theta[0, :, layout.LAM]
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        parts, n = self.regimes(values[None]), len(times)
+        phi = parts.theta[0, :, 0]
         burn = int(min(30 / (1 - phi.max()), 5e6))
-        path = np.full(burn + n, environment.UNKNOWN)
-        if states is not None:
-            path[:burn], path[burn:] = states[0], states
-        start = rng.poisson(lam.mean() / (1 - phi.mean()))
-        counts, path, used = (row[0, -n:] for row in parts.paths(start, parts.first, path, rng))
+        effects = self.effects(values[None], self.burn_in(times, burn - 1))
+        start = rng.poisson(effects.at(parts.theta, 0)[..., layout.LAM].mean() / (1 - phi.mean()))
+        path = np.pad(times.path, (burn, 0), "edge")
+        counts, path, used = (
+            row[0, -n:] for row in parts.paths(start, parts.first, path, effects, rng)
+        )
         return pd.DataFrame({"count": counts, "state": path, "coefficient[1]": phi[used]})
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        parts = self.regimes(draws, series.values[0])
-        return parts.paths(series.values[0], parts.first, self._states(series), rng)[0][:, 1:]
+        parts, effects = (
+            self.regimes(draws, series.values[0]),
+            self.effects(draws, series.design[1:]),
+        )
+        return parts.paths(series.values[0], parts.first, Future.of(series).path, effects, rng)[0][
+            :, 1:
+        ]
 
-    def forecast(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        horizon: int,
-        rng: np.random.Generator,
-        future: Future,
+    def _filtered(self, draws: Floats, series: CountSeries, times: Ints) -> Floats:
+        """Return each draw's filtered law of the state at some times."""
+        # The filter needs a step, and an empty one changes nothing.
+        likelihood = self.likelihood(series[: int(times.max()) + 1].extended())
+        return np.array([self.beliefs(values, likelihood)[0][times] for values in draws])
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        likelihood = self.likelihood(series)
-        now = np.array([self.beliefs(values, likelihood)[0][-1] for values in draws])
-        states = np.full(horizon, environment.UNKNOWN) if future.states is None else future.states
-        return switching_prediction.ahead(self.regimes(draws), now, series.values[-1], states, rng)
+        now, effects = (
+            self._filtered(draws, series, series.seen[-1:])[:, 0],
+            self.effects(draws, future.design),
+        )
+        return switching_prediction.ahead(
+            self.regimes(draws), effects, now, series.values[-1], future.path, rng
+        )
 
-    def predict(self, draws: Floats, series: CountSeries) -> Predictive:
-        likelihood = self.likelihood(series)
-
-        def filtered(chosen: Ints) -> Floats:
-            return np.array([self.beliefs(values, likelihood)[0][:-1] for values in draws[chosen]])
-
-        states = self._states(series)[1:]
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return switching_prediction.one_step(
-            self.regimes(draws), filtered, series.values[:-1], states
+            self.regimes(draws),
+            self.effects(draws, series.design[times]),
+            lambda chosen: self._filtered(draws[chosen], series, times - 1),
+            series.values[times - 1],
+            Future.of(series).path[times],
         )
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        typical = self.regimes(draws.mean(axis=0)[None]).theta[0]
-        theta = self.regimes(draws).theta.reshape(-1, regimes.THETA)
-        return int(self.step.spread(typical, theta, series.values) * math.sqrt(len(typical)))
+        theta = self.effects(draws, series.design).peak(self.regimes(draws).theta)
+        width = self.step.spread(
+            theta.mean(axis=0), theta.reshape(-1, regimes.THETA), series.observed
+        )
+        return int(width * math.sqrt(theta.shape[1]))

@@ -1,62 +1,65 @@
 """Predictive distributions under a Markov environment, summed over the states."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.kernels.jit import Floats, Ints
-from bayes_rcinar.processes.base import Predictive
-from bayes_rcinar.processes.regimes import Regimes, pick
+from bayes_rcinar.processes.effects import Effects
+from bayes_rcinar.processes.predictive import Predictive
+from bayes_rcinar.processes.regimes import Regimes
 from bayes_rcinar.processes.step import Table, Tally, batches, innovations
 
 _PATHS = 10_000
 
 
-def _groups(parts: Regimes, survivors: int, most: int) -> Iterator[Ints]:
-    """Group the draws as `step.batches` does, by their widest component and up to a size."""
-    for batch, _ in batches(parts.theta, survivors):
+def _groups(theta: Floats, survivors: int, most: int) -> Iterator[Ints]:
+    """Group the draws as `step.batches` does, and up to a size."""
+    for batch, _ in batches(theta, survivors):
         yield from np.array_split(batch, -(-len(batch) // max(most, 1)))
 
 
+def _flat(theta: Floats) -> Floats:
+    """Give each component of each draw a row."""
+    return theta.reshape(-1, theta.shape[-1])
+
+
 def one_step(
-    parts: Regimes, filtered: Callable[[Ints], Floats], x: Ints, states: Ints
+    parts: Regimes, effects: Effects, filtered: Callable[[Ints], Floats], x: Ints, states: Ints
 ) -> Predictive:
     """Return the law of the count after each x, from the beliefs that some draws have then."""
-    step, n, components = parts.step, len(x), parts.theta.shape[1]
-    times = pd.Series(np.arange(n)).groupby(x).indices
+    step, n = parts.step, len(x)
+    alike = pd.Series(np.arange(n)).groupby(distinct_rows(x[:, None], effects.design)[1]).indices
 
     def weights(draws: Ints) -> Floats:
         """Return each component's probability, by draw and time."""
         return parts.by_component(parts[draws].flows(filtered(draws), states))
 
-    groups = list(_groups(parts, int(x.max()), 10_000_000 // (n * len(parts.edges))))
+    groups = list(
+        _groups(effects.peak(parts.theta), int(x.max()), 10_000_000 // (n * len(parts.edges)))
+    )
     tally = Tally(n)
     for draws in groups:
-        theta = parts.theta[draws].reshape(len(draws) * components, -1)
-        arrivals, shares = innovations(theta), weights(draws).transpose(1, 0, 2).reshape(n, -1)
-        for count, rows in times.items():
-            laws = step.survivors_of(np.array([count]), theta).plus(arrivals)
+        steady = None if effects else innovations(_flat(parts.theta[draws]))
+        shares = weights(draws).transpose(1, 0, 2).reshape(n, -1)
+        for rows in alike.values():
+            theta = _flat(effects[draws].at(parts.theta[draws], rows[0]))
+            laws = step.survivors_of(x[rows[:1]], theta).plus(steady or innovations(theta))
             tally.add_rows(rows, Table(laws.start, shares[rows] @ laws.mass))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         total = np.full(len(rows), -np.inf)
         for draws in groups:
-            theta = parts.theta[draws].reshape(len(draws) * components, -1)
             shares = weights(draws)
             for k, (row, y) in enumerate(zip(rows, counts, strict=True)):
+                theta = _flat(effects[draws].at(parts.theta[draws], row))
                 total[k] = np.logaddexp(total[k], step.log_sum_p(y, x[row], theta, shares[:, row]))
         return total - np.log(len(parts))
 
-    def sample(count: int, rng: np.random.Generator) -> Ints:
-        draws, places = np.unique(rng.integers(len(parts), size=count), return_inverse=True)
-        shares, out = weights(draws), np.empty((count, n), np.int64)
-        for t in range(n):
-            theta = parts.theta[draws[places], pick(shares[places, t], rng)]
-            out[:, t] = step.paths(x[[t]], 1, theta, rng)[:, 1]
-        return out
-
-    return Predictive(tally.pmf(len(parts)), log_tail, sample, len(parts), exact=True)
+    return Predictive(tally.pmf(len(parts)), log_tail, len(parts), exact=True)
 
 
 def advance(parts: Regimes, laws: list[Table | None], state: int) -> list[Table | None]:
@@ -75,33 +78,40 @@ def advance(parts: Regimes, laws: list[Table | None], state: int) -> list[Table 
 
 
 def ahead(
-    parts: Regimes, now: Floats, count: int, states: Ints, rng: np.random.Generator
+    parts: Regimes,
+    effects: Effects,
+    now: Floats,
+    count: int,
+    states: Ints,
+    rng: np.random.Generator,
 ) -> Predictive:
     """Return the law of each next count, from the law of the present state and any known ones."""
 
     def simulate(draws: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
-        return parts[draws].paths(count, now[draws], np.append(-1, states), rng)
+        return parts[draws].paths(count, now[draws], np.append(-1, states), effects[draws], rng)
 
     each = np.repeat(np.arange(len(parts)), -(-min(_PATHS, 10**7 // len(states)) // len(parts)))
     counts, path, _ = simulate(each, rng)
     tally = Tally(len(states))
-    for draws in _groups(parts, int(counts.max()), len(parts)):
+    for draws in _groups(effects.peak(parts.theta), int(counts.max()), len(parts)):
         laws: list[Table | None] = [Table(count, law[:, None].copy()) for law in now[draws].T]
         for h, state in enumerate(states):
-            laws = advance(parts[draws], laws, state)
+            laws = advance(
+                replace(parts[draws], theta=effects[draws].at(parts.theta[draws], h)), laws, state
+            )
             for law in filter(None, laws):
                 tally.add(h, law)
 
     def log_tail(rows: Ints, actual: Ints) -> Floats:
         out, chosen, components = [], parts[each], parts.theta.shape[1]
-        theta = chosen.theta.reshape(len(each) * components, -1)
         for h, y in zip(rows, actual, strict=True):
             beliefs = np.eye(now.shape[1])[path[:, h]] if h else now[each]
             shares = parts.by_component(chosen.flows(beliefs[:, None], states[[h]]))
+            theta = _flat(effects.at(parts.theta, h)[each])
             out.append(parts.step.log_sum_p(y, np.repeat(counts[:, h], components), theta, shares))
         return np.array(out) - np.log(len(each))
 
     def sample(n: int, rng: np.random.Generator) -> Ints:
         return simulate(rng.integers(len(parts), size=n), rng)[0][:, 1:]
 
-    return Predictive(tally.pmf(len(parts)), log_tail, sample, len(parts), exact=True)
+    return Predictive(tally.pmf(len(parts)), log_tail, len(parts), True, sample)

@@ -34,7 +34,7 @@ def _labellings(y: Floats, count: int) -> Iterator[Ints]:
 
 def guesses(series: CountSeries, count: int, family: int) -> Iterator[dict[str, Any]]:
     """Yield values for every parameter that any of the families has."""
-    y, rng = series.values.astype(float), np.random.default_rng(1)
+    y, rng = series.filled(), np.random.default_rng(1)
     known = series.states is not None
     for start, states in enumerate([series.states] * 2 if known else _labellings(y, count)):
         member = np.asarray(states) == np.arange(count)[:, None]

@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.environment import Environment, given_states
-from bayes_rcinar.data.index import future_index
-from bayes_rcinar.data.options import Seed, generator, one_of, whole
-from bayes_rcinar.data.series import Counts, CountSeries, as_series
+from bayes_rcinar.data.index import as_dates, future_index
+from bayes_rcinar.data.options import Seed, generator, whole
+from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Future
+from bayes_rcinar.processes.predictive import Predictive
+from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.forecast import Forecast
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.setting import Setting, described
 from bayes_rcinar.results.states import StateInference
 
 MAX_HORIZON = 10_000
 
 
-class Result(StateInference, ABC):
+class Result(StateInference, Checks, ABC):
     """Parameters inferred from a series, as a matrix with a row for each draw."""
 
     def __init__(self, setting: Setting, draws: Floats, method: str, notes: list[str]) -> None:
@@ -31,12 +34,30 @@ class Result(StateInference, ABC):
         self._draws = draws
         self._method = method
         self._notes = notes
+        if missing := len(setting.series) - len(setting.series.seen):
+            dropped = self.dropped_terms
+            how = (
+                f"{dropped} terms that touch a gap were dropped"
+                if dropped
+                else "No term was dropped"
+            )
+            notes.append(f"{missing} count{'s are' if missing > 1 else ' is'} missing. {how}.")
         if setting.series.rule:
             notes.append(
                 f"The states were chosen from the counts by {setting.series.rule!r} and then taken "
                 "as known. The likelihood, AIC and BIC cannot be compared with other models', and "
                 "the intervals are too narrow."
             )
+
+    @property
+    def dropped_terms(self) -> int:
+        """How many terms were left out because they touch a gap."""
+        process, series = self._process, self._setting.series
+        if process.bridges(series) and self._method in ("bayes", "cml", "fixed"):
+            return 0
+        return max(int(series.seen[-1]) + 1 - process.order, 0) - len(
+            series.complete(process.step.lags)
+        )
 
     @property
     def model(self) -> Any:
@@ -78,6 +99,9 @@ class Result(StateInference, ABC):
         self,
         horizon: int,
         *,
+        exog: Columns = None,
+        exposure: Columns = None,
+        exog_phi: Columns = None,
         environment: Environment = None,
         draws: int | None = None,
         random_seed: Seed = 0,
@@ -88,6 +112,9 @@ class Result(StateInference, ABC):
         ----------
         horizon : int
             How many steps ahead.
+        exog, exposure, exog_phi : optional
+            Their future values, if the fit had them: a row for each step, or a table whose
+            index holds those times.
         environment : list of int, optional
             The future states, if they are known. By default the chain decides them.
         draws : int, optional
@@ -103,14 +130,28 @@ class Result(StateInference, ABC):
         horizon = whole(horizon, "horizon", most=MAX_HORIZON)
         series = self._setting.series
         index = future_index(series.index, horizon)
-        future = Future(None if environment is None else self._states(environment, index))
-        law = self._process.forecast(
-            self._for_forecast(draws), series, horizon, generator(random_seed), future
+        given = {"exog": exog, "exposure": exposure, "exog_phi": exog_phi}
+        design = self._process.regressors.design(given, index, index, series.phase + len(series))
+        self._process.regressors.check(design, index)
+        states = (
+            None
+            if environment is None
+            else given_states(environment, index, self._switching.states)
         )
-        return Forecast(law, index, self.y, ahead=True)
+        law = self._process.forecast(
+            self._for_forecast(draws), series, Future(design, states), generator(random_seed)
+        )
+        return Forecast._of(law, index, self.y)
 
     def predict(
-        self, y: Counts | None = None, *, environment: Environment = None, draws: int | None = None
+        self,
+        y: Counts | None = None,
+        *,
+        exog: Columns = None,
+        exposure: Columns = None,
+        exog_phi: Columns = None,
+        environment: Environment = None,
+        draws: int | None = None,
     ) -> Forecast:
         """Predict each count from the counts before it, with the fitted parameters.
 
@@ -119,6 +160,8 @@ class Result(StateInference, ABC):
         y : list, array or pandas.Series, optional
             The fitted series by default. It may run on past the fitted part, which gives
             true out-of-sample predictions.
+        exog, exposure, exog_phi : optional
+            Those of ``y``, if the fit had them.
         environment : list of int, optional
             The states of ``y``, needed if the fit was given its own. States that a rule chose
             would give each count away, so such a result filters them as if hidden.
@@ -128,45 +171,73 @@ class Result(StateInference, ABC):
         Returns
         -------
         Forecast
-            One row for each count after the first max(lags).
+            One row for each count after the first max(lags) that has a term in the likelihood.
         """
         fitted = self._setting.series
-        series = fitted if y is None else as_series(y)
-        if environment is not None:
-            series = replace(series, states=self._states(environment, series.index), rule=None)
-        elif fitted.rule:
-            series = replace(series, states=None, rule=None)
-        elif fitted.states is not None and y is not None:
+        given: dict[str, Any] = {
+            "exog": exog,
+            "exposure": exposure,
+            "exog_phi": exog_phi,
+            "environment": environment,
+        }
+        if isinstance(environment, str):
+            raise DataError(
+                "A rule for the states would give each count away. Pass a list of states."
+            )
+        if y is None and all(value is None for value in given.values()):
+            return self._one_step(
+                replace(fitted, states=None, rule=None) if fitted.rule else fitted, draws
+            )
+        if environment is None and fitted.states is not None and not fitted.rule:
             raise DataError("The fit was given its states, so pass those of y as environment=.")
-        return self._one_step(series, draws)
+        y, given["missing"] = (
+            consecutive(self.y) if y is None else y,
+            "drop" if fitted.drop else "exact",
+        )
+        series = described(self.model, self._process, y, given, self._setting)
+        return self._one_step(series, draws, as_dates(as_column(y).index))
 
-    def residuals(self, kind: str = "pearson") -> pd.Series:
-        """Return each count's departure from its one-step prediction.
-
-        In a known environment the prediction is given the states, as in Liu, Li and Zhu.
+    def missing_counts(self, draws: int = 200) -> Forecast:
+        """Return the posterior of the counts in the gaps, given those before and after.
 
         Parameters
         ----------
-        kind : {"pearson", "response"}
-            The count minus its mean, over its standard deviation or not.
+        draws : int, default 200
+            How many posterior draws to average over.
 
         Returns
         -------
-        pandas.Series
+        Forecast
+            A row for each missing count between two known ones.
         """
-        one_of(kind, ("pearson", "response"), "kind")
-        predicted = self._one_step(self._setting.series, None)
-        errors = self._setting.series.values[self._process.order :] - predicted.mean
-        return (errors / predicted.sd if kind == "pearson" else errors).rename(kind)
+        process, series = self._process, self._setting.series
+        if not process.bridges(series):
+            cause = "drops the terms that touch its gaps" if series.gaps() else "has no gaps"
+            raise DataError(f"There is no posterior of missing counts: this result {cause}.")
+        law = process.in_gaps(self._thinned(draws, self._draws), series)
+        times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
+        return Forecast._of(law, series.index[times], self.y, times)
 
-    def _states(self, environment: Environment, index: pd.Index) -> np.ndarray:
-        return given_states(environment, index, self._switching.states)
-
-    def _one_step(self, series: CountSeries, draws: int | None) -> Forecast:
+    def _one_step(
+        self, series: CountSeries, draws: int | None, own: pd.Index | None = None
+    ) -> Forecast:
         order = self._process.order
         series.require(order + 1, f"a prediction from lag {order}")
-        law = self._process.predict(self._for_prediction(draws), series)
-        return Forecast(law, series.index[order:], series.to_pandas(), ahead=False)
+        setting, chosen = replace(self._setting, series=series), self._for_prediction(draws)
+        if not len(times := setting.covered):
+            raise DataError("No count is known together with all its lags.")
+
+        def law(rows: Ints | None) -> Predictive:
+            return self._process.predict(chosen, series, times if rows is None else times[rows])
+
+        return Forecast(law, setting.index, series.to_pandas(), times, own)
+
+    def _fitted(self) -> Forecast:
+        return self._one_step(self._setting.series, None)
+
+    @abstractmethod
+    def _refit(self, series: CountSeries) -> "Result":
+        """Infer the parameters again in the same way, from another series."""
 
     def _for_forecast(self, draws: int | None) -> Floats:
         return self._thinned(draws, self._draws)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.series import MISSING, CountSeries
 from bayes_rcinar.errors import ConvergenceWarning, DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.results.setting import Setting
@@ -15,13 +15,14 @@ from bayes_rcinar.results.setting import Setting
 def resimulated(
     setting: Setting, values: Floats, count: int, rng: np.random.Generator
 ) -> Iterator[CountSeries]:
-    """Yield series as long as the observed one, that start from its first counts."""
+    """Yield series with the gaps of the observed one, that start from its first counts."""
     process, series = setting.process, setting.series
     size = max(1, 1_000_000 // len(series))
     for done in range(0, count, size):
         draws = np.tile(values, (min(size, count - done), 1))
         for later in process.replicate(draws, series, rng):
-            yield replace(series, values=np.concatenate([series.values[: process.order], later]))
+            whole = np.concatenate([series.values[: process.order], later])
+            yield replace(series, values=np.where(series.values < 0, MISSING, whole))
 
 
 def repeated[T](

@@ -1,7 +1,7 @@
 """A classical point estimate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -128,6 +128,12 @@ class Estimate(Result):
         """Schwarz's criterion at `params`, with `nobs` as the sample size."""
         return math.log(self.nobs) * self._process.dimension - 2 * self.loglik
 
+    def _refit(self, series: CountSeries) -> "Estimate":
+        setting = self._setting.over(series)
+        if self.method not in self.model.methods:
+            return Estimate(setting, self._draws[0], self.method)
+        return self.model._estimators[self.method](setting)
+
     def _intervals(self, level: float) -> pd.DataFrame:
         raw = self._raw
         reach = ndtri(0.5 + probability(level, "level") / 2) * raw.std_err
@@ -183,7 +189,7 @@ class Estimate(Result):
         count, rng = whole(replicates, "replicates", least=19), generator(random_seed)
 
         def again(series: CountSeries) -> Floats | None:
-            estimate = self.model._estimators[self.method](replace(self._setting, series=series))
+            estimate = self._refit(series)
             return estimate._draws[0] if estimate.converged else None
 
         draws = np.array(repeated(resimulated(self._setting, self._draws[0], count, rng), again))

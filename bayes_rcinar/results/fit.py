@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results import trees
@@ -14,6 +15,7 @@ from bayes_rcinar.results.convergence import chain_diagnostics, complaint
 from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from xarray import Dataset, DataTree
 
 
@@ -32,6 +34,8 @@ class Fit(Result):
     ) -> None:
         labels = np.array(setting.process.space.labels)[prior.chart.varies].tolist()
         self._chains, self._prior = chains, prior
+        # How `model.fit` was called, so that it can be repeated on part of the series.
+        self._options: dict[str, Any] = {}
         self._diagnostics = chain_diagnostics(chains[..., prior.chart.varies], labels)
         self._divergences = int(sample_stats["diverging"].sum())
         self._complaint = complaint(self._diagnostics, self._divergences)
@@ -54,8 +58,36 @@ class Fit(Result):
 
     @property
     def priors(self) -> dict[str, Any]:
-        """The prior of each parameter, in the form that ``priors=`` takes."""
+        """The prior of each parameter, in the form that ``priors=`` takes.
+
+        Defaults that are stated under standardised covariates are left out.
+        """
         return self._prior.named()
+
+    def _refit(self, series: CountSeries) -> "Fit":
+        return self.model._sample(self._setting.over(series), **self._options)
+
+    def plot_ppc(self, draws: int = 500, random_seed: Seed = 0) -> "Figure":
+        """Set the series beside whole series simulated from the posterior.
+
+        The panels are a rootogram, and the dispersion, share of zeros, maximum and
+        autocorrelations of the replicates against the observed ones.
+
+        Parameters
+        ----------
+        draws : int, default 500
+        random_seed : int or numpy.random.Generator, default 0
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_rcinar.plots.checks import plot_ppc  # noqa: PLC0415 (slow to import)
+
+        count = min(whole(draws, "draws", least=20), max(20_000_000 // len(self.y), 20))
+        series, rng = self._setting.series, generator(random_seed)
+        replicates = self._process.replicate(self._thinned(count, self._draws), series, rng)
+        return plot_ppc(self.y.to_numpy(float)[self._process.order :], replicates)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Return each parameter's credible interval.

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +14,11 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts, as_column, whole_counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
-from bayes_rcinar.processes.base import Predictive
+from bayes_rcinar.processes.predictive import COARSE, Predictive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Below this the table has too few digits for a logarithm, and scores go back to the model.
-_COARSE = 1e-7
 # What an underflow is reported as, since the count is still possible.
 _FLOOR = 1e-300
 
@@ -41,9 +39,34 @@ class Forecast:
     [3.0, 2.5]
     """
 
-    def __init__(self, law: Predictive, index: pd.Index, observed: pd.Series, ahead: bool) -> None:
-        self._law, self._index, self._observed, self._ahead = law, index, observed, ahead
-        self._pmf = np.maximum(law.pmf, _FLOOR)
+    def __init__(
+        self,
+        source: Callable[[Ints | None], Predictive],
+        index: pd.Index,
+        observed: pd.Series,
+        times: Ints | None = None,
+        own: pd.Index | None = None,
+    ) -> None:
+        # The source gives the laws of some rows, or all, when they are first needed. The times
+        # are the rows' positions among the observed counts, unless they lie ahead. own is the
+        # index as the user gave it, before absent times were filled in.
+        self._source, self._index, self._observed = source, index, observed
+        self._times, self._own = times, observed.index if own is None else own
+
+    @classmethod
+    def _of(
+        cls, law: Predictive, index: pd.Index, observed: pd.Series, times: Ints | None = None
+    ) -> "Forecast":
+        """Label laws that are already known."""
+        return cls(lambda rows: law if rows is None else law.take(rows), index, observed, times)
+
+    @cached_property
+    def _law(self) -> Predictive:
+        return self._source(None)
+
+    @cached_property
+    def _pmf(self) -> Floats:
+        return np.maximum(self._law.pmf, _FLOOR)
 
     def __len__(self) -> int:
         return len(self._index)
@@ -208,45 +231,73 @@ class Forecast:
             Carlo error of the mean log score.
         """
         rows, counts = self._match(actual)
-        width = self._pmf.shape[1]
-        chance = np.where(counts < width, self._pmf[rows, np.minimum(counts, width - 1)], 0.0)
-        coarse = chance < _COARSE
-        logp = np.log(np.where(coarse, 1.0, chance))
-        if coarse.any():
-            logp[coarse] = self._law.log_tail(rows[coarse], counts[coarse])
-        gaps = self._cdf[rows] - (np.arange(width) >= counts[:, None])
+        law, each = self._laws_at(rows), np.arange(len(rows))
+        width = law.pmf.shape[1]
+        gaps = np.cumsum(law.pmf, axis=1) - (np.arange(width) >= counts[:, None])
         rps = (gaps**2).sum(axis=1) + np.maximum(counts - width, 0)
-        scores = pd.DataFrame({"log": -logp, "rps": rps}, self._index[rows])
-        if self._law.groups is not None:
-            shares = self._law.groups[:, rows[~coarse], counts[~coarse]] / chance[~coarse]
+        scores = pd.DataFrame({"log": -law.logp(each, counts), "rps": rps}, self._index[rows])
+        if law.groups is not None:
+            fine = law.chances(each, counts) >= COARSE
+            shares = law.groups[:, each[fine], counts[fine]] / law.pmf[each[fine], counts[fine]]
             scores.attrs["mc_error"] = float(_error(shares.sum(axis=1)) / len(rows))
         return scores
 
+    def pit(self, actual: Counts | None = None) -> pd.DataFrame:
+        """Return the probability integral transform of what happened.
+
+        Parameters
+        ----------
+        actual : list, array or pandas.Series
+            As for `score`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``below`` is the probability of a smaller count, and ``upto`` includes the count
+            itself. Under a calibrated forecast a uniform draw between them is uniform.
+        """
+        rows, counts = self._match(actual)
+        law = self._laws_at(rows)
+        below = (law.pmf * (np.arange(law.pmf.shape[1]) < counts[:, None])).sum(axis=1)
+        upto = below + law.chances(np.arange(len(rows)), counts)
+        return pd.DataFrame({"below": below, "upto": upto}, self._index[rows]).clip(0, 1)
+
+    def _laws_at(self, rows: Ints) -> Predictive:
+        """Return some rows' laws, without computing the others if they are not yet known."""
+        if len(rows) == len(self):
+            return self._law
+        return self._law.take(rows) if "_law" in vars(self) else self._source(rows)
+
     def _match(self, actual: Counts | None) -> tuple[Ints, Ints]:
-        """Return the rows to score, and the count at each."""
-        everything = np.arange(len(self))
+        """Return the rows to score, and the count at each. Missing counts are left out."""
         if actual is None:
-            if self._ahead:
+            if self._times is None:
                 raise DataError("Pass the actual counts to score a forecast against.")
-            return everything, self._observed.to_numpy()[-len(self) :]
+            actual = self._observed.iloc[self._times].to_numpy()
         column = as_column(actual)
         labels = as_dates(column.index)
         unlabelled = labels.equals(pd.RangeIndex(len(labels)))
-        full = not self._ahead and len(column) == len(self._observed)
-        if labels.equals(self._index) or (unlabelled and (len(column) == len(self) or full)):
-            return everything, whole_counts(column.iloc[-len(self) :])
-        if not isinstance(actual, pd.Series | pd.DataFrame):
+        whole_series = len(column) == len(self._own) and (unlabelled or labels.equals(self._own))
+        if labels.equals(self._index) or (unlabelled and len(column) == len(self)):
+            found = np.arange(len(self))
+        elif self._times is not None and whole_series:
+            same = self._own.equals(self._observed.index)
+            found = self._times if same else self._own.get_indexer(self._index)
+        elif not isinstance(actual, pd.Series | pd.DataFrame):
             raise DataError(f"There are {len(self)} times to score, but {len(column)} counts.")
-        if not labels.is_unique:
+        elif not labels.is_unique:
             raise DataError("The index of the actual counts has a time that stands twice.")
-        found = labels.get_indexer(self._index)
-        if (found < 0).all():
+        else:
+            found = labels.get_indexer(self._index)
+        rows = np.flatnonzero(found >= 0)
+        counts = whole_counts(column.iloc[found[rows]])
+        if not (counts >= 0).any():
             raise DataError(
                 f"The actual counts, from {label_text(labels[0])}, share no time with the "
-                f"forecast, from {label_text(self._index[0])}. To match them by position, "
-                "pass actual.to_numpy()."
+                f"forecast, from {label_text(self._index[0])}, or are all missing there. To "
+                "match them by position, pass actual.to_numpy()."
             )
-        return everything[found >= 0], whole_counts(column.iloc[found[found >= 0]])
+        return rows[counts >= 0], counts[counts >= 0]
 
     def plot(
         self,
@@ -273,10 +324,10 @@ class Forecast:
         from bayes_rcinar.plots.forecast import plot_forecast  # noqa: PLC0415 (slow to import)
 
         if history is None:
-            history = max(48, 4 * len(self)) if self._ahead else len(self._observed)
+            history = max(48, 4 * len(self)) if self._times is None else len(self._observed)
         shown = min(whole(history, "history", least=0), len(self._observed))
         bands = {prob: self.interval(prob) for prob in np.atleast_1d(probs).tolist()}
-        return plot_forecast(self._observed, shown, self.mean, bands, self._ahead, ax)
+        return plot_forecast(self._observed, shown, self.mean, bands, self._times, ax)
 
     def __repr__(self) -> str:
         return f"Forecast with 90% intervals\n{self.to_frame().round(2)!r}"

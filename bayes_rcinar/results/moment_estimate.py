@@ -73,6 +73,8 @@ class MomentEstimate(Estimate):
         """
         series = self._setting.series if y is None else as_series(y)
         series.require(self._lags[-1], f"a prediction from lag {self._lags[-1]}")
+        if series.values[-np.array(self._lags)].min() < 0:
+            raise DataError("A count that the next one depends on is missing. Use forecast.")
         beta, cov = self._mean_regression()
         regressors = np.append(series.values[-np.array(self._lags)], 1.0)
         mean, error = regressors @ beta, np.sqrt(regressors @ cov @ regressors)

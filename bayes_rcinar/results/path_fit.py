@@ -84,7 +84,7 @@ class PathFit(Fit):
             "lower": lower,
             "upper": upper,
         }
-        return pd.DataFrame(columns, self._setting.index)
+        return pd.DataFrame(columns, self._setting.series.index[1:])
 
     def plot_coefficient(self, ax: "Axes | None" = None, *, level: float = 0.9) -> "Axes":
         """Draw the coefficient's posterior mean with its band.

@@ -40,10 +40,12 @@ def tree(setting: Setting, prior: JointPrior) -> "DataTree":
     space, order, counts = prior.space, setting.process.order, setting.series.values
     fixed = space.unpack(prior.chart.box[:, 0])
     constants = {
-        p.name: (p.dims, fixed[p.name]) for p in space.parameters if not _sampled(prior, p.name)
+        p.name: (p.dims, np.asarray(fixed[p.name]))
+        for p in space.parameters
+        if not _sampled(prior, p.name)
     }
-    constants["y_initial"] = (("initial",), counts[:order].copy())
-    observed = {"y": (("time",), counts[order:].copy())}
+    constants["y_initial"] = (("initial",), setting.series[:order].to_pandas().to_numpy())
+    observed = {"y": (("time",), counts[setting.covered])}
     groups = {
         "observed_data": _dataset(observed, {"time": time_labels(setting.index)}),
         "constant_data": _dataset(constants, space.coords),
@@ -72,7 +74,7 @@ def per_count(setting: Setting, rows: np.ndarray, chains: int) -> "Dataset":
 
 def latent(setting: Setting, paths: Floats, draws: np.ndarray) -> "Dataset":
     """Label latent paths, shaped (chain, draw, time), that belong to some of the draws."""
-    coords = {"draw": draws, "time": time_labels(setting.index)}
+    coords = {"draw": draws, "time": time_labels(setting.series.index[1:])}
     return _dataset({"zeta": (("chain", "draw", "time"), paths)}, coords)
 
 
@@ -89,14 +91,15 @@ def replicates(setting: Setting, chains: Floats, rng: np.random.Generator) -> "D
     """Simulate the series again from each draw."""
     draws = chains.reshape(-1, chains.shape[-1])
     check_cells(setting, len(draws))
-    return per_count(setting, setting.process.replicate(draws, setting.series, rng), len(chains))
+    counts = setting.process.replicate(draws, setting.series, rng)
+    return per_count(setting, counts[:, setting.covered - setting.process.order], len(chains))
 
 
 def add_prior(
     idata: "DataTree", setting: Setting, prior: JointPrior, draws: int, rng: np.random.Generator
 ) -> "DataTree":
     """Add draws from the prior, and the series that they give."""
-    chains = prior.draw(draws, rng)[None]
+    chains = prior.scales.own(prior.draw(draws, rng))[None]
     idata["prior"] = parameters(prior, chains)
     idata["prior_predictive"] = replicates(setting, chains, rng)
     return idata

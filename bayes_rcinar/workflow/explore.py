@@ -2,11 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.estimators.memory import estimate_memory, periodogram
+from bayes_rcinar.results.checks import autocorrelations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def plot_periodogram(
@@ -28,4 +33,30 @@ def plot_periodogram(
     from bayes_rcinar.plots import memory  # noqa: PLC0415 (slow to import)
 
     d, error, used, _ = estimate_memory(y, method, bandwidth)
-    return memory.plot_periodogram(*periodogram(as_series(y).values), d, error, used, ax)
+    return memory.plot_periodogram(*periodogram(as_series(y).filled()), d, error, used, ax)
+
+
+def plot_series(y: Counts, lags: int | None = None) -> "Figure":
+    """Draw a series with its histogram, periodogram, and plain and partial autocorrelations.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+    lags : int, optional
+        How many autocorrelations. By default 36, or a quarter of a shorter series.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from statsmodels.tsa.stattools import levinson_durbin  # noqa: PLC0415 (slow to import)
+
+    from bayes_rcinar.plots import checks  # noqa: PLC0415 (slow to import)
+
+    series = as_series(y)
+    series.require(8, "this figure")
+    lags = min(36, len(series) // 4) if lags is None else whole(lags, "lags", most=len(series) - 1)
+    counts = series.to_pandas()
+    acf = autocorrelations(counts.to_numpy(float), lags)
+    pacf = levinson_durbin(np.append(1.0, acf), lags, isacov=True)[2][1:]
+    return checks.plot_series(counts, acf, pacf, *periodogram(series.filled()))

@@ -38,7 +38,9 @@ def random_coefficient_test(
     if not isinstance(model, RCINAR | DDRCINAR | NINAR2) or not model._process.random:
         raise DataError(f"The alternative must have a random coefficient, but is {model!r}.")
     free = model._setting(y, terms=2)
-    null = INAR(model._process.lags, model.innovation)._setting(y)
+    null = INAR(
+        model._process.lags, model.innovation, season=model.season, harmonics=model.harmonics
+    )._setting(y)
 
     def ratio(series: CountSeries) -> float | None:
         fits = [cml(replace(setting, series=series)) for setting in (null, free)]

@@ -8,6 +8,7 @@ HERE = Path(__file__).parent
 
 fit = br.RCINAR(innovation="negbin").fit(br.datasets.load("polio"), random_seed=1)
 fit.forecast(12).plot().figure.savefig(HERE / "forecast.png", dpi=100)
+fit.plot_ppc().savefig(HERE / "ppc.png", dpi=80)
 
 y, model = br.datasets.load("discoveries"), br.RCINAR()
 mel = model.estimate(y, "mel", calibration="bootstrap")

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-ALL = ["convolution", "dependence", "switching", "long_memory"]
+ALL = ["convolution", "dependence", "switching", "long_memory", "forecasts"]
 
 missed = 0
 for name in sys.argv[1:] or ALL:

@@ -18,6 +18,7 @@ class Measure:
     least: float | None = None
     most: float | None = None
     detail: str = ""
+    digits: int = 3
 
     @property
     def met(self):
@@ -26,11 +27,11 @@ class Measure:
         )
 
     def __str__(self):
-        target = "none"
-        if self.least is not None or self.most is not None:
-            target = f">= {self.least:g}" if self.most is None else f"<= {self.most:g}"
-        verdict = "" if target == "none" else "met" if self.met else "MISSED"
-        return f"{self.name:<66} {self.value:>9.3g}  {target:<8} {verdict:<7} {self.detail}"
+        bounds = ((">=", self.least), ("<=", self.most))
+        target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
+        verdict = "" if not target else "met" if self.met else "MISSED"
+        value = f"{self.value:.{self.digits}g}"
+        return f"{self.name:<66} {value:>9}  {target:<8} {verdict:<7} {self.detail}"
 
 
 def seconds(*functions, rounds=7, each=0.05):
@@ -61,8 +62,7 @@ def compiled(inputs, logp):
 def op_gradient(model, y, params, latent=()):
     """The log-likelihood and its gradient through our Op, wrapped as the baselines are."""
     likelihood, v = model._process.likelihood(as_series(y)), pt.dvector("v")
-    arrays = (likelihood.weights, likelihood.rows, *likelihood.structure)
-    function = compiled([v], LikelihoodOp(likelihood.kernel)(v, *arrays)[0][0])
+    function = compiled([v], LikelihoodOp(likelihood.kernel)(v, *likelihood.arrays)[0][0])
     point = np.append(model._process.space.pack(params), latent)
     return lambda: function(point)
 

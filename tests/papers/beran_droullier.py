@@ -13,7 +13,7 @@ MODEL, REPLICATIONS, MEMORIES = br.LongMemoryINAR(sharpness=10), 1000, (0.1, 0.2
 
 def estimates(y):
     """lam, phi_star, phi(1), phi(5) and the median. As in the paper, an r unseen gives 0."""
-    found = ByCount.of(y)
+    found = ByCount.of(np.column_stack([y[1:], y[:-1]]))
     if found.levels[0]:
         return np.full(5, np.nan)
     lam, given = found.means[0], (found.means[1:] - found.means[0]) / found.levels[1:]

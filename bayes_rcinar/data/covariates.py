@@ -1,0 +1,197 @@
+"""A user's covariates and exposure, checked and lined up with the counts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.errors import DataError
+
+type Columns = pd.DataFrame | pd.Series | NDArray[Any] | list[Any] | dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """What acts on lam and on phi: the columns of a design, as `kernels.covariates` has it.
+
+    A positive level is the rate of a moving average of the counts, which gives one more column.
+    """
+
+    season: float | None = None
+    harmonics: int = 1
+    exposure: bool = False
+    exog: tuple[str, ...] = ()
+    exog_phi: tuple[str, ...] = ()
+    level: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.season or self.level or self.from_user)
+
+    @property
+    def from_user(self) -> bool:
+        """Whether any column has to come from the user."""
+        return bool(self.exposure or self.exog or self.exog_phi)
+
+    @property
+    def waves(self) -> tuple[str, ...]:
+        """The seasonal columns. At half the period the sine is always 0, and is left out."""
+        orders = range(1, self.harmonics + 1) if self.season else ()
+        return tuple(
+            f"{wave}{k}"
+            for k in orders
+            for wave in ("sin", "cos")
+            if wave == "cos" or 2 * k != self.season
+        )
+
+    @property
+    def on_lam(self) -> tuple[str, ...]:
+        return self.waves + ("level",) * bool(self.level) + self.exog
+
+    @property
+    def level_column(self) -> int:
+        return 1 + len(self.waves)
+
+    def levels(self, counts: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Return the moving average up to each count. It stands still in a gap."""
+        known = pd.Series(counts).where(counts >= 0)
+        return known.ewm(alpha=self.level, adjust=False, ignore_na=True).mean().to_numpy()
+
+    def seasons(self, start: int, count: int) -> NDArray[np.float64]:
+        """Return the seasonal columns for some steps, counted from the series' first."""
+        # Taking the remainder makes the rows of a whole period equal, and so count once.
+        turns = (start + np.arange(count)) % (self.season or 1) / (self.season or 1)
+        waves = [getattr(np, name[:3])(2 * np.pi * int(name[3:]) * turns) for name in self.waves]
+        return np.reshape(waves, (len(waves), count)).T
+
+    def design(
+        self, given: Mapping[str, Any], index: pd.Index, own: pd.Index, start: int
+    ) -> NDArray[np.float64]:
+        """Return a row for each time of an index, whose first is the start-th of the season.
+
+        Columns without an index of their own have a row for each of the user's own times.
+        Times for which the user gave nothing get NaN.
+        """
+        wanted = {"exposure": self.exposure, "exog": self.exog, "exog_phi": self.exog_phi}
+        blocks = {}
+        for what, names in wanted.items():
+            if (given.get(what) is None) == bool(names):
+                listed = f" ({', '.join(names)})" if isinstance(names, tuple) and names else ""
+                raise DataError(
+                    f"The model was fitted with {what}{listed}, so pass {what}= for these times."
+                    if names
+                    else f"The model was fitted without {what}, so it cannot use any."
+                )
+            if names:
+                blocks[what] = _lined_up(given[what], what, names, index, own)
+        if not self:
+            return np.empty((len(index), 0))
+        exposure = blocks.get("exposure", np.ones((len(index), 1)))
+        if (exposure <= 0).any():
+            at = int(np.argmax(exposure <= 0))
+            raise DataError(
+                f"The exposure at {label_text(index[at])} is {exposure[at, 0]:g}, not positive."
+            )
+        return np.column_stack(
+            [
+                np.log(exposure),
+                self.seasons(start, len(index)),
+                np.zeros((len(index), int(self.level > 0))),
+                *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
+            ]
+        )
+
+    def check(
+        self, design: NDArray[np.float64], index: pd.Index, *, estimable: bool = False
+    ) -> None:
+        """Raise an error if the rows that are needed lack a value, or cannot be told apart."""
+        names = ["exposure", *self.on_lam, *self.exog_phi]
+        if np.isnan(design).any():
+            row, column = np.argwhere(np.isnan(design))[0]
+            raise DataError(
+                f"The covariate {names[column]!r} has no value at {label_text(index[row])}. Supply "
+                "one; or, if the count is missing there too, pass missing='drop'."
+            )
+        edge = 1 + len(self.on_lam)
+        for columns in (range(1, edge), range(edge, len(names))) if estimable else ():
+            block = design[:, columns] - design[:, columns].mean(axis=0)
+            block /= np.maximum(np.abs(design[:, columns]).max(axis=0, initial=0), 1e-300)
+            # Each diagonal entry is what the earlier columns leave unexplained of this one.
+            left = np.abs(
+                np.diag(
+                    np.linalg.qr(np.vstack([block, 0 * block[:1].repeat(len(columns), 0)]), "r")
+                )
+            )
+            for k in np.flatnonzero(left < 1e-9 * np.sqrt(len(block))):
+                earlier = ", ".join(names[c] for c in columns[:k])
+                cause = (
+                    "constant" if np.abs(block[:, k]).max() < 1e-9 else f"collinear with {earlier}"
+                )
+                raise DataError(
+                    f"The covariate {names[columns[k]]!r} is {cause}, so its coefficient cannot "
+                    "be estimated. The model already has an intercept."
+                )
+
+
+def column_names(columns: Columns, what: str) -> tuple[str, ...]:
+    """Return the names of a user's columns, made up where they have none."""
+    if columns is None:
+        return ()
+    names = tuple(_frame(columns, what).columns)
+    if not names or len(set(names)) < len(names):
+        raise DataError(f"{what} needs one or more columns with distinct names, not {list(names)}.")
+    return names
+
+
+def _frame(columns: Any, what: str) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(columns)
+    except ValueError as error:
+        raise DataError(f"{what} must be a column or a table of numbers: {error}") from None
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    return frame.set_axis([f"x{c + 1}" if numbered else str(c) for c in frame.columns], axis=1)
+
+
+def _lined_up(
+    columns: Any, what: str, names: Any, index: pd.Index, own: pd.Index
+) -> NDArray[np.float64]:
+    frame = _frame(columns, what)
+    names = names if isinstance(names, tuple) else tuple(frame.columns[:1])
+    if set(frame.columns) == set(names):
+        frame = frame[list(names)]
+    elif list(frame.columns) != [f"x{c + 1}" for c in range(len(names))]:
+        raise DataError(f"{what} has the columns {list(frame.columns)}, but needs {list(names)}.")
+    for name, column in frame.items():
+        if column.infer_objects().dtype.kind not in "iufb":
+            raise DataError(
+                f"The column {name!r} of {what} is not numeric. Try pandas.get_dummies."
+            )
+    labels = as_dates(frame.index)
+    unlabelled = labels.equals(pd.RangeIndex(len(labels))) or (
+        own.equals(pd.RangeIndex(len(own))) and labels.dtype != own.dtype
+    )
+    if labels.equals(own) or (unlabelled and len(labels) == len(own)):
+        values = frame.to_numpy(float, na_value=np.nan)
+        if len(own) < len(index):
+            values = pd.DataFrame(values, own).reindex(index).to_numpy()
+    elif (
+        hasattr(columns, "columns") | hasattr(columns, "name")
+        and labels.is_unique
+        and own.isin(labels).all()
+    ):
+        values = frame.set_axis(labels).reindex(index).to_numpy(float, na_value=np.nan)
+    elif unlabelled:
+        raise DataError(f"{what} has {len(labels)} rows, but there are {len(own)} times.")
+    else:
+        absent = own[~own.isin(labels)]
+        cause = f"has no row for {label_text(absent[0])}" if len(absent) else "has a time twice"
+        raise DataError(f"The rows of {what} are misaligned with the counts: it {cause}.")
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise DataError(
+            f"The column {names[column]!r} of {what} is infinite at {label_text(index[row])}."
+        )
+    return values

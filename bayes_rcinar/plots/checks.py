@@ -1,0 +1,151 @@
+"""Figures that explore a series or check a model."""
+
+import arviz_plots
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy import stats
+
+from bayes_rcinar.plots.axes import label_series, label_time, positions
+
+# Above this many distinct counts a rootogram's bars are grouped.
+_BARS = 60
+
+
+def _panels(layout: list[list[str]], size: tuple[float, float]) -> tuple[Figure, dict[str, Axes]]:
+    figure, axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")  # type: ignore[arg-type]
+    for ax in axes.values():
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def _whole(ax: Axes, axis: str) -> None:
+    getattr(ax, f"{axis}axis").set_major_locator(
+        MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10])
+    )
+
+
+def _correlogram(ax: Axes, values: np.ndarray, n: int, label: str) -> None:
+    """Draw correlations from lag 1, over the band that holds 95% of those of white noise."""
+    ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color="0.9")
+    ax.axhline(0, color="0.5", lw=0.6)
+    ax.vlines(np.arange(1, len(values) + 1), 0, values, lw=2)
+    ax.set(xlabel="lag", ylabel=label)
+    _whole(ax, "x")
+
+
+def _histogram(ax: Axes, values: np.ndarray, counts: bool) -> None:
+    width = max(1, np.ceil(np.ptp(values) / 30))
+    edges = np.arange(values.min() - 0.5, values.max() + width, width) if counts else 25
+    ax.hist(values, edges, color="C0", alpha=0.7)  # type: ignore[arg-type]
+    _whole(ax, "y")
+    if counts:
+        _whole(ax, "x")
+
+
+def plot_series(
+    y: pd.Series, acf: np.ndarray, pacf: np.ndarray, frequencies: np.ndarray, power: np.ndarray
+) -> Figure:
+    """Draw a series over its histogram, correlograms and periodogram."""
+    figure, axes = _panels([["series"] * 2, ["histogram", "spectrum"], ["acf", "pacf"]], (9, 7.5))
+    times = positions(y.index)
+    axes["series"].plot(times, y.to_numpy(), ".-", color="0.15", lw=0.7, ms=3)
+    label_series(axes["series"], y, times)
+    _histogram(axes["histogram"], y.dropna().to_numpy(), counts=True)
+    axes["histogram"].set(xlabel="count", ylabel="times seen")
+    axes["spectrum"].plot(frequencies / (2 * np.pi), power, lw=0.8)
+    axes["spectrum"].set(xlabel="frequency (cycles a step)", ylabel="periodogram")
+    _correlogram(axes["acf"], acf, y.count(), "autocorrelation")
+    _correlogram(axes["pacf"], pacf, y.count(), "partial autocorrelation")
+    return figure
+
+
+def plot_diagnostics(residuals: pd.Series, acf: pd.DataFrame, pit: pd.Series) -> Figure:
+    """Draw quantile residuals in time and against a normal, their ACF, and the PIT histogram."""
+    figure, axes = _panels([["time"] * 3, ["normal", "acf", "pit"]], (10, 5.8))
+    n, times = len(residuals), positions(residuals.index)
+    axes["time"].axhspan(-1.96, 1.96, color="0.92")
+    axes["time"].plot(times, residuals.to_numpy(), ".", ms=4)
+    axes["time"].set_ylabel("quantile residual")
+    label_time(axes["time"], residuals.index, times)
+    axes["normal"].axline((0, 0), slope=1, color="0.5", lw=0.8)
+    axes["normal"].plot(stats.norm.ppf((np.arange(n) + 0.5) / n), np.sort(residuals), ".", ms=4)
+    axes["normal"].set(xlabel="normal quantile", ylabel="quantile residual")
+    _correlogram(axes["acf"], acf["quantile"].to_numpy(), n, "residual autocorrelation")
+    axes["pit"].bar(pit.index, pit.to_numpy(), 1 / len(pit), align="edge", alpha=0.7, edgecolor="w")
+    axes["pit"].axhline(1, color="0.3", lw=0.8)
+    axes["pit"].set(xlabel="probability integral transform", ylabel="density")
+    return figure
+
+
+def _rootogram(ax: Axes, observed: np.ndarray, replicates: np.ndarray) -> None:
+    """Have ArviZ draw how often each count occurs, on a square-root scale."""
+    top = max(observed.max(), np.quantile(replicates, 0.999))
+    width = int(top // _BARS + 1)
+    seen, drawn = (
+        (np.minimum(v, top) // width * width).astype(int) for v in (observed, replicates)
+    )
+    groups = {
+        "observed_data": xarray.Dataset({"y": ("time", seen)}),
+        "posterior_predictive": xarray.Dataset({"y": (("chain", "draw", "time"), drawn[None])}),
+    }
+    canvas = xarray.DataTree(
+        xarray.Dataset(
+            {"figure": np.array(ax.figure, dtype=object), "plot": np.array(ax, dtype=object)}
+        )
+    )
+    collection = arviz_plots.PlotCollection(
+        groups["observed_data"], canvas, aes={}, backend="matplotlib"
+    )
+    arviz_plots.plot_ppc_rootogram(
+        xarray.DataTree.from_dict(groups), plot_collection=collection, visuals={"title": False}
+    )
+    ax.set(
+        xlabel="count" if width == 1 else f"count, in groups of {width}",
+        ylabel="times seen (root scale)",
+    )
+    _whole(ax, "x")
+
+
+def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
+    """Set observed counts, NaN where missing, beside replicated series."""
+    figure, axes = _panels([["root", "root", "acf"], ["dispersion", "zeros", "maximum"]], (10.5, 6))
+    seen = ~np.isnan(observed)
+    _rootogram(axes["root"], observed[seen], replicates[:, seen])
+    # The observed series is the first row, and the replicates have its gaps.
+    series = np.vstack([observed, replicates])
+    counts = series[:, seen]
+    measures = {
+        "dispersion": (
+            counts.var(axis=1) / np.maximum(counts.mean(axis=1), 1e-12),
+            "variance over mean",
+        ),
+        "zeros": ((counts == 0).mean(axis=1), "share of zeros"),
+        "maximum": (counts.max(axis=1), "largest count"),
+    }
+    for name, (values, label) in measures.items():
+        _histogram(axes[name], values[1:], counts=name == "maximum")
+        axes[name].axvline(values[0], color="k", lw=2, label="observed")
+        axes[name].set(xlabel=label, ylabel="replicates")
+    axes["dispersion"].legend(frameon=False)
+
+    centred = np.where(seen, series - counts.mean(axis=1, keepdims=True), 0.0)
+    lags = np.arange(1, max(min(24, len(observed) // 4), 1) + 1)
+    acf = np.array([(centred[:, k:] * centred[:, :-k]).sum(axis=1) for k in lags])
+    acf /= np.maximum((centred**2).sum(axis=1), 1e-12)
+    axes["acf"].fill_between(
+        lags,
+        *np.quantile(acf[:, 1:], [0.05, 0.95], axis=1),
+        alpha=0.3,
+        lw=0,
+        label="90% of replicates",
+    )
+    axes["acf"].plot(lags, acf[:, 0], "k.-", lw=0.8, label="observed")
+    axes["acf"].set(xlabel="lag", ylabel="autocorrelation")
+    axes["acf"].legend(frameon=False)
+    _whole(axes["acf"], "x")
+    return figure

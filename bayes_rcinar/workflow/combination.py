@@ -1,0 +1,126 @@
+"""A weighted combination of fits."""
+
+import functools
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.options import Seed, generator
+from bayes_rcinar.data.series import Counts
+from bayes_rcinar.kernels.jit import Ints
+from bayes_rcinar.processes.predictive import Predictive, combined
+from bayes_rcinar.results.checks import Checks
+from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.forecast import Forecast
+
+
+class Combination(Checks):
+    """Several fits whose predictive distributions are mixed, from `auto`.
+
+    It forecasts, predicts and checks its residuals as a `Fit` does.
+    """
+
+    def __init__(self, fits: dict[str, Fit], table: pd.DataFrame, notes: list[str]) -> None:
+        self._fits, self._table, self._notes = fits, table, notes
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """The fits by name, heaviest first. Their chains are short; see `summary`."""
+        return {name: self._fits[name] for name in self.weights.index}
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each fit's share of the mixture."""
+        return self._table.loc[self._table.index.isin(list(self._fits)), "weight"]
+
+    @property
+    def model(self) -> Any:
+        """The model with the most weight."""
+        return next(iter(self.fits.values())).model
+
+    @property
+    def y(self) -> pd.Series:
+        """The series that it was fitted to."""
+        return next(iter(self._fits.values())).y
+
+    @property
+    def notes(self) -> list[str]:
+        """What was seen in the series, and what to know before trusting the numbers."""
+        return list(self._notes)
+
+    def summary(self) -> pd.DataFrame:
+        """Return a table with a row for each model that was tried.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``weight``; the mean leave-one-out ``log_score``; ``r_hat`` of the
+            log-likelihood, which tells whether the chains agree on the predictions; and the
+            ``status``: ``"converged"``, ``"short chains"`` if the parameters need a longer fit
+            before they are read, ``"not converged"``, or why the fit failed.
+        """
+        return self._table.copy()
+
+    def forecast(
+        self, horizon: int, *, draws: int | None = None, random_seed: Seed = 0
+    ) -> Forecast:
+        """Forecast the counts after the end of the series.
+
+        Parameters
+        ----------
+        horizon, draws, random_seed
+            As for `Fit.forecast`.
+
+        Returns
+        -------
+        Forecast
+        """
+        rng = generator(random_seed)
+        parts = [fit.forecast(horizon, draws=draws, random_seed=rng) for fit in self.fits.values()]
+        rows = [np.arange(len(part)) for part in parts]
+        law = combined([part._law for part in parts], rows, self.weights.to_numpy())
+        return Forecast._of(law, parts[0].index, self.y)
+
+    def predict(self, y: Counts | None = None, *, draws: int | None = None) -> Forecast:
+        """Predict each count from the counts before it, with the fitted parameters and weights.
+
+        Parameters
+        ----------
+        y, draws
+            As for `Fit.predict`.
+
+        Returns
+        -------
+        Forecast
+            Where a model lacks one of its lags, the others share its weight.
+        """
+        parts = [fit.predict(y, draws=draws) for fit in self.fits.values()]
+        covered: list[Any] = [part._times for part in parts]
+        times, weights = functools.reduce(np.union1d, covered), self.weights.to_numpy()
+
+        def law(rows: Ints | None) -> Predictive:
+            wanted = times if rows is None else times[rows]
+            places = [np.flatnonzero(np.isin(wanted, own)) for own in covered]
+            used = [k for k, place in enumerate(places) if len(place)]
+            laws = [parts[k]._laws_at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
+            return combined(laws, [places[k] for k in used], weights[used])
+
+        observed = parts[0]._observed
+        return Forecast(law, observed.index[times], observed, times, parts[0]._own)
+
+    def _fitted(self) -> Forecast:
+        return self.predict()
+
+    def _heading(self) -> str:
+        return f"A combination of {len(self._fits)} models, on {len(self.y):,} counts"
+
+    def __repr__(self) -> str:
+        table = self._table.to_string(float_format="{:.3f}".format, na_rep="-")
+        return "\n".join([self._heading(), table, *(f"Note: {note}" for note in self._notes)])
+
+    def _repr_html_(self) -> str:
+        table = self._table.to_html(float_format="{:.3f}".format, na_rep="-")
+        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self._notes)
+        return f"<p><strong>{self._heading()}</strong></p>{table}{notes}"

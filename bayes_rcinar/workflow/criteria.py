@@ -1,0 +1,125 @@
+"""Each count's share of a criterion for choosing models. Lower is better."""
+
+import math
+import warnings
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray
+from arviz_stats import SamplingWrapper, lfo_cv, loo
+from scipy.special import logsumexp
+
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.kernels.jit import Floats, Ints
+from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.workflow.origins import too_early
+
+# The most pointwise log-likelihoods to hold at once.
+_CELLS = 20_000_000
+# The most refits where importance sampling cannot stand in for them.
+_REFITS, _LATENT_REFITS = 50, 3
+
+
+def is_latent(result: Result) -> bool:
+    """Tell whether a result's likelihood needs a particle filter."""
+    return bool(result._process.latent_size(result._setting.series))
+
+
+def terms_by_chain(fit: Fit, series: CountSeries) -> xarray.DataArray:
+    """Return the pointwise log-likelihood of a series, thinning the draws of a very long one."""
+    chains = fit._chains[:, :: math.ceil(len(fit._draws) * len(series) / _CELLS)]
+    terms = fit._process.pointwise(chains.reshape(-1, chains.shape[-1]), series)
+    coords = {"time": fit._process.covered(series)}
+    return xarray.DataArray(terms.reshape(*chains.shape[:2], -1), coords, ("chain", "draw", "time"))
+
+
+def _tree(terms: xarray.DataArray) -> xarray.DataTree:
+    # ArviZ reads the chains' efficiency from the posterior, where a fixed parameter has none.
+    groups = {"posterior": terms.sum("time"), "log_likelihood": terms}
+    return xarray.DataTree.from_dict({k: v.to_dataset(name="y") for k, v in groups.items()})
+
+
+def _refitted(result: Result, origin: int) -> Any:
+    series = result._setting.series
+    try:
+        return result._refit(series[:origin])
+    except DataError as error:
+        raise too_early(series, origin, error) from None
+
+
+class _Refits(SamplingWrapper):
+    """What ArviZ calls when its importance weights wear out."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit.model)
+        self.fit = fit
+        self.converged: list[bool] = []
+
+    def sel_observations(self, idx: Ints) -> tuple[int, Ints]:
+        return int(self.fit._setting.covered[idx[0]]), idx
+
+    def sample(self, modified_observed_data: int) -> Fit:
+        refit = _refitted(self.fit, modified_observed_data)
+        self.converged.append(refit.converged)
+        return refit
+
+    def get_inference_data(self, fitted_model: Fit) -> xarray.DataTree:
+        return _tree(terms_by_chain(fitted_model, self.fit._setting.series))
+
+    def log_likelihood__i(self, excluded_obs: Ints, idata__i: xarray.DataTree) -> xarray.DataArray:
+        return idata__i["log_likelihood"].dataset["y"].isel(time=excluded_obs)
+
+
+def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]]:
+    """Score each count from an origin on by a fit to earlier ones; also tell which converged."""
+    series, covered = result._setting.series, result._setting.covered
+    times = covered[covered >= origin]
+    if isinstance(result, Fit) and not is_latent(result):
+        refits = _Refits(result)
+        with warnings.catch_warnings():
+            # Frequent refits only make the result more exact.
+            warnings.filterwarnings("ignore", "LFO-CV triggered")
+            found = lfo_cv(
+                _tree(terms_by_chain(result, series)),
+                refits,
+                min_observations=max(len(covered) - len(times), 1),
+                forecast_horizon=1,
+                pointwise=True,
+                method="approx",
+            )
+        return -found.elpd_i.to_series(), refits.converged
+
+    count = min(_LATENT_REFITS if is_latent(result) else _REFITS, len(times))
+    scores: list[Floats] = []
+    converged = []
+    for first, stop in pairwise(np.linspace(0, len(times), count + 1).astype(int)):
+        refit = _refitted(result, times[first])
+        draws = refit._for_prediction(None)
+        terms = result._process.pointwise(draws, series[: times[stop - 1] + 1])[:, first - stop :]
+        scores.append(math.log(len(draws)) - logsumexp(terms, axis=0))
+        converged.append(refit.converged)
+    return pd.Series(np.concatenate(scores), times), converged
+
+
+def leave_one_out(terms: xarray.DataArray) -> tuple[pd.Series, int]:
+    """Score each count by the posterior without its term; also count the unreliable scores."""
+    with warnings.catch_warnings():
+        # The caller reports the count in place of ArviZ's warning.
+        warnings.simplefilter("ignore")
+        found = loo(_tree(terms), pointwise=True)
+    return -found.elpd_i.to_series(), int((found.pareto_k > found.good_k).sum())
+
+
+def penalised(result: Result, shared: Ints, criterion: str) -> tuple[pd.Series, list[bool]]:
+    """Return AIC or BIC, maximised from the first shared time on and spread over those times."""
+    skipped = max(int(shared[0]) - result._process.order, 0)
+    series = result._setting.series[skipped:]
+    best: Any = result._refit(series) if skipped else result
+    terms = pd.Series(result._process.loglik(best._draws[0], series)[0], best._setting.covered)
+    price = 2 if criterion == "aic" else math.log(len(shared))
+    scores = price * result._process.dimension / len(shared) - 2 * terms
+    return scores.set_axis(terms.index + skipped), [best.converged]

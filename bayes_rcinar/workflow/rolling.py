@@ -1,0 +1,130 @@
+"""Scoring forecasts from a rolling origin."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
+from bayes_rcinar.data.series import Counts
+from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.models.base import Given, Model
+from bayes_rcinar.processes.base import Future
+from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.workflow.origins import first_origin, progress, too_early, warn_of_refits
+
+_REFITS = 30
+
+
+def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame:
+    """Return a row for each step whose count is known."""
+    seen, tail = ~np.isnan(actual), (1 - prob) / 2
+    counts, bounds = actual[seen], forecast.interval(prob)[seen]
+    below, upto = forecast.pit(actual).to_numpy().T
+    inside = np.clip(upto, tail, 1 - tail) - np.clip(below, tail, 1 - tail)
+    table = forecast.score(actual).assign(
+        abs_error=np.abs(counts - forecast.median.to_numpy()[seen]),
+        coverage=bounds["lower"].le(counts) & bounds["upper"].ge(counts),
+        randomised_coverage=inside / np.maximum(upto - below, 1e-300),
+    )
+    return table.astype(float).set_axis(pd.Index(np.flatnonzero(seen) + 1, name="horizon"))
+
+
+def backtest(
+    model: Model[Any],
+    y: Counts,
+    start: Any = None,
+    horizon: int = 1,
+    *,
+    method: str = "bayes",
+    refit: int | None = None,
+    prob: float = 0.9,
+    pointwise: bool = False,
+    random_seed: Seed = 0,
+    progressbar: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Forecast from each time in turn, with only the counts before it, and score the forecasts.
+
+    Parameters
+    ----------
+    model : a model
+    y : list, array or pandas.Series
+    start : int or date, optional
+        The first time to forecast. A whole number is a position, so 120 fits 120 counts first
+        and -24 forecasts the last 24. By default the middle one.
+    horizon : int, default 1
+    method : str, default "bayes"
+        ``"bayes"``, or one of the model's ``methods``.
+    refit : int, optional
+        How many origins share one fit. By default as few as keep the fits to 30.
+    prob : float, default 0.9
+        The probability of the intervals.
+    pointwise : bool, default False
+        Whether to return a row for each origin and horizon, and not their means.
+    random_seed : int or numpy.random.Generator, default 0
+    progressbar : bool, default True
+    **options
+        For ``model.fit`` or ``model.estimate``. Covariates and a given environment span the
+        whole of ``y``, and their future values are taken as known.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each horizon, with the means of ``log`` and ``rps``, of the median's
+        ``abs_error``, and of the intervals' ``coverage``, over ``n`` forecasts. Intervals of
+        whole numbers cover more than ``prob``; ``randomised_coverage`` should equal it.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once, if any fit did not converge.
+    """
+    if not isinstance(model, Model):
+        raise DataError(f"backtest needs a model, such as br.INAR(), not {type(model).__name__}.")
+    one_of(method, ("bayes", *model.methods), "method")
+    horizon, prob, rng = (
+        whole(horizon, "horizon"),
+        probability(prob, "prob"),
+        generator(random_seed),
+    )
+    given = {name: options.pop(name) for name in Given.__annotations__ if name in options}
+    setting = model._setting(y, given)
+    series, counts = setting.series, setting.series.to_pandas()
+    if series.rule:
+        raise DataError("A rule for the states would give each count away. Leave them hidden.")
+    origins = range(first_origin(series, start), series.seen[-1] + 1)
+    every = math.ceil(len(origins) / _REFITS) if refit is None else whole(refit, "refit")
+    try:
+        setting.over(series[: origins[0]])
+    except DataError as error:
+        raise too_early(series, origins[0], error) from None
+    if method == "bayes":
+        options = {"log_likelihood": False, "random_seed": rng, "progressbar": False} | options
+
+    result: Any = None
+    tables, converged = {}, []
+    for at in progress(origins, "Forecasting", progressbar):
+        past, future = series[:at], series[at : at + horizon]
+        if fresh := (at - origins[0]) % every == 0:
+            earlier: Any = setting.over(past)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                if method == "bayes":
+                    result = model.fit(earlier, **options)
+                else:
+                    result = model.estimate(earlier, method, **options)
+            converged.append(result.converged)
+        if len(future.seen):
+            # A latent path's draws end where the fit did, so later origins filter it anew.
+            draws = result._for_forecast(None) if fresh else result._for_prediction(None)
+            law = setting.process.forecast(draws, past, Future.of(future), rng)
+            forecast = Forecast._of(law, future.index, counts.iloc[:at])
+            actual = counts.iloc[at : at + horizon].to_numpy(float)
+            tables[series.index[at - 1]] = _scored(forecast, actual, prob)
+    warn_of_refits(converged, repr(model))
+    table = pd.concat(tables, names=["origin"])
+    by_horizon = table.groupby("horizon")
+    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
