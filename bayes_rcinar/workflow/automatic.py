@@ -14,7 +14,7 @@ from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.models.base import Model
 from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.workflow.candidates import BASELINE, Profile, candidates
+from bayes_rcinar.workflow.candidates import BASELINE, Profile, candidates, priors
 from bayes_rcinar.workflow.combination import Combination
 from bayes_rcinar.workflow.criteria import leave_one_out, terms_by_chain
 from bayes_rcinar.workflow.origins import progress
@@ -84,7 +84,9 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
     for model in progress(candidates(profile), "Fitting the candidates", progressbar):
         name, seed = repr(model), int(rng.integers(2**31))
         try:
-            fit, scores[name], rhat = _attempt(model, y, random_seed=seed, missing=missing)
+            fit, scores[name], rhat = _attempt(
+                model, y, priors=priors(model, profile), random_seed=seed, missing=missing
+            )
         except (ValueError, RuntimeError, ArithmeticError) as error:
             rows[name] = {"status": f"failed: {error}"}
             continue

@@ -4,14 +4,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from preliz import Dirichlet
 from scipy import stats
 
+from bayes_rcinar.bayes.priors import Priors
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.models.base import Model
 from bayes_rcinar.models.fresh import INAR, RCINAR
 from bayes_rcinar.models.switching import MSINAR
 from bayes_rcinar.models.tracking import TrackingINAR
 from bayes_rcinar.results.advice import drift, usual_period, wave_pvalues
+from bayes_rcinar.results.setting import Setting
 
 # A needless candidate costs only time, so the tests are lenient.
 _LEVEL = 0.05
@@ -35,6 +39,7 @@ class Profile:
     overdispersed: bool
     excess_zeros: bool
     shifts: bool
+    random: bool
     season: float | None
     harmonics: int
 
@@ -56,6 +61,7 @@ class Profile:
             bool(stats.chi2.sf(n * variance / mean, n - 1) < _LEVEL),
             bool(stats.binom.sf((y == 0).sum() - 1, n, zeros) < _LEVEL),
             bool(drift(residuals[~np.isnan(residuals)]) > 1.5),
+            _looks_random(series),
             *_season(residuals, usual_period(series.index)),
         )
 
@@ -69,6 +75,7 @@ class Profile:
             "overdispersion": self.overdispersed,
             "excess zeros": self.excess_zeros,
             "shifts in level": self.shifts,
+            "a random coefficient": self.random,
             f"a season of {self.season or 0:g} steps": self.season,
         }
         return ", ".join(name for name, seen in features.items() if seen) or "no special feature"
@@ -95,20 +102,37 @@ def _season(residuals: np.ndarray, usual: float | None) -> tuple[float | None, i
     return period, int(np.flatnonzero(pvalues <= _LEVEL)[-1]) + 1
 
 
+def _looks_random(series: CountSeries) -> bool:
+    """Test a fixed coefficient against a beta one. Half of the ratio's null law lies at 0."""
+    models, series = (BASELINE, INAR(innovation="negbin")), replace(series, drop=True)
+    if len(series.complete((1,))) < 10:
+        return False
+    random, fixed = (cml(Setting(model, model._process, series)).loglik for model in models)
+    return bool(stats.chi2.sf(2 * (random - fixed), 1) / 2 < _LEVEL)
+
+
 def candidates(profile: Profile) -> list[Model[Any]]:
     """Return the models to try."""
     seasonal: dict[str, Any] = {"season": profile.season, "harmonics": profile.harmonics}
-    models: list[Model[Any]] = [replace(BASELINE, **seasonal)]
-    if not profile.overdispersed:
-        models.append(INAR(**seasonal))
-    if profile.excess_zeros:
-        models.append(RCINAR(innovation="zinb", **seasonal))
-    if profile.n >= 20 and profile.varies and not profile.sparse:
-        models += [TrackingINAR(0.2, **seasonal), TrackingINAR(0.2)]
-        if profile.spiky:
-            models.append(TrackingINAR(0.8, **seasonal))
-    if profile.n >= 30 and not profile.large:
-        models.append(MSINAR(2, "negbin", **seasonal))
-    if profile.n >= 60 and profile.shifts and not profile.large:
-        models.append(MSINAR(3, "negbin", **seasonal))
-    return list(dict.fromkeys(models))
+    tracks = profile.n >= 20 and profile.varies and not profile.sparse
+    states = profile.n >= 30 and not profile.large
+    conditions: list[tuple[Model[Any], bool]] = [
+        (replace(BASELINE, **seasonal), profile.random or profile.large or not tracks),
+        (INAR(**seasonal), not profile.overdispersed),
+        (RCINAR(innovation="zinb", **seasonal), profile.excess_zeros),
+        (TrackingINAR(0.2, **seasonal), tracks),
+        (TrackingINAR(0.2), tracks),
+        (TrackingINAR(0.1, **seasonal), tracks and profile.shifts),
+        (TrackingINAR(0.8, **seasonal), tracks and profile.spiky),
+        (MSINAR(2, "negbin", **seasonal), states),
+        (MSINAR(3, "negbin", **seasonal), states and profile.n >= 60 and profile.shifts),
+    ]
+    return list(dict.fromkeys(model for model, tried in conditions if tried))
+
+
+def priors(model: Model[Any], profile: Profile) -> Priors:
+    """Expect the states to last, with mean probability 0.95, if the level was seen to shift."""
+    if not (isinstance(model, MSINAR) and profile.shifts):
+        return None
+    stays = np.eye(model.states, dtype=bool)
+    return {"transition": [Dirichlet(np.where(row, 19 * (model.states - 1), 1.0)) for row in stays]}
