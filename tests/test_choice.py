@@ -163,3 +163,7 @@ def test_the_tracking_model_equals_its_definition():
     # Each of 10,000 paths gives a probability below 0.25.
     assert_allclose(forecast.pmf.iloc[1, :30], second[:30], atol=4 * 0.125 / 100)
     oracle.assert_same_law(forecast.paths(20_000, 1).iloc[:, 1], second)
+
+
+def test_auto_takes_a_constant_series():
+    assert br.auto([5] * 40, random_seed=1, **QUIET).forecast(1).median.item() == 5

@@ -121,3 +121,14 @@ def test_typhus_fits_across_fifty_missing_months():
     assert len(estimate.missing_counts()) == y.isna().sum() >= 50
     dropped = model.estimate(y, missing="drop")
     assert abs(estimate.params["lam"] - dropped.params["lam"]) < dropped.std_err["lam"]
+
+
+def test_a_fit_says_so_when_it_drops_a_slow_gap():
+    model = br.RCINAR(innovation="negbin")
+    y = model.simulate(300, {"phi": 0.5, "kappa": 5, "lam": 40, "size": 9}, 1)
+    y = y.mask(y.index.isin(range(100, 130)))
+    fit = model.fit(y, random_seed=1, progressbar=False)
+    assert fit.dropped_terms == 31
+    assert "missing='exact'" in repr(fit)
+    # Far from both ends the series has forgotten them.
+    assert fit.missing_counts().mean[115] == pytest.approx(y.mean(), rel=0.05)

@@ -193,8 +193,8 @@ class Model[P: Process](ABC):
             For a model with states: the state of each count, or a rule that chooses it. By
             default the states are hidden, and summed out.
         missing : {"exact", "drop"}
-            By default first-order models sum a gap out exactly, which is slow for a long gap
-            among large counts. ``"drop"`` drops the terms that touch it, as other models do.
+            First-order models sum a gap out exactly, or drop the terms that touch it, as other
+            models do. The default is to sum, but `fit` drops, with a note, where that is slow.
 
         Returns
         -------
@@ -206,6 +206,8 @@ class Model[P: Process](ABC):
             If R-hat is above 1.01, an effective sample size is below 400 or a draw diverged.
         """
         setting = self._setting(y, given, terms=2)
+        if slow := "missing" not in given and setting.process.gaps_are_slow(setting.series):
+            setting = setting.over(replace(setting.series, drop=True))
         latent = bool(setting.process.latent_size(setting.series))
         checked: dict[str, Any] = {
             "draws": whole((2000 if latent else 1000) if draws is None else draws, "draws"),
@@ -221,6 +223,8 @@ class Model[P: Process](ABC):
         if log_likelihood:
             trees.check_cells(setting, checked["draws"] * chains)
         fit = self._sample(setting, priors, **checked)
+        if slow:
+            fit._notes.append("Summing over these gaps is slow. To do so, pass missing='exact'.")
         small = len(fit._draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
         if small if log_likelihood is None else log_likelihood:
             fit.compute_log_likelihood()

@@ -109,6 +109,8 @@ def _rootogram(ax: Axes, observed: np.ndarray, replicates: np.ndarray) -> None:
         ylabel="times seen (root scale)",
     )
     _whole(ax, "x")
+    _whole(ax, "y")
+    ax.grid(False)
 
 
 def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
@@ -131,7 +133,7 @@ def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
         _histogram(axes[name], values[1:], counts=name == "maximum")
         axes[name].axvline(values[0], color="k", lw=2, label="observed")
         axes[name].set(xlabel=label, ylabel="replicates")
-    axes["dispersion"].legend(frameon=False)
+    axes["dispersion"].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
 
     centred = np.where(seen, series - counts.mean(axis=1, keepdims=True), 0.0)
     lags = np.arange(1, max(min(24, len(observed) // 4), 1) + 1)

@@ -149,6 +149,18 @@ class Process(ABC):
         """Tell whether the likelihood sums over missing counts, and does not drop terms."""
         return self.order == 1 and not series.drop and bool((np.diff(series.seen) > 1).any())
 
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        """Whether the law after a gap needs no sum over each missing count."""
+        return False
+
+    def gaps_are_slow(self, series: CountSeries) -> bool:
+        """Tell whether summing over the gaps takes more than a few milliseconds."""
+        if self.gaps_have_closed_form or not self.bridges(series):
+            return False
+        absent = int(series.seen[-1]) + 1 - len(series.seen)
+        return absent * (3 * int(series.values.max()) + 50) ** 2 > 2_000_000
+
     def covered(self, series: CountSeries) -> Ints:
         """Return the positions of the counts that have a term in the likelihood."""
         return series.seen[1:] if self.bridges(series) else series.complete(self.step.lags)

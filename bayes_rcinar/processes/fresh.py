@@ -104,12 +104,16 @@ class Fresh(Process):
         theta[:, self.slots] = draws[:, : len(self.slots)]
         return theta
 
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        return self.step.kinds == (layout.FIXED,) and self.innovation.zero == 0
+
     def likelihood(self, series: CountSeries) -> Likelihood:
         times = series.complete(self.lags)
         firsts, places = distinct_rows(series.transitions(self.lags), series.design[times])
         chosen, bridged = times[firsts], self.bridges(series)
         if bridged:
-            check_gaps(series, self.step.kinds == (layout.FIXED,) and self.innovation.zero == 0)
+            check_gaps(series, self.gaps_have_closed_form)
             # Every step across a gap has a row of its own, and the last holds the term.
             steps = ints(np.setdiff1d(np.arange(1, series.seen[-1] + 1), times))
             place_of = np.empty(len(series), np.int64)

@@ -38,6 +38,8 @@ class Result(StateInference, Checks, ABC):
             dropped = self.dropped_terms
             how = (
                 f"{dropped} terms that touch a gap were dropped"
+                if dropped > 1
+                else "1 term that touches a gap was dropped"
                 if dropped
                 else "No term was dropped"
             )
@@ -197,23 +199,25 @@ class Result(StateInference, Checks, ABC):
         series = described(self.model, self._process, y, given, self._setting)
         return self._one_step(series, draws, as_dates(as_column(y).index))
 
-    def missing_counts(self, draws: int = 200) -> Forecast:
+    def missing_counts(self, draws: int | None = None) -> Forecast:
         """Return the posterior of the counts in the gaps, given those before and after.
 
         Parameters
         ----------
-        draws : int, default 200
-            How many posterior draws to average over.
+        draws : int, optional
+            How many posterior draws to average over. By default 200, or 30 where that is slow.
 
         Returns
         -------
         Forecast
             A row for each missing count between two known ones.
         """
-        process, series = self._process, self._setting.series
+        process, series = self._process, replace(self._setting.series, drop=False)
         if not process.bridges(series):
             cause = "drops the terms that touch its gaps" if series.gaps() else "has no gaps"
             raise DataError(f"There is no posterior of missing counts: this result {cause}.")
+        if draws is None:
+            draws = 30 if process.gaps_are_slow(series) else 200
         law = process.in_gaps(self._thinned(draws, self._draws), series)
         times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
         return Forecast._of(law, series.index[times], self.y, times)

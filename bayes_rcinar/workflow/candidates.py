@@ -9,6 +9,7 @@ from scipy import stats
 
 from bayes_rcinar.bayes.priors import Priors
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.models.base import Model
 from bayes_rcinar.models.fresh import INAR, RCINAR
@@ -105,9 +106,11 @@ def _season(residuals: np.ndarray, usual: float | None) -> tuple[float | None, i
 def _looks_random(series: CountSeries) -> bool:
     """Test a fixed coefficient against a beta one. Half of the ratio's null law lies at 0."""
     models, series = (BASELINE, INAR(innovation="negbin")), replace(series, drop=True)
-    if len(series.complete((1,))) < 10:
+    try:
+        settings = [Setting(model, model._process, series).over(series) for model in models]
+        random, fixed = (cml(setting).loglik for setting in settings)
+    except DataError:
         return False
-    random, fixed = (cml(Setting(model, model._process, series)).loglik for model in models)
     return bool(stats.chi2.sf(2 * (random - fixed), 1) / 2 < _LEVEL)
 
 
@@ -115,7 +118,7 @@ def candidates(profile: Profile) -> list[Model[Any]]:
     """Return the models to try."""
     seasonal: dict[str, Any] = {"season": profile.season, "harmonics": profile.harmonics}
     tracks = profile.n >= 20 and profile.varies and not profile.sparse
-    states = profile.n >= 30 and not profile.large
+    states = profile.n >= 30 and profile.varies and not (profile.large or profile.sparse)
     conditions: list[tuple[Model[Any], bool]] = [
         (replace(BASELINE, **seasonal), profile.random or profile.large or not tracks),
         (INAR(**seasonal), not profile.overdispersed),

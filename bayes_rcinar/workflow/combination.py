@@ -114,7 +114,7 @@ class Combination(Checks):
         return self.predict()
 
     def _heading(self) -> str:
-        return f"A combination of {len(self._fits)} models, on {len(self.y):,} counts"
+        return f"A combination of models, on {len(self.y):,} counts"
 
     def __repr__(self) -> str:
         table = self._table.to_string(float_format="{:.3f}".format, na_rep="-")

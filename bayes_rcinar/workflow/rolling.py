@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,7 @@ def backtest(
     )
     given = {name: options.pop(name) for name in Given.__annotations__ if name in options}
     setting = model._setting(y, given)
+    options |= {name: given[name] for name in given.keys() & {"missing"}}
     series, counts = setting.series, setting.series.to_pandas()
     if series.rule:
         raise DataError("A rule for the states would give each count away. Leave them hidden.")
@@ -120,6 +122,7 @@ def backtest(
         if len(future.seen):
             # A latent path's draws end where the fit did, so later origins filter it anew.
             draws = result._for_forecast(None) if fresh else result._for_prediction(None)
+            past = replace(past, drop=result._setting.series.drop)
             law = setting.process.forecast(draws, past, Future.of(future), rng)
             forecast = Forecast._of(law, future.index, counts.iloc[:at])
             actual = counts.iloc[at : at + horizon].to_numpy(float)
