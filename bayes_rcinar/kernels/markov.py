@@ -13,8 +13,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel
-
-_SMALL = 1e-250
+from bayes_rcinar.kernels.markov_dense import SMALL, run_backward, run_forward
 
 
 @allocating
@@ -96,7 +95,7 @@ def _advance(
             parts[e] = beliefs[t - 1, i] * chances[0, e] * odds[row, c]
             arriving += parts[e]
             e += 1
-        if not arriving > _SMALL:
+        if not arriving > SMALL:
             return 0.0
         beliefs[t, j] = arriving
         total += arriving
@@ -115,15 +114,24 @@ def forward(
     emitted: tuple[Floats, Floats],
     beliefs: Floats,
     terms: Floats,
-    parts: Floats,
+    work: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
     """Write the filtered beliefs, and the log-probability of each count given its past.
 
     The span runs from a time whose beliefs are there to the last time to write. The edges must
     be sorted by their new state. Emitted are the components' logs and `scaled`.
+    The work arrays are a place for each edge, then `markov_dense`'s totals, moves and flows.
     """
-    logp, odds = emitted
-    for t in range(span[0] + 1, span[1] + 1):
+    (logp, odds), (parts, totals, moves, _), (t, last) = emitted, work, span
+    model, results, r = (path, moves, odds), (beliefs, terms, totals), beliefs.shape[1]
+    while t < last:
+        if len(moves) and r == 2:
+            t = run_forward(2, (t, last), model, results)
+        elif len(moves) and r == 3:
+            t = run_forward(3, (t, last), model, results)
+        if t == last:
+            break
+        t += 1
         total = _advance(t, path, edges, chances, odds, beliefs, parts)
         if total > 0.0:
             terms[t - 1] = math.log(total) + odds[path[t, 0], -1]
@@ -150,7 +158,7 @@ def backward(
     emitted: tuple[Floats, Floats],
     beliefs: Floats,
     results: tuple[Floats, Floats, Floats],
-    parts: Floats,
+    work: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
     """Differentiate the weighted sum of `forward`'s terms, adding to results that start at 0.
 
@@ -158,10 +166,16 @@ def backward(
     components' probabilities. Under weights of 1 the first are the smoothed beliefs,
     less the filtered ones at time 0.
     """
-    logp, odds = emitted
+    (logp, odds), (parts, totals, moves, flows), (first, t) = emitted, work, span
     smoothed, by_chance, by_logp = results
-    r = beliefs.shape[1]
-    for t in range(span[1], span[0], -1):
+    model, r = (path, moves, beliefs, weights, totals), beliefs.shape[1]
+    while t > first:
+        if r == 2:
+            t = run_backward(2, (first, t), model, (smoothed, flows))
+        elif r == 3:
+            t = run_backward(3, (first, t), model, (smoothed, flows))
+        if t == first:
+            break
         settle(t, weights[t - 1], beliefs, smoothed)
         total = _advance(t, path, edges, chances, odds, beliefs, parts)
         if total == 0.0:
@@ -175,6 +189,7 @@ def backward(
                 by_chance[known, e] += flow
                 by_logp[row, np.uint64(edges[e, 2])] += flow
                 e += 1
+        t -= 1
 
 
 @kernel

@@ -15,6 +15,7 @@ from bayes_rcinar.kernels.gaps import across
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel, variable
 from bayes_rcinar.kernels.layout import LAM
 from bayes_rcinar.kernels.markov import backward, forward, normalise_logs, scaled, settle
+from bayes_rcinar.kernels.markov_dense import add_flows, dense_moves
 from bayes_rcinar.kernels.regimes import THETA, expand
 from bayes_rcinar.kernels.step import step_logp
 
@@ -101,7 +102,9 @@ def _pass(
         chances[1, e] = parts[shares + e]
         chances[0, e] = parts[shares + e] * values[chain + edges[e, 0] * r + edges[e, 1]]
 
-    emitted, work = (logp, scaled(logp)), np.empty(len(edges))
+    emitted = (logp, scaled(logp))
+    moves = dense_moves(r, edges, chances, emitted[1])
+    work = (np.empty(len(edges)), np.zeros(n + 1), moves, np.zeros(moves.shape))
     beliefs, terms, smoothed = np.empty((n + 1, r)), np.empty(n), np.zeros((n + 1, r))
     by_chance, by_logp = np.zeros((2, len(edges))), np.zeros(logp.shape)
     results, by_gap = (
@@ -147,6 +150,7 @@ def _pass(
             start, stop = _next_gap(rows, path, high, variable(-1))
     backward((variable(0), high), weights, path, edges, chances, emitted, beliefs, results, work)
     settle(variable(0), 0.0, beliefs, smoothed)
+    add_flows(work[3], edges, by_chance, by_logp)
 
     total, grad, by_part = np.zeros(1), np.zeros(len(values)), np.zeros(len(parts))
     for t in range(n):
