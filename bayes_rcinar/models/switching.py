@@ -81,8 +81,8 @@ class RrINAR(_SwitchingModel):
     --------
     >>> import bayes_rcinar as br
     >>> estimate = br.RrINAR(2).estimate(br.datasets.load("earthquakes"))
-    >>> estimate.params["mu"].round()
-    array([15., 26.])
+    >>> estimate.params["mu"].round(1)
+    array([15.5, 26.4])
     """
 
     marginal: str = "poisson"
