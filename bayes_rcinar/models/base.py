@@ -89,7 +89,8 @@ class Model[P: Process](ABC):
     @cached_property
     def _process(self) -> P:
         process: Any = self._assemble()
-        return replace(process, regressors=Regressors(self.season, self.harmonics))
+        regressors = replace(process.regressors, season=self.season, harmonics=self.harmonics)
+        return replace(process, regressors=regressors)
 
     def _set(self, **options: Any) -> None:
         """Store options in their checked form, while a frozen dataclass is being made."""

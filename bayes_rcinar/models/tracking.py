@@ -1,8 +1,8 @@
 """The candidate of `auto` that follows a changing level."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.models.base import Model
 from bayes_rcinar.models.fresh import INAR
 from bayes_rcinar.processes.tracking import Tracking
@@ -18,10 +18,5 @@ class TrackingINAR(Model[Tracking]):
     rate: float = 0.2
 
     def _assemble(self) -> Tracking:
-        plain = INAR(innovation="negbin", season=self.season, harmonics=self.harmonics)._process
-        regressors = replace(plain.regressors, level=self.rate)
-        return Tracking(plain.lags, plain.coefficients, plain.innovation, regressors=regressors)
-
-    @cached_property
-    def _process(self) -> Tracking:
-        return self._assemble()
+        plain, level = INAR(innovation="negbin")._process, Regressors(level=self.rate)
+        return Tracking(plain.lags, plain.coefficients, plain.innovation, regressors=level)

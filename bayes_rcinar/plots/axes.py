@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
@@ -39,10 +40,15 @@ def edges(times: Any) -> pd.Index:
     return (times - half).append(times[-1:] + half)
 
 
+def whole_ticks(axis: Axis) -> None:
+    """Put an axis' ticks at whole numbers."""
+    axis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))
+
+
 def label_series(ax: Axes, series: pd.Series, times: pd.Index) -> None:
     """Label the axes of a plot of counts against time."""
     ax.set_ylabel("count" if series.name in (None, "count") else plain(f"{series.name} (count)"))
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))
+    whole_ticks(ax.yaxis)
     label_time(ax, series.index, times)
 
 

@@ -7,10 +7,9 @@ import pandas as pd
 import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from bayes_rcinar.plots.axes import label_series, label_time, positions
+from bayes_rcinar.plots.axes import label_series, label_time, positions, whole_ticks
 
 # Above this many distinct counts a rootogram's bars are grouped.
 _BARS = 60
@@ -23,28 +22,22 @@ def _panels(layout: list[list[str]], size: tuple[float, float]) -> tuple[Figure,
     return figure, axes
 
 
-def _whole(ax: Axes, axis: str) -> None:
-    getattr(ax, f"{axis}axis").set_major_locator(
-        MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10])
-    )
-
-
 def _correlogram(ax: Axes, values: np.ndarray, n: int, label: str) -> None:
     """Draw correlations from lag 1, over the band that holds 95% of those of white noise."""
     ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color="0.9")
     ax.axhline(0, color="0.5", lw=0.6)
     ax.vlines(np.arange(1, len(values) + 1), 0, values, lw=2)
     ax.set(xlabel="lag", ylabel=label)
-    _whole(ax, "x")
+    whole_ticks(ax.xaxis)
 
 
 def _histogram(ax: Axes, values: np.ndarray, counts: bool) -> None:
     width = max(1, np.ceil(np.ptp(values) / 30))
     edges = np.arange(values.min() - 0.5, values.max() + width, width) if counts else 25
     ax.hist(values, edges, color="C0", alpha=0.7)  # type: ignore[arg-type]
-    _whole(ax, "y")
+    whole_ticks(ax.yaxis)
     if counts:
-        _whole(ax, "x")
+        whole_ticks(ax.xaxis)
 
 
 def plot_series(
@@ -108,8 +101,8 @@ def _rootogram(ax: Axes, observed: np.ndarray, replicates: np.ndarray) -> None:
         xlabel="count" if width == 1 else f"count, in groups of {width}",
         ylabel="times seen (root scale)",
     )
-    _whole(ax, "x")
-    _whole(ax, "y")
+    whole_ticks(ax.xaxis)
+    whole_ticks(ax.yaxis)
     ax.grid(False)
 
 
@@ -149,5 +142,5 @@ def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
     axes["acf"].plot(lags, acf[:, 0], "k.-", lw=0.8, label="observed")
     axes["acf"].set(xlabel="lag", ylabel="autocorrelation")
     axes["acf"].legend(frameon=False)
-    _whole(axes["acf"], "x")
+    whole_ticks(axes["acf"].xaxis)
     return figure

@@ -65,6 +65,7 @@ def ahead(
             _sum_ahead(step, theta[batch], effects[batch], past, tally)
             continue
         exact = horizon <= certain
+        steady = None if effects else innovations(theta[batch])
         grouped = paths.reshape(len(theta), repeats, -1)[batch]
         for h in range(horizon):
             x = grouped[:, : 1 if h < certain else repeats, known + h - lags]
@@ -72,7 +73,7 @@ def ahead(
                 np.full(x.shape[:2], 1 / x.shape[1]),
                 effects[batch].at(theta[batch], filled + h),
             )
-            tally.add(h, step.survivors(x, shares, now).plus(innovations(now)))
+            tally.add(h, step.survivors(x, shares, now).plus(steady or innovations(now)))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         out = []
@@ -96,11 +97,12 @@ def _sum_ahead(step: Step, theta: Floats, effects: Effects, past: Ints, tally: T
     """Add the exact laws of a model with one lag L, which is L first-order chains in turn."""
     (lag,), horizon = step.lags, len(effects.design)
     if effects or step.kinds != (layout.FIXED,):
+        steady = None if effects else innovations(theta)
         for first in range(min(lag, horizon)):
             law = Table(int(past[first]), np.ones((len(theta), 1)))
             for h in range(first, horizon, lag):
                 now = effects.at(theta, h)
-                law = step.thin(law, now).plus(innovations(now))
+                law = step.thin(law, now).plus(steady or innovations(now))
                 tally.add(h, law)
         return
     # Thinning twice is thinning once by the product, and a thinned innovation keeps its law

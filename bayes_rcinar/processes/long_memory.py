@@ -158,7 +158,7 @@ class LongMemory(Process):
         return [np.insert(start, 1, [min(start[0], 1 - start[0]) / 2, 0.25]) for start in starts]
 
     def moments(self, values: Floats, lags: int) -> Moments:
-        """Average the exact moments given a path over simulated paths, to about three digits."""
+        """Average the exact moments given a path over simulated paths."""
         burn, rng = min(self._burn(values), 3000), np.random.default_rng(0)
         count = max(1_000_000 // (burn + lags), 200)
         paths = self._draw_paths(np.tile(values, (count, 1)), burn + lags, rng)

@@ -151,8 +151,9 @@ class Switching(Process):
 
     def likeliest_states(self, values: Floats, series: CountSeries) -> Ints:
         """Return the likeliest whole path of a hidden environment, from the complete steps."""
-        firsts, places = distinct_rows(series.lagged((1,)), series.design[1:])
-        rows, parts = series.lagged((1,))[firsts], self.regimes(values[None], series.values[0])
+        lagged = series.lagged((1,))
+        firsts, places = distinct_rows(lagged, series.design[1:])
+        rows, parts = lagged[firsts], self.regimes(values[None], series.values[0])
         rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
         for theta in np.repeat(parts.theta[0, :, None], len(rows), axis=1):
             theta[:, layout.LAM] *= rates

@@ -31,10 +31,10 @@ class Tracking(Fresh):
         self, draws: Floats, past: CountSeries, design: Floats, seen: Ints, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         """Continue a series once for each draw. Return the counts from its last, and each lam."""
-        theta, effects = self.theta(draws), self.effects(draws, design)
         column, design = self.regressors.level_column, design.copy()
         design[:, column] = 0.0
-        lams = theta[:, [layout.LAM]] * self.effects(draws, design).rates()
+        theta, effects = self.theta(draws), self.effects(draws, design)
+        lams = theta[:, [layout.LAM]] * effects.rates()
         level = np.full(len(draws), self.regressors.levels(past.values)[-1])
         counts = np.full((len(draws), len(design) + 1), past.values[-1])
         for h in range(len(design)):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Future
 from bayes_rcinar.processes.predictive import Predictive
 from bayes_rcinar.results.checks import Checks
+from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.setting import Setting, described
 from bayes_rcinar.results.states import StateInference
@@ -266,12 +266,11 @@ class Result(StateInference, Checks, ABC):
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format=_figures)
-        return "\n".join([self._heading(), table, *(f"Note: {note}" for note in self._notes)])
+        return as_text(self._heading(), table, self._notes)
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format=_figures)
-        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self._notes)
-        return f"<p><strong>{escape(self._heading())}</strong></p>{table}{notes}"
+        return as_html(self._heading(), table, self._notes)
 
 
 def _figures(value: float) -> str:

@@ -1,7 +1,6 @@
 """A weighted combination of fits."""
 
 import functools
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from bayes_rcinar.data.series import Counts
 from bayes_rcinar.kernels.jit import Ints
 from bayes_rcinar.processes.predictive import Predictive, combined
 from bayes_rcinar.results.checks import Checks
+from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.forecast import Forecast
 
@@ -118,9 +118,8 @@ class Combination(Checks):
 
     def __repr__(self) -> str:
         table = self._table.to_string(float_format="{:.3f}".format, na_rep="-")
-        return "\n".join([self._heading(), table, *(f"Note: {note}" for note in self._notes)])
+        return as_text(self._heading(), table, self._notes)
 
     def _repr_html_(self) -> str:
         table = self._table.to_html(float_format="{:.3f}".format, na_rep="-")
-        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self._notes)
-        return f"<p><strong>{self._heading()}</strong></p>{table}{notes}"
+        return as_html(self._heading(), table, self._notes)
