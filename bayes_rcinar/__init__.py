@@ -13,6 +13,7 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
+    from bayes_rcinar.data.files.reading import read_counts
     from bayes_rcinar.data.series import consecutive
     from bayes_rcinar.estimators.memory import estimate_memory
     from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from bayes_rcinar.workflow.combination import Combination
     from bayes_rcinar.workflow.estimates import compare_estimates
     from bayes_rcinar.workflow.explore import plot_periodogram, plot_series
+    from bayes_rcinar.workflow.loading import load
+    from bayes_rcinar.workflow.many.fitting import fit_many
+    from bayes_rcinar.workflow.many.tables import ManyFits
     from bayes_rcinar.workflow.randomness import random_coefficient_test
     from bayes_rcinar.workflow.rolling import backtest
 
@@ -49,6 +53,7 @@ __all__ = [
     "GRrINAR",
     "HypothesisTest",
     "LongMemoryINAR",
+    "ManyFits",
     "RrINAR",
     "RrNGINAR",
     "auto",
@@ -59,13 +64,20 @@ __all__ = [
     "datasets",
     "distributions",
     "estimate_memory",
+    "fit_many",
+    "load",
     "plot_periodogram",
     "plot_series",
     "random_coefficient_test",
+    "read_counts",
 ]
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "ManyFits": "workflow.many.tables",
+    "fit_many": "workflow.many.fitting",
+    "load": "workflow.loading",
+    "read_counts": "data.files.reading",
     "Diagnosis": "results.checks",
     "Combination": "workflow.combination",
     "auto": "workflow.automatic",

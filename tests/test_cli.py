@@ -1,33 +1,198 @@
+import csv
+import json
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
+import pytest
 from typer.testing import CliRunner
 
 import bayes_rcinar as br
 from bayes_rcinar.cli import app
 
+CML = ("--model", "inar", "--method", "cml")
 
-def test_forecast_prints_both_tables(polio):
-    result = CliRunner().invoke(app, ["forecast", "--dataset", "polio", "--horizon", "12"])
-    assert result.exit_code == 0
+
+@pytest.fixture(autouse=True)
+def _files(polio, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    polio.to_csv("polio.csv")
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == status, result.stderr
+    return result
+
+
+def test_the_default_forecast_prints_both_tables(polio):
+    result = run("forecast", "--dataset", "polio", "--horizon", "12")
     fit = br.auto(polio, random_seed=0, progressbar=False)
     last = result.stdout.splitlines()[-1].split()
     assert last[:2] == ["1984-12-01", f"{fit.forecast(12).mean.iloc[-1]:.2f}"]
     assert all(method in result.stdout for method in ("bayes", "cml", "cls"))
     assert "Sampling" in result.stderr
+    assert "Sampling" not in result.stdout
 
 
-def test_an_unknown_data_set_gets_one_message():
-    result = CliRunner().invoke(app, ["forecast", "--dataset", "measles"])
-    assert result.exit_code == 1
-    assert "Choose from: polio" in result.stderr
+def test_a_forecast_goes_to_csv_json_and_a_figure(polio, tmp_path):
+    expected = br.INAR([1, 12], "negbin").estimate(polio).forecast(3).to_frame()
+    common = ("forecast", "polio.csv", "--horizon", "3", "--method", "cml")
+    run(
+        *common,
+        "--model",
+        "INAR([1, 12], innovation=negbin)",
+        "--output",
+        "f.csv",
+        "--plot",
+        "f.png",
+    )
+    run(
+        *common, "--model", "inar", "--lags", "1,12", "--innovation", "negbin", "--output", "f.json"
+    )
+    for table in (
+        pd.read_csv("f.csv"),
+        pd.DataFrame(json.loads((tmp_path / "f.json").read_text())),
+    ):
+        assert table.pop("date").tolist() == ["1984-01-01", "1984-02-01", "1984-03-01"]
+        np.testing.assert_allclose(table, expected, rtol=1e-12)
+    assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_saved_fit_forecasts_as_a_fresh_one():
+    run(
+        "fit",
+        "polio.csv",
+        "--model",
+        "INAR",
+        "--seed",
+        "3",
+        "--save",
+        "fit.nc",
+        "--plot",
+        "checks.svg",
+    )
+    fresh = run("forecast", "--dataset", "polio", "--model", "INAR", "--seed", "3")
+    assert run("forecast", "fit.nc", "--seed", "3").stdout == fresh.stdout
+
+
+def test_fit_and_compare(polio):
+    run("fit", "polio.csv", *CML, "--method", "cls", "--output", "e.csv")
+    table = pd.read_csv("e.csv", index_col=["parameter", "method"])
+    assert table.loc[("lam", "cls"), "estimate"] == pytest.approx(
+        np.polyfit(polio[:-1], polio[1:], 1)[1]
+    )
+    run(
+        "compare",
+        "polio.csv",
+        *CML,
+        "--model",
+        "inar(1, negbin)",
+        "--output",
+        "c.csv",
+        "--plot",
+        "c.png",
+    )
+    table = pd.read_csv("c.csv")
+    assert "negbin" in table["model"][0]
+    assert table["aic"][1] == pytest.approx(br.INAR().estimate(polio).aic)
+
+
+def test_simulate(tmp_path):
+    result = run(
+        "simulate",
+        "--param",
+        "phi=0.3,0.2",
+        "--param",
+        "lam=2",
+        "--lags",
+        "2",
+        "-n",
+        "50",
+        "--output",
+        "s.csv",
+    )
+    (tmp_path / "s.tsv").write_text(result.stdout)
+    expected = br.INAR(2).simulate(50, {"phi": [0.3, 0.2], "lam": 2}, 0).tolist()
+    assert br.read_counts("s.csv").tolist() == br.read_counts("s.tsv").tolist() == expected
+    assert len(run("simulate", "--dataset", "polio", *CML).stdout.splitlines()) == 169
+
+
+def test_by_fits_each_series_and_names_stay_text(polio):
+    names = ["=1+1", "@x", "$\\frac$ <b>", "\x1b[2J", "-bad"]
+    parts = [polio.rename("n").reset_index().assign(area=name) for name in names]
+    parts[-1].loc[3, "n"] = -4
+    pd.concat(parts).to_csv("long.csv", index=False)
+    arguments = (
+        "forecast",
+        "long.csv",
+        *CML,
+        "--by",
+        "area",
+        "--horizon",
+        "1",
+        "--workers",
+        "1",
+        "--folder",
+        "run",
+    )
+    result = run(*arguments, "--output", "f.csv", "--plot", "f.png")
+    with open("f.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["series"] for row in rows] == ["'=1+1", "'@x", *names[2:4], "'-bad"]
+    assert float(rows[0]["mean"]) == pytest.approx(
+        br.INAR().estimate(polio).forecast(1).mean.item()
+    )
+    assert (rows[0]["median"].isdecimal(), rows[0]["time"]) == (True, "1984-01-01")
+    assert "row 677 is negative" in rows[-1]["message"]
+    assert "\x1b" not in result.stdout + result.stderr
+    again = run(*arguments)
+    assert again.stdout == result.stdout
+    assert "5 series were read from the folder" in again.stderr
+
+
+def test_a_column_name_stays_text(polio):
+    y = polio.rename("$\\frac$ <script>").rename_axis("=cmd()")
+    y.to_csv("odd.csv")
+    run("forecast", "odd.csv", *CML, "--output", "f.csv", "--plot", "f.png")
+    assert pd.read_csv("f.csv").columns[0] == "'=cmd()"
+    estimate = br.INAR().estimate(y.rename_axis("<i>"))
+    assert "<script>" not in estimate._repr_html_()
+    assert "<i>" not in estimate.forecast(2)._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("forecast --dataset measles", "Choose from: polio"),
+        ("forecast", "a file or --dataset"),
+        ("forecast none.csv", "Cannot read"),
+        ("forecast days.csv", "Pass --dayfirst or --monthfirst"),
+        ("forecast polio.csv --column x", "no column 'x' for --column"),
+        ("forecast polio.csv --model arima", "Unknown model"),
+        ("forecast polio.csv --model INAR(__import__('os'))", "--model cannot be"),
+        ("forecast polio.csv --model INAR --states 2", "Unknown option of INAR"),
+        ("forecast polio.csv --model msinar --method cls", "Choose from: bayes, cml"),
+        ("forecast polio.csv --horizon 99999", "from 1 to 10,000"),
+        ("forecast polio.csv --output polio.csv", "would overwrite the input"),
+        ("forecast polio.csv --output no/f.csv", "does not exist"),
+        ("forecast polio.csv --plot f.txt", "must end in .png"),
+        ("fit polio.csv --folder run", "only with --by"),
+        ("simulate --param phi=0.5", "--param lam="),
+        ("simulate --param phi=2 --param lam=1", "phi[1] must lie in"),
+    ],
+)
+def test_bad_input_gets_one_message(arguments, message, tmp_path):
+    (tmp_path / "days.csv").write_text("d,n\n01/02/2020,1\n01/03/2020,2\n")
+    result = run(*arguments.split(), status=1)
+    (line,) = result.stderr.splitlines()
+    assert message in line
+    assert not result.stdout
 
 
 def test_help_imports_nothing_slow():
-    run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "bayes_rcinar", "--help"],
-        capture_output=True,
-        text=True,
-    )
-    assert "forecast" in run.stdout
+    command = [sys.executable, "-X", "importtime", "-m", "bayes_rcinar", "forecast", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert "horizon" in run.stdout
     assert not any(name in run.stderr for name in ("pymc", "numba", "pandas"))

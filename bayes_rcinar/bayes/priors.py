@@ -56,19 +56,20 @@ def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
     return _beta(1.0, float(_sharers(space, label)) if parameter.axes else 1.0)
 
 
-def joint_prior(setting: Setting, priors: Priors) -> JointPrior:
-    """Return the default priors, with the user's in their place."""
+def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
+    """Return the default priors, with the user's in their place. An earlier fit's will do."""
     space = setting.process.space
-    if priors is not None and not isinstance(priors, Mapping):
+    if isinstance(priors, JointPrior):
+        chosen = {name: list(priors.entries[space.slices[name]]) for name in priors.chosen}
+    elif priors is None or isinstance(priors, Mapping):
+        given = {one_of(name, space.slices, "parameter"): v for name, v in (priors or {}).items()}
+        chosen = {p.name: _read(p, given[p.name]) for p in space.parameters if p.name in given}
+    else:
         raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
-    chosen = {one_of(name, space.slices, "parameter"): v for name, v in (priors or {}).items()}
     entries: list[Marginal | float] = []
-    for parameter in space.parameters:
-        if parameter.name in chosen:
-            entries += _read(parameter, chosen[parameter.name])
-        else:
-            entries += [_default(setting, parameter, label) for label in parameter.labels]
-    return JointPrior(space, entries, setting.standardisation(keep=chosen))
+    for p in space.parameters:
+        entries += chosen.get(p.name) or [_default(setting, p, label) for label in p.labels]
+    return JointPrior(space, entries, setting.standardisation(keep=chosen), chosen)
 
 
 def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:

@@ -19,6 +19,7 @@ from bayes_rcinar.bayes.target import Target
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.progress import waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.path_fit import PathFit
@@ -48,7 +49,12 @@ class Options:
 
 def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
     """Draw from the posterior, with longer and more careful chains if the first fall short."""
-    target = Target(setting, prior)
+    with waiting(
+        lambda: f"Preparing {setting.model!r}; a first use compiles it", options.progressbar
+    ):
+        target = Target(setting, prior)
+        if options.sampler == "nutpie":
+            _compiled_for(target)
     fit = _run(setting, prior, target, options)
     for _ in range(options.retries):
         if fit.converged:
@@ -74,7 +80,7 @@ def _run(setting: Setting, prior: JointPrior, target: Target, options: Options) 
     stats, paths = [], []
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
-        trace = (_nutpie if options.sampler == "nutpie" else _pymc)(setting, target, part)
+        trace = (_nutpie if options.sampler == "nutpie" else _pymc)(target, part)
         z, free = trace["posterior"]["z"].to_numpy(), len(target.centre)
         # Both samplers catch an interrupt and return what they have.
         if z.shape[:2] != (together, options.draws) or np.isnan(z).any():
@@ -98,15 +104,16 @@ def _paths_kept(setting: Setting) -> int:
     return int(np.clip(5_000_000 // len(setting.index), 200, 1000))
 
 
-def _nutpie(setting: Setting, target: Target, options: Options) -> Any:
+def _compiled_for(target: Target) -> Compiled:
     with _compiling:
         if target.key not in _compiled:
-            if options.progressbar:
-                print(f"Compiling {setting.model!r}, once for all series ...", file=sys.stderr)
             _compiled[target.key] = Compiled(target.model(), list(target.data))
-        compiled = _compiled[target.key]
+        return _compiled[target.key]
+
+
+def _nutpie(target: Target, options: Options) -> Any:
     return nutpie.sample(
-        compiled.with_data(list(target.data.values()), target.size),
+        _compiled_for(target).with_data(list(target.data.values()), target.size),
         draws=options.draws,
         tune=options.tune,
         chains=options.chains,
@@ -118,7 +125,7 @@ def _nutpie(setting: Setting, target: Target, options: Options) -> Any:
     )
 
 
-def _pymc(setting: Setting, target: Target, options: Options) -> Any:
+def _pymc(target: Target, options: Options) -> Any:
     # The fit gives the one warning about convergence; PyMC's log would speak of z.
     logger = logging.getLogger("pymc")
     level = logger.level

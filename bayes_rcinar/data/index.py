@@ -7,10 +7,10 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.limits import MAX_LENGTH
 from bayes_rcinar.errors import DataError
 
 _ISO_DATE = re.compile(r"\d{4}-\d{2}(-\d{2}([ T].*)?)?")
-MAX_LENGTH = 50_000_000
 
 
 def label_text(label: object) -> str:

@@ -12,12 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rcinar.data.index import as_dates, label_text, regular_index
+from bayes_rcinar.data.limits import MAX_COUNT, check_length
 from bayes_rcinar.errors import DataError
 
 type Counts = Sequence[Any] | NDArray[Any] | pd.Series
-
-MAX_COUNT = 10_000_000
-
 
 MISSING = -1
 
@@ -177,6 +175,7 @@ def as_column(y: Any) -> pd.Series:
             if y.shape[1:] not in ((), (1,)):
                 raise DataError(f"The counts must be one-dimensional, not of shape {y.shape}.")
         y = pd.Series(y.ravel() if isinstance(y, np.ndarray) else list(y))
+    check_length(len(y))
     if y.empty:
         raise DataError("The series is empty.")
     return y

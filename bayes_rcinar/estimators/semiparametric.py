@@ -1,12 +1,11 @@
 """The semiparametric estimates of Beran and Droullier (2025, section 5)."""
 
-import warnings
 from typing import cast
 
 import numpy as np
 from scipy.stats import norm
 
-from bayes_rcinar.errors import DataError
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.estimators.cml import refuse_constant
 from bayes_rcinar.estimators.memory import memory_of
 from bayes_rcinar.kernels.jit import Floats
@@ -43,7 +42,7 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
             f"lam rests on the counts after only {zeros} zeros, so all the estimates are "
             "volatile. model.fit uses every count.",
         )
-        warnings.warn(notes[0], UserWarning, stacklevel=3)
+        warn(notes[0], UserWarning, depth=2)
 
     table, memory = ByCount.of(transitions), memory_of(series.filled(), "whittle")
     # Everything is linear in the mean after each count, and those means are uncorrelated.

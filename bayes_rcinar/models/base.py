@@ -4,7 +4,6 @@ import inspect
 import math
 import numbers
 import os
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -19,9 +18,10 @@ from bayes_rcinar.data.covariates import Columns, Regressors, column_names
 from bayes_rcinar.data.environment import Environment, given_states
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.processes.base import Future, Moments, Process
+from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results import trees
@@ -127,11 +127,18 @@ class Model[P: Process](ABC):
         self._check_regressors(regressors)
         if clash := set(regressors.waves) & set(regressors.exog):
             raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
+        return self._process_with(regressors, known=given.get("environment") is not None)
+
+    def _process_with(self, regressors: Regressors, *, known: bool) -> P:
+        """Return the process with some covariates, and with its states known or hidden."""
+        process: Any = self._process
         if regressors.from_user:
             process = replace(process, regressors=regressors)
-        if given.get("environment") is not None and isinstance(self._process, Switching):
-            process = replace(process, known=True)
-        return process
+        return (
+            replace(process, known=True)
+            if known and isinstance(self._process, Switching)
+            else process
+        )
 
     def _setting(
         self, y: Counts | Setting, given: Mapping[str, Any] | None = None, terms: int = 1
@@ -210,14 +217,8 @@ class Model[P: Process](ABC):
         if slow := "missing" not in given and setting.process.gaps_are_slow(setting.series):
             setting = setting.over(replace(setting.series, drop=True))
         latent = bool(setting.process.latent_size(setting.series))
-        checked: dict[str, Any] = {
-            "draws": whole((2000 if latent else 1000) if draws is None else draws, "draws"),
-            "retries": 0 if draws is not None else 1 if latent else 2,
-            "tune": whole(tune, "tune"),
-            "chains": whole(chains, "chains"),
-            "cores": whole(min(chains, os.cpu_count() or 1) if cores is None else cores, "cores"),
-            "target_accept": probability(target_accept, "target_accept"),
-            "sampler": one_of(nuts_sampler, ("nutpie", "pymc"), "nuts_sampler"),
+        checked = self._sampling(latent, draws, tune, chains, cores, target_accept, nuts_sampler)
+        checked |= {
             "seed": int(generator(random_seed).integers(2**31)),
             "progressbar": bool(progressbar),
         }
@@ -230,15 +231,36 @@ class Model[P: Process](ABC):
         if small if log_likelihood is None else log_likelihood:
             fit.compute_log_likelihood()
         if not fit.converged:
-            warnings.warn(fit.notes[0], ConvergenceWarning, stacklevel=2)
+            warn(fit.notes[0])
         return fit
 
-    def _sample(self, setting: Setting, priors: Priors, **options: Any) -> Fit:
+    @staticmethod
+    def _sampling(
+        latent: bool,
+        draws: int | None = None,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        target_accept: float = 0.9,
+        nuts_sampler: str = "nutpie",
+    ) -> dict[str, Any]:
+        """Check the sampler's options."""
+        return {
+            "draws": whole((2000 if latent else 1000) if draws is None else draws, "draws"),
+            "retries": 0 if draws is not None else 1 if latent else 2,
+            "tune": whole(tune, "tune"),
+            "chains": whole(chains, "chains"),
+            "cores": whole(min(chains, os.cpu_count() or 1) if cores is None else cores, "cores"),
+            "target_accept": probability(target_accept, "target_accept"),
+            "sampler": one_of(nuts_sampler, ("nutpie", "pymc"), "nuts_sampler"),
+        }
+
+    def _sample(self, setting: Setting, priors: Priors | JointPrior, **options: Any) -> Fit:
         prior = joint_prior(setting, priors)
         from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
         fit = sampling.sample(setting, prior, sampling.Options(**options))
-        fit._options = options | {"priors": priors, "progressbar": False}
+        fit._options = options | {"progressbar": False}
         return fit
 
     def estimate(self, y: Counts, method: str = "cml", **options: Any) -> Estimate:
@@ -280,7 +302,7 @@ class Model[P: Process](ABC):
             raise DataError(f"The method {method!r} takes no option {min(unknown)}.")
         estimate = estimator(setting, **options)
         if not estimate.converged:
-            warnings.warn(estimate.notes[0], ConvergenceWarning, stacklevel=2)
+            warn(estimate.notes[0])
         return estimate
 
     def fix(self, y: Counts, params: Params, **given: Unpack[Given]) -> Estimate:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rcinar.data.limits import MAX_LAG
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.empirical import empirical
@@ -20,7 +21,6 @@ from bayes_rcinar.processes.innovations import INNOVATIONS
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.results.estimate import Estimate
 
-MAX_LAG = 1000
 # Each Bernoulli lag doubles the number of convolutions.
 MAX_BERNOULLI_LAGS = 12
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.environment import given_states
+from bayes_rcinar.data.limits import MAX_STATES
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.environment import yule_walker
@@ -17,7 +18,6 @@ from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results.estimate import Estimate
 
-MAX_STATES = 10
 _MARGINALS = ("poisson", "geometric")
 
 

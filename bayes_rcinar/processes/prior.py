@@ -1,6 +1,6 @@
 """A joint prior: one law for each entry, cut to the admissible parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -64,13 +64,17 @@ class JointPrior:
     """Independent laws, or fixed numbers, conditioned on the constraints of a space.
 
     A Dirichlet row is the Beta(alpha, 1) laws of its entries, conditioned on their sum. The laws
-    are those of the parameters under a standardised design.
+    are those of the parameters under a standardised design. The user chose the named ones.
     """
 
     def __init__(
-        self, space: Space, entries: Sequence[Marginal | float], scales: Standardisation
+        self,
+        space: Space,
+        entries: Sequence[Marginal | float],
+        scales: Standardisation,
+        chosen: Collection[str] = (),
     ) -> None:
-        self.scales = scales
+        self.scales, self.chosen = scales, frozenset(chosen)
         self.space, self.entries = space, tuple(entries)
         box = space.box.copy()
         for j, entry in enumerate(entries):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.environment import Environment, given_states
 from bayes_rcinar.data.index import as_dates, future_index
+from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive
 from bayes_rcinar.errors import DataError
@@ -21,12 +22,14 @@ from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.setting import Setting, described
 from bayes_rcinar.results.states import StateInference
+from bayes_rcinar.results.storage.saving import Saving
 
-MAX_HORIZON = 10_000
 
-
-class Result(StateInference, Checks, ABC):
+class Result(StateInference, Checks, Saving, ABC):
     """Parameters inferred from a series, as a matrix with a row for each draw."""
+
+    # What a saved file calls the class.
+    _kind: ClassVar[str]
 
     def __init__(self, setting: Setting, draws: Floats, method: str, notes: list[str]) -> None:
         self._setting = setting

@@ -1,13 +1,12 @@
 """The parametric bootstrap: series simulated from an estimate."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_rcinar.data.series import MISSING, CountSeries
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.results.setting import Setting
 
@@ -41,5 +40,5 @@ def repeated[T](
     if len(kept) < len(results) / 2:
         raise DataError(message)
     if len(kept) < 0.95 * len(results):
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, depth=2)
     return kept

@@ -30,6 +30,8 @@ class EmpiricalEstimate(MomentEstimate):
     and ``lam`` are profile intervals.
     """
 
+    _kind = "empirical_estimate"
+
     @cached_property
     def _ratio(self) -> Ratio:
         return Ratio(self._setting.series.transitions(self._lags), self.method)

@@ -12,11 +12,13 @@ from scipy.special import ndtri
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.space import Space
+from bayes_rcinar.kernels.jit import Floats, floats
+from bayes_rcinar.processes.space import Parameter, Space
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.storage import parts
+from bayes_rcinar.results.storage.container import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ class Estimate(Result):
 
     It forecasts and predicts as a `Fit` does, without the uncertainty of the parameters.
     """
+
+    _kind = "estimate"
 
     def __init__(
         self,
@@ -133,6 +137,32 @@ class Estimate(Result):
         if self.method not in self.model.methods:
             return Estimate(setting, self._draws[0], self.method)
         return self.model._estimators[self.method](setting)
+
+    def _record(self) -> Record:
+        raw = self._raw
+        record = parts.record_of(
+            self._setting,
+            self._draws[None],
+            kind=self._kind,
+            notes=self._notes,
+            method=self.method,
+            converged=bool(self._converged),
+            options=self._options,
+            raw=[[p.name, p.axes] for p in raw.space.parameters],
+        )
+        record.groups[parts.OWN]["raw"] = ("entry", raw.values)
+        record.groups[parts.OWN]["cov"] = (("entry", "other_entry"), raw.cov)
+        return record
+
+    @classmethod
+    def _restored(cls, record: Record, setting: Setting) -> "Estimate":
+        own, settings = record.groups[parts.OWN], record.settings
+        known = {(p.name, p.axes): p for p in setting.process.space.parameters}
+        keys = [(name, tuple((dim, tuple(v)) for dim, v in axes)) for name, axes in settings["raw"]]
+        space = Space(tuple(known.get(key) or Parameter(*key) for key in keys))
+        raw = Raw(space, floats(own["raw"].values), floats(own["cov"].values))
+        flags = {name: settings[name] for name in ("converged", "options")}
+        return cls(setting, floats(own["draws"].values[0, 0]), settings["method"], raw, **flags)
 
     def _intervals(self, level: float) -> pd.DataFrame:
         raw = self._raw

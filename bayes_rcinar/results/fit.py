@@ -7,12 +7,14 @@ import pandas as pd
 
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.kernels.jit import Floats, floats
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
 from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.storage import parts
+from bayes_rcinar.results.storage.container import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +30,10 @@ class Fit(Result):
         For ArviZ: ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data`` and
         ``log_likelihood``. The counts that the likelihood covers are ``y``, along ``time``.
     """
+
+    _kind = "fit"
+    # The groups that the constructor takes.
+    _needed: tuple[str, ...] = ("sample_stats",)
 
     def __init__(
         self, setting: Setting, prior: JointPrior, chains: Floats, sample_stats: "Dataset"
@@ -65,7 +71,32 @@ class Fit(Result):
         return self._prior.named()
 
     def _refit(self, series: CountSeries) -> "Fit":
-        return self.model._sample(self._setting.over(series), **self._options)
+        return self.model._sample(self._setting.over(series), self._prior, **self._options)
+
+    def _record(self) -> Record:
+        settings = {"prior": parts.encode_prior(self._prior), "options": self._options}
+        record = parts.record_of(
+            self._setting, self._chains, kind=self._kind, notes=self._notes, **settings
+        )
+        for node in self.idata.descendants:
+            name = node.path[1:]
+            record.groups[name] = parts.relabelled(
+                node.to_dataset(), self._setting, name, storing=True
+            )
+        return record
+
+    @classmethod
+    def _restored(cls, record: Record, setting: Setting) -> "Fit":
+        groups = {
+            name: parts.relabelled(group, setting, name, storing=False)
+            for name, group in record.groups.items()
+            if name != parts.OWN
+        }
+        prior = parts.decode_prior(record.settings["prior"], setting.process.space)
+        chains = floats(record.groups[parts.OWN]["draws"].values)
+        fit = cls(setting, prior, chains, *(groups[name] for name in cls._needed))
+        fit._options, fit.idata = record.settings["options"], type(fit.idata).from_dict(groups)
+        return fit
 
     def plot_ppc(self, draws: int = 500, random_seed: Seed = 0) -> "Figure":
         """Set the series beside whole series simulated from the posterior.

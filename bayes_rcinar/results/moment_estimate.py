@@ -19,6 +19,8 @@ from bayes_rcinar.results.hypothesis import HypothesisTest
 class MomentEstimate(Estimate):
     """An `Estimate` by ``cls``, ``wcls``, ``mqe`` or ``yw``, with inference on the mean."""
 
+    _kind = "moment_estimate"
+
     @property
     def _lags(self) -> tuple[int, ...]:
         return cast(Fresh, self._process).lags

@@ -28,6 +28,9 @@ class PathFit(Fit):
     ``log_likelihood`` group until `compute_log_likelihood` filters every draw.
     """
 
+    _kind = "path_fit"
+    _needed = ("sample_stats", "latent")
+
     def __init__(
         self,
         setting: Setting,

@@ -20,6 +20,8 @@ class SemiparametricEstimate(Estimate):
     ``phi_star`` is that after any positive count.
     """
 
+    _kind = "semiparametric_estimate"
+
     def _named(self, values: np.ndarray) -> dict[str, Any]:
         named = self._raw.space.unpack(values)
         levels = pd.Index(self._raw.space.coords["r"], name="r")

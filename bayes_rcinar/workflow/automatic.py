@@ -1,6 +1,5 @@
 """Fitting a set of candidates, and weighting them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,15 @@ from scipy.special import softmax
 
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.models.base import Model
+from bayes_rcinar.progress import each_of, waiting
 from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow.candidates import BASELINE, Profile, candidates, priors
 from bayes_rcinar.workflow.combination import Combination
 from bayes_rcinar.workflow.criteria import leave_one_out, terms_by_chain
-from bayes_rcinar.workflow.origins import progress
 
 # Predictions settle long before the tails of the parameters do.
 _CHAINS: dict[str, Any] = {"chains": 2, "tune": 400, "draws": 500}
@@ -43,8 +42,7 @@ def stacking_weights(scores: Floats) -> Floats:
 
 def _attempt(model: Model[Any], y: Counts, **options: Any) -> tuple[Fit, pd.Series, float]:
     """Return a fit, its leave-one-out scores, and the R-hat of its log-likelihood."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with quietly():
         fit = model.fit(y, **_CHAINS, progressbar=False, log_likelihood=False, **options)
     terms = terms_by_chain(fit, fit._setting.series)
     scores, _ = leave_one_out(terms)
@@ -78,21 +76,23 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
     """
     series, rng = BASELINE._setting(y).series, generator(random_seed)
     series.require(_SHORTEST, "auto")
-    profile = Profile.of(series)
+    with waiting(lambda: "Looking at the series", progressbar):
+        profile = Profile.of(series)
     missing, fits, scores = profile.missing, {}, {}
     rows: dict[str, dict[str, Any]] = {}
-    for model in progress(candidates(profile), "Fitting the candidates", progressbar):
-        name, seed = repr(model), int(rng.integers(2**31))
-        try:
-            fit, scores[name], rhat = _attempt(
-                model, y, priors=priors(model, profile), random_seed=seed, missing=missing
-            )
-        except (ValueError, RuntimeError, ArithmeticError) as error:
-            rows[name] = {"status": f"failed: {error}"}
-            continue
-        status = "converged" if fit.converged else "short chains"
-        fits[name] = fit
-        rows[name] = {"r_hat": rhat, "status": status if rhat <= _MAX_RHAT else "not converged"}
+    with each_of(candidates(profile), "Fitting the candidates", progressbar) as items:
+        for model in items:
+            name, seed = repr(model), int(rng.integers(2**31))
+            try:
+                fit, scores[name], rhat = _attempt(
+                    model, y, priors=priors(model, profile), random_seed=seed, missing=missing
+                )
+            except (ValueError, RuntimeError, ArithmeticError) as error:
+                rows[name] = {"status": f"failed: {error}"}
+                continue
+            status = "converged" if fit.converged else "short chains"
+            fits[name] = fit
+            rows[name] = {"r_hat": rhat, "status": status if rhat <= _MAX_RHAT else "not converged"}
     if not fits:
         raise DataError(f"No model could be fitted. The last {rows[name]['status']}")
 
@@ -110,5 +110,5 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
         if status not in ("converged", "short chains"):
             share = f"Its weight is {table.loc[name, 'weight']:.2f}."
             notes.append(f"{name}: {status.rstrip('.')}. {share}")
-            warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
+            warn(notes[-1])
     return Combination(fits, table.sort_values("weight", ascending=False), notes)

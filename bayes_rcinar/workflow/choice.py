@@ -1,7 +1,6 @@
 """Ranking results on the times that they share."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
@@ -9,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, warn
+from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow import criteria
 from bayes_rcinar.workflow.estimates import named_results
-from bayes_rcinar.workflow.origins import first_origin, progress, warn_of_refits
+from bayes_rcinar.workflow.origins import first_origin, warn_of_refits
 
 
 def _check(results: dict[str, Result], criterion: str) -> None:
@@ -86,20 +86,23 @@ def compare(
         raise DataError("The results predict fewer than two times in common.")
 
     scores = {}
-    for name in progress(list(named), "Refitting", progressbar and criterion == "lfo"):
-        result = named[name]
-        if criterion == "lfo":
-            terms, converged = criteria.leave_future_out(result, int(shared[0]))
-        elif criterion == "loo":
-            pointwise = criteria.terms_by_chain(cast(Fit, result), result._setting.series)
-            (terms, unreliable), converged = criteria.leave_one_out(pointwise), []
-            if unreliable:
-                message = f"Leave-one-out is unreliable at {unreliable} of the times of {name!r}."
-                warnings.warn(f"{message} Use criterion='lfo'.", ConvergenceWarning, stacklevel=2)
-        else:
-            terms, converged = criteria.penalised(result, shared, criterion)
-        warn_of_refits(converged, repr(name))
-        scores[name] = terms.loc[shared].to_numpy()
+    with each_of(list(named), "Refitting", progressbar and criterion == "lfo") as items:
+        for name in items:
+            result = named[name]
+            if criterion == "lfo":
+                terms, converged = criteria.leave_future_out(result, int(shared[0]))
+            elif criterion == "loo":
+                pointwise = criteria.terms_by_chain(cast(Fit, result), result._setting.series)
+                (terms, unreliable), converged = criteria.leave_one_out(pointwise), []
+                if unreliable:
+                    message = (
+                        f"Leave-one-out is unreliable at {unreliable} of the times of {name!r}."
+                    )
+                    warn(f"{message} Use criterion='lfo'.")
+            else:
+                terms, converged = criteria.penalised(result, shared, criterion)
+            warn_of_refits(converged, repr(name))
+            scores[name] = terms.loc[shared].to_numpy()
 
     order = sorted(scores, key=lambda name: scores[name].sum())
     each = np.array([scores[name] for name in order])

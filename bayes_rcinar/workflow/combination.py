@@ -1,6 +1,7 @@
 """A weighted combination of fits."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.storage.container import Record
+from bayes_rcinar.results.storage.saving import Saving
 
 
-class Combination(Checks):
+class Combination(Checks, Saving):
     """Several fits whose predictive distributions are mixed, from `auto`.
 
     It forecasts, predicts and checks its residuals as a `Fit` does.
@@ -112,6 +115,28 @@ class Combination(Checks):
 
     def _fitted(self) -> Forecast:
         return self.predict()
+
+    def _record(self) -> Record:
+        members = [fit._record() for fit in self._fits.values()]
+        settings = {
+            "kind": "combination",
+            "notes": self._notes,
+            "table": self._table.reset_index().to_dict("list"),
+            "members": {name: m.settings for name, m in zip(self._fits, members, strict=True)},
+        }
+        groups = {
+            f"fit_{k}/{name}": group
+            for k, m in enumerate(members)
+            for name, group in m.groups.items()
+        }
+        return Record(settings, groups)
+
+    @classmethod
+    def _restored(cls, record: Record, restore: Callable[[Record], Fit]) -> "Combination":
+        members = enumerate(record.settings["members"].items())
+        fits = {name: restore(Record(own, record.under(f"fit_{k}/"))) for k, (name, own) in members}
+        table = pd.DataFrame(record.settings["table"]).set_index("model")
+        return cls(fits, table, record.settings["notes"])
 
     def _heading(self) -> str:
         return f"A combination of models, on {len(self.y):,} counts"

@@ -36,13 +36,16 @@ def compare_estimates(
     >>> table.loc["lam", "estimate"].round(2).to_dict()
     {'cls': 0.94, 'cml': 1.1}
     """
-    tables = {}
-    for name, result in named_results(results).items():
-        table = result.summary(level).rename(columns={"mean": "estimate", "sd": "std_err"})
-        table = table.filter(["estimate", "std_err", "lower", "upper", "raw"])
-        tables[name] = table.loc[result._process.space.labels]
+    tables = {name: estimates_of(result, level) for name, result in named_results(results).items()}
     joined = pd.concat(tables, names=["method", "parameter"]).swaplevel()
     return joined.loc[list(joined.index.unique("parameter"))]
+
+
+def estimates_of(result: Result, level: float) -> pd.DataFrame:
+    """Return the columns that every kind of result has, for the model's own parameters."""
+    table = result.summary(level).rename(columns={"mean": "estimate", "sd": "std_err"})
+    table = table.filter(["estimate", "std_err", "lower", "upper", "raw"])
+    return table.loc[result._process.space.labels]
 
 
 def named_results(results: Iterable[Result] | Mapping[str, Result]) -> dict[str, Result]:

@@ -1,17 +1,14 @@
 """Forecast origins, and refitting on the counts before them."""
 
 import numbers
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import track
 
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, warn
 
 
 def first_origin(series: CountSeries, start: Any) -> int:
@@ -53,9 +50,4 @@ def warn_of_refits(converged: Sequence[bool], name: object) -> None:
     """Give one warning for all the refits that did not converge."""
     if failed := len(converged) - sum(converged):
         message = f"{failed} of the {len(converged)} refits of {name} may not have converged."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-
-
-def progress[T](items: Sequence[T], description: str, shown: bool) -> Iterable[T]:
-    """Go through some items, with a bar on the standard error if it is wanted."""
-    return track(items, description, console=Console(stderr=True)) if shown else items
+        warn(message, depth=2)

@@ -1,7 +1,6 @@
 """Scoring forecasts from a rolling origin."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +9,12 @@ import pandas as pd
 
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
-from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.models.base import Given, Model
 from bayes_rcinar.processes.base import Future
+from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.forecast import Forecast
-from bayes_rcinar.workflow.origins import first_origin, progress, too_early, warn_of_refits
+from bayes_rcinar.workflow.origins import first_origin, too_early, warn_of_refits
 
 _REFITS = 30
 
@@ -108,25 +108,25 @@ def backtest(
 
     result: Any = None
     tables, converged = {}, []
-    for at in progress(origins, "Forecasting", progressbar):
-        past, future = series[:at], series[at : at + horizon]
-        if fresh := (at - origins[0]) % every == 0:
-            earlier: Any = setting.over(past)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                if method == "bayes":
-                    result = model.fit(earlier, **options)
-                else:
-                    result = model.estimate(earlier, method, **options)
-            converged.append(result.converged)
-        if len(future.seen):
-            # A latent path's draws end where the fit did, so later origins filter it anew.
-            draws = result._for_forecast(None) if fresh else result._for_prediction(None)
-            past = replace(past, drop=result._setting.series.drop)
-            law = setting.process.forecast(draws, past, Future.of(future), rng)
-            forecast = Forecast._of(law, future.index, counts.iloc[:at])
-            actual = counts.iloc[at : at + horizon].to_numpy(float)
-            tables[series.index[at - 1]] = _scored(forecast, actual, prob)
+    with each_of(origins, "Forecasting", progressbar) as items:
+        for at in items:
+            past, future = series[:at], series[at : at + horizon]
+            if fresh := (at - origins[0]) % every == 0:
+                earlier: Any = setting.over(past)
+                with quietly():
+                    if method == "bayes":
+                        result = model.fit(earlier, **options)
+                    else:
+                        result = model.estimate(earlier, method, **options)
+                converged.append(result.converged)
+            if len(future.seen):
+                # A latent path's draws end where the fit did, so later origins filter it anew.
+                draws = result._for_forecast(None) if fresh else result._for_prediction(None)
+                past = replace(past, drop=result._setting.series.drop)
+                law = setting.process.forecast(draws, past, Future.of(future), rng)
+                forecast = Forecast._of(law, future.index, counts.iloc[:at])
+                actual = counts.iloc[at : at + horizon].to_numpy(float)
+                tables[series.index[at - 1]] = _scored(forecast, actual, prob)
     warn_of_refits(converged, repr(model))
     table = pd.concat(tables, names=["origin"])
     by_horizon = table.groupby("horizon")

@@ -1,0 +1,116 @@
+"""The options that the commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(panel: str) -> Callable[..., Any]:
+    return lambda text, *names, **more: typer.Option(
+        *names, help=text, rich_help_panel=panel, **more
+    )
+
+
+_input, _doubt, _model, _output = map(
+    _option, ("Input", "Where a file is ambiguous", "Model", "Output")
+)
+
+Seed = Annotated[int, _model("The same seed gives the same tables.", min=0)]
+By = Annotated[str | None, _input("A column that names the series of each row. Fits each.")]
+Folder = Annotated[Path | None, _output("With --by: keep finished series here, and resume.")]
+Workers = Annotated[int | None, _model("With --by: how many processes.", min=1)]
+Horizon = Annotated[int, _output("How many steps ahead.", min=1)]
+Prob = Annotated[float, _output("The probability of the intervals.")]
+Save = Annotated[Path | None, _output("Save the result as netCDF, for forecast or br.load.")]
+Criterion = Annotated[str | None, _model("lfo, loo, aic or bic. By default lfo; aic for cml.")]
+Length = Annotated[int | None, _output("How many counts.", "--length", "--n", "-n", min=1)]
+Param = Annotated[list[str] | None, _model("A parameter, such as phi=0.5 or phi=0.3,0.2. Repeat.")]
+
+
+@dataclass
+class Source:
+    """Where the counts come from."""
+
+    file: Annotated[
+        Path | None, typer.Argument(help="A CSV, TSV, text or xlsx file.", show_default=False)
+    ] = None
+    dataset: Annotated[str | None, _input("A bundled series: polio, earthquakes, discoveries.")] = (
+        None
+    )
+    column: Annotated[
+        str | None, _input("The column of the counts: a name, or a place from 0.")
+    ] = None
+    time: Annotated[
+        list[str] | None, _input("The column of the times. Repeat for year and month.")
+    ] = None
+    no_time: Annotated[bool, _input("Ignore any times.", "--no-time")] = False
+    consecutive: Annotated[
+        bool, _input("Absent dates are not gaps, as on trading days.", "--consecutive")
+    ] = False
+    dayfirst: Annotated[
+        bool | None, _doubt("How to read 01/02/1990.", "--dayfirst/--monthfirst")
+    ] = None
+    date_format: Annotated[str | None, _doubt("A strptime pattern; %G%V for weeks.")] = None
+    decimal: Annotated[str | None, _doubt("The decimal mark: '.' or ','.")] = None
+    duplicates: Annotated[str | None, _doubt("For a repeated time: sum, first or last.")] = None
+    totals: Annotated[str | None, _doubt("For a total row: drop or keep.")] = None
+    blanks: Annotated[str | None, _doubt("For an empty row in one column: skip or missing.")] = None
+    skip_rows: Annotated[list[int] | None, _doubt("A row to leave out, from 1. Repeat.")] = None
+    na_values: Annotated[list[str] | None, _doubt("A spelling of a missing count. Repeat.")] = None
+    separator: Annotated[str | None, _doubt("The character between cells.")] = None
+    encoding: Annotated[str | None, _doubt("Such as cp1252.")] = None
+    sheet: Annotated[str | None, _doubt("The name of a workbook's sheet.")] = None
+
+
+@dataclass
+class Choice:
+    """Which model, and how it is fitted."""
+
+    model: Annotated[
+        list[str] | None,
+        _model(
+            "INAR, RCINAR, DDRCINAR, NINAR2, RrINAR, GRrINAR, RrNGINAR, MSINAR, LongMemoryINAR or "
+            "auto, with any options as in 'INAR(lags=2, innovation=negbin)'. Repeat for compare."
+        ),
+    ] = None
+    method: Annotated[
+        list[str] | None, _model("bayes (default), cml, cls, ... Repeat for fit.")
+    ] = None
+    innovation: Annotated[str | None, _model("poisson, geometric, negbin, zip or zinb.")] = None
+    lags: Annotated[str | None, _model("2 for the lags 1 and 2, or a list such as 1,12.")] = None
+    states: Annotated[int | None, _model("How many hidden states.")] = None
+    season: Annotated[float | None, _model("The period of a seasonal cycle, in steps.")] = None
+    draws: Annotated[int | None, _model("The draws that each chain keeps.", min=1)] = None
+
+
+@dataclass
+class Sink:
+    """Where the results go."""
+
+    output: Annotated[Path | None, _output("Also write the table to a .csv or .json file.")] = None
+    plot: Annotated[Path | None, _output("Draw a figure into a .png, .pdf or .svg file.")] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take these dataclasses, and show Typer their fields in their place."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [p for name in own for p in members.get(name, {name: own[name]}).values()]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in members[name]})
+        command(**values)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run

@@ -1,0 +1,67 @@
+"""Messages on the standard error."""
+
+import functools
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import typer
+
+from bayes_rcinar.errors import DataError
+
+_FLAGS = (
+    "column|time|by|date_format|decimal|duplicates|totals|blanks|skip_rows|na_values|separator"
+    "|encoding|sheet|folder"
+)
+# The library's messages name Python's arguments.
+_PHRASES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "time=False": "--no-time",
+    "br.consecutive(y)": "--consecutive",
+    "draws= and tune=": "--draws",
+    "model.fit": "--method bayes",
+}
+
+
+def printable(text: str) -> str:
+    """Keep a user's text from steering the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
+
+
+def say(message: str) -> None:
+    """Print a message in the command line's own terms."""
+    for python, flag in _PHRASES.items():
+        message = message.replace(python, flag)
+    message = re.sub(
+        rf"\b({_FLAGS})=(?:\[(\d+)\]|('[^']*'|\d+))?",
+        lambda m: f"--{m[1].replace('_', '-')} {m[2] or m[3] or ''}".rstrip(),
+        message,
+    )
+    typer.echo(printable(message), err=True)
+
+
+def note(notes: Iterable[str], about: str = "") -> None:
+    """Print some notes."""
+    for text in notes:
+        say(f"Note{about and f' ({about})'}: {text}")
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """End a command that meets bad input with one message and the status 1."""
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+                warnings.simplefilter("once", UserWarning)
+                command(**values)
+        except BrokenPipeError:
+            raise
+        except (DataError, OSError, MemoryError) as error:
+            say(f"Error: {str(error) or 'There is not enough memory.'}")
+            raise typer.Exit(1) from None
+
+    return run

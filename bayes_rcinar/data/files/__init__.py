@@ -1,0 +1,1 @@
+"""Reading counts from files as people save them, and writing files safely."""

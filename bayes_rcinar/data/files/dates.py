@@ -1,0 +1,131 @@
+"""One date as people write it."""
+
+import re
+from collections.abc import Callable
+from datetime import date, datetime, timedelta
+from functools import cache
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch. A name may be cut short.
+_MONTHS = (
+    "january januar jänner janvier enero gennaio janeiro januari",
+    "february februar février fevrier febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro",
+)
+_CLOCK = re.compile(r"[ t,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?$")
+_FILLER = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(st|nd|rd|th)\b| (of|de)\b"
+)
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_SHAPE = re.compile(r"[\w ./,'-]{4,40}")
+_WORDS = {
+    "w": "w",
+    "wk": "w",
+    "kw": "w",
+    "week": "w",
+    "q": "q",
+    "m": "",
+    "年": "",
+    "月": "",
+    "日": "",
+}
+ISO = re.compile(
+    r"\d{4}-\d\d-\d\d(?:[ t]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?(?:z|[+-]\d\d:?\d\d))?)?"
+)
+
+# A date's shape has a letter for each part: y a year of four digits, n a short number, b a
+# month's name, w and q the marks of a week and a quarter, and 6 or 8 so many digits in a row.
+# Each shape has its readings, which name the numbers in turn.
+_READINGS = {
+    "ynn": ("ymd",),
+    "nny": ("dmy", "mdy"),
+    "nnn": ("dmy", "mdy", "ymd"),
+    "nby": ("dmy",),
+    "bny": ("mdy",),
+    "ybn": ("ymd",),
+    "nbn": ("dmy",),
+    "bnn": ("mdy",),
+    "yn": ("ym", "yw"),
+    "ny": ("my",),
+    "by": ("my",),
+    "yb": ("ym",),
+    "bn": ("my",),
+    "ywn": ("yw",),
+    "ywnn": ("ywu",),
+    "wny": ("wy",),
+    "yqn": ("yq",),
+    "qny": ("qy",),
+    "6": ("ym", "yw"),
+    "8": ("ymd",),
+    "y": ("y",),
+}
+
+type Parts = tuple[tuple[str, ...], list[int], timedelta]
+
+
+@cache
+def month_number(word: str) -> int | None:
+    """Return the month that a name or its first three or more letters stand for."""
+    found = [k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return found[0] if len(word) >= 3 and len(found) == 1 else None
+
+
+def parts(cell: str) -> Parts | None:
+    """Split a tidied cell into its possible readings, its numbers and its time of day."""
+    clock = timedelta()
+    if match := _CLOCK.search(cell):
+        hours, minutes, seconds = (int(group or 0) for group in match.groups()[:3])
+        hours = hours % 12 + 12 * (match[4] == "pm") if match[4] else hours
+        cell, clock = cell[: match.start()], timedelta(0, 3600 * hours + 60 * minutes + seconds)
+    if not _SHAPE.fullmatch(cell) or ("," in cell and not re.search("[a-z],|, ", cell)):
+        return None
+    shape, numbers = "", []
+    for token in _TOKEN.findall(_FILLER.sub("", cell)):
+        if token in _WORDS:
+            shape += _WORDS[token]
+        elif token.isdecimal():
+            shape += {1: "n", 2: "n", 4: "y", 6: "6", 8: "8"}.get(len(token), "?")
+            numbers += [int(part) for part in (token[:4], token[4:6], token[6:]) if part]
+        else:
+            shape += "b" if (month := month_number(token)) else "?"
+            numbers.append(month or 0)
+    return (_READINGS[shape], numbers, clock) if shape in _READINGS else None
+
+
+def iso_week(year: int, week: int) -> date:
+    """Return the Monday of an ISO week."""
+    return date.fromisocalendar(year, week, 1)
+
+
+def mmwr_week(year: int, week: int) -> date:
+    """Return the Sunday of a week as the US CDC numbers them."""
+    fourth = date(year, 1, 4)
+    start = fourth + timedelta(7 * (week - 1) - fourth.isoweekday() % 7)
+    if (start + timedelta(3)).year != year:
+        raise ValueError(week)
+    return start
+
+
+def assembled(
+    found: Parts, reading: str, century: Callable[[int], int], weeks: Callable[[int, int], date]
+) -> datetime | None:
+    """Return the start of the time that one reading gives. None if there is no such time."""
+    readings, numbers, clock = found
+    named = dict(zip(reading if reading in readings else readings[0], numbers, strict=True))
+    year = century(named["y"]) if named["y"] < 100 else named["y"]
+    try:
+        if "w" in named:
+            day = weeks(year, named["w"]) + timedelta(named.get("u", 1) - 1)
+        else:
+            day = date(year, named.get("m", 3 * named.get("q", 1) - 2), named.get("d", 1))
+    except (ValueError, OverflowError):
+        return None
+    return datetime(day.year, day.month, day.day) + clock

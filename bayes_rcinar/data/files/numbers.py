@@ -1,0 +1,66 @@
+"""Numbers and missing values as people write them."""
+
+import re
+import unicodedata
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nd"}
+    | {"n.d.", "missing", "\\n", ".", "..", "...", "?", "-", "--", "\u2013", "\u2014"}
+)
+
+
+def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+    # Groups of two are the Indian style.
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other} '\u2019]\d{{3}})+|(?:{other}\d\d)+{other}\d{{3}})"
+    return re.compile(rf"[+-]?(?:{grouped}|\d+|(?={decimal}\d))(?:{decimal}\d*)?(?:e[+-]?\d+)?")
+
+
+_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+MARKS = tuple(_PATTERNS)
+
+
+def tidied(cell: str) -> str:
+    """Return a cell in lower case, without odd spaces or a spreadsheet's marks of text."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
+    cell = " ".join(cell.split()).lower()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """Read a tidied cell with a given decimal mark. None if it is no number."""
+    if not _PATTERNS[decimal].fullmatch(cell):
+        return None
+    if cell.isdecimal():
+        return float(cell)
+    return float(re.sub(rf"[^\de+{decimal}-]", "", cell).replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a tidied cell is a number under either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def is_count(cell: str) -> bool:
+    """Tell whether a tidied cell is whole and not negative under either decimal mark."""
+    values = (number(cell, mark) for mark in MARKS)
+    return any(value is not None and value >= 0 and value.is_integer() for value in values)
+
+
+def decimal_mark(cells: list[str], separator: str) -> str | None:
+    """Return the decimal mark of a column's distinct cells. None if 1.234 could be either."""
+    readings = [(cell, number(cell, "."), number(cell, ",")) for cell in cells]
+    points = sum(point is not None and comma is None for _, point, comma in readings)
+    commas = sum(point is None and comma is not None for _, point, comma in readings)
+    if points or commas:
+        return "." if points >= commas else ","
+    unsettled = [cell for cell, point, comma in readings if point != comma]
+    if not unsettled:
+        return "."
+    # Files with semicolons come from the countries that write a decimal comma.
+    usual, thousands = (",", ".") if separator == ";" else (".", ",")
+    if all(cell.endswith("000") for cell in unsettled):
+        everywhere = all(point != comma or not point for _, point, comma in readings)
+        mark = usual if everywhere else thousands
+        return usual if all(mark in cell for cell in unsettled) else None
+    return usual if all(thousands in cell for cell in unsettled) else None

@@ -1,0 +1,105 @@
+"""Showing that work goes on: in a terminal, a notebook or a log."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from html import escape
+from typing import Any
+
+_BAR = 24
+# Seconds before a line first shows, and between its updates when watched and in a log.
+_PATIENCE, _LIVELY, _LOGGED = 0.7, 0.25, 20.0
+
+# Work inside other work shows no line of its own, even if the outer one is hidden.
+_inside = ContextVar("inside", default=False)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython and ipython.get_ipython(), "kernel")
+
+
+def is_watched() -> bool:
+    """Tell whether a person sees the standard error as it is written."""
+    return _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
+class _Line:
+    """A line that is rewritten in place, or in a log written anew."""
+
+    def __init__(self) -> None:
+        self._stream, self._watched, self._last = sys.stderr, is_watched(), ""
+        self._handle: Any = None
+        if _in_notebook():
+            from IPython.display import display  # noqa: PLC0415 (only there in a notebook)
+
+            self._handle = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def show(self, text: str) -> None:
+        if self._handle is not None:
+            html = {"text/html": f"<pre>{escape(text)}</pre>"} if text else {}
+            self._handle.update({"text/plain": text} | html, raw=True)
+        elif self._watched:
+            print(f"\r{text:<{len(self._last)}}\r", end="", file=self._stream, flush=True)
+        elif text:
+            print(text, file=self._stream, flush=True)
+        self._last = text
+
+
+@contextmanager
+def waiting(describe: Callable[[], str], shown: bool) -> Iterator[None]:
+    """Show a description and the time spent, for as long as some work takes."""
+    shown, token = shown and not _inside.get(), _inside.set(True)
+    ended, start = threading.Event(), time.monotonic()
+
+    def tick(line: _Line, pause: float) -> None:
+        wait = _PATIENCE
+        while not ended.wait(wait):
+            minutes, seconds = divmod(int(time.monotonic() - start), 60)
+            line.show(f"{describe()} {minutes}:{seconds:02}")
+            wait = pause
+        line.show("")
+
+    if shown:
+        pause = _LIVELY if is_watched() else _LOGGED
+        (thread := threading.Thread(target=tick, args=(_Line(), pause), daemon=True)).start()
+    try:
+        yield
+    finally:
+        _inside.reset(token)
+        ended.set()
+        if shown:
+            thread.join()
+
+
+@contextmanager
+def counting(what: str, total: int, shown: bool, done: int = 0) -> Iterator[Callable[[], None]]:
+    """Show a bar, and yield the function that moves it on by one."""
+
+    def advance() -> None:
+        nonlocal done
+        done += 1
+
+    def describe() -> str:
+        return f"{what} [{'#' * (_BAR * done // max(total, 1)):<{_BAR}}] {done:,}/{total:,}"
+
+    with waiting(describe, shown):
+        yield advance
+    if shown and not (is_watched() or _inside.get()):
+        print(describe(), file=sys.stderr)
+
+
+@contextmanager
+def each_of[T](items: Sequence[T], what: str, shown: bool) -> Iterator[Iterator[T]]:
+    """Yield some items to go through, under a bar."""
+    with counting(what, len(items), shown) as advance:
+
+        def going() -> Iterator[T]:
+            for item in items:
+                yield item
+                advance()
+
+        yield going()

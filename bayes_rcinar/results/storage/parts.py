@@ -1,0 +1,127 @@
+"""The parts that every saved result has: its model and series, and any prior."""
+
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.kernels.jit import floats, ints
+from bayes_rcinar.processes.effects import Standardisation
+from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.space import Space
+from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.storage import labels
+from bayes_rcinar.results.storage.container import Record
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+# The group of what ArviZ's groups leave out.
+OWN = "bayes_rcinar"
+
+
+def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
+    """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
+    import xarray  # noqa: PLC0415 (slow to import)
+
+    model, series, regressors = setting.model, setting.series, setting.process.regressors
+    index, ticks = labels.encode_index(series.index)
+    settings["model"] = {
+        "name": type(model).__name__,
+        "options": {f.name: getattr(model, f.name) for f in fields(model)},
+    }
+    settings["parameters"] = setting.process.space.labels
+    settings["series"] = {
+        "name": labels.encode_label(series.name),
+        "index": index,
+        "rule": series.rule,
+        "phase": int(series.phase),
+        "drop": bool(series.drop),
+        **{name: getattr(regressors, name) for name in ("exposure", "exog", "exog_phi")},
+    }
+    arrays: dict[str, Any] = {
+        "counts": ("position", series.values),
+        "index": ("position", ticks),
+        "draws": (("chain", "draw", "parameter"), draws),
+    }
+    if series.design.size:
+        arrays["design"] = (("position", "column"), series.design)
+    if series.states is not None:
+        arrays["states"] = ("position", series.states)
+    return Record(settings, {OWN: xarray.Dataset(arrays)})
+
+
+def setting_of(record: Record, named_model: Callable[..., Any]) -> Setting:
+    """Return the setting that `record_of` wrote."""
+    own, code = record.groups[OWN], record.settings["series"]
+    model = named_model(record.settings["model"]["name"], record.settings["model"]["options"])
+    counts, states = (
+        ints(own["counts"].values),
+        ints(own["states"].values) if "states" in own else None,
+    )
+    given = {"exog": tuple(code["exog"]), "exog_phi": tuple(code["exog_phi"])}
+    regressors = replace(model._process.regressors, exposure=code["exposure"], **given)
+    process = model._process_with(regressors, known=states is not None)
+    design = floats(own["design"].values if "design" in own else np.empty((len(counts), 0)))
+    # The kernels trust their arrays.
+    columns = bool(regressors) + len(regressors.on_lam) + len(regressors.exog_phi)
+    if (
+        record.settings["parameters"] != process.space.labels
+        or own["draws"].shape[2:] != (len(process.space),)
+        or design.shape != (len(counts), columns)
+        or counts.min() < -1
+        or (states is not None and not -1 <= states.min() <= states.max() < process.states)
+    ):
+        raise ValueError("its arrays do not suit its model")
+    index = labels.decode_index(code["index"], own["index"].values)
+    name = labels.decode_label(code["name"])
+    series = CountSeries(
+        counts, index, name, design, states, code["rule"], code["phase"], code["drop"]
+    )
+    return Setting(model, process, series)
+
+
+def encode_prior(prior: JointPrior) -> dict[str, Any]:
+    """Write a prior as JSON."""
+    return {
+        "entries": [asdict(e) if isinstance(e, Marginal) else e for e in prior.entries],
+        "chosen": sorted(prior.chosen),
+        "centre": prior.scales.centre.tolist(),
+        "scale": prior.scales.scale.tolist(),
+    }
+
+
+def decode_prior(code: dict[str, Any], space: Space) -> JointPrior:
+    """Invert `encode_prior`."""
+    entries = [_marginal(e) if isinstance(e, dict) else float(e) for e in code["entries"]]
+    scales = Standardisation(space, floats(code["centre"]), floats(code["scale"]), space.box[0, 1])
+    return JointPrior(space, entries, scales, code["chosen"])
+
+
+def _marginal(code: dict[str, Any]) -> Marginal:
+    # The family is looked up by name, so a file may name nothing but a distribution.
+    if code["family"] not in ("Beta", "Exponential", "LogNormal", "Normal", "Mixture"):
+        import preliz  # noqa: PLC0415 (slow to import)
+
+        if code["family"] not in [law.__name__ for law in preliz.distributions.all_continuous]:
+            raise ValueError(f"{code['family']!r} is no distribution")
+    params = {name: float(value) for name, value in code["params"].items()}
+    parts = tuple(map(_marginal, code["parts"]))
+    return Marginal(code["family"], params, code["lower"], code["upper"], parts)
+
+
+def relabelled(group: "Dataset", setting: Setting, name: str, *, storing: bool) -> "Dataset":
+    """Swap a group's times for ones that netCDF can hold, or put the series' own back."""
+    index = setting.series.index[1:] if name == "latent" else setting.index
+    if group.sizes.get("time") != len(index):
+        return group
+    times: Any = index.to_flat_index().rename("time")
+    if storing and hasattr(times, "to_timestamp"):
+        times = times.to_timestamp()
+    elif storing and getattr(times, "tz", None):
+        times = times.tz_convert(None)
+    elif storing and times.dtype.kind not in "iufMm":
+        times = np.array([str(label) for label in times])
+    return group.assign_coords(time=times)

@@ -1,0 +1,1 @@
+"""One model on many series, on many cores."""

@@ -1,0 +1,118 @@
+"""Fitting one model to each of many series."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayes_rcinar.data.files.writing import Location
+from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
+from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.models.base import Model
+from bayes_rcinar.progress import counting
+from bayes_rcinar.workflow.many import panel
+from bayes_rcinar.workflow.many.folder import Folder
+from bayes_rcinar.workflow.many.job import Job, Outcome, failure
+from bayes_rcinar.workflow.many.tables import ManyFits, tabulated
+from bayes_rcinar.workflow.many.workers import Task, as_executor, run
+
+_KILLS = "Every worker that ran this series died, perhaps for lack of memory."
+
+
+def fit_many(
+    model: Model[Any] | str,
+    frame: pd.DataFrame | Mapping[Any, Any],
+    method: str = "bayes",
+    *,
+    horizon: int = 12,
+    by: Hashable = None,
+    time: Hashable = None,
+    column: Hashable = None,
+    executor: Any = None,
+    workers: int | None = None,
+    folder: Location | None = None,
+    level: float = 0.95,
+    prob: float = 0.9,
+    random_seed: Seed = 0,
+    progressbar: bool = True,
+    **options: Any,
+) -> ManyFits:
+    """Fit a model to each series of a table, in parallel, and forecast each.
+
+    A series that cannot be fitted is reported in the diagnostics, and does not stop the rest.
+
+    Parameters
+    ----------
+    model : a model, or "auto"
+    frame : pandas.DataFrame or dict
+        Wide, with a column for each series; long, with a row for each series and time; or a
+        dict of series by name.
+    method : str, default "bayes"
+        ``"bayes"``, or one of the model's ``methods``.
+    horizon : int, default 12
+        How many steps to forecast. 0 for none.
+    by, time, column : column names, optional
+        Those of the series' names, the times and the counts, where the table leaves a doubt.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        By default, processes on this machine. The results do not depend on it.
+    workers : int, optional
+        How many such processes; by default one for each core. With 1, this process does it all.
+    folder : str or path, optional
+        Where to keep each series as it finishes. The same call then resumes an interrupted run.
+    level : float, default 0.95
+        That of the parameters' intervals.
+    prob : float, default 0.9
+        That of the forecasts' intervals.
+    random_seed : int or numpy.random.Generator, default 0
+        Each series' seed derives from it and from the series' name.
+    progressbar : bool, default True
+    **options
+        For ``model.fit`` or ``model.estimate``. All series share any covariates, whose index
+        must hold the forecast's times too.
+
+    Returns
+    -------
+    ManyFits
+
+    Examples
+    --------
+    >>> import bayes_rcinar as br
+    >>> frame = {name: br.datasets.load(name) for name in ("polio", "discoveries")}
+    >>> many = br.fit_many(br.INAR(), frame, "cml", workers=1, progressbar=False)
+    >>> many.estimates.query("parameter == 'lam'")["estimate"].round(2).tolist()
+    [1.1, 2.47]
+    """
+    if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
+        raise DataError(f"fit_many needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
+    job = Job(
+        model if isinstance(model, Model) else None,
+        method,
+        whole(horizon, "horizon", least=0, most=MAX_HORIZON),
+        probability(level, "level"),
+        probability(prob, "prob"),
+        int(generator(random_seed).integers(2**31)),
+        options,
+    )
+    job.check()
+    workers, executor = (
+        workers if workers is None else whole(workers, "workers"),
+        as_executor(executor),
+    )
+    series = panel.split(frame, by, time, column)
+    check_cells(40 * len(series) * job.horizon, "The forecasts", "Choose a shorter horizon.")
+    kept = None if folder is None else Folder(folder, job)
+    outcomes = {k: found for k, y in series.items() if kept and (found := kept.read(k, y))}
+    tasks = [task for task in series.items() if task[0] not in outcomes]
+    notes = [f"{len(outcomes):,} series were read from the folder."] * bool(outcomes)
+
+    with counting("Fitting the series", len(series), progressbar, len(outcomes)) as advance:
+
+        def finish(task: Task, outcome: Outcome | None) -> None:
+            if kept and outcome:
+                kept.write(*task, outcome)
+            outcomes[task[0]] = outcome or failure(_KILLS)
+            advance()
+
+        notes += run(job, tasks, executor, workers, finish)
+    return tabulated(job, series, outcomes, notes)

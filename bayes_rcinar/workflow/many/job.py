@@ -1,0 +1,119 @@
+"""What a worker does with one series."""
+
+import hashlib
+import inspect
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.bayes.priors import joint_prior
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.errors import DataError, quietly
+from bayes_rcinar.models.base import Given, Model
+from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.workflow.estimates import estimates_of
+
+# Plain lists and numbers, which pass cheaply between processes and into JSON.
+type Outcome = dict[str, Any]
+
+_COVARIATES = ("exog", "exposure", "exog_phi")
+
+
+def failure(message: str) -> Outcome:
+    """Return the outcome of a series that gave nothing."""
+    return {"diagnostics": {"status": "failed", "message": message}}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model, or None for `auto`, with the arguments of `fit_many` that decide the results."""
+
+    model: Model[Any] | None
+    method: str
+    horizon: int
+    level: float
+    prob: float
+    seed: int
+    options: dict[str, Any]
+
+    def check(self) -> None:
+        """Refuse now what would fail for every series."""
+        model = self.model
+        one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
+        allowed: list[str] = []
+        if model is not None:
+            call = model.fit if self.method == "bayes" else model._estimators[self.method]
+            allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
+        for name in self.options:
+            one_of(name, set(allowed) - {"given", "progressbar"}, "option")
+        if model is not None and self.method == "bayes":
+            model._sampling(False, **{k: v for k, v in self.options.items() if k in _SAMPLING})
+            if not any(name in self.options for name in _COVARIATES):
+                joint_prior(model._setting(np.arange(2000) % 7), self.options.get("priors"))
+
+    def seed_of(self, name: Hashable) -> int:
+        """Return a series' seed, which no order, executor or other series changes."""
+        return int.from_bytes(hashlib.sha256(f"{self.seed}:{name}".encode()).digest()[:4])
+
+    def __call__(self, name: Hashable, y: Any) -> Outcome:
+        """Fit and forecast a series. Whatever goes wrong is in the outcome."""
+        outcome: Outcome = {}
+        try:
+            with quietly():
+                result = self._fitted(y, self.seed_of(name))
+                outcome = _auto_tables(result) if self.model is None else self._tables(result)
+                if self.horizon:
+                    given = {k: v for k, v in self.options.items() if k in _COVARIATES}
+                    table = result.forecast(self.horizon, **given).to_frame(self.prob)
+                    outcome["forecasts"] = _columns(table)
+        except Exception as error:
+            cause = str(error) if isinstance(error, DataError) else repr(error)
+            if not outcome:
+                return failure(cause)
+            outcome["diagnostics"] |= {"status": "failed", "message": f"No forecast: {cause}"}
+        return outcome
+
+    def _fitted(self, y: Any, seed: int) -> Any:
+        if isinstance(y, DataError):
+            raise y
+        if self.model is None:
+            from bayes_rcinar.workflow.automatic import auto  # noqa: PLC0415 (slow to import)
+
+            return auto(y, random_seed=seed, progressbar=False)
+        if self.method != "bayes":
+            return self.model.estimate(y, self.method, **self.options)
+        options: dict[str, Any] = {"cores": 1, "log_likelihood": False} | self.options
+        return self.model.fit(y, random_seed=seed, progressbar=False, **options)
+
+    def _tables(self, result: Any) -> Outcome:
+        row = _verdict(result, result.converged)
+        if isinstance(result, Fit):
+            chains = result._diagnostics
+            row |= {"r_hat": chains["r_hat"].max(), "divergences": result.divergences}
+            row |= {name: chains[name].min() for name in ("ess_bulk", "ess_tail")}
+        elif self.method == "cml":
+            row |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
+        table = estimates_of(result, self.level)
+        return {"diagnostics": row, "estimates": {"parameter": list(table.index)} | _columns(table)}
+
+
+_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
+
+
+def _verdict(result: Any, converged: bool) -> dict[str, Any]:
+    status = "ok" if converged else "not converged"
+    return {"status": status, "n": int(result.y.count()), "message": " ".join(result.notes)}
+
+
+def _auto_tables(result: Any) -> Outcome:
+    table = result.summary()
+    row = _verdict(result, table["status"].isin(["converged", "short chains"]).all())
+    weights = {"parameter": [f"weight of {name}" for name in table.index]}
+    return {"diagnostics": row, "estimates": weights | {"estimate": table["weight"].tolist()}}
+
+
+def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: column.tolist() for name, column in table.items()}

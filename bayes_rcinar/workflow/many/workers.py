@@ -1,0 +1,151 @@
+"""Running a job on an executor, through the deaths of its workers."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Hashable
+from concurrent.futures import BrokenExecutor, Future
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import loky
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.workflow.many.job import Job, Outcome
+
+type Task = tuple[Hashable, Any]
+# Takes a task and its outcome, which is None if the task kills every worker that runs it.
+type Finish = Callable[[Task, Outcome | None], None]
+
+# Enough to keep a large cluster busy, and few enough that any scheduler keeps up.
+_IN_FLIGHT = 2000
+_TRIES_ALONE = 2
+# The workers already fill the cores.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class _Pool:
+    """The local workers. They outlive a call, and so keep what they have compiled."""
+
+    lock = threading.Lock()
+    executor: Any = None
+    size = 0
+
+    @classmethod
+    def of(cls, size: int) -> Any:
+        if cls.executor is None or cls.size != size:
+            cls.close()
+            # Unlike the standard library's, these do not import the user's script again.
+            cls.executor, cls.size = (
+                loky.ProcessPoolExecutor(size, timeout=300, env=_ONE_THREAD),
+                size,
+            )
+        return cls.executor
+
+    @classmethod
+    def close(cls) -> None:
+        if cls.executor is not None:
+            cls.executor.shutdown(kill_workers=True)
+        cls.executor = None
+
+
+def as_executor(executor: Any) -> Any:
+    """Return a user's executor, or the one that a Dask client offers."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise DataError(
+            "executor must be a concurrent.futures executor or a Dask client, "
+            f"not {type(executor).__name__}."
+        )
+    return executor
+
+
+def run(
+    job: Job, tasks: list[Task], executor: Any, workers: int | None, finish: Finish
+) -> list[str]:
+    """Finish every task, and return notes on what went wrong with the workers."""
+    waiting, notes = deque(tasks), []
+    if executor is not None:
+        lost, broken = _drain(job, waiting, executor, _IN_FLIGHT, finish)
+        if broken:
+            notes.append("The executor broke, so this machine's cores fitted the rest.")
+            waiting.extendleft(reversed(lost))
+        else:
+            for task in lost:
+                if _drain(job, deque([task]), executor, 1, finish)[0]:
+                    finish(task, None)
+    if workers is None and len(waiting) == 1 and not notes:
+        workers = 1
+    if workers == 1 and not notes:
+        for task in waiting:
+            finish(task, job(*task))
+    elif waiting:
+        with _Pool.lock:
+            deaths = _run_here(job, waiting, workers or loky.cpu_count(), finish)
+        notes += [f"Workers died and were replaced, {deaths} time{'s' * (deaths > 1)}."] * bool(
+            deaths
+        )
+    return notes
+
+
+def _run_here(job: Job, waiting: deque[Task], size: int, finish: Finish) -> int:
+    deaths = 0
+
+    def attempt(tasks: deque[Task]) -> list[Task]:
+        nonlocal deaths
+        lost, broken = _drain(job, tasks, _Pool.of(size), 3 * size, finish)
+        if broken:
+            deaths += 1
+            _Pool.close()
+        return lost
+
+    try:
+        while waiting:
+            # Any of the lost may have killed the worker, so each runs alone.
+            for task in attempt(waiting):
+                if all(attempt(deque([task])) for _ in range(_TRIES_ALONE)):
+                    finish(task, None)
+    except BaseException:
+        _Pool.close()
+        raise
+    return deaths
+
+
+def _drain(
+    job: Job, waiting: deque[Task], executor: Any, limit: int, finish: Finish
+) -> tuple[list[Task], bool]:
+    """Run tasks until none waits or the executor breaks. Return those lost, and if it broke."""
+    running: dict[Future[Outcome], Task] = {}
+    done: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    lost: list[Task] = []
+    broken = False
+    try:
+        while running or (waiting and not broken):
+            if waiting and not broken and len(running) < limit and done.empty():
+                task = waiting.popleft()
+                try:
+                    running[future := executor.submit(job, *task)] = task
+                    future.add_done_callback(done.put)
+                except BrokenExecutor:
+                    lost, broken = [*lost, task], True
+                continue
+            try:
+                # Without a timeout, Windows would not let Ctrl-C through.
+                future = done.get(timeout=1)
+            except Empty:
+                continue
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                lost.append(running[future])
+                broken |= isinstance(error, BrokenExecutor)
+            else:
+                finish(running[future], future.result())
+            del running[future]
+    finally:
+        # After an interrupt, keep what has finished.
+        for future, task in running.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                finish(task, future.result())
+            elif not isinstance(executor, loky.ProcessPoolExecutor):
+                future.cancel()
+    return lost, broken

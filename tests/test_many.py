@@ -1,0 +1,222 @@
+import json
+import multiprocessing
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import preliz as pz
+import pytest
+from distributed import Client, LocalCluster
+
+import bayes_rcinar as br
+from bayes_rcinar.workflow.many.job import Job
+from tests import saved, shared
+
+MODEL = br.INAR()
+QUIET = {"horizon": 2, "progressbar": False}
+
+
+@pytest.fixture(scope="module")
+def wide():
+    columns = {f"s{k}": MODEL.simulate(60, {"phi": 0.4, "lam": 1 + k % 3}, k) for k in range(12)}
+    return pd.DataFrame(columns).set_axis(pd.date_range("2020", periods=60, freq="MS", name="date"))
+
+
+@pytest.fixture(scope="module")
+def serial(wide):
+    return br.fit_many(MODEL, wide, "cml", workers=1, **QUIET)
+
+
+def assert_same(one, other):
+    for name in ("estimates", "diagnostics", "forecasts"):
+        pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
+
+
+class Fatal(list):
+    """Counts that kill the worker that reads them: always, or while a fuse file is there."""
+
+    def __init__(self, counts, fuse=None):
+        super().__init__(counts)
+        self.fuse = fuse
+
+    def __reduce__(self):
+        return _arrive, (list(self), self.fuse)
+
+
+def _arrive(counts, fuse):
+    if multiprocessing.current_process().name == "MainProcess":
+        return Fatal(counts, fuse)
+    if fuse is None or Path(fuse).exists():
+        if fuse:
+            os.unlink(fuse)
+        os.kill(os.getpid(), signal.SIGKILL)
+    return counts
+
+
+def with_fuse(wide, tmp_path):
+    plain = {name: y.tolist() for name, y in wide.items()}
+    (fuse := tmp_path / "fuse").touch()
+    expected = br.fit_many(MODEL, plain, "cml", workers=1, **QUIET)
+    return plain | {"s5": Fatal(plain["s5"], str(fuse))}, expected, fuse
+
+
+def test_the_tables_are_those_of_single_fits(wide, serial):
+    single = MODEL.estimate(wide["s4"])
+    rows = serial.estimates.query("series == 's4'").set_index("parameter").drop(columns="series")
+    pd.testing.assert_frame_equal(rows, single.summary(), check_names=False)
+    future = (
+        serial.forecasts.query("series == 's4'").set_index("time").drop(columns=["series", "step"])
+    )
+    pd.testing.assert_frame_equal(
+        future, single.forecast(2).to_frame(), check_names=False, check_freq=False
+    )
+    assert serial.diagnostics.set_index("series").loc["s4", "aic"] == single.aic
+    assert len(serial.plot().axes) == 3
+
+
+def test_long_tables_give_what_the_wide_one_does(wide, serial):
+    long = wide.melt(var_name="area", value_name="n", ignore_index=False).reset_index()
+    newest_first = long.sort_values("date", ascending=False, kind="stable")
+    for frame in (
+        long,
+        newest_first.astype({"date": str}),
+        long.set_index(["area", "date"])["n"],
+        wide.reset_index(),
+    ):
+        assert_same(br.fit_many(MODEL, frame, "cml", workers=1, **QUIET), serial)
+    with pytest.raises(br.DataError, match="by="):
+        br.fit_many(MODEL, long.assign(area=long["area"].str[1:].astype(int)), "cml")
+
+
+def test_a_bad_series_is_reported_and_stops_nothing(wide, serial):
+    frame = wide.assign(flat=0, negative=-wide["s0"], empty=np.nan, **{"<b>words": "x"})
+    found = br.fit_many(MODEL, frame, "cml", workers=1, **QUIET)
+    causes = ["constant", "negative", "missing", "text"]
+    assert all(cause in text for cause, text in zip(causes, found.failures, strict=True))
+    pd.testing.assert_frame_equal(found.estimates, serial.estimates)
+    assert "12 ok, 4 failed" in found._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "mle"},
+        {"drawz": 1},
+        {"draws": 0},
+        {"priors": {"lambda": 1}},
+        {"executor": 3},
+        {"horizon": -1},
+    ],
+)
+def test_a_mistake_in_the_call_is_raised_once(wide, options):
+    with pytest.raises(br.DataError):
+        br.fit_many(MODEL, wide, **options)
+
+
+def test_posteriors_depend_on_neither_executor_nor_order(wide):
+    frame, options = wide.iloc[:, :4], {"draws": 50, "tune": 100, **QUIET}
+    found = br.fit_many(MODEL, frame, workers=1, **options)
+    with ThreadPoolExecutor(2) as threads:
+        assert_same(br.fit_many(MODEL, frame, executor=threads, **options), found)
+    assert_same(br.fit_many(MODEL, frame, workers=2, **options), found)
+    alone = br.fit_many(MODEL, frame[["s3"]], **options)
+    np.testing.assert_array_equal(alone.estimates["estimate"], found.estimates["estimate"][-2:])
+    assert found.diagnostics["seed"].is_unique
+    assert (found.diagnostics["status"] == "not converged").all()
+    with pytest.warns(br.ConvergenceWarning):
+        again = MODEL.fit(
+            frame["s3"],
+            draws=50,
+            tune=100,
+            random_seed=alone.diagnostics["seed"][0],
+            progressbar=False,
+        )
+    assert again.params["lam"] == pytest.approx(alone.estimates["estimate"][1], rel=1e-12)
+
+
+def test_a_killed_worker_changes_nothing(wide, tmp_path):
+    frame, expected, fuse = with_fuse(wide, tmp_path)
+    found = br.fit_many(MODEL, frame, "cml", workers=2, **QUIET)
+    assert not fuse.exists()
+    assert_same(found, expected)
+    assert "died" in found.notes[0]
+
+    fuse.touch()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        found = br.fit_many(MODEL, frame, "cml", executor=pool, workers=2, **QUIET)
+    assert_same(found, expected)
+    assert "executor broke" in found.notes[0]
+
+
+def test_a_series_that_kills_every_worker_fails_alone(wide):
+    found = br.fit_many(MODEL, {"a": wide["s0"], "b": Fatal([1, 2, 3])}, "cml", workers=2, **QUIET)
+    assert found.diagnostics["status"].tolist() == ["ok", "failed"]
+    assert "died" in found.failures["b"]
+
+
+def test_a_dask_cluster_gives_the_same_through_a_death(wide, serial, tmp_path):
+    frame, expected, fuse = with_fuse(wide, tmp_path)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        assert_same(br.fit_many(MODEL, wide, "cml", executor=client, **QUIET), serial)
+        assert_same(br.fit_many(MODEL, frame, "cml", executor=client, **QUIET), expected)
+    assert not fuse.exists()
+
+
+def test_an_interrupted_run_resumes(wide, serial, tmp_path, monkeypatch):
+    fitted, call = [], Job.__call__
+
+    def counted(job, name, y):
+        fitted.append(name)
+        if len(fitted) == 6:
+            raise KeyboardInterrupt
+        return call(job, name, y)
+
+    monkeypatch.setattr(Job, "__call__", counted)
+    options = {"folder": tmp_path / "run", "workers": 1, **QUIET}
+    with pytest.raises(KeyboardInterrupt):
+        br.fit_many(MODEL, wide, "cml", **options)
+    assert_same(br.fit_many(MODEL, wide, "cml", **options), serial)
+    assert fitted[6:] == list(wide)[5:]
+
+    # Only changed counts and a damaged file are fitted again.
+    del fitted[:]
+    (file,) = (
+        f for f in tmp_path.glob("run/series/*") if json.loads(f.read_text())["series"] == "s1"
+    )
+    file.write_text(file.read_text()[:50])
+    br.fit_many(MODEL, wide.assign(s7=wide["s7"] + 1), "cml", **options)
+    assert fitted == ["s1", "s7"]
+
+
+def test_a_folder_refuses_other_settings(wide, tmp_path):
+    def run(a):
+        br.fit_many(MODEL, {"x": [-1]}, priors={"phi": pz.Beta(a, 2)}, folder=tmp_path, **QUIET)
+
+    run(2)
+    run(2)
+    with pytest.raises(br.DataError, match="holds a run with the options"):
+        run(2.0001)
+
+
+def test_a_folder_of_format_1_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(Job, "__call__", lambda *_: pytest.fail("It was fitted again."))
+    found = saved.many(saved.FOLDER / "format_1" / "many")
+    assert found.estimates["estimate"][1] == pytest.approx(
+        MODEL.estimate(saved.series()).params["lam"]
+    )
+
+
+def test_burglary_matches_r():
+    frame = pd.read_csv(shared.path("data/pittsburgh_burglary.csv"))
+    found = br.fit_many(MODEL, frame, "cml", workers=1, **QUIET).diagnostics.set_index("series")
+    reference = pd.read_csv(shared.path("reference/burglary_cml.csv"))
+    reference = reference.query("lags == 1 and innovation == 'poisson'").set_index("series")
+    np.testing.assert_allclose(found["loglik"], reference["loglik"][found.index], atol=1e-4)
