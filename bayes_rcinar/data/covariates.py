@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.errors import DataError
 
 type Columns = pd.DataFrame | pd.Series | NDArray[Any] | list[Any] | dict[str, Any] | None
@@ -75,6 +76,9 @@ class Regressors:
         Columns without an index of their own have a row for each of the user's own times.
         Times for which the user gave nothing get NaN.
         """
+        width = len(self.on_lam) + len(self.exog_phi)
+        job = f"A design of {len(index):,} times and {width:,} columns"
+        check_cells(4 * len(index) * width, job, "Use fewer harmonics or covariates.")
         wanted = {"exposure": self.exposure, "exog": self.exog, "exog_phi": self.exog_phi}
         blocks = {}
         for what, names in wanted.items():

@@ -16,6 +16,7 @@ import pandas as pd
 from bayes_rcinar.bayes.priors import Priors, joint_prior
 from bayes_rcinar.data.covariates import Columns, Regressors, column_names
 from bayes_rcinar.data.environment import Environment, given_states
+from bayes_rcinar.data.limits import MAX_COUNT, MAX_HORIZON, MAX_LAG, MAX_LENGTH, check_cells
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, warn
@@ -60,7 +61,11 @@ class Model[P: Process](ABC):
             isinstance(season, numbers.Real) and 2 <= float(season) < math.inf
         ):
             raise DataError(f"season must be a number of steps, at least 2, not {season!r}.")
-        self._set(harmonics=whole(self.harmonics, "harmonics", most=int(self.season or 2) // 2))
+        self._set(
+            harmonics=whole(
+                self.harmonics, "harmonics", most=min(int(self.season or 2) // 2, MAX_LAG)
+            )
+        )
         self._check_regressors(self._process.regressors)
 
     def _check_regressors(self, regressors: Regressors) -> None:
@@ -222,6 +227,13 @@ class Model[P: Process](ABC):
             "seed": int(generator(random_seed).integers(2**31)),
             "progressbar": bool(progressbar),
         }
+        steps = checked["draws"] + checked["tune"]
+        # The sampler keeps about 25 statistics of each draw, and one chain's paths at a time.
+        held = max(
+            checked["chains"] * (len(setting.process.space) + 25),
+            setting.process.latent_size(setting.series) // 2,
+        )
+        check_cells(steps * held, f"Chains of {steps:,} steps", "Use fewer draws or chains.")
         if log_likelihood:
             trees.check_cells(setting, checked["draws"] * chains)
         fit = self._sample(setting, priors, **checked)
@@ -375,15 +387,22 @@ class Model[P: Process](ABC):
         pandas.Series
             Or, with ``latent``, a DataFrame whose first column is ``count``.
         """
-        process, index = self._process_for(given), pd.RangeIndex(whole(n, "n"))
+        process, index = self._process_for(given), pd.RangeIndex(whole(n, "n", most=MAX_LENGTH))
+        process.check_size(len(index))
         design, states, moves = process.regressors.design(given, index, index, 0), None, None
         process.regressors.check(design, index)
         if (environment := given.get("environment")) is not None:
             count = states_of(self, process)
             states, moves = given_states(environment, index, count), np.ones((count, count))
-        frame = process.simulate(
-            process.checked(params, moves), Future(design, states), generator(random_seed)
+        values = process.checked(params, moves)
+        named = process.space.unpack(values)
+        mean = (
+            np.max(named.get("lam", named.get("mu")))
+            * process.effects(values[None], design).rates().max()
         )
+        if not mean <= MAX_COUNT:
+            raise DataError(f"A mean of {mean:.3g} is above the limit on counts, {MAX_COUNT:,}.")
+        frame = process.simulate(values, Future(design, states), generator(random_seed))
         return frame if latent else frame["count"]
 
     def moments(self, params: Params, max_lag: int = 24) -> Moments:
@@ -403,7 +422,9 @@ class Model[P: Process](ABC):
         """
         if self.season:
             raise DataError("A seasonal model is not stationary, so it has no such moments.")
-        return self._process.moments(self._process.checked(params), whole(max_lag, "max_lag"))
+        return self._process.moments(
+            self._process.checked(params), whole(max_lag, "max_lag", most=MAX_HORIZON)
+        )
 
     def build(self, y: Counts, priors: Priors = None, **given: Unpack[Given]) -> "pm.Model":
         """Return the posterior that `fit` samples as a PyMC model, to inspect or extend.

@@ -14,7 +14,7 @@ def plot_intervals(panels: dict[str, tuple[pd.Series, pd.Series, pd.Series]]) ->
     names = next(iter(panels.values()))[0].sort_values().index
     named = len(names) <= _MOST_NAMES
     margin = 0.075 * max(len(str(name)[:70]) for name in names) * named
-    size = (margin + 1 + max(2.6 * len(panels), 4), 1.2 + 0.2 * min(len(names), _MOST_NAMES))
+    size = (margin + 1 + max(2.6 * len(panels), 4), 1.2 + 0.2 * (len(names) if named else 20))
     figure, axes = plt.subplots(
         1, len(panels), sharey=True, squeeze=False, figsize=size, layout="constrained"
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.gaps import WIDEST
@@ -144,6 +145,11 @@ class Process(ABC):
     @abstractmethod
     def step(self) -> Step:
         """The law of a count given its lags and its parameters."""
+
+    def check_size(self, length: int) -> None:
+        """Refuse a series whose arrays, several for each lag, would exhaust memory."""
+        job = f"A series of {length:,} counts with {len(self.step.lags)} lags"
+        check_cells(8 * length * len(self.step.lags), job, "List only the lags that matter.")
 
     def bridges(self, series: CountSeries) -> bool:
         """Tell whether the likelihood sums over missing counts, and does not drop terms."""

@@ -8,7 +8,7 @@ from bayes_rcinar.kernels import layout
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.effects import Effects
 from bayes_rcinar.processes.predictive import Predictive
-from bayes_rcinar.processes.step import Step, Table, Tally, batches, check_cells, innovations
+from bayes_rcinar.processes.step import Step, Table, Tally, batches, check_table, innovations
 
 # The widest table that is summed beyond the first step, at a cost that grows as its square.
 _EXACT_WIDTH = 30_000
@@ -26,7 +26,7 @@ def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive
             now = effects[batch].at(theta[batch], row)
             tally.add(k, step.survivors_of(x[row], now).plus(steady or innovations(now)))
     pmf = tally.pmf(len(theta))
-    check_cells(len(x), pmf.shape[1])
+    check_table(len(x), pmf.shape[1])
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         pairs = zip(rows, counts, strict=True)

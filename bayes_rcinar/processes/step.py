@@ -9,14 +9,13 @@ import numpy as np
 from scipy import fft
 from scipy.special import logsumexp
 
+from bayes_rcinar.data import limits
 from bayes_rcinar.data.series import MISSING
-from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels import layout, tables
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.kernels.simulation import continue_series
 from bayes_rcinar.kernels.step import step_logp
 
-MAX_CELLS = 250_000_000
 # What lies beyond the last column of a table.
 _LOST = 1e-15
 # Above this many products, a convolution goes through the FFT.
@@ -84,7 +83,7 @@ class Tally:
         """Add each row of a table to one of the chosen rows."""
         rows, width = self._sums.shape
         if table.stop > width:
-            check_cells(rows, table.stop)
+            check_table(rows, table.stop)
             self._sums = np.pad(self._sums, ((0, 0), (0, table.stop + width // 8 - width)))
         self._sums[chosen, table.start : table.stop] += table.mass
 
@@ -94,19 +93,16 @@ class Tally:
         return self._sums[:, : np.count_nonzero(beyond > 1e-13) + 1] / draws
 
 
-def check_cells(rows: int, width: int) -> None:
+def check_table(rows: int, width: int) -> None:
     """Refuse a table of probabilities that would exhaust memory."""
-    if rows * width > MAX_CELLS:
-        raise DataError(
-            f"The predictive table would have {rows:,} rows and {width:,} columns, above the "
-            f"limit of {MAX_CELLS:,} cells. Predict fewer times at once."
-        )
+    job = f"A predictive table of {rows:,} rows and {width:,} columns"
+    limits.check_cells(rows * width, job, "Predict fewer times at once, or use fewer draws.")
 
 
 def innovations(theta: Floats) -> Table:
     """Return the law of the innovation under each row of theta."""
     width = int(tables.innovation_widths(floats(theta)).max())
-    check_cells(len(theta), width)
+    check_table(len(theta), width)
     return Table.trimmed(tables.innovation_table(floats(theta), width))
 
 
@@ -170,7 +166,7 @@ class Step:
     def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
         width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self.form)
-        check_cells(len(theta), width)
+        check_table(len(theta), width)
         mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self.form, width)
         return Table.trimmed(mass)
 
@@ -181,7 +177,7 @@ class Step:
     def mixed_survivors(self, x: Ints, phis: Floats, shares: Floats) -> Table:
         """Return for each row a mixture of binomials. A row has one x, or one for each phi."""
         counts = np.broadcast_to(x.reshape(len(x), -1), phis.shape)
-        check_cells(len(x), int(x.max()) + 1)
+        check_table(len(x), int(x.max()) + 1)
         return Table.trimmed(
             tables.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
         )
@@ -191,7 +187,7 @@ class Step:
         if self.kinds == (layout.NEGBIN_THINNING,):
             counts = np.arange(before.start, before.stop).reshape(1, -1, 1)
             return self.survivors(counts, before.mass, theta)
-        check_cells(len(theta), before.stop)
+        check_table(len(theta), before.stop)
         return Table.trimmed(
             tables.thinned_table(before.mass, before.start, floats(theta), self.form)
         )

@@ -11,6 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.data import environment
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries, distinct_rows
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels import layout, regimes
@@ -103,6 +104,10 @@ class Switching(Process):
     @property
     def dimension(self) -> int:
         return len(self.space) - self.states * (self.states if self.known else 1)
+
+    def check_size(self, length: int) -> None:
+        job = f"A series of {length:,} counts with {self.states} states"
+        check_cells(4 * length * self.states, job, "Use fewer states.")
 
     def check(self, values: Floats) -> None:
         transition = self.space.unpack(values)["transition"]

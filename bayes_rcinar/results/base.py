@@ -17,6 +17,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Future
 from bayes_rcinar.processes.predictive import Predictive
+from bayes_rcinar.processes.step import check_table
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.forecast import Forecast
@@ -235,7 +236,9 @@ class Result(StateInference, Checks, Saving, ABC):
             raise DataError("No count is known together with all its lags.")
 
         def law(rows: Ints | None) -> Predictive:
-            return self._process.predict(chosen, series, times if rows is None else times[rows])
+            wanted = times if rows is None else times[rows]
+            check_table(len(wanted), int(np.median(series.values[wanted])))
+            return self._process.predict(chosen, series, wanted)
 
         return Forecast(law, setting.index, series.to_pandas(), times, own)
 

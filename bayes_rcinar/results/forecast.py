@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts, as_column, whole_counts
 from bayes_rcinar.errors import DataError
@@ -193,7 +194,9 @@ class Forecast:
             A row for each path and a column for each time. After ``predict``, each count is
             drawn from the observed past and not from the path.
         """
-        counts = self._law.sample(whole(n, "n"), generator(random_seed))
+        n = whole(n, "n")
+        check_cells(n * (len(self) + 10), f"{n:,} paths of {len(self):,} steps", "Draw fewer.")
+        counts = self._law.sample(n, generator(random_seed))
         return pd.DataFrame(counts, pd.RangeIndex(len(counts), name="path"), self._index)
 
     def to_frame(self, prob: float = 0.9) -> pd.DataFrame:

@@ -44,6 +44,7 @@ class Setting:
         """Refuse a series that cannot give so many terms, or, from two, cannot be fitted."""
         process, series, order = self.process, self.series, self.process.order
         series.require(order + terms, f"{'fitting ' * (terms > 1)}a model with lag {order}")
+        process.check_size(len(series))
         if len(self.covered) < terms:
             raise DataError(
                 "The series is too short: too few counts are known with all their lags."

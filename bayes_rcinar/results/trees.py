@@ -5,15 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.errors import DataError
+from bayes_rcinar.data import limits
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
-
-MAX_CELLS = 1_000_000_000
 
 
 def time_labels(index: pd.Index) -> pd.Index:
@@ -80,11 +78,8 @@ def latent(setting: Setting, paths: Floats, draws: np.ndarray) -> "Dataset":
 
 def check_cells(setting: Setting, draws: int) -> None:
     """Refuse a number for each draw and count, if that would exhaust memory."""
-    if draws * len(setting.series) > MAX_CELLS:
-        raise DataError(
-            f"{draws:,} draws of {len(setting.series):,} counts are above the limit of "
-            f"{MAX_CELLS:,} numbers. Use fewer draws."
-        )
+    job = f"{draws:,} draws of {len(setting.series):,} counts"
+    limits.check_cells(draws * len(setting.series), job, "Use fewer draws.")
 
 
 def replicates(setting: Setting, chains: Floats, rng: np.random.Generator) -> "Dataset":
@@ -99,6 +94,7 @@ def add_prior(
     idata: "DataTree", setting: Setting, prior: JointPrior, draws: int, rng: np.random.Generator
 ) -> "DataTree":
     """Add draws from the prior, and the series that they give."""
+    check_cells(setting, draws)
     chains = prior.scales.own(prior.draw(draws, rng))[None]
     idata["prior"] = parameters(prior, chains)
     idata["prior_predictive"] = replicates(setting, chains, rng)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly
@@ -87,7 +88,7 @@ def backtest(
         raise DataError(f"backtest needs a model, such as br.INAR(), not {type(model).__name__}.")
     one_of(method, ("bayes", *model.methods), "method")
     horizon, prob, rng = (
-        whole(horizon, "horizon"),
+        whole(horizon, "horizon", most=MAX_HORIZON),
         probability(prob, "prob"),
         generator(random_seed),
     )
