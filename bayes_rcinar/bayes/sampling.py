@@ -17,6 +17,7 @@ from cachetools import LRUCache
 from bayes_rcinar.bayes.compiled import Compiled
 from bayes_rcinar.bayes.target import Target
 from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.kernels.notice import compiling
 from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.progress import waiting
@@ -107,7 +108,8 @@ def _paths_kept(setting: Setting) -> int:
 def _compiled_for(target: Target) -> Compiled:
     with _compiling:
         if target.key not in _compiled:
-            _compiled[target.key] = Compiled(target.model(), list(target.data))
+            with compiling():
+                _compiled[target.key] = Compiled(target.model(), list(target.data))
         return _compiled[target.key]
 
 

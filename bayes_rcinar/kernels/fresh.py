@@ -14,7 +14,7 @@ from bayes_rcinar.kernels.covariates import pull_back, vary
 from bayes_rcinar.kernels.gaps import across, across_fixed
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, kernel
 from bayes_rcinar.kernels.layout import FIXED, ZERO, is_valid
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.kernels.step import step_terms
 
 type Results = tuple[Floats, Floats, Floats]
 
@@ -29,13 +29,19 @@ def _steps(varied: Floats, first: int, last: int) -> Floats:
     return steps
 
 
-@kernel
-def across_one_state(
+@allocating
+def _across_one_state(
     steps: Floats, form: Ints, x: int, y: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Run `gaps.across` for a model without states."""
     edges = np.zeros((1, 3), np.int64)
     return across(steps, np.ones((len(steps), 1)), edges, form, np.ones(1), (x, y), np.ones(1))
+
+
+@kernel
+def posterior_across(steps: Floats, form: Ints, x: int, y: int) -> Floats:
+    """Return the law of the count before each step of a gap, given those at its ends."""
+    return _across_one_state(steps, form, x, y)[3]
 
 
 @allocating
@@ -57,7 +63,7 @@ def _bridge(
             if closed:
                 terms[row], slopes = across_fixed(steps.reshape((len(steps), -1)), x, y)
             else:
-                logp, by_step, _, _ = across_one_state(steps, form, x, y)
+                logp, by_step, _, _ = _across_one_state(steps, form, x, y)
                 terms[row], slopes = logp[0], by_step.reshape((len(steps), -1))
             for s in range(len(steps)):
                 pulls[first + s] = pulls[row]
@@ -79,7 +85,7 @@ def _likelihood(
     for j in range(len(slots)):
         theta[slots[j]] = values[j]
     varied, pulls = vary(theta, values[len(slots) :], design, on_phi, shape[1]), weights.copy()
-    terms, grads = step_logp(varied, y, x, form)
+    terms, grads = step_terms(varied, y, x, form)
     # Numba drops this branch if gaps is None, so complete series never wait for its code.
     if gaps is not None:
         _bridge(rows, varied, form, terms, grads, pulls)

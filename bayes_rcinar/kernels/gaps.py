@@ -20,7 +20,7 @@ from bayes_rcinar.kernels.layout import (
     is_valid,
     survivor_law,
 )
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.kernels.step import step_terms
 from bayes_rcinar.kernels.tables import fill_law, reach
 
 # The range of counts grows until less than this leaves it.
@@ -250,7 +250,7 @@ def across(
     # The last step is taken in logs, so that an outlier after the gap keeps a finite value.
     counts = np.arange(width).reshape((width, 1))
     last = [
-        step_logp(theta[h - 1, c : c + 1].copy(), np.full(width, y), counts, form)
+        step_terms(theta[h - 1, c : c + 1].copy(), np.full(width, y), counts, form)
         for c in range(components)
     ]
     joint = np.full((len(edges), width), -math.inf)

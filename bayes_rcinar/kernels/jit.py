@@ -11,11 +11,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_rcinar.kernels.unlinked import AVAILABLE, HelperCompiler
+
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
 
 # Numba compiles a function anew for each literal argument. Wrapping one in this prevents that.
 variable: Any = np.int64
+
+_INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if AVAILABLE else {})
 
 
 @cache
@@ -43,18 +47,18 @@ def kernel[F: Callable[..., Any]](function: F) -> F:
 
 def allocating[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that only kernels call. Without a Python wrapper it compiles sooner."""
-    return cast(F, _compiler(no_cpython_wrapper=True, _nrt=True)(function))
+    return cast(F, _compiler(**_INNER, _nrt=True)(function))
 
 
 def helper[F: Callable[..., Any]](function: F) -> F:
     """Compile such a function if it makes no arrays, and so need not count references."""
-    return cast(F, _compiler(no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(F, _compiler(**_INNER, _nrt=False)(function))
 
 
 def vector_helper[F: Callable[..., Any]](function: F) -> F:
     """Compile a helper whose sums may be reordered, so that its loops use SIMD."""
     options = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
-    return cast(F, _compiler(no_cpython_wrapper=True, **options)(function))
+    return cast(F, _compiler(**_INNER, **options)(function))
 
 
 def floats(values: Any) -> Floats:

@@ -15,7 +15,7 @@ from bayes_rcinar.kernels.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.kernels.farima import hartley, predictor, shrink, spectrum
 from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel, variable
 from bayes_rcinar.kernels.layout import LAM
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.kernels.step import step_terms
 
 _OWN = 3
 
@@ -74,7 +74,7 @@ def path_likelihood(
         swing[t] = _tanh(sharpness[0] * swing[t])
         theta[t, 0] = min(max(values[0] + values[1] * swing[t], 0.0), 1.0)
         y[t], x[t, 0] = rows[t, 0], rows[t, 1]
-    terms, grads = step_logp(theta, y, x, np.zeros(2, np.int64))
+    terms, grads = step_terms(theta, y, x, np.zeros(2, np.int64))
 
     total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(size)
     pulls, by_theta = weights.copy(), np.zeros(len(base))
@@ -154,7 +154,9 @@ def particle_filter(
             y[i], x[i, 0], before[t, i] = rows[t, 0], rows[t, 1], shares[i]
             theta[i, LAM] = varied[t if len(varied) > 1 else 0, LAM]
         logp = (
-            step_logp(theta, y, x, form)[0] if min(rows[t, 0], rows[t, 1]) >= 0 else np.zeros(count)
+            step_terms(theta, y, x, form)[0]
+            if min(rows[t, 0], rows[t, 1]) >= 0
+            else np.zeros(count)
         )
         top, total, squares = -math.inf, 0.0, 0.0
         for i in range(count):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.kernels.convolution import sum_of_many, sum_of_two, workspace
-from bayes_rcinar.kernels.jit import Floats, Ints, helper, kernel
+from bayes_rcinar.kernels.jit import Floats, Ints, allocating, helper, kernel
 from bayes_rcinar.kernels.laws import BOUNDED, UNIFORM
 from bayes_rcinar.kernels.layout import (
     BERNOULLI,
@@ -150,8 +150,8 @@ def _mixture(
     return top + math.log(total)
 
 
-@kernel
-def step_logp(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Floats]:
+@allocating
+def step_terms(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Floats]:
     """Return the log-probability of each transition, and its gradient with respect to theta.
 
     y has a count and x the lagged counts for each transition. theta has a row for each, or
@@ -193,3 +193,9 @@ def step_logp(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Floa
         else:
             logp[t] = _mixture(y[t], x[t], row, form, grad[t], scratch)
     return logp, grad
+
+
+@kernel
+def step_logp(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Floats]:
+    """Run `step_terms` for Python."""
+    return step_terms(theta, y, x, form)

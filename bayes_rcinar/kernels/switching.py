@@ -17,7 +17,7 @@ from bayes_rcinar.kernels.layout import LAM
 from bayes_rcinar.kernels.markov import backward, forward, normalise_logs, scaled, settle
 from bayes_rcinar.kernels.markov_dense import add_flows, dense_moves
 from bayes_rcinar.kernels.regimes import THETA, expand
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.kernels.step import step_terms
 
 type Pass = tuple[Floats, Floats, Floats, Floats, Floats]
 
@@ -36,7 +36,7 @@ def _emissions(
         y[row], x[row, 0] = rows[row, 0], rows[row, 1]
     logp, grads = np.zeros((m, len(theta))), np.zeros((len(theta), m, THETA))
     for c in range(len(theta)):
-        terms, grad = step_logp(vary(theta[c], beta, design, variable(0), 1.0), y, x, form)
+        terms, grad = step_terms(vary(theta[c], beta, design, variable(0), 1.0), y, x, form)
         for row in range(m):
             if y[row] >= 0 and x[row, 0] >= 0:
                 logp[row, c] = terms[row]

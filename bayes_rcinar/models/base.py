@@ -397,7 +397,7 @@ class Model[P: Process](ABC):
         values = process.checked(params, moves)
         named = process.space.unpack(values)
         mean = (
-            np.max(named.get("lam", named.get("mu")))
+            np.max(named["lam" if "lam" in named else "mu"])
             * process.effects(values[None], design).rates().max()
         )
         if not mean <= MAX_COUNT:

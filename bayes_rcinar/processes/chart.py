@@ -29,6 +29,7 @@ class Chart:
         self.varies = self.box[:, 0] < self.box[:, 1]
         self.free = self.varies & ~space.derived
         self.bounded = np.isfinite(self.box[:, 1] - self.box[:, 0])
+        self._fixed = np.nan_to_num(self.box[:, 0], neginf=0.0)
         if box is not None:
             self._check_room()
 
@@ -56,7 +57,7 @@ class Chart:
 
     def padded(self, coordinates: Floats) -> Floats:
         """Put the fixed values between the coordinates."""
-        x = np.nan_to_num(self.box[:, 0], neginf=0.0)
+        x = self._fixed.copy()
         x[self.free] = coordinates
         return x
 

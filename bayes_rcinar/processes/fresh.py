@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries, distinct_rows
 from bayes_rcinar.kernels import layout
-from bayes_rcinar.kernels.fresh import across_one_state, bridged_likelihood, fresh_likelihood
+from bayes_rcinar.kernels.fresh import bridged_likelihood, fresh_likelihood, posterior_across
 from bayes_rcinar.kernels.jit import Floats, Ints, floats, ints
 from bayes_rcinar.processes import fresh_prediction
 from bayes_rcinar.processes.autoregression import Autoregression
@@ -138,7 +138,7 @@ class Fresh(Process):
             effects = self.effects(values[None], series.design[start + 1 : stop + 1])
             steps = floats([effects.at(theta, s) for s in range(stop - start)])
             tables.append(
-                across_one_state(steps, self.step.form, *series.values[[start, stop]])[3][1:, 0]
+                posterior_across(steps, self.step.form, *series.values[[start, stop]])[1:, 0]
             )
         width = max(table.shape[1] for table in tables)
         return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])

@@ -1,11 +1,13 @@
 """Finding the top of a smooth function of a chart's coordinates."""
 
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
+from threadpoolctl import ThreadpoolController
 
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
@@ -13,6 +15,32 @@ from bayes_rcinar.processes.chart import Chart
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
 EDGE = 1e-10
+
+
+class _OneThread:
+    """Holds BLAS to one thread while any search runs.
+
+    L-BFGS-B wakes its threads for tiny matrices, which on a busy machine triples the time.
+    """
+
+    def __init__(self) -> None:
+        self._libraries = ThreadpoolController().select(user_api="blas")
+        self._lock, self._searches = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._searches += 1
+            if self._searches == 1:
+                self._limit = self._libraries.limit(limits=1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._searches -= 1
+            if not self._searches:
+                self._limit.restore_original_limits()
+
+
+_one_thread = _OneThread()
 
 
 def charted(likelihood: Objective, chart: Chart) -> Objective:
@@ -65,14 +93,12 @@ def climb(objective: Objective, start: Floats, bounded: np.ndarray) -> Summit:
             return 1e10, np.zeros_like(point)
         return (height - value) / scale, -gradient / scale
 
-    found = minimize(
-        cost,
-        origin.point,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(EDGE, 1 - EDGE)] * len(start),
-        options={"ftol": 1e-10 / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20},
-    )
+    options = {"ftol": 1e-10 / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20}
+    bounds = [(EDGE, 1 - EDGE)] * len(start)
+    with _one_thread:
+        found = minimize(
+            cost, origin.point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
     return Summit(objective, shift, found.x, height - found.fun * scale)
 
 

@@ -1,0 +1,44 @@
+"""Telling a waiting user that a kernel is being compiled."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from numba.core import event
+
+from bayes_rcinar.progress import is_watched, waiting
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Show the wait to anyone watching, and pause the garbage collector, which adds a tenth."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with waiting(lambda: "Compiling for a first use", is_watched()):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+class _Listener(event.Listener):
+    """Hears each function that is not in Numba's cache. Its lock lets one thread in at a time."""
+
+    def __init__(self) -> None:
+        self._stacks: list[ExitStack] = []
+
+    def on_start(self, started: Any) -> None:
+        self._stacks.append(stack := ExitStack())
+        if str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
+            stack.enter_context(compiling())
+
+    def on_end(self, ended: Any) -> None:
+        if self._stacks:
+            self._stacks.pop().close()
+
+
+def listen() -> None:
+    """Start to listen."""
+    event.register("numba:compile", _Listener())
