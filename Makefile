@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.13 python3.14 python; do \
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench papers figures wheel-check
+.PHONY: demo test lint bench calibrate notebooks papers figures wheel-check
 
 demo: $(READY)
 	$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12
@@ -20,6 +20,12 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+calibrate: $(READY)
+	$(BIN)/python -m tests.calibration $(ONLY)
+
+notebooks: $(READY)
+	$(BIN)/python -m tests.notebooks $(ONLY)
 
 papers: $(READY)
 	$(BIN)/python -m tests.papers $(ONLY)

@@ -75,6 +75,11 @@ def waiting(describe: Callable[[], str], shown: bool) -> Iterator[None]:
             thread.join()
 
 
+def bar(what: str, done: int, total: int) -> str:
+    """Describe how far some work has come."""
+    return f"{what} [{'#' * (_BAR * done // max(total, 1)):<{_BAR}}] {done:,}/{total:,}"
+
+
 @contextmanager
 def counting(what: str, total: int, shown: bool, done: int = 0) -> Iterator[Callable[[], None]]:
     """Show a bar, and yield the function that moves it on by one."""
@@ -83,13 +88,10 @@ def counting(what: str, total: int, shown: bool, done: int = 0) -> Iterator[Call
         nonlocal done
         done += 1
 
-    def describe() -> str:
-        return f"{what} [{'#' * (_BAR * done // max(total, 1)):<{_BAR}}] {done:,}/{total:,}"
-
-    with waiting(describe, shown):
+    with waiting(lambda: bar(what, done, total), shown):
         yield advance
     if shown and not (is_watched() or _inside.get()):
-        print(describe(), file=sys.stderr)
+        print(bar(what, done, total), file=sys.stderr)
 
 
 @contextmanager

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import bayes_rcinar as br
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -17,6 +19,17 @@ def path(name):
 
 def series(name):
     return pd.read_csv(path(f"data/{name}.csv"), index_col=0)["count"].rename(name)
+
+
+def singles():
+    """The names of the files that hold one series."""
+    names = sorted(file.stem for file in SHARED.glob("data/*.csv"))
+    return [name for name in names if name not in ("carparts", "pittsburgh_burglary")]
+
+
+def single(name):
+    """Such a series, with trading days marked as consecutive."""
+    return br.consecutive(series(name)) if name in ("msft_counts", "nflx_counts") else series(name)
 
 
 def burglary():

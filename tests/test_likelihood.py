@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -59,7 +59,20 @@ def test_any_transition_equals_its_literal_sum(case):
     assert model.loglik(y, params) == pytest.approx(oracle.logliks(model, params, y)[0], abs=1e-9)
 
 
-@given(transitions(), st.integers(0, 2**32), st.sampled_from([8, 200, 1500]))
+DRIVEN = [(*case, None) for case in cases.ALL if case[0]._process.exclusive]
+DRIVEN += [
+    (
+        br.NINAR2("zinb"),
+        {"phi": [0.99, 0.01], "weight": [0.9, 0.09], "lam": 30, "size": 0.5, "zero": 0.4},
+        None,
+    )
+]
+
+
+@settings(max_examples=120)
+@given(
+    transitions() | st.sampled_from(DRIVEN), st.integers(0, 2**32), st.sampled_from([8, 200, 1500])
+)
 def test_shared_tables_agree_with_separate_sums(case, seed, most):
     model, params, _ = case
     process = model._process

@@ -76,11 +76,7 @@ def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     """Read one prior for all of a parameter's entries, or a list with one for each."""
     if parameter.stochastic:
         return _read_rows(parameter, prior)
-    if parameter.named and hasattr(prior, "keys"):
-        names = parameter.axes[0][1]
-        if set(prior.keys()) != set(names):
-            raise DataError(f"The priors of {parameter.name} need the keys {list(names)}.")
-        prior = [prior[name] for name in names]
+    prior = parameter.listed(prior, f"The prior of {parameter.name}")
     count = len(parameter.labels)
     if not isinstance(prior, list | tuple | np.ndarray) or np.ndim(prior) == 0:
         return [_entry(parameter.name, prior, j, count) for j in range(count)]

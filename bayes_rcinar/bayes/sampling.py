@@ -1,7 +1,6 @@
 """Sampling the posterior with NUTS, compiling once for each kind of model."""
 
 import logging
-import sys
 import threading
 import warnings
 from collections.abc import Hashable
@@ -20,7 +19,7 @@ from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.kernels.notice import compiling
 from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.progress import waiting
+from bayes_rcinar.progress import bar, waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.path_fit import PathFit
@@ -46,6 +45,7 @@ class Options:
     seed: int
     progressbar: bool
     retries: int
+    activity: str = "Sampling"
 
 
 def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
@@ -65,9 +65,8 @@ def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
             options,
             draws=options.draws * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
             target_accept=1 - (1 - options.target_accept) / (4 if fit.divergences else 1),
+            activity="Not yet converged, so sampling again",
         )
-        if options.progressbar:
-            print(f"Not yet converged. Sampling {options.draws:,} draws ...", file=sys.stderr)
         fit = _run(setting, prior, target, options)
     return fit
 
@@ -114,17 +113,26 @@ def _compiled_for(target: Target) -> Compiled:
 
 
 def _nutpie(target: Target, options: Options) -> Any:
-    return nutpie.sample(
-        _compiled_for(target).with_data(list(target.data.values()), target.size),
-        draws=options.draws,
-        tune=options.tune,
-        chains=options.chains,
-        cores=options.cores,
-        target_accept=options.target_accept,
-        seed=options.seed,
-        progress_bar=options.progressbar,
-        save_warmup=False,
-    )
+    done, total = 0, options.chains * (options.tune + options.draws)
+
+    def hear(chains: list[Any]) -> None:
+        nonlocal done
+        done = sum(chain.finished_draws for chain in chains)
+
+    # nutpie's own bar would leave a table in the notebook for every run.
+    with waiting(lambda: bar(options.activity, done, total), options.progressbar):
+        return nutpie.sample(
+            _compiled_for(target).with_data(list(target.data.values()), target.size),
+            draws=options.draws,
+            tune=options.tune,
+            chains=options.chains,
+            cores=options.cores,
+            target_accept=options.target_accept,
+            seed=options.seed,
+            progress_bar=False,
+            progress_callback=hear if options.progressbar else None,
+            save_warmup=False,
+        )
 
 
 def _pymc(target: Target, options: Options) -> Any:

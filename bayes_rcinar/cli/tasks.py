@@ -14,7 +14,7 @@ from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import one_of, probability, whole
 from bayes_rcinar.errors import DataError
 
-_RIVALS = ("INAR", "INAR(innovation=negbin)", DEFAULT_MODEL, "MSINAR(innovation=negbin)")
+_RIVALS = ("INAR", "INAR(innovation=negbin)", DEFAULT_MODEL)
 _FAILURES_SHOWN = 20
 
 
@@ -135,10 +135,8 @@ def compare(source: Source, choice: Choice, sink: Sink, criterion: str | None, s
     """Rank models of one series."""
     outputs.check(sink, source.file)
     y = inputs.series(source)
-    models = inputs.models(
-        choice,
-        *_RIVALS[: None if choice.method in (None, ["bayes"], ["cml"]) and not choice.lags else -1],
-    )
+    switches = not choice.lags and set(choice.method or ()) <= {"bayes", "cml"}
+    models = inputs.models(choice, *_RIVALS, *["MSINAR(innovation=negbin)"] * switches)
     if "auto" in models:
         raise DataError("compare ranks named models, not auto.")
     methods = inputs.methods(choice, models)

@@ -22,7 +22,7 @@ from bayes_rcinar.kernels.layout import (
     is_valid,
     survivor_law,
 )
-from bayes_rcinar.kernels.tabulated import tabulated
+from bayes_rcinar.kernels.tabulated import tabulated, tabulated_exclusive
 
 
 @helper
@@ -167,6 +167,8 @@ def step_terms(theta: Floats, y: Ints, x: Ints, form: Ints) -> tuple[Floats, Flo
     row, valid = theta[0], n > 0 and is_valid(theta[0], form)
     if p == 1 and len(theta) == 1 and valid:
         tabulated(row, y, x, form[0], logp, grad)
+    elif form[p] and len(theta) == 1 and valid:
+        tabulated_exclusive(row, y, x, logp, grad)
     largest = -1
     for t in range(n):
         if math.isnan(logp[t]):

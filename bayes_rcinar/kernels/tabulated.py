@@ -160,3 +160,47 @@ def tabulated(theta: Floats, y: Ints, x: Ints, kind: int, logp: Floats, grad: Fl
     _fill(table, variable(_BOTH), most_x, level, d, variable(1))
     _fill(table, variable(_NEW), most_y, mean, spread, variable(-1))
     _serve(table, theta, y, x, (most_x, most_y, level), logp, grad)
+
+
+@allocating
+def tabulated_exclusive(theta: Floats, y: Ints, x: Ints, logp: Floats, grad: Floats) -> None:
+    """Do as `tabulated` does for lags of which at most one acts.
+
+    That is a mixture of first-order laws: choose a lag in proportion to its weight, and let it
+    act with the sum of all the weights.
+    """
+    n, p = x.shape
+    one, lagged = np.empty(6), np.empty((n, 1), np.int64)
+    terms, slopes = np.empty((p, n)), np.zeros((p, n, 6))
+    one[1], one[2], one[LAM], one[SIZE], one[ZERO] = (
+        math.inf,
+        0.0,
+        theta[LAM],
+        theta[SIZE],
+        theta[ZERO],
+    )
+    for i in range(p):
+        one[2] += theta[2 * p + i]
+    if one[2] < 1e-4:
+        return
+    for i in range(p):
+        one[0] = theta[i]
+        for t in range(n):
+            lagged[t, 0], terms[i, t] = x[t, i], math.nan
+        tabulated(one, y, lagged, variable(BERNOULLI), terms[i], slopes[i])
+    for t in range(n):
+        total = by_weight = 0.0
+        for i in range(p):
+            terms[i, t] = math.exp(terms[i, t]) / one[2]
+            total += theta[2 * p + i] * terms[i, t]
+        # A lag that the tables could not serve left NaN.
+        if not 0.0 < total < 0.999:
+            continue
+        logp[t] = math.log(total)
+        for i in range(p):
+            share = theta[2 * p + i] * terms[i, t] / total
+            grad[t, i], by_weight = share * slopes[i, t, 0], by_weight + share * slopes[i, t, 2]
+            for k in range(LAM, 0):
+                grad[t, k] += share * slopes[i, t, k]
+        for i in range(p):
+            grad[t, 2 * p + i] = by_weight + terms[i, t] / total - 1.0 / one[2]

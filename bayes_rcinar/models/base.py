@@ -28,7 +28,7 @@ from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.estimate import Estimate, reported
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.setting import Setting, described, states_of
+from bayes_rcinar.results.setting import Setting, described, with_states
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -392,7 +392,7 @@ class Model[P: Process](ABC):
         design, states, moves = process.regressors.design(given, index, index, 0), None, None
         process.regressors.check(design, index)
         if (environment := given.get("environment")) is not None:
-            count = states_of(self, process)
+            count = with_states(self, process).states
             states, moves = given_states(environment, index, count), np.ones((count, count))
         values = process.checked(params, moves)
         named = process.space.unpack(values)

@@ -60,7 +60,7 @@ def label_time(ax: Axes, index: pd.Index, times: pd.Index) -> None:
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     elif np.issubdtype(times.to_numpy().dtype, np.integer):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", steps=[1, 2, 5, 10]))
+        whole_ticks(ax.xaxis)
 
 
 def legend_above(ax: Axes) -> None:

@@ -151,9 +151,14 @@ class Process(ABC):
         job = f"A series of {length:,} counts with {len(self.step.lags)} lags"
         check_cells(8 * length * len(self.step.lags), job, "List only the lags that matter.")
 
+    @property
+    def sums_gaps(self) -> bool:
+        """Whether the likelihood can sum over missing counts."""
+        return self.order == 1
+
     def bridges(self, series: CountSeries) -> bool:
         """Tell whether the likelihood sums over missing counts, and does not drop terms."""
-        return self.order == 1 and not series.drop and bool((np.diff(series.seen) > 1).any())
+        return self.sums_gaps and not series.drop and bool((np.diff(series.seen) > 1).any())
 
     @property
     def gaps_have_closed_form(self) -> bool:

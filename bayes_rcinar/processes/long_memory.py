@@ -50,7 +50,8 @@ class LongMemory(Process):
     def step(self) -> Step:
         return self.plain.step
 
-    def bridges(self, series: CountSeries) -> bool:
+    @property
+    def sums_gaps(self) -> bool:
         return False
 
     @cached_property

@@ -59,6 +59,15 @@ class Parameter:
         """Whether its entries bear the names of covariates."""
         return bool(self.axes) and self.dims[0].endswith("covariate")
 
+    def listed(self, given: Any, what: str) -> Any:
+        """Put what a user gave by covariate in the entries' order. Anything else stays as it is."""
+        if not (self.named and hasattr(given, "keys")):
+            return given
+        names = list(self.axes[0][1])
+        if set(given.keys()) != set(names):
+            raise DataError(f"{what} needs the keys {names}, not {list(given.keys())}.")
+        return [given[name] for name in names]
+
     @property
     def dims(self) -> tuple[str, ...]:
         return tuple(dim for dim, _ in self.axes)
@@ -262,13 +271,7 @@ class Space:
 
 
 def _entries(parameter: Parameter, value: Any) -> Floats:
-    if parameter.named and hasattr(value, "keys"):
-        labels = parameter.axes[0][1]
-        if set(value.keys()) != set(labels):
-            raise DataError(
-                f"{parameter.name} needs the keys {list(labels)}, not {list(value.keys())}."
-            )
-        value = [value[label] for label in labels]
+    value = parameter.listed(value, parameter.name)
     array = np.asarray(value, dtype=object)
     if any(isinstance(v, str | None) or not hasattr(v, "__float__") for v in array.flat):
         raise DataError(f"{parameter.name} must be made of numbers, not {value!r}.")

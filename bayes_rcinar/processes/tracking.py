@@ -24,7 +24,8 @@ _CELLS = 10_000_000
 class Tracking(Fresh):
     """Binomial thinning, and negative binomial innovations with the level as a covariate."""
 
-    def bridges(self, series: CountSeries) -> bool:
+    @property
+    def sums_gaps(self) -> bool:
         return False
 
     def _walk(

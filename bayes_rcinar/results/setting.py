@@ -16,7 +16,6 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Process
 from bayes_rcinar.processes.effects import Standardisation
-from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
 
@@ -92,11 +91,11 @@ def _with_level(process: Process, series: CountSeries) -> CountSeries:
     return replace(series, design=design)
 
 
-def states_of(model: Any, process: Process) -> int:
-    """Return the number of states, for a user who passes an environment."""
+def with_states(model: Any, process: Process) -> Switching:
+    """Return the process, for a user who asks about its environment."""
     if not isinstance(process, Switching):
-        raise DataError(f"{model!r} has no states, so it takes no environment.")
-    return process.states
+        raise DataError(f"{model!r} has no states, and so no environment.")
+    return process
 
 
 def described(
@@ -112,11 +111,11 @@ def described(
     design = process.regressors.design(given, series.index, own, phase)
     series = replace(series, design=design, phase=phase, drop=drop)
     if given.get("environment") is not None:
-        series = known_states(series, given["environment"], own, states_of(model, process))
+        series = known_states(series, given["environment"], own, with_states(model, process).states)
     series = _with_level(process, series[int(series.seen[0]) :])
     if not process.regressors.from_user or len(series) <= process.order:
         return series
-    summed = not drop and process.order == 1 and not isinstance(process, LongMemory)
+    summed = process.sums_gaps and not drop
     needed = np.arange(1, len(series)) if summed else process.covered(series)
     process.regressors.check(series.design[needed], series.index[needed])
     # The other rows only carry simulations through the gaps.

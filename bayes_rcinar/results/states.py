@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.switching import Switching
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.setting import Setting, with_states
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +25,7 @@ class StateInference:
 
     @property
     def _switching(self) -> Switching:
-        if not isinstance(self._setting.process, Switching):
-            raise DataError(f"{self._setting.model!r} has no states.")
-        return self._setting.process
+        return with_states(self._setting.model, self._setting.process)
 
     @property
     def environment(self) -> pd.Series | None:

@@ -3,7 +3,16 @@
 import importlib
 import sys
 
-ALL = ["convolution", "dependence", "switching", "long_memory", "forecasts"]
+ALL = [
+    "convolution",
+    "dependence",
+    "switching",
+    "long_memory",
+    "peers",
+    "first_fit",
+    "many",
+    "forecasts",
+]
 
 missed = 0
 for name in sys.argv[1:] or ALL:

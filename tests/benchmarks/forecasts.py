@@ -12,8 +12,6 @@ from tests import shared
 from tests.benchmarks.harness import Measure
 
 QUIET = {"random_seed": 1, "progressbar": False}
-PANELS = ("carparts", "pittsburgh_burglary")
-TRADING_DAYS = ("msft_counts", "nflx_counts")
 
 
 def held_out(y, cut):
@@ -59,17 +57,15 @@ def burglary():
 
 
 def others():
-    for file in sorted((shared.SHARED / "data").glob("*.csv")):
-        if file.stem not in PANELS:
-            y = shared.series(file.stem)
-            y = br.consecutive(y) if file.stem in TRADING_DAYS else y
-            cut, start = len(y) * 3 // 4, time.perf_counter()
-            scores = held_out(y, cut)
-            later = y.iloc[cut:].dropna().to_numpy()[-len(scores) :]
-            log, rps = independent(y.iloc[:cut].dropna().to_numpy(), later)
-            detail = f"(independent {log:.3f}); rps {scores['rps'].mean():.3f} ({rps:.3f}); "
-            detail += f"{len(scores)} counts, {time.perf_counter() - start:.0f} s"
-            yield Measure(f"{file.stem}: log score", scores["log"].mean(), detail=detail, digits=4)
+    for name in shared.singles():
+        y = shared.single(name)
+        cut, start = len(y) * 3 // 4, time.perf_counter()
+        scores = held_out(y, cut)
+        later = y.iloc[cut:].dropna().to_numpy()[-len(scores) :]
+        log, rps = independent(y.iloc[:cut].dropna().to_numpy(), later)
+        detail = f"(independent {log:.3f}); rps {scores['rps'].mean():.3f} ({rps:.3f}); "
+        detail += f"{len(scores)} counts, {time.perf_counter() - start:.0f} s"
+        yield Measure(f"{name}: log score", scores["log"].mean(), detail=detail, digits=4)
 
 
 def run():

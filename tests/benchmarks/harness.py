@@ -1,5 +1,9 @@
 """Timing, and holding a measure against its target."""
 
+import json
+import os
+import subprocess
+import sys
 import time
 from dataclasses import dataclass
 
@@ -84,3 +88,15 @@ def grid_terms(y, phi, lam):
     ways = pt.gammaln(x + 1.0) - pt.gammaln(k + 1) - pt.gammaln(lost + 1) - pt.gammaln(new + 1)
     terms = ways + k * pt.log(phi) + lost * pt.log1p(-phi) + new * pt.log(lam) - lam
     return pt.logsumexp(pt.where((k <= x) & (k <= now), terms, -np.inf), axis=1)
+
+
+def in_new_process(code, **environment):
+    """Run Python code, and return the JSON of its last line and the seconds it all took."""
+    start = time.perf_counter()
+    run = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(run.stdout.splitlines()[-1]), time.perf_counter() - start

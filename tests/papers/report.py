@@ -1,6 +1,7 @@
 """Tables that set our figures beside the papers'."""
 
 import json
+import re
 import warnings
 import zlib
 from pathlib import Path
@@ -40,3 +41,11 @@ def table(title, header, rows):
     lines = [header, ["---"] * len(header), *rows]
     body = "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
     return f"**{title}**\n\n{body}\n"
+
+
+def publish(page, name, text):
+    """Replace what stands between a study's marks in a page of the manual."""
+    path = Path(__file__).parents[2] / "docs" / page
+    old = path.read_text("utf-8")
+    marked = re.search(f"<!-- {name} -->\n(.*?)<!-- end -->", old, re.S)
+    path.write_text(f"{old[: marked.start(1)]}{text}\n{old[marked.end(1) :]}", "utf-8")

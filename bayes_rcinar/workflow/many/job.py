@@ -20,6 +20,7 @@ from bayes_rcinar.workflow.estimates import estimates_of
 type Outcome = dict[str, Any]
 
 _COVARIATES = ("exog", "exposure", "exog_phi")
+_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
 def failure(message: str) -> Outcome:
@@ -48,7 +49,7 @@ class Job:
             call = model.fit if self.method == "bayes" else model._estimators[self.method]
             allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
         for name in self.options:
-            one_of(name, set(allowed) - {"given", "progressbar"}, "option")
+            one_of(name, sorted(set(allowed) - {"given", "progressbar", "random_seed"}), "option")
         if model is not None and self.method == "bayes":
             model._sampling(False, **{k: v for k, v in self.options.items() if k in _SAMPLING})
             if not any(name in self.options for name in _COVARIATES):
@@ -98,9 +99,6 @@ class Job:
             row |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
         table = estimates_of(result, self.level)
         return {"diagnostics": row, "estimates": {"parameter": list(table.index)} | _columns(table)}
-
-
-_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
 def _verdict(result: Any, converged: bool) -> dict[str, Any]:

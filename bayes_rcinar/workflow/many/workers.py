@@ -20,7 +20,7 @@ type Finish = Callable[[Task, Outcome | None], None]
 _IN_FLIGHT = 2000
 _TRIES_ALONE = 2
 # The workers already fill the cores.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class _Pool:
@@ -36,7 +36,7 @@ class _Pool:
             cls.close()
             # Unlike the standard library's, these do not import the user's script again.
             cls.executor, cls.size = (
-                loky.ProcessPoolExecutor(size, timeout=300, env=_ONE_THREAD),
+                loky.ProcessPoolExecutor(size, timeout=300, env=ONE_THREAD),
                 size,
             )
         return cls.executor
