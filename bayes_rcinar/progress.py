@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from html import escape
 from typing import Any
@@ -73,6 +73,11 @@ def waiting(describe: Callable[[], str], shown: bool) -> Iterator[None]:
         ended.set()
         if shown:
             thread.join()
+
+
+def hidden() -> AbstractContextManager[None]:
+    """Keep some work from showing any line."""
+    return waiting(str, shown=False)
 
 
 def bar(what: str, done: int, total: int) -> str:

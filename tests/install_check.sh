@@ -8,6 +8,9 @@ cd "$scratch"
 "$root/.venv/bin/python" -m venv env
 env/bin/pip wheel --quiet --no-deps --wheel-dir dist "$root"
 env/bin/pip install --quiet dist/*.whl
-env/bin/bayes-rcinar forecast --dataset polio --horizon 3
+sed -n '/^```python/,/^```$/{/^```/!p;}' "$root/README.md" | MPLBACKEND=Agg env/bin/python -W error -
+env/bin/bayes-rcinar forecast --dataset polio --horizon 3 --output polio.csv
+env/bin/bayes-rcinar fit polio.csv --column upper --model INAR --save fit.nc
+env/bin/bayes-rcinar forecast fit.nc
 env/bin/pip install --quiet --force-reinstall --no-deps "git+file://$root"
 env/bin/bayes-rcinar forecast --dataset earthquakes --horizon 3

@@ -1,10 +1,12 @@
 """Rerun the notebooks, or those whose names start as given, and save their outputs."""
 
 import sys
+import tempfile
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
@@ -15,7 +17,9 @@ def executed(path, sampler=None):
     for cell in notebook.cells:
         if sampler and "parameters" in cell.metadata.get("tags", ()):
             cell.source += f"\nsampler |= {sampler!r}"
-    NotebookClient(notebook, timeout=900, record_timing=False).execute()
+    with tempfile.TemporaryDirectory() as folder:
+        sockets = Config(KernelManager={"transport": "ipc", "ip": f"{folder}/kernel"})
+        NotebookClient(notebook, timeout=900, record_timing=False, config=sockets).execute()
     for cell in notebook.cells:
         if cell.cell_type == "code":
             # A finished progress line is empty.

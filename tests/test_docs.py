@@ -1,7 +1,13 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+import bayes_rcinar as br
+from bayes_rcinar.cli import app
+from bayes_rcinar.workflow.loading import _RESULTS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -13,5 +19,21 @@ def test_a_page_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     text, names = page.read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(block, page.name, "exec"), names)
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for line in re.findall(r"^bayes-rcinar (.*)", text, re.MULTILINE):
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == 0, result.stderr
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (link or page.name)
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_names_all_that_is_exported():
+    exported = [getattr(br, name) for name in br.__all__]
+    holders = [br.datasets, br.distributions, *_RESULTS]
+    holders += [c for c in exported if isinstance(c, type) and not issubclass(c, Exception)]
+    members = {name for holder in holders for name in dir(holder) if not name.startswith("_")}
+    listed = re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    assert not (members | set(br.__all__)) - set(listed)

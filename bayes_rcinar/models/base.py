@@ -222,6 +222,8 @@ class Model[P: Process](ABC):
         if slow := "missing" not in given and setting.process.gaps_are_slow(setting.series):
             setting = setting.over(replace(setting.series, drop=True))
         latent = bool(setting.process.latent_size(setting.series))
+        if draws is None:
+            self._check_default_fit(setting)
         checked = self._sampling(latent, draws, tune, chains, cores, target_accept, nuts_sampler)
         checked |= {
             "seed": int(generator(random_seed).integers(2**31)),
@@ -245,6 +247,9 @@ class Model[P: Process](ABC):
         if not fit.converged:
             warn(fit.notes[0])
         return fit
+
+    def _check_default_fit(self, setting: Setting) -> None:  # noqa: B027 (most models need none)
+        """Refuse a fit that would take very long, unless the user has chosen its draws."""
 
     @staticmethod
     def _sampling(

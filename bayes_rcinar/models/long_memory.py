@@ -18,6 +18,9 @@ from bayes_rcinar.processes.long_memory import LongMemory
 from bayes_rcinar.processes.long_memory_prediction import PARTICLES
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.results.estimate import Estimate, reported
+from bayes_rcinar.results.setting import Setting
+
+_LARGE = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +65,14 @@ class LongMemoryINAR(Model[LongMemory]):
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
         return {"semiparametric": semiparametric}
+
+    def _check_default_fit(self, setting: Setting) -> None:
+        if (largest := setting.series.values.max()) > _LARGE:
+            raise DataError(
+                f"The counts reach {largest:,}. Above {_LARGE:,} they pin the latent path so "
+                "tightly that a default fit takes from ten minutes to many hours. Pass draws= to "
+                "go ahead, or use RCINAR or MSINAR with innovation='negbin'."
+            )
 
     def loglik(
         self,

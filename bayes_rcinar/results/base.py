@@ -267,7 +267,7 @@ class Result(StateInference, Checks, Saving, ABC):
 
     def _heading(self) -> str:
         series = self._setting.series
-        name = "" if series.name is None else f" of {series.name}"
+        name = "" if series.name in (None, "count") else f" of {series.name}"
         return f"{self.model!r}, {self.method}, on {len(series):,} counts{name}"
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import psutil
 
 import bayes_rcinar as br
-from bayes_rcinar.workflow.many.workers import ONE_THREAD
+from bayes_rcinar.workflow.many.workers import ENVIRONMENT
 from tests import shared
 from tests.benchmarks.harness import Measure
 
@@ -38,7 +38,7 @@ def scaling(method, count):
     detail = f"{3 * count} series in {one:.1f} s and {two:.1f} s"
     yield Measure(f"{method}: speed of two workers over one", one / two, 1.6, detail=detail)
 
-    with loky.ProcessPoolExecutor(1, env=ONE_THREAD) as pool:
+    with loky.ProcessPoolExecutor(1, env=ENVIRONMENT) as pool:
         worker = psutil.Process(pool.submit(os.getpid).result())
         timed(few, method, executor=pool)
         before, small = timed(few, method, executor=pool)[0], worker.memory_info().rss

@@ -5,6 +5,7 @@ import pandas as pd
 from loky import ProcessPoolExecutor
 
 import bayes_rcinar as br
+from bayes_rcinar.workflow.many.workers import ENVIRONMENT
 from tests.calibration.ranks import KEPT, Case, WrongINAR, pvalue
 from tests.papers.report import table
 
@@ -47,7 +48,7 @@ def study(case, pool):
 
 
 def run(only=""):
-    with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1"}) as pool:
+    with ProcessPoolExecutor(env=ENVIRONMENT) as pool:
         right = [study(case, pool) for case in CASES if only in str(case)]
         wrong, control = study(WRONG, pool)
     pvalues = pd.concat([found for found, _ in right])

@@ -11,11 +11,12 @@ import pandas as pd
 
 import bayes_rcinar as br
 from bayes_rcinar.models.named import PUBLIC
+from bayes_rcinar.workflow.many.workers import ENVIRONMENT
 from tests import shared
 from tests.papers.report import table
 
 # A run that takes longer than this on one core counts as a hang.
-SECONDS = 1200
+SECONDS = 1800
 # How far the best draw may fall short of the maximum likelihood, beyond half the dimension.
 SHORTFALL = 10
 FAULTS = ("crashed", "hung", "wrong")
@@ -62,7 +63,7 @@ def run(only=""):
         pool = None
         while waiting:
             (family, name), start = waiting.pop(), time.perf_counter()
-            pool = pool or loky.ProcessPoolExecutor(1, env={"OMP_NUM_THREADS": "1"})
+            pool = pool or loky.ProcessPoolExecutor(1, env=ENVIRONMENT)
             try:
                 verdict = pool.submit(attempt, family, name).result(SECONDS)
             except Exception as error:

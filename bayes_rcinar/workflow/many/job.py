@@ -13,6 +13,7 @@ from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.models.base import Given, Model
+from bayes_rcinar.progress import hidden
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow.estimates import estimates_of
 
@@ -63,7 +64,7 @@ class Job:
         """Fit and forecast a series. Whatever goes wrong is in the outcome."""
         outcome: Outcome = {}
         try:
-            with quietly():
+            with quietly(), hidden():
                 result = self._fitted(y, self.seed_of(name))
                 outcome = _auto_tables(result) if self.model is None else self._tables(result)
                 if self.horizon:

@@ -19,8 +19,12 @@ type Finish = Callable[[Task, Outcome | None], None]
 # Enough to keep a large cluster busy, and few enough that any scheduler keeps up.
 _IN_FLIGHT = 2000
 _TRIES_ALONE = 2
-# The workers already fill the cores.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ENVIRONMENT = {
+    # The workers already fill the cores.
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # At its default, loky takes compiling for a leak, and restarts the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "8e9",
+}
 
 
 class _Pool:
@@ -36,7 +40,7 @@ class _Pool:
             cls.close()
             # Unlike the standard library's, these do not import the user's script again.
             cls.executor, cls.size = (
-                loky.ProcessPoolExecutor(size, timeout=300, env=ONE_THREAD),
+                loky.ProcessPoolExecutor(size, timeout=300, env=ENVIRONMENT),
                 size,
             )
         return cls.executor
