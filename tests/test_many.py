@@ -16,6 +16,7 @@ from bayes_rcinar.workflow.many.job import Job
 from tests import saved, shared
 
 MODEL = br.INAR()
+PRIORS = {"phi": pz.Beta(2, 2)}
 QUIET = {"horizon": 2, "progressbar": False}
 
 
@@ -91,6 +92,12 @@ def test_long_tables_give_what_the_wide_one_does(wide, serial):
         br.fit_many(MODEL, long.assign(area=long["area"].str[1:].astype(int)), "cml")
 
 
+def test_times_that_cannot_be_sorted_are_refused():
+    frame = pd.DataFrame({"date": ["9/1/20", "10/1/20", "11/1/20"], "a": [1, 2, 3]})
+    with pytest.raises(br.DataError, match="cannot be put in order"):
+        br.fit_many(MODEL, frame, "cml")
+
+
 def test_a_bad_series_is_reported_and_stops_nothing(wide, serial):
     frame = wide.assign(flat=0, negative=-wide["s0"], empty=np.nan, **{"<b>words": "x"})
     found = br.fit_many(MODEL, frame, "cml", workers=1, **QUIET)
@@ -117,7 +124,7 @@ def test_a_mistake_in_the_call_is_raised_once(wide, options):
 
 
 def test_posteriors_depend_on_neither_executor_nor_order(wide):
-    frame, options = wide.iloc[:, :4], {"draws": 50, "tune": 100, **QUIET}
+    frame, options = wide.iloc[:, :4], {"draws": 50, "tune": 100, "priors": PRIORS, **QUIET}
     found = br.fit_many(MODEL, frame, workers=1, **options)
     with ThreadPoolExecutor(2) as threads:
         assert_same(br.fit_many(MODEL, frame, executor=threads, **options), found)
@@ -129,6 +136,7 @@ def test_posteriors_depend_on_neither_executor_nor_order(wide):
     with pytest.warns(br.ConvergenceWarning):
         again = MODEL.fit(
             frame["s3"],
+            PRIORS,
             draws=50,
             tune=100,
             random_seed=alone.diagnostics["seed"][0],

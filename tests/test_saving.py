@@ -65,6 +65,8 @@ def test_arviz_opens_a_saved_fit_and_a_loaded_one_saves_again(polio_fit, path):
     br.load(path).save(path)
     tree = az.from_netcdf(path)
     assert az.loo(tree).elpd == pytest.approx(az.loo(polio_fit.idata).elpd)
+    for opened in (tree, br.load(path).idata):
+        pd.testing.assert_frame_equal(az.summary(opened), az.summary(polio_fit.idata))
     assert list(tree["observed_data"].indexes["time"]) == list(polio_fit.y.index[1:])
 
 

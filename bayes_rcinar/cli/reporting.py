@@ -1,7 +1,9 @@
 """Messages on the standard error."""
 
 import functools
+import io
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -53,6 +55,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A console with a legacy code page cannot show every name.
+            sys.stdout.reconfigure(errors="replace")
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")

@@ -96,6 +96,9 @@ def _best_separator(lines: list[str]) -> str:
             scores[separator], tables[separator] = (digits, headed), body
     if not scores:
         return ","
+    if not scores.get(" ", (0, True))[1] and any(scores[s][1] for s in scores if s != "\n"):
+        # A space inside a cell, as in "week 12,0", is likelier than a header that does not fit.
+        del scores[" "]
     best = max(scores, key=scores.__getitem__)
     if best == "\n" or scores.get("\n", (0,))[0] < scores[best][0]:
         return best

@@ -235,7 +235,7 @@ class Reader:
             return table.take(~labelled)
         raise DataError(
             f"Row {table.rows[labelled.argmax()]} is a total, not a count of one time. "
-            "Pass totals='drop' to leave such rows out."
+            "Pass totals='drop' to leave such rows out, or totals='keep'."
         )
 
     def _counts(self, column: Column, separator: str) -> tuple[np.ndarray, np.ndarray]:

@@ -65,7 +65,14 @@ def time_columns(table: Table, time: Any, taken: Sequence[Column | None]) -> lis
         long = len(first.cells) > 4 or first.key in _ROW_NUMBERS
         if (long and _is_steady(first)) or _is_calendar(first):
             return [first]
-    return []
+    # Dates in a form that is not known get an error, or their order would be taken on trust.
+    return [column for column in free if others and _names_years(column)][:1]
+
+
+def _names_years(column: Column) -> bool:
+    sample = column.sample
+    varied = column.kind == TEXT and len(set(sample)) > len(sample) / 2 > 0.5
+    return varied and all(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell) for cell in sample)
 
 
 def _is_calendar(column: Column) -> bool:

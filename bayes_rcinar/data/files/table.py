@@ -115,7 +115,7 @@ def find_table(
     rows = [row for row in kept if "".join(row[1]).strip() or (row[1] and grid.separator == "\n")]
     if not rows:
         raise DataError("It is empty.")
-    start, header = _find_header(rows, {numbers.tidied(name) for name in names})
+    start, header = _find_header(rows, {numbers.tidied(name) for name in names}, grid.separator)
     body = [row for row in rows[start:] if not _COMMENT.match(row[1][0])]
     while body and _is_footnote(body[-1][1], header or body[0][1], grid.separator):
         body.pop()
@@ -143,7 +143,7 @@ def find_table(
     return Table(filled, np.array([number for number, _ in body]), empty, grid.separator)
 
 
-def _find_header(rows: list[Row], names: set[str]) -> tuple[int, list[str] | None]:
+def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int, list[str] | None]:
     """Return where the body starts, and the header above it."""
     sample = [cells for _, cells in rows[:_SAMPLE] if any(kind(c) in (NUMBER, DATE) for c in cells)]
     if not sample:
@@ -175,7 +175,9 @@ def _find_header(rows: list[Row], names: set[str]) -> tuple[int, list[str] | Non
     first = next((at for at, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
     above = [at for at in range(first) if is_header(rows[at][1])]
     named = [at for at in above if names & set(map(numbers.tidied, rows[at][1]))]
-    fitting = [at for at in above if len(rows[at][1]) >= width - 1]
+    # White space splits a title into words too, but seldom into as many as the columns.
+    spare = {at: len(rows[at][1]) - width - (rows[at][1][0] == "#") for at in above}
+    fitting = [at for at in above if spare[at] >= -1 and (separator != " " or spare[at] <= 0)]
     plain = [at for at in fitting if not _COMMENT.match(rows[at][1][0])]
     for at in (named or plain or fitting)[-1:]:
         header = rows[at][1]

@@ -37,17 +37,14 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _attribute(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) and value else [value]
+    plain = all(isinstance(item, str) for item in items) or type(value) in (int, float)
+    return value if plain else json.dumps(value, default=str)
+
+
 def _storable(group: "Dataset") -> "Dataset":
     """Return a group with text in place of what netCDF lacks, and a checksum on each array."""
-
-    def plain(attrs: dict[Any, Any]) -> dict[Any, Any]:
-        return {
-            key: value
-            if np.asarray(value, None if np.isscalar(value) else object).dtype.kind in "iufU"
-            else json.dumps(value, default=str)
-            for key, value in attrs.items()
-        }
-
     group = group.copy()
     for name, variable in group.variables.items():
         if variable.dtype.kind == "O":
@@ -56,8 +53,8 @@ def _storable(group: "Dataset") -> "Dataset":
     for variable in group.variables.values():
         checked = variable.dtype.kind in "iufb" and variable.size > 1
         variable.encoding = {"fletcher32": True, "zlib": True, "complevel": 1} if checked else {}
-        variable.attrs = plain(variable.attrs)
-    group.attrs = plain(group.attrs)
+        variable.attrs = {key: _attribute(value) for key, value in variable.attrs.items()}
+    group.attrs = {key: _attribute(value) for key, value in group.attrs.items()}
     return group
 
 

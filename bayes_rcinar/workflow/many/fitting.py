@@ -109,9 +109,9 @@ def fit_many(
     with counting("Fitting the series", len(series), progressbar, len(outcomes)) as advance:
 
         def finish(task: Task, outcome: Outcome | None) -> None:
-            if kept and outcome:
+            if kept and outcome and outcome.pop("final", True):
                 kept.write(*task, outcome)
-            outcomes[task[0]] = outcome or failure(_KILLS)
+            outcomes[task[0]] = outcome or failure(_KILLS, {})
             advance()
 
         notes += run(job, tasks, executor, workers, finish)

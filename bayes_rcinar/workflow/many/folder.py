@@ -27,7 +27,11 @@ def _plain(value: Any) -> Any:
         ends = [str(label) for label in value.index[[0, -1]]] if len(value) else []
         # With its ends, an index's spacing tells it from any other, whatever its unit.
         ticks = np.diff(value.index.array.view("i8")) if value.index.dtype.kind in "Mm" else None
-        times = list(map(str, value.index)) if ticks is None else (ticks / ticks[:1]).tolist()
+        times = (
+            list(map(str, value.index))
+            if ticks is None
+            else (ticks / np.maximum(ticks[:1], 1)).tolist()
+        )
         numeric = value.dtype.kind in "iufb"
         cells = (
             value.to_numpy(float, na_value=np.nan).tolist() if numeric else list(map(str, value))

@@ -24,9 +24,10 @@ _COVARIATES = ("exog", "exposure", "exog_phi")
 _SAMPLING = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
-def failure(message: str) -> Outcome:
-    """Return the outcome of a series that gave nothing."""
-    return {"diagnostics": {"status": "failed", "message": message}}
+def failure(message: str, outcome: Outcome) -> Outcome:
+    """Mark a series as failed, beside whatever it gave."""
+    verdict = outcome.get("diagnostics", {}) | {"status": "failed", "message": message}
+    return outcome | {"diagnostics": verdict}
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,9 @@ class Job:
                     outcome["forecasts"] = _columns(table)
         except Exception as error:
             cause = str(error) if isinstance(error, DataError) else repr(error)
-            if not outcome:
-                return failure(cause)
-            outcome["diagnostics"] |= {"status": "failed", "message": f"No forecast: {cause}"}
+            outcome = failure(f"No forecast: {cause}" if outcome else cause, outcome)
+            # Lack of memory, say, may pass, so a resumed run tries again.
+            outcome["final"] = isinstance(error, DataError)
         return outcome
 
     def _fitted(self, y: Any, seed: int) -> Any:

@@ -56,11 +56,24 @@ def _pairs(frame: pd.DataFrame, by: Any, time: Any, column: Any) -> list[tuple[H
     dated = [c for c in words if _is_dated(frame[c])]
     time = _chosen(frame, time, "time", dated)
     rows = frame if time is None else frame.set_index(time)
+    if rows.empty:
+        return []
+    if isinstance(rows.index, pd.CategoricalIndex):
+        rows = rows.set_axis(rows.index.astype(rows.index.categories.dtype))
     rows = rows.set_axis(as_dates(rows.index))
     # A column of words is a wide table's faulty series, unless it repeats a few names.
     names = [c for c in words if c != time and c not in dated and _is_names(frame[c])]
     by = _chosen(rows, by, "by", names)
     timed = time is not None or isinstance(rows.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if (
+        timed
+        and rows.index.dtype.kind not in "iufMm"
+        and not isinstance(rows.index, pd.PeriodIndex)
+    ):
+        raise DataError(
+            f"The times in {time!r}, such as {rows.index[0]!r}, are text that cannot be put in "
+            "order. Convert them with pandas.to_datetime, or read the file with br.read_counts."
+        )
     if by is None:
         if not rows.index.is_unique or column is not None:
             raise DataError("The table looks long, not wide. Name the column of its series in by=.")
