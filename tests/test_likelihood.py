@@ -59,19 +59,23 @@ def test_any_transition_equals_its_literal_sum(case):
     assert model.loglik(y, params) == pytest.approx(oracle.logliks(model, params, y)[0], abs=1e-9)
 
 
-DRIVEN = [(*case, None) for case in cases.ALL if case[0]._process.exclusive]
-DRIVEN += [
+OTHERS = [(*case, None) for case in cases.ALL if case[0]._process.exclusive]
+OTHERS += [
     (
         br.NINAR2("zinb"),
         {"phi": [0.99, 0.01], "weight": [0.9, 0.09], "lam": 30, "size": 0.5, "zero": 0.4},
         None,
     )
 ]
+OTHERS += [
+    (br.INAR(1, "negbin", "negbin"), {"phi": phi, "lam": lam, "size": size}, None)
+    for phi, lam, size in ((0.95, 5, 1), (0.4, 60, 0.2), (0.01, 150, 30))
+]
 
 
-@settings(max_examples=120)
+@settings(max_examples=200)
 @given(
-    transitions() | st.sampled_from(DRIVEN), st.integers(0, 2**32), st.sampled_from([8, 200, 1500])
+    transitions() | st.sampled_from(OTHERS), st.integers(0, 2**32), st.sampled_from([8, 200, 1500])
 )
 def test_shared_tables_agree_with_separate_sums(case, seed, most):
     model, params, _ = case

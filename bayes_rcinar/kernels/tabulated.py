@@ -20,9 +20,11 @@ from bayes_rcinar.kernels.layout import (
     BETA,
     FIXED,
     LAM,
+    NEGBIN_THINNING,
     SIZE,
     ZERO,
     innovation_law,
+    survivor_law,
 )
 from bayes_rcinar.kernels.special import log_negbin, negbin_dispersion_score
 
@@ -140,6 +142,47 @@ def _serve(
 
 
 @allocating
+def _tabulated_open(
+    theta: Floats, y: Ints, x: Ints, extent: tuple[int, int, float], logp: Floats, grad: Floats
+) -> None:
+    """Serve negative binomial thinning, where k are kept before the x-th is lost.
+
+    So the sum runs over kept[k] / both[x - 1 + k] * new[y - k]. Here the rows of the lost and of
+    both trade places, and the reciprocal is stored.
+    """
+    most_x, most_y, level = extent
+    phi, innovation = theta[0], innovation_law(theta[LAM], theta[SIZE], 0.0)
+    mean, spread = innovation[2], innovation[3]
+    table = np.zeros((8, most_x + most_y + 1))
+    _fill(table, variable(_KEPT), most_y, level * phi, 0.0, variable(1))
+    _fill(table, variable(_LOST), most_x + most_y, level * (1.0 + phi), 0.0, variable(1))
+    _fill(table, variable(_BOTH), most_x, level, 0.0, variable(1))
+    _fill(table, variable(_NEW), most_y, mean, spread, variable(-1))
+    for j in range(most_x + most_y + 1):
+        table[_LOST, j] = 1.0 / table[_LOST, j]
+    for t in range(len(y)):
+        before, now = x[t, 0], y[t]
+        low, high, new = variable(0), now, most_y - now
+        if before < 1 or now < 0:
+            continue
+        if high > 4 * _STRIDE:
+            law = survivor_law(variable(NEGBIN_THINNING), before, phi, math.inf)
+            peak = int(pair_peak(float(now), law, innovation, float(high)))
+            cutoff = NEGLIGIBLE / rebound(innovation, float(now))
+            low = _edge(table, peak, low, before - 1, new, cutoff)
+            high = _edge(table, peak, high, before - 1, new, cutoff)
+        total, by_k, by_new, _, _ = _sums(table, low, high, before - 1, new, before < 0)
+        chance = total * table[_BOTH, before - 1] / (1.0 + phi)
+        # Within these bounds no product that matters has underflowed.
+        if not (1e-100 < chance < 0.999 and min(table[_KEPT, low], table[_KEPT, high]) > 1e-170):
+            continue
+        logp[t], kept = math.log(chance), by_k / total
+        grad[t, 0] = (kept - before * phi) / (phi * (1.0 + phi))
+        grad[t, LAM] = (now - kept - mean) / (mean * (1.0 + mean * spread))
+        grad[t, SIZE] = -spread * spread * by_new / total
+
+
+@allocating
 def tabulated(theta: Floats, y: Ints, x: Ints, kind: int, logp: Floats, grad: Floats) -> None:
     """Write the log-probability and gradient of each transition that the tables can serve.
 
@@ -151,8 +194,11 @@ def tabulated(theta: Floats, y: Ints, x: Ints, kind: int, logp: Floats, grad: Fl
     for t in range(len(y)):
         most_x, most_y, level = max(most_x, x[t, 0]), max(most_y, y[t]), level + abs(x[t, 0])
     level /= len(y)
-    usable = kind in (FIXED, BETA, BERNOULLI)
-    if not usable or most_x + most_y > 40 * len(y) or min(phi, q, mean) < 1e-8:
+    if most_x + most_y > 40 * len(y) or min(phi, q, mean) < 1e-8:
+        return
+    if kind == NEGBIN_THINNING and theta[ZERO] == 0.0:
+        _tabulated_open(theta, y, x, (most_x, most_y, level), logp, grad)
+    if kind not in (FIXED, BETA, BERNOULLI):
         return
     table = np.zeros((8, max(most_x, most_y) + 1))
     _fill(table, variable(_KEPT), most_x, level * phi, d / phi, variable(1))
