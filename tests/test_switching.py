@@ -260,7 +260,7 @@ Y = [1, 2, 0, 3, 1, 2]
         (lambda: br.RrINAR(3).estimate(Y, environment=[0, 2, 2, 0, 2, 0]), "State 1 never occurs"),
         (lambda: br.RrINAR(5).estimate(Y, environment="kmeans"), "never occurs .* 'kmeans'"),
         (lambda: br.RrINAR().estimate(Y, "yw"), "needs known states"),
-        (lambda: br.INAR().estimate(Y, environment="kmeans"), "takes no environment"),
+        (lambda: br.INAR().estimate(Y, environment="kmeans"), "and so no environment"),
         (lambda: br.INAR().estimate(Y).state_probabilities(), "has no states"),
         (lambda: br.RrINAR().loglik(Y, PARAMS | {"phi": 0.5}), r"min\(mu\) / max\(mu\)"),
         (lambda: br.RrNGINAR().loglik(Y, PARAMS | {"phi": 0.35}), r"1 \+ max\(mu\)"),
