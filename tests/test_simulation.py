@@ -65,3 +65,12 @@ def test_latent_coefficients_are_the_ones_used():
     assert frame["count"].equals(model.simulate(5000, params, 5))
     arrivals = (frame["count"] - frame["coefficient[1]"] * frame["count"].shift())[1:]
     oracle.assert_same_law(arrivals.astype(int), stats.poisson.pmf(np.arange(30), 2))
+
+
+@pytest.mark.parametrize("kappa", [1e-11, 0.04])
+def test_a_nearly_all_or_nothing_coefficient_follows_its_beta_law(kappa):
+    params, n = {"phi": 0.3, "kappa": kappa, "lam": 1.0}, 40_000
+    drawn = br.RCINAR().simulate(n, params, 1, latent=True)["coefficient[1]"]
+    for x in (1e-9, 0.5, 1 - 1e-9):
+        chance = stats.beta.cdf(x, 0.3 * kappa, 0.7 * kappa)
+        assert abs((drawn <= x).mean() - chance) < 4 * np.sqrt(chance * (1 - chance) / n)

@@ -26,6 +26,16 @@ def _negbin(rng: np.random.Generator, mean: float, size: float) -> int:
 
 
 @allocating
+def _beta(rng: np.random.Generator, a: float, b: float) -> float:
+    if a + b > 0.05:
+        return rng.beta(a, b)
+    # Numba's own rejects a draw that underflows, and at tiny shapes so never returns.
+    first = math.log(rng.standard_gamma(a + 1.0)) - rng.standard_exponential() / a
+    second = math.log(rng.standard_gamma(b + 1.0)) - rng.standard_exponential() / b
+    return 1.0 / (1.0 + math.exp(second - first))
+
+
+@allocating
 def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, form: Ints, used: Floats) -> int:
     """Draw a count given the lagged counts, and write each lag's coefficient to used."""
     p = len(x)
@@ -43,7 +53,7 @@ def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, form: Ints, used
         elif form[i] == UNIFORM_COEFFICIENT:
             phi *= 2.0 * rng.random()
         elif kappa < math.inf and 0.0 < phi < 1.0:
-            phi = rng.beta(phi * kappa, (1.0 - phi) * kappa)
+            phi = _beta(rng, phi * kappa, (1.0 - phi) * kappa)
         used[i] = phi
         if x[i] == 0 or phi == 0.0:
             continue
