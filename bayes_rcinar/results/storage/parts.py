@@ -14,6 +14,7 @@ from bayes_rcinar.processes.space import Space
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import labels
 from bayes_rcinar.results.storage.container import Record
+from bayes_rcinar.results.trees import time_labels
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -117,7 +118,7 @@ def relabelled(group: "Dataset", setting: Setting, name: str, *, storing: bool) 
     index = setting.series.index[1:] if name == "latent" else setting.index
     if group.sizes.get("time") != len(index):
         return group
-    times: Any = index.to_flat_index().rename("time")
+    times: Any = time_labels(index)
     if storing and hasattr(times, "to_timestamp"):
         times = times.to_timestamp()
     elif storing and getattr(times, "tz", None):
