@@ -88,7 +88,7 @@ def test_any_index_comes_back(index, path):
     y = pd.Series(np.arange(20) % 4, index, name=("<b>", 2))
     with quietly():
         fit = br.INAR().fit(y, **saved.SHORT)
-    fit.sample_posterior_predictive(1)
+    fit.sample_posterior_predictive(1, kind="series")
     fit.save(path)
     loaded = br.load(path)
     pd.testing.assert_series_equal(loaded.y, y)
@@ -117,8 +117,8 @@ def test_truncated_foreign_and_newer_files(path):
     br.INAR().fix([1, 2, 3], PARAMS).save(path)
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(br.DataError, match="format version 2, which is newer"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(br.DataError, match="format version 99, which is newer"):
         br.load(path)
     for size in (0, 5, 200, len(whole) // 2, len(whole) - 1):
         path.write_bytes(whole[:size])

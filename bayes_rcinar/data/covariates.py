@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.frames import as_pandas, is_foreign
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.errors import DataError
 
@@ -61,15 +64,20 @@ class Regressors:
         known = pd.Series(counts).where(counts >= 0)
         return known.ewm(alpha=self.level, adjust=False, ignore_na=True).mean().to_numpy()
 
-    def seasons(self, start: int, count: int) -> NDArray[np.float64]:
+    def seasons(self, steps: NDArray[Any]) -> NDArray[np.float64]:
         """Return the seasonal columns for some steps, counted from the series' first."""
         # Taking the remainder makes the rows of a whole period equal, and so count once.
-        turns = (start + np.arange(count)) % (self.season or 1) / (self.season or 1)
+        turns = steps % (self.season or 1) / (self.season or 1)
         waves = [getattr(np, name[:3])(2 * np.pi * int(name[3:]) * turns) for name in self.waves]
-        return np.reshape(waves, (len(waves), count)).T
+        return np.reshape(waves, (len(waves), len(steps))).T
 
     def design(
-        self, given: Mapping[str, Any], index: pd.Index, own: pd.Index, start: int
+        self,
+        given: Mapping[str, Any],
+        index: pd.Index,
+        own: pd.Index,
+        start: int,
+        clock: Clock | None = None,
     ) -> NDArray[np.float64]:
         """Return a row for each time of an index, whose first is the start-th of the season.
 
@@ -99,10 +107,11 @@ class Regressors:
             raise DataError(
                 f"The exposure at {label_text(index[at])} is {exposure[at, 0]:g}, not positive."
             )
+        leads = clock.leads(index, self.season) if clock and self.season else 0
         return np.column_stack(
             [
                 np.log(exposure),
-                self.seasons(start, len(index)),
+                self.seasons(start + np.arange(len(index)) + leads),
                 np.zeros((len(index), int(self.level > 0))),
                 *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
             ]
@@ -152,7 +161,7 @@ def column_names(columns: Columns, what: str) -> tuple[str, ...]:
 
 def _frame(columns: Any, what: str) -> pd.DataFrame:
     try:
-        frame = pd.DataFrame(columns)
+        frame = pd.DataFrame(as_pandas(columns))
     except ValueError as error:
         raise DataError(f"{what} must be a column or a table of numbers: {error}") from None
     numbered = list(frame.columns) == list(range(frame.shape[1]))
@@ -164,18 +173,22 @@ def _lined_up(
 ) -> NDArray[np.float64]:
     frame = _frame(columns, what)
     names = names if isinstance(names, tuple) else tuple(frame.columns[:1])
+    unnamed = [f"x{c + 1}" for c in range(len(names))]
+    # Where the fit's columns had no names, a table from outside pandas can only go by place.
+    by_place = list(names) == unnamed and is_foreign(columns) and frame.shape[1] == len(names)
     if set(frame.columns) == set(names):
         frame = frame[list(names)]
-    elif list(frame.columns) != [f"x{c + 1}" for c in range(len(names))]:
+    elif list(frame.columns) != unnamed and not by_place:
         raise DataError(f"{what} has the columns {list(frame.columns)}, but needs {list(names)}.")
     for name, column in frame.items():
         if column.infer_objects().dtype.kind not in "iufb":
             raise DataError(
                 f"The column {name!r} of {what} is not numeric. Try pandas.get_dummies."
             )
-    labels = as_dates(frame.index)
+    numbered = own.equals(pd.RangeIndex(len(own)))
+    labels = frame.index if numbered else aligned(frame.index, own)
     unlabelled = labels.equals(pd.RangeIndex(len(labels))) or (
-        own.equals(pd.RangeIndex(len(own))) and labels.dtype != own.dtype
+        numbered and labels.dtype != own.dtype
     )
     if labels.equals(own) or (unlabelled and len(labels) == len(own)):
         values = frame.to_numpy(float, na_value=np.nan)
@@ -183,6 +196,7 @@ def _lined_up(
             values = pd.DataFrame(values, own).reindex(index).to_numpy()
     elif (
         hasattr(columns, "columns") | hasattr(columns, "name")
+        and not is_foreign(columns)
         and labels.is_unique
         and own.isin(labels).all()
     ):

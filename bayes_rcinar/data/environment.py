@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data.index import as_dates
+from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries, spread_over
 from bayes_rcinar.errors import DataError
@@ -41,7 +41,7 @@ def given_states(environment: Any, index: pd.Index, count: int) -> States:
             f"The environment has the wrong length: {len(column)} states for {len(index)} counts."
         )
     numbered = pd.RangeIndex(len(index))
-    labels = as_dates(column.index)
+    labels = index if index.equals(numbered) else aligned(column.index, index)
     if not (labels.equals(index) or labels.equals(numbered) or index.equals(numbered)):
         raise DataError("The index of the environment differs from that of the counts.")
     known = column.astype(object).isin(range(count)).to_numpy()

@@ -1,16 +1,14 @@
 """The time index of a series: checking that it is regular, and continuing it."""
 
-import datetime
-import re
-import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
+from bayes_rcinar.data.clock import wall_times, zoned
 from bayes_rcinar.data.limits import MAX_LENGTH
-from bayes_rcinar.errors import DataError
-
-_ISO_DATE = re.compile(r"\d{4}-\d{2}(-\d{2}([ T].*)?)?")
+from bayes_rcinar.errors import DataError, ignoring
 
 
 def label_text(label: object) -> str:
@@ -30,7 +28,6 @@ def regular_index(index: pd.Index, consecutive: bool = False) -> pd.Index:
     DataError
         If times are out of order, repeated, or not on one grid.
     """
-    index = as_dates(index)
     timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
     if not (timed or (_is_numbered(index) and (_is_rising(index) or _is_rising(index[::-1])))):
         return index
@@ -38,7 +35,7 @@ def regular_index(index: pd.Index, consecutive: bool = False) -> pd.Index:
     if len(index) < 2 or isinstance(index, pd.RangeIndex) or consecutive:
         return index
     if isinstance(index, pd.DatetimeIndex):
-        return index if index.freq else _regular_dates(index)
+        return index if index.freq else _regular_times(index)
     ticks = index.array.view("i8") if timed else index.to_numpy()
     places = _places(index, np.diff(ticks))
     if places[-1] + 1 == len(index):
@@ -67,20 +64,17 @@ def steps_between(index: pd.Index, label: object) -> int:
 def future_index(index: pd.Index, horizon: int) -> pd.Index:
     """Return the labels of the next times after a regular index, or their positions."""
     steps = np.arange(1, horizon + 1)
-    if isinstance(index, pd.DatetimeIndex) and index.freq:
-        return pd.date_range(index[-1], periods=horizon + 1, freq=index.freq, name=index.name)[1:]
-    if isinstance(index, pd.DatetimeIndex) and index.is_normalized and len(index) > 2:
-        # Consecutive rows, such as trading days, go on at their usual spacing.
-        usual = int(np.median(np.diff(index.tz_localize(None)) / np.timedelta64(1, "D")))
-        frequency = "B" if usual == 1 and (index.day_of_week < 5).all() else f"{usual}D"
-        if usual < 28:
-            return pd.date_range(index[-1], periods=horizon + 1, freq=frequency, name=index.name)[
-                1:
-            ]
-    if len(index) > 1 and isinstance(index, pd.PeriodIndex):
-        stride = (index[1] - index[0]).n
-        times = pd.period_range(index[-1], periods=stride * horizon + 1, name=index.name)
-        return times[stride::stride]
+    if (
+        isinstance(index, pd.DatetimeIndex)
+        and (future := _future_dates(index, horizon)) is not None
+    ):
+        return future
+    if isinstance(index, pd.PeriodIndex):
+        # Ordinals count single units, whatever multiple of them the frequency is.
+        ticks = index.array.view("i8")
+        stride = np.diff(ticks).min() if len(index) > 1 else index.freq.n
+        later = ticks[-1] + stride * steps
+        return pd.PeriodIndex.from_ordinals(later, freq=index.freq, name=index.name)
     timed = isinstance(index, pd.TimedeltaIndex) or _is_numbered(index)
     if len(index) > 1 and timed and _is_rising(index):
         step = (index[-1] - index[0]) / (len(index) - 1)
@@ -90,25 +84,66 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
     return pd.RangeIndex(len(index), len(index) + horizon)
 
 
+def _future_dates(index: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex | None:
+    frequency = index.freq or _usual_frequency(index)
+    even = isinstance(frequency, pd.offsets.Tick) and not isinstance(frequency, pd.offsets.Day)
+    if index.tz is None or even:
+        if frequency is None:
+            return None
+        return pd.date_range(index[-1], periods=horizon + 1, freq=frequency, name=index.name)[1:]
+    wall = wall_times(index)
+    later = _future_dates(pd.DatetimeIndex(wall, freq=index.freq), horizon)
+    return None if later is None else _in_zone(later, index.tz)
+
+
+def _usual_frequency(index: pd.DatetimeIndex) -> pd.DateOffset | None:
+    """Return the spacing at which dates go on, even if their rows are only consecutive."""
+    if len(index) < 2 or (index.tz is not None and _follows_wall(index)):
+        return None
+    with suppress(DataError):
+        return _regular_dates(index).freq
+    usual = pd.Series(index[1:] - index[:-1]).quantile(0.5, interpolation="lower")
+    if usual.days >= 28:
+        return pd.DateOffset(months=round(usual.days / 30.44))
+    return to_offset(f"{usual.days}D" if index.is_normalized else usual)
+
+
+def _follows_wall(index: pd.DatetimeIndex) -> bool:
+    """Tell whether zoned times are a day or more apart, or uneven but for the local clock."""
+    ticks = np.diff(index.array.view("i8"))
+    wall = np.diff(wall_times(index).array.view("i8"))
+    if (index[1:] - index[:-1]).min() >= pd.Timedelta(hours=23):
+        return bool((ticks % ticks.min()).any() or not (wall % wall.min()).any())
+    return bool((ticks % ticks.min()).any() and wall.min() > 0 and not (wall % wall.min()).any())
+
+
+def _in_zone(wall: pd.DatetimeIndex, zone: object) -> pd.DatetimeIndex:
+    """Put regular times in a zone, with their frequency if pandas can keep it there."""
+    times = zoned(wall, zone)
+    # The error for a time that the clocks skip is of another type in each release of pandas.
+    with suppress(Exception):
+        return pd.DatetimeIndex(times, freq=wall.freq)
+    return times
+
+
+def _regular_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    if index.tz is None or not _follows_wall(index):
+        return _regular_dates(index)
+    wall = wall_times(index)
+    grid = _regular_dates(wall)
+    times = _in_zone(grid, index.tz)
+    if index.isin(times).all():
+        return times
+    # The user resolved a doubtful hour in the other way.
+    return times[~grid.isin(wall)].union(index).rename(index.name)
+
+
 def _is_numbered(index: pd.Index) -> bool:
     return pd.api.types.is_integer_dtype(index) or pd.api.types.is_float_dtype(index)
 
 
 def _is_rising(index: pd.Index) -> bool:
     return index.is_monotonic_increasing and index.is_unique
-
-
-def as_dates(index: pd.Index) -> pd.Index:
-    """Turn date objects and ISO text, as `pandas.read_csv` leaves them, into dates."""
-    if len(index) == 0 or index.inferred_type not in ("string", "date", "datetime"):
-        return index
-    if all(isinstance(v, datetime.date) or _ISO_DATE.fullmatch(str(v)) for v in index):
-        try:
-            return pd.to_datetime(index, format="ISO8601")
-        except ValueError:
-            # Such as 2020-14, a year and a week.
-            return index
-    return index
 
 
 def _check_increasing(index: pd.Index) -> None:
@@ -143,17 +178,21 @@ def _places(index: pd.Index, steps: np.ndarray) -> np.ndarray:
 
 
 def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    with warnings.catch_warnings():
-        # pandas is changing the answer's type from text to an offset. Either will do.
-        warnings.filterwarnings("ignore", "A future version of pandas")
+    # pandas is changing the answer's type from text to an offset. Either will do.
+    with ignoring("A future version of pandas"):
         inferred = pd.infer_freq(index) if len(index) > 2 else None
-    if inferred and pd.date_range(index[0], periods=len(index), freq=inferred).equals(index):
+    if (
+        index.tz is None
+        and inferred
+        and pd.date_range(index[0], periods=len(index), freq=inferred).equals(index)
+    ):
         return pd.DatetimeIndex(index, freq=inferred)
     days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
-    if index.is_month_end.all() or ((index.day == index.day[0]).all() and index.is_normalized):
+    daily = index.tz is None and (index - index.normalize()).nunique() == 1
+    if daily and (index.is_month_end.all() or (index.day == index.day[0]).all()):
         steps = np.diff(12 * index.year + index.month)
         unit = "ME" if index.is_month_end.all() else "MS" if index.day[0] == 1 else None
-    elif index.is_normalized:
+    elif daily:
         steps, unit = np.diff(days).astype(np.int64), "D"
         spans_weekend = days[-1] - days[0] > np.busday_count(days[0], days[-1])
         if steps.min() == 1 and spans_weekend and (index.day_of_week < 5).all():
@@ -162,4 +201,6 @@ def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         steps, unit = np.diff(index.array.view("i8")), index.unit
     step, count = int(steps.min()), int(_places(index, steps)[-1]) + 1
     frequency = f"{step}{unit}" if unit else pd.DateOffset(months=step)
+    if unit == index.unit:
+        frequency = to_offset(pd.Timedelta(step, unit))
     return pd.date_range(index[0], periods=count, freq=frequency, name=index.name)

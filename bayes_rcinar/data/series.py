@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data.index import as_dates, label_text, regular_index
+from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.index import label_text, regular_index
+from bayes_rcinar.data.labels import as_times, check_order
 from bayes_rcinar.data.limits import MAX_COUNT, check_length
 from bayes_rcinar.errors import DataError
 
@@ -36,6 +38,10 @@ class CountSeries:
         How many steps into the seasons the first count lies.
     drop
         Whether to drop the terms that touch a gap, even where the gap could be summed out.
+    clock
+        The local clock that the seasons follow, if any.
+    notes
+        What was inferred in reading the index.
     """
 
     values: NDArray[np.int64]
@@ -46,6 +52,8 @@ class CountSeries:
     rule: str | None = None
     phase: int = 0
     drop: bool = False
+    clock: Clock | None = None
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -132,18 +140,29 @@ def consecutive(y: pd.Series) -> pd.Series:
     return marked
 
 
-def as_series(y: Counts) -> CountSeries:
+def own_times(
+    column: pd.Series, near: pd.Index | None = None, notes: list[str] | None = None
+) -> pd.Index:
+    """Return the time of each of a user's rows. Rows marked as consecutive may bear any labels."""
+    try:
+        times = as_times(column.index, near, notes)
+    except DataError:
+        if not column.attrs.get("consecutive"):
+            raise
+        return column.index
+    return times
+
+
+def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
     """Check a user's counts and their index. Times that the index lacks become missing."""
-    column = as_column(y)
-    values, index = (
-        whole_counts(column),
-        regular_index(column.index, bool(column.attrs.get("consecutive"))),
-    )
+    column, notes = as_column(y), list[str]()
+    values, own = whole_counts(column), own_times(column, near, notes)
+    check_order(column.index, own)
+    index = regular_index(own, bool(column.attrs.get("consecutive")))
     if (values < 0).all():
         raise DataError("Every count of the series is missing.")
-    if len(index) > len(column):
-        values = spread_over(values, as_dates(column.index), index)
-    return CountSeries(values, index, column.name, np.empty((len(index), 0)))
+    values, design = spread_over(values, own, index), np.empty((len(index), 0))
+    return CountSeries(values, index, column.name, design, notes=tuple(dict.fromkeys(notes)))
 
 
 def spread_over(values: NDArray[np.int64], own: pd.Index, index: pd.Index) -> NDArray[np.int64]:
@@ -151,7 +170,8 @@ def spread_over(values: NDArray[np.int64], own: pd.Index, index: pd.Index) -> ND
     if len(own) == len(index):
         return values
     full = np.full(len(index), MISSING)
-    full[index.get_indexer(own)] = values
+    # Filled-in decimal years may differ from the user's own in the last digit.
+    full[index.get_indexer(own, "nearest" if index.dtype.kind == "f" else None)] = values
     return full
 
 

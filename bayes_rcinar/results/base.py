@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.environment import Environment, given_states
-from bayes_rcinar.data.index import as_dates, future_index
+from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, whole
-from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive
+from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Future
@@ -38,6 +38,7 @@ class Result(StateInference, Checks, Saving, ABC):
         self._draws = draws
         self._method = method
         self._notes = notes
+        notes.extend(setting.series.notes)
         if missing := len(setting.series) - len(setting.series.seen):
             dropped = self.dropped_terms
             how = (
@@ -137,7 +138,9 @@ class Result(StateInference, Checks, Saving, ABC):
         series = self._setting.series
         index = future_index(series.index, horizon)
         given = {"exog": exog, "exposure": exposure, "exog_phi": exog_phi}
-        design = self._process.regressors.design(given, index, index, series.phase + len(series))
+        design = self._process.regressors.design(
+            given, index, index, series.phase + len(series), series.clock
+        )
         self._process.regressors.check(design, index)
         states = (
             None
@@ -201,7 +204,7 @@ class Result(StateInference, Checks, Saving, ABC):
             "drop" if fitted.drop else "exact",
         )
         series = described(self.model, self._process, y, given, self._setting)
-        return self._one_step(series, draws, as_dates(as_column(y).index))
+        return self._one_step(series, draws, own_times(as_column(y), fitted.index))
 
     def missing_counts(self, draws: int | None = None) -> Forecast:
         """Return the posterior of the counts in the gaps, given those before and after.

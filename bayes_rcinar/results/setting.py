@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.environment import check_occurs, known_states
-from bayes_rcinar.data.index import as_dates, steps_between
+from bayes_rcinar.data.index import steps_between
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.data.series import Counts, CountSeries, as_column, as_series
+from bayes_rcinar.data.series import Counts, CountSeries, as_column, as_series, own_times
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.base import Process
@@ -105,11 +106,13 @@ def described(
 
     Missing counts at the start are left out. After a fit, the seasons keep their phase.
     """
-    own, series = as_dates(as_column(y).index), as_series(y)
+    near = fitted.series.index if fitted else None
+    own, series = own_times(as_column(y), near), as_series(y, near)
+    clock = fitted.series.clock if fitted else Clock.of(series.index)
     phase = fitted.phase_of(series.index) if fitted and process.regressors.season else 0
     drop = one_of(given.get("missing", "exact"), ("exact", "drop"), "missing") == "drop"
-    design = process.regressors.design(given, series.index, own, phase)
-    series = replace(series, design=design, phase=phase, drop=drop)
+    design = process.regressors.design(given, series.index, own, phase, clock)
+    series = replace(series, design=design, phase=phase, drop=drop, clock=clock)
     if given.get("environment") is not None:
         series = known_states(series, given["environment"], own, with_states(model, process).states)
     series = _with_level(process, series[int(series.seen[0]) :])

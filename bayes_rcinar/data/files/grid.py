@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, pairwise
 
-from bayes_rcinar.data.files import dates, numbers
+from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.errors import DataError
 
 # A space stands for any run of white space, and a line end for a file of one column.

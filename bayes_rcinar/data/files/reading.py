@@ -8,16 +8,17 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.files import numbers, roles
+from bayes_rcinar.data import numbers
+from bayes_rcinar.data.files import roles
 from bayes_rcinar.data.files.decoding import decoded
 from bayes_rcinar.data.files.grid import TEXT, Grid, split
 from bayes_rcinar.data.files.table import TOTAL, Column, Table, find_table
-from bayes_rcinar.data.files.times import Times, joined
 from bayes_rcinar.data.files.workbook import sheet_of
 from bayes_rcinar.data.files.writing import Location, as_path
 from bayes_rcinar.data.index import regular_index
 from bayes_rcinar.data.limits import MAX_COUNT, MAX_FILE_BYTES, check_length
 from bayes_rcinar.data.options import one_of
+from bayes_rcinar.data.times import Times
 from bayes_rcinar.errors import DataError
 
 type Name = str | int
@@ -100,6 +101,28 @@ def read_counts(
         if isinstance(group, DataError):
             raise group
     return groups
+
+
+class _FileTimes(Times):
+    """A column of times. Errors name a cell's row, and the options that would settle it."""
+
+    def __init__(self, column: Column, rows: np.ndarray, notes: list[str]) -> None:
+        super().__init__(column.cells, column.name or None, notes)
+        self._rows = rows
+
+    def place(self, at: int) -> str:
+        return f"in row {self._rows[at]}"
+
+    def cure(self, at: int) -> str:
+        return (
+            f"Mend it, or pass date_format=, skip_rows=[{self._rows[at]}], or time=False to take "
+            "the rows as consecutive."
+        )
+
+    def choice(self, weeks: bool) -> str:
+        if weeks:
+            return "Pass date_format='%Y%m' for months, or date_format='%G%V' for weeks."
+        return "Pass dayfirst=True or dayfirst=False."
 
 
 @dataclass
@@ -192,9 +215,11 @@ class Reader:
                 row = table.rows[np.argmax(rows["series"] == "")]
                 raise DataError(f"Row {row} names no series in the column {by}.")
         if timed:
-            times = joined(timed)
+            times = roles.joined(timed)
             rows["written"] = times.cells
-            rows.index = Times(times, table.rows, self.notes).index(self.dayfirst, self.date_format)
+            rows.index = _FileTimes(times, table.rows, self.notes).index(
+                self.dayfirst, self.date_format
+            )
             if not by:
                 self._check_repeats(rows)
         counts = counts or roles.count_column(table, [*timed, by])

@@ -6,28 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rcinar.data.files import numbers
+from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data.dates import UNITS, unit_named
 from bayes_rcinar.data.files.grid import DATE, NUMBER, TEXT
 from bayes_rcinar.data.files.table import Column, Table, listed
 from bayes_rcinar.errors import DataError
 
-UNITS = {
-    "year": {"year", "yr", "jahr", "année", "annee", "año", "anno", "ano", "jaar", "年", "年份"},
-    "quarter": {"quarter", "qtr", "quartal"},
-    "month": {"month", "monat", "mois", "mes", "mese", "maand", "月", "月份"},
-    "week": {"week", "wk", "epiweek", "woche", "kw", "semaine", "semana", "周"},
-    "day": {"day", "tag", "jour", "día", "dia", "日"},
-    "date": {"date", "datum", "fecha", "period", "yearmonth", "yearweek", "日期"},
-    "step": {"t", "time", "step", "index"},
-}
 _CALENDAR = re.compile(r"(18|19|20)\d\d([0-5]\d|[01]\d[0-3]\d)")
 _ROW_NUMBERS = {"", "id", "no", "nr", "row", "obs", "#", "index", "unnamed: 0"}
 
 
 def unit(column: Column) -> str | None:
     """Return the unit of time that a column is named after."""
-    key = column.key.replace("_", "").replace(" ", "").replace("-", "")
-    return next((name for name, words in UNITS.items() if key in words), None)
+    return unit_named(column.key)
 
 
 def _is_steady(column: Column) -> bool:
@@ -100,3 +91,11 @@ def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
         f"Several columns could be the counts, from row {table.rows[0]} on: {listed(found)}. "
         "Choose one with column=."
     )
+
+
+def joined(columns: list[Column]) -> Column:
+    """Write a year and its month, week, quarter or day as one column."""
+    if len(columns) == 1:
+        return columns[0]
+    cells = dates.joined([column.cells for column in columns], unit(columns[1]))
+    return Column("date", columns[0].place, np.array(cells, dtype=object))

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.files import numbers
+from bayes_rcinar.data import numbers
 from bayes_rcinar.data.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, kind
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.errors import DataError

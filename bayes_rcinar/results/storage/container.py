@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 FORMAT = "bayes_rcinar"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -26,6 +26,7 @@ class Record:
 
     settings: dict[str, Any]
     groups: dict[str, "Dataset"]
+    version: int = FORMAT_VERSION
 
     def under(self, prefix: str) -> dict[str, "Dataset"]:
         """Return the groups below a path, by the rest of their paths."""
@@ -104,7 +105,7 @@ def opened(path: Location) -> Iterator[Record]:
             raise ValueError("its settings fail their checksum")
         with xarray.open_datatree(file, **options) as tree:
             groups = {n.path[1:]: n.to_dataset().load() for n in tree.descendants}
-        yield Record(json.loads(attrs["settings"]), groups)
+        yield Record(json.loads(attrs["settings"]), groups, int(attrs["format_version"]))
     except DataError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.kernels.jit import floats, ints
 from bayes_rcinar.processes.effects import Standardisation
-from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.marginal import FAMILIES, Marginal
+from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Space
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import labels
@@ -40,6 +42,7 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
         "rule": series.rule,
         "phase": int(series.phase),
         "drop": bool(series.drop),
+        "utc_offset": series.clock and series.clock.offset,
         **{name: getattr(regressors, name) for name in ("exposure", "exog", "exog_phi")},
     }
     arrays: dict[str, Any] = {
@@ -78,8 +81,11 @@ def setting_of(record: Record, named_model: Callable[..., Any]) -> Setting:
         raise ValueError("its arrays do not suit its model")
     index = labels.decode_index(code["index"], own["index"].values)
     name = labels.decode_label(code["name"])
+    # In format 1, seasons count steps and take no notice of the clock.
+    offset = code.get("utc_offset")
+    clock = None if offset is None else Clock.of(index, float(offset))
     series = CountSeries(
-        counts, index, name, design, states, code["rule"], code["phase"], code["drop"]
+        counts, index, name, design, states, code["rule"], code["phase"], code["drop"], clock
     )
     return Setting(model, process, series)
 
@@ -103,11 +109,8 @@ def decode_prior(code: dict[str, Any], space: Space) -> JointPrior:
 
 def _marginal(code: dict[str, Any]) -> Marginal:
     # The family is looked up by name, so a file may name nothing but a distribution.
-    if code["family"] not in ("Beta", "Exponential", "LogNormal", "Normal", "Mixture"):
-        import preliz  # noqa: PLC0415 (slow to import)
-
-        if code["family"] not in [law.__name__ for law in preliz.distributions.all_continuous]:
-            raise ValueError(f"{code['family']!r} is no distribution")
+    if code["family"] not in (*FAMILIES, "Mixture"):
+        raise ValueError(f"{code['family']!r} is no distribution")
     params = {name: float(value) for name, value in code["params"].items()}
     parts = tuple(map(_marginal, code["parts"]))
     return Marginal(code["family"], params, code["lower"], code["upper"], parts)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rcinar.data.index import as_dates
+from bayes_rcinar.data.labels import TIMED, as_times
 from bayes_rcinar.errors import DataError
 
 _USUAL = {
@@ -58,13 +58,11 @@ def _pairs(frame: pd.DataFrame, by: Any, time: Any, column: Any) -> list[tuple[H
     rows = frame if time is None else frame.set_index(time)
     if rows.empty:
         return []
-    if isinstance(rows.index, pd.CategoricalIndex):
-        rows = rows.set_axis(rows.index.astype(rows.index.categories.dtype))
-    rows = rows.set_axis(as_dates(rows.index))
+    rows = rows.set_axis(_as_times(rows.index))
     # A column of words is a wide table's faulty series, unless it repeats a few names.
     names = [c for c in words if c != time and c not in dated and _is_names(frame[c])]
     by = _chosen(rows, by, "by", names)
-    timed = time is not None or isinstance(rows.index, pd.DatetimeIndex | pd.PeriodIndex)
+    timed = time is not None or isinstance(rows.index, TIMED)
     if (
         timed
         and rows.index.dtype.kind not in "iufMm"
@@ -92,8 +90,18 @@ def _pairs(frame: pd.DataFrame, by: Any, time: Any, column: Any) -> list[tuple[H
     return [(name, y.sort_index() if timed else y.reset_index(drop=True)) for name, y in groups]
 
 
+def _as_times(index: pd.Index) -> pd.Index:
+    """Read the times of a table's rows, which repeat and may come in any order."""
+    codes, distinct = pd.factorize(index, sort=index.dtype.kind in "iuf", use_na_sentinel=False)
+    times = as_times(distinct.rename(index.name))
+    return index if times.dtype == index.dtype else times.take(codes)
+
+
 def _is_dated(column: pd.Series) -> bool:
-    index = as_dates(pd.Index(column.drop_duplicates()))
+    try:
+        index = as_times(pd.Index(column.drop_duplicates()))
+    except DataError:
+        return False
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 

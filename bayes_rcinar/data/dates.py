@@ -1,7 +1,7 @@
 """One date as people write it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime, timedelta
 from functools import cache
 
@@ -68,7 +68,23 @@ _READINGS = {
     "y": ("y",),
 }
 
+UNITS = {
+    "year": {"year", "yr", "jahr", "année", "annee", "año", "anno", "ano", "jaar", "年", "年份"},
+    "quarter": {"quarter", "qtr", "quartal"},
+    "month": {"month", "monat", "mois", "mes", "mese", "maand", "月", "月份"},
+    "week": {"week", "wk", "epiweek", "woche", "kw", "semaine", "semana", "周"},
+    "day": {"day", "tag", "jour", "día", "dia", "日"},
+    "date": {"date", "datum", "fecha", "period", "yearmonth", "yearweek", "日期"},
+    "step": {"t", "time", "step", "index"},
+}
+
 type Parts = tuple[tuple[str, ...], list[int], timedelta]
+
+
+def unit_named(name: object) -> str | None:
+    """Return the unit of time that a column or an index is named after."""
+    key = re.sub("[_ -]", "", str(name).lower())
+    return next((unit for unit, words in UNITS.items() if key in words), None)
 
 
 @cache
@@ -129,3 +145,12 @@ def assembled(
     except (ValueError, OverflowError):
         return None
     return datetime(day.year, day.month, day.day) + clock
+
+
+def joined(columns: Sequence[Iterable[str]], unit: str | None) -> list[str]:
+    """Write each year with its month, week or quarter, and any day, as one date."""
+    mark = {"week": "W", "quarter": "Q"}.get(unit or "", "M")
+    return [
+        " ".join([year, mark + part.strip() if part.strip().isdecimal() else part, *rest])
+        for year, part, *rest in zip(*columns, strict=True)
+    ]

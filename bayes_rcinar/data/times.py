@@ -1,16 +1,14 @@
-"""A column of times, read in the one way that suits all its cells."""
+"""Times written as text, read in the one way that suits all its cells."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from datetime import date, datetime
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.files import dates, numbers
-from bayes_rcinar.data.files.roles import unit
-from bayes_rcinar.data.files.table import Column
+from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.index import regular_index
 from bayes_rcinar.errors import DataError
 
@@ -21,28 +19,39 @@ _DESCRIBED = {
     "ym": "months",
     "yw": "weeks",
 }
+CONVERT = (
+    "Convert the index with pandas.to_datetime, or pass br.consecutive(y) to take the rows as "
+    "consecutive."
+)
+_OFFSET = r" ?(Z|[+-]\d\d:?\d\d)$"
 _FORMATS = {"%Y%m": "ym", "%Y-%m": "ym", "%G%V": "yw", "%G-%V": "yw"}
 
 
-def joined(columns: list[Column]) -> Column:
-    """Write a year and its month, week, quarter or day as one column."""
-    if len(columns) == 1:
-        return columns[0]
-    marks = {"week": "W", "quarter": "Q"}.get(unit(columns[1]) or "", "M")
-    rows = zip(*(column.cells for column in columns), strict=True)
-    cells = [
-        " ".join([year, marks + part.strip() if part.strip().isdecimal() else part, *rest])
-        for year, part, *rest in rows
-    ]
-    return Column("date", columns[0].place, np.array(cells, dtype=object))
-
-
 class Times:
-    """Reads the distinct cells of a column of times. Errors name a cell's first row."""
+    """Reads the distinct cells of a column or an index of times.
 
-    def __init__(self, column: Column, rows: np.ndarray, notes: list[str]) -> None:
-        self._column, self._rows, self._notes = column, rows, notes
-        self._codes, self._cells = column.distinct
+    Where they can be read in several ways, the one that meets some nearby times is taken.
+    """
+
+    def __init__(
+        self, cells: np.ndarray, name: Hashable, notes: list[str], near: pd.Index | None = None
+    ) -> None:
+        self._written, self._name, self._notes, self._near = cells, name, notes, near
+        self._codes, distinct = pd.factorize(cells)
+        self._cells, self._unit = [numbers.tidied(c) for c in distinct], dates.unit_named(name)
+        self._mmwr = False
+
+    def place(self, at: int) -> str:
+        """Say where a cell stands."""
+        return f"at position {at} of the index"
+
+    def cure(self, at: int) -> str:
+        """Say what to do about a cell that is no time."""
+        return CONVERT
+
+    def choice(self, weeks: bool) -> str:
+        """Say how to choose between months and weeks, or else between two orders of a date."""
+        return CONVERT
 
     def index(self, dayfirst: bool | None, date_format: str | None) -> pd.Index:
         """Return the time of each row."""
@@ -52,25 +61,22 @@ class Times:
         elif all(map(dates.ISO.fullmatch, self._cells)):
             labels = self._iso()
         elif date_format or (labels := self._numbered()) is None:
-            labels = self._written(dayfirst, _FORMATS.get(date_format or ""))
+            labels = self._read(dayfirst, _FORMATS.get(date_format or ""))
         if isinstance(labels, pd.DatetimeIndex):
             labels = labels.as_unit("us")
-        return labels[self._codes].rename(self._column.name or None)
+        return labels[self._codes].rename(self._name)
 
     def _cell(self, k: int) -> str:
         at = int(np.argmax(self._codes == k))
-        return f"{self._column.cells[at].strip()!r} in row {self._rows[at]}"
+        return f"{self._written[at].strip()!r} {self.place(at)}"
 
     def _require(self, good: Any, fault: str) -> None:
         if not np.all(good):
-            row = self._rows[np.argmax(self._codes == (k := int(np.argmin(good))))]
-            raise DataError(
-                f"The time {self._cell(k)} {fault}. Mend it, or pass date_format=, "
-                f"skip_rows=[{row}], or time=False to take the rows as consecutive."
-            )
+            at = int(np.argmax(self._codes == (k := int(np.argmin(good)))))
+            raise DataError(f"The time {self._cell(k)} {fault}. {self.cure(at)}")
 
     def _formatted(self, pattern: str) -> pd.Index:
-        cells = pd.Index(pd.unique(self._column.cells)).str.strip()
+        cells = pd.Index(pd.unique(self._written)).str.strip()
         try:
             labels = pd.to_datetime(cells, format=pattern, errors="coerce", utc="%z" in pattern)
         except ValueError as error:
@@ -83,9 +89,18 @@ class Times:
         zoned = bool(cells.str.contains(r":\d\d.*[Z+-]").any())
         labels = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=zoned)
         self._require(labels.notna(), "is no date")
-        if zoned and cells.str.contains(r"[T ]00:00(?::00)?(?:\.0+)? ?[Z+-]").all():
-            # Local midnights are days, which summer time would make uneven in UTC.
-            return pd.to_datetime(cells.str[:10], format="ISO8601")
+        if not zoned:
+            return labels
+        local = pd.to_datetime(cells.str.replace(_OFFSET, "", regex=True), format="ISO8601")
+        changes = (local - labels.tz_localize(None)).nunique() > 1
+        if local.is_normalized or (changes and (local - local.normalize()).nunique() == 1):
+            # These are days, which summer time would make uneven in UTC.
+            return local
+        if changes:
+            self._notes.append(
+                "The times' offset changes, so they were put in UTC. For a season to follow the "
+                "local clock, name the zone with y.tz_convert."
+            )
         return labels
 
     def _numbered(self) -> pd.Index | None:
@@ -93,7 +108,7 @@ class Times:
         values = [numbers.number(cell.replace(",", "."), ".") for cell in self._cells]
         if None in values or all(re.fullmatch(r"\d\d?\.[12]\d{3}", c) for c in self._cells):
             return None
-        array, named = np.array(values, float), unit(self._column)
+        array, named = np.array(values, float), self._unit
         if (array % 1).any() or np.abs(array).max() > 2**53:
             return pd.Index(array)
         whole, low, high = array.astype(np.int64), array.min(), array.max()
@@ -106,60 +121,78 @@ class Times:
             return pd.to_datetime(whole, unit="D", origin="1899-12-30")
         return pd.Index(whole)
 
-    def _written(self, dayfirst: bool | None, reading: str | None) -> pd.Index:
+    def _read(self, dayfirst: bool | None, reading: str | None) -> pd.Index:
         found: list[Any] = [dates.parts(cell) for cell in self._cells]
         self._require([parts is not None for parts in found], "is no date that is known here")
         readings = max((parts[0] for parts in found), key=len)
         if dayfirst is not None and "dmy" in readings:
             reading = "dmy" if dayfirst else "mdy"
-        elif reading is None and unit(self._column) in ("month", "week"):
-            reading = "ym" if unit(self._column) == "month" else "yw"
+        strict = reading == "yw"
+        if reading is None and self._unit in ("month", "week"):
+            reading = "ym" if self._unit == "month" else "yw"
         tried = {
-            r: self._under(found, r) for r in readings if r == reading or reading not in readings
+            r: self._under(found, r, strict)
+            for r in readings
+            if r == reading or reading not in readings
         }
         valid = {r: pd.DatetimeIndex(times) for r, times in tried.items() if None not in times}
         if not valid:
             r = min(tried, key=lambda r: tried[r].count(None))
             how = f", if the others are {_DESCRIBED[r]}" if len(readings) > 1 else ""
             self._require([time is not None for time in tried[r]], f"is no date{how}")
+        reading = self._chosen(valid)
+        if "w" in reading and self._mmwr:
+            self._notes.append("The weeks were read as the CDC's MMWR weeks, not as ISO weeks.")
+        return valid[reading]
+
+    def _chosen(self, valid: dict[str, pd.DatetimeIndex]) -> str:
+        if len(meeting := [r for r, times in valid.items() if self._meets(times)]) == 1:
+            return meeting[0]
         if len(valid) > 1:
             # The rarer readings serve only where the usual ones fail. 2010-11 is ISO for a month.
             valid.pop("ymd", None)
             if not self._cells[0].isdecimal():
                 valid.pop("yw", None)
-        first = next(iter(valid.values()))
-        if all(first.equals(other) for other in valid.values()):
+        first = next(iter(valid))
+        if all(valid[first].equals(other) for other in valid.values()):
             return first
         # Only one reading of 01/02/1990, ... 01/12/1990, 01/01/1991 has even steps.
         regular = [r for r, times in valid.items() if _is_regular(times)]
         if len(regular) != 1:
             self._refuse_ambiguous(valid)
         self._notes.append(f"The dates were read as {_DESCRIBED[regular[0]]}, by their spacing.")
-        return valid[regular[0]]
+        return regular[0]
 
-    def _under(self, found: list[dates.Parts], reading: str) -> list[datetime | None]:
+    def _meets(self, times: pd.DatetimeIndex) -> bool:
+        """Tell whether all of these times are among the nearby ones, or all of those are here."""
+        if not isinstance(self._near, pd.DatetimeIndex) or self._near.tz is not None:
+            return False
+        return bool(times.isin(self._near).all() or self._near.isin(times).all())
+
+    def _under(self, found: list[dates.Parts], reading: str, strict: bool) -> list[datetime | None]:
         place = reading.index("y")
         years = {parts[1][place] for parts in found if reading in parts[0]}
         century = _centuries({year for year in years if year < 100})
         iso = [dates.assembled(parts, reading, century, dates.iso_week) for parts in found]
-        if None in iso and "w" in reading:
-            mmwr = [dates.assembled(parts, reading, century, dates.mmwr_week) for parts in found]
-            if None not in mmwr:
-                self._notes.append("The weeks are not ISO weeks, and were read as MMWR weeks.")
-                return mmwr
-        return iso
+        if "w" not in reading or (None not in iso and (strict or "u" in reading)):
+            return iso
+        mmwr = [dates.assembled(parts, reading, century, dates.mmwr_week) for parts in found]
+        self._mmwr = None not in mmwr and (None in iso or self._prefers(mmwr, iso))
+        return mmwr if self._mmwr else iso
+
+    def _prefers(self, one: list[datetime | None], other: list[datetime | None]) -> bool:
+        """Tell whether a calendar's weeks start as the nearby ones do, or leave fewer gaps."""
+        weeks, others = pd.DatetimeIndex(one), pd.DatetimeIndex(other)
+        if isinstance(self._near, pd.DatetimeIndex):
+            return bool(self._near.day_of_week[0] == weeks.day_of_week[0])
+        return bool(weeks.max() - weeks.min() < others.max() - others.min())
 
     def _refuse_ambiguous(self, valid: dict[str, pd.DatetimeIndex]) -> NoReturn:
         one, other = list(valid.values())[:2]
-        cell = self._cell(int(np.argmax(one != other)))
-        if "yw" in valid:
-            raise DataError(
-                f"The time {cell} is ambiguous: a month or a week. "
-                "Pass date_format='%Y%m' for months, or date_format='%G%V' for weeks."
-            )
+        cell, weeks = self._cell(int(np.argmax(one != other))), "yw" in valid
+        doubt = "a month or a week" if weeks else "day first or month first"
         raise DataError(
-            f"The date {cell} is ambiguous: day first or month first. "
-            "Pass dayfirst=True or dayfirst=False."
+            f"The {'time' if weeks else 'date'} {cell} is ambiguous: {doubt}. {self.choice(weeks)}"
         )
 
 
