@@ -2,6 +2,8 @@ import json
 import multiprocessing
 import os
 import signal
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -94,8 +96,10 @@ def test_long_tables_give_what_the_wide_one_does(wide, serial):
 
 def test_times_that_cannot_be_sorted_are_refused():
     frame = pd.DataFrame({"date": ["9/1/20", "10/1/20", "11/1/20"], "a": [1, 2, 3]})
-    with pytest.raises(br.DataError, match="cannot be put in order"):
+    with pytest.raises(br.DataError, match="ambiguous"):
         br.fit_many(MODEL, frame, "cml")
+    with pytest.raises(br.DataError, match="cannot be put in order"):
+        br.fit_many(MODEL, frame.assign(date=["early", "late", "later"]), "cml")
 
 
 def test_a_bad_series_is_reported_and_stops_nothing(wide, serial):
@@ -165,12 +169,52 @@ def test_a_series_that_kills_every_worker_fails_alone(wide):
     assert "died" in found.failures["b"]
 
 
+def local_cluster(folder, **options):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    return LocalCluster(n_workers=2, threads_per_worker=1, **local, **options)
+
+
+@pytest.mark.parametrize("closed", ["client", "cluster"])
+def test_local_workers_finish_what_a_closed_cluster_leaves(
+    closed, wide, serial, tmp_path, monkeypatch
+):
+    call, started = Job.__call__, threading.Event()
+
+    def slow(job, name, y):
+        started.set()
+        time.sleep(0.5)
+        return call(job, name, y)
+
+    # The cluster's workers are threads of this process, so only they are slow.
+    monkeypatch.setattr(Job, "__call__", slow)
+    with (
+        local_cluster(tmp_path, processes=False, protocol="tcp://") as cluster,
+        Client(cluster, timeout=2) as client,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        thread.submit(
+            lambda: started.wait(60) and {"client": client, "cluster": cluster}[closed].close()
+        )
+        found = br.fit_many(MODEL, wide, "cml", executor=client, workers=2, **QUIET)
+    assert_same(found, serial)
+    assert "was closed" in found.notes[0]
+
+
+def test_a_bootstrap_takes_each_series_own_seed(wide):
+    options = {"calibration": "bootstrap", "replicates": 39}
+    found = br.fit_many(
+        MODEL, {"a": wide["s0"], "b": wide["s0"]}, "mel", workers=1, **options, **QUIET
+    )
+    alone = MODEL.estimate(wide["s0"], "mel", random_seed=found.diagnostics["seed"][1], **options)
+    lower = found.estimates.query("parameter == 'lam'")["lower"].tolist()
+    assert lower[0] != lower[1] == alone.conf_int().loc["lam", "lower"]
+
+
 def test_a_dask_cluster_gives_the_same_through_a_death(wide, serial, tmp_path):
     frame, expected, fuse = with_fuse(wide, tmp_path)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        local_cluster(tmp_path) as cluster,
         Client(cluster) as client,
     ):
         assert_same(br.fit_many(MODEL, wide, "cml", executor=client, **QUIET), serial)

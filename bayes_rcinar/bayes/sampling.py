@@ -2,19 +2,22 @@
 
 import logging
 import threading
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import xarray
 from cachetools import LRUCache
 
 from bayes_rcinar.bayes.compiled import Compiled
 from bayes_rcinar.bayes.target import Target
+from bayes_rcinar.errors import ignoring
+from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.kernels.notice import compiling
 from bayes_rcinar.processes.long_memory import LongMemory
@@ -24,12 +27,14 @@ from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.path_fit import PathFit
 from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.threads import SharedSetting
 
 # The most numbers that a sampler is asked to hold at once.
 _HELD = 60_000_000
 
 _compiled: LRUCache[Hashable, Compiled] = LRUCache(64)
 _compiling = threading.Lock()
+_double_precision = SharedSetting(lambda: pytensor.config.change_flags(floatX="float64"))
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,7 @@ def _paths_kept(setting: Setting) -> int:
 def _compiled_for(target: Target) -> Compiled:
     with _compiling:
         if target.key not in _compiled:
-            with compiling():
+            with compiling(), _double_precision:
                 _compiled[target.key] = Compiled(target.model(), list(target.data))
         return _compiled[target.key]
 
@@ -137,23 +142,33 @@ def _nutpie(target: Target, options: Options) -> Any:
 
 def _pymc(target: Target, options: Options) -> Any:
     # The fit gives the one warning about convergence; PyMC's log would speak of z.
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    # On one core PyMC takes an interrupt for the end of a chain, and starts the next.
+    with _without_log(), ignoring(category=RuntimeWarning), _double_precision, deferring():
+        return pm.sample(
+            options.draws,
+            tune=options.tune,
+            chains=options.chains,
+            cores=options.cores,
+            target_accept=options.target_accept,
+            nuts_sampler="pymc",
+            random_seed=options.seed,
+            progressbar=options.progressbar,
+            compute_convergence_checks=False,
+            callback=checkpoint,
+            model=target.model(),
+        )
+
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """Drop what PyMC's samplers log from this thread, short of errors."""
+    logger, thread = logging.getLogger("pymc.sampling.mcmc"), threading.get_ident()
+
+    def kept(record: logging.LogRecord) -> bool:
+        return record.thread != thread or record.levelno >= logging.ERROR
+
+    logger.addFilter(kept)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=RuntimeWarning, module=r"pymc\.")
-            return pm.sample(
-                options.draws,
-                tune=options.tune,
-                chains=options.chains,
-                cores=options.cores,
-                target_accept=options.target_accept,
-                nuts_sampler="pymc",
-                random_seed=options.seed,
-                progressbar=options.progressbar,
-                compute_convergence_checks=False,
-                model=target.model(),
-            )
+        yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(kept)

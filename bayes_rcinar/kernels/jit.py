@@ -24,9 +24,9 @@ _INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if A
 
 @cache
 def source_hash(module: str) -> str:
-    """Return a digest of a kernel module's source, and of the kernel modules that it imports."""
-    source = Path(__file__).with_name(f"{module.rpartition('.')[2]}.py").read_bytes()
-    imports = re.findall(rb"^from (bayes_rcinar\.kernels\.\w+) import", source, re.MULTILINE)
+    """Return a digest of a module's source, and of the compiled modules that it imports."""
+    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imports = re.findall(rb"^from (bayes_rcinar\.(?:kernels|ops)\.\w+) import", source, re.M)
     inherited = "".join(source_hash(name.decode()) for name in imports)
     return hashlib.sha256(source + inherited.encode()).hexdigest()[:12]
 
@@ -35,7 +35,10 @@ def _compiler(**options: Any) -> Callable[[Any], Any]:
     def compile_(function: Any) -> Any:
         # Numba's cache watches a function's own file, not those of the functions it calls.
         function.__qualname__ += f"_{source_hash(function.__module__)}"
-        return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        # Pickled by value, as Numba would have it, it would compile again in each process.
+        compiled.__reduce_ex__ = lambda _: function.__name__
+        return compiled
 
     return compile_
 

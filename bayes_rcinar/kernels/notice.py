@@ -1,4 +1,4 @@
-"""Telling a waiting user that a kernel is being compiled."""
+"""Telling a waiting user that a kernel is being compiled, and letting them interrupt it."""
 
 import gc
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 
 from numba.core import event
 
+from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.progress import is_watched, waiting
 
 
@@ -16,7 +17,8 @@ def compiling() -> Iterator[None]:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        with waiting(lambda: "Compiling for a first use", is_watched()):
+        # LLVM calls back into Python, and drops whatever is raised there.
+        with deferring(), waiting(lambda: "Compiling for a first use", is_watched()):
             yield
     finally:
         if collecting:
@@ -39,6 +41,17 @@ class _Listener(event.Listener):
             self._stacks.pop().close()
 
 
+class _Checkpoints(event.Listener):
+    """Hears each of the compiler's passes, between which it is safe to stop."""
+
+    def on_start(self, started: Any) -> None:
+        checkpoint()
+
+    def on_end(self, ended: Any) -> None:
+        """Do nothing."""
+
+
 def listen() -> None:
     """Start to listen."""
     event.register("numba:compile", _Listener())
+    event.register("numba:run_pass", _Checkpoints())

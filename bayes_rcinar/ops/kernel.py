@@ -12,6 +12,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
+from bayes_rcinar.kernels.jit import source_hash
 from bayes_rcinar.ops.linking import by_symbol
 
 # PyTensor's own annotations are too loose for a type checker to follow a graph.
@@ -65,7 +66,8 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], s
     copies = "".join(f"a{i}.copy(), " for i in range(len(kinds)))
     kept = "[0]" if len(op.ranks) == 1 else f"[:{len(op.ranks)}]"
     source = f"def run({names}): return call(({copies})){kept}"
-    return numba_njit(compile_numba_function_src(source, "run", {"call": call})), symbol
+    run = numba_njit(compile_numba_function_src(source, "run", {"call": call}))
+    return run, f"{symbol}_{len(op.ranks)}_{source_hash(__name__)}"
 
 
 class MapOp(KernelOp):
@@ -119,7 +121,7 @@ def _funcify_spread(op: Spread, node: Apply, **_: Any) -> tuple[Callable[..., An
     def spread(terms: np.ndarray, places: np.ndarray, total: np.ndarray) -> np.ndarray:
         return terms[places]
 
-    return numba_njit(spread), "bayes_rcinar_spread"
+    return numba_njit(spread), f"bayes_rcinar_spread_{source_hash(__name__)}"
 
 
 @register_canonicalize

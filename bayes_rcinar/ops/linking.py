@@ -19,8 +19,7 @@ from bayes_rcinar.kernels.bridge import address_of, call_native
 def by_symbol(kernel: Any, arrays: Sequence[tuple[str, int]]) -> tuple[Any, str]:
     """Return a function of a tuple of arrays that calls the kernel, and the symbol's name.
 
-    The arrays are given by dtype and rank. The name changes with the kernel's source, so it
-    serves as a cache key.
+    The arrays are given by dtype and rank. The name changes with the kernel's source.
     """
     types = tuple(numba.types.Array(getattr(numba, dtype), rank, "C") for dtype, rank in arrays)
     symbol = f"bayes_rcinar_{kernel.__qualname__}"

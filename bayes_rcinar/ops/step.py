@@ -77,4 +77,4 @@ def _step_draw(op: StepRV, node: Any) -> tuple[Callable[..., Any], int]:
         rows = theta.copy().reshape((1, len(theta))), x.copy().reshape((1, len(x)))
         return draw_each(rng, rows[0], rows[1], form.copy())[0]
 
-    return draw, int(source_hash(draw_each.__module__), 16)
+    return draw, int(source_hash(__name__), 16)

@@ -1,6 +1,5 @@
 """Finding the top of a smooth function of a chart's coordinates."""
 
-import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -11,36 +10,16 @@ from threadpoolctl import ThreadpoolController
 
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
+from bayes_rcinar.threads import SharedSetting
 
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
 EDGE = 1e-10
 
 
-class _OneThread:
-    """Holds BLAS to one thread while any search runs.
-
-    L-BFGS-B wakes its threads for tiny matrices, which on a busy machine triples the time.
-    """
-
-    def __init__(self) -> None:
-        self._libraries = ThreadpoolController().select(user_api="blas")
-        self._lock, self._searches = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._searches += 1
-            if self._searches == 1:
-                self._limit = self._libraries.limit(limits=1)
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._searches -= 1
-            if not self._searches:
-                self._limit.restore_original_limits()
-
-
-_one_thread = _OneThread()
+# L-BFGS-B wakes BLAS's threads for tiny matrices, which on a busy machine triples the time.
+_blas = ThreadpoolController().select(user_api="blas")
+_one_thread = SharedSetting(lambda: _blas.limit(limits=1))
 
 
 def charted(likelihood: Objective, chart: Chart) -> Objective:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.results.arviz import arviz_stats
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -11,8 +12,7 @@ MIN_ESS = 400
 
 def chain_diagnostics(chains: Floats, labels: list[str]) -> pd.DataFrame:
     """Return the effective sample sizes and R-hat of draws shaped (chain, draw, entry)."""
-    from arviz_stats.base import array_stats  # noqa: PLC0415 (slow to import)
-
+    array_stats = arviz_stats().base.array_stats
     axes = {"chain_axis": 0, "draw_axis": 1}
     count, length, _ = chains.shape
     table = pd.DataFrame(np.nan, labels, ["ess_bulk", "ess_tail", "r_hat"])

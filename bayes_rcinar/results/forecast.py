@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.index import as_dates, label_text
+from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
-from bayes_rcinar.data.series import Counts, as_column, whole_counts
+from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.processes.predictive import COARSE, Predictive
@@ -27,6 +28,12 @@ _FLOOR = 1e-300
 def _error(estimates: Floats) -> Floats:
     """Return the standard error of the mean of independent estimates, along the first axis."""
     return estimates.std(axis=0, ddof=1) / math.sqrt(len(estimates))
+
+
+def _unpickled(state: bytes) -> "Forecast":
+    forecast = Forecast.__new__(Forecast)
+    vars(forecast).update(cloudpickle.loads(state))
+    return forecast
 
 
 class Forecast:
@@ -68,6 +75,11 @@ class Forecast:
     @cached_property
     def _pmf(self) -> Floats:
         return np.maximum(self._law.pmf, _FLOOR)
+
+    def __reduce__(self) -> tuple[Callable[..., "Forecast"], tuple[bytes]]:
+        # Tail probabilities and paths come from closures, which plain pickle refuses.
+        kept = {name: value for name, value in vars(self).items() if name not in ("_pmf", "_cdf")}
+        return _unpickled, (cloudpickle.dumps(kept),)
 
     def __len__(self) -> int:
         return len(self._index)
@@ -271,6 +283,13 @@ class Forecast:
             return self._law
         return self._law.take(rows) if "_law" in vars(self) else self._source(rows)
 
+    def _labels(self, actual: pd.Series) -> pd.Index:
+        """Read the index of some actual counts, which may be of the past or of the future."""
+        if actual.index.equals(self._index) or actual.index.equals(self._own):
+            return actual.index
+        ahead = self._times is None and isinstance(self._index, pd.DatetimeIndex)
+        return own_times(actual, self._index if ahead else self._observed.index)
+
     def _match(self, actual: Counts | None) -> tuple[Ints, Ints]:
         """Return the rows to score, and the count at each. Missing counts are left out."""
         if actual is None:
@@ -278,7 +297,7 @@ class Forecast:
                 raise DataError("Pass the actual counts to score a forecast against.")
             actual = self._observed.iloc[self._times].to_numpy()
         column = as_column(actual)
-        labels = as_dates(column.index)
+        labels = self._labels(column)
         unlabelled = labels.equals(pd.RangeIndex(len(labels)))
         whole_series = len(column) == len(self._own) and (unlabelled or labels.equals(self._own))
         if labels.equals(self._index) or (unlabelled and len(column) == len(self)):

@@ -1,19 +1,19 @@
 """Each count's share of a criterion for choosing models. Lower is better."""
 
 import math
-import warnings
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray
-from arviz_stats import SamplingWrapper, lfo_cv, loo
+from arviz_stats import SamplingWrapper
 from scipy.special import logsumexp
 
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.errors import DataError
+from bayes_rcinar.errors import DataError, ignoring
 from bayes_rcinar.kernels.jit import Floats, Ints
+from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow.origins import too_early
@@ -80,10 +80,9 @@ def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]
     times = covered[covered >= origin]
     if isinstance(result, Fit) and not is_latent(result):
         refits = _Refits(result)
-        with warnings.catch_warnings():
-            # Frequent refits only make the result more exact.
-            warnings.filterwarnings("ignore", "LFO-CV triggered")
-            found = lfo_cv(
+        # Frequent refits only make the result more exact.
+        with CROSS_VALIDATING, ignoring("LFO-CV triggered"):
+            found = arviz_stats().lfo_cv(
                 _tree(terms_by_chain(result, series)),
                 refits,
                 min_observations=max(len(covered) - len(times), 1),
@@ -107,10 +106,9 @@ def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]
 
 def leave_one_out(terms: xarray.DataArray) -> tuple[pd.Series, int]:
     """Score each count by the posterior without its term; also count the unreliable scores."""
-    with warnings.catch_warnings():
-        # The caller reports the count in place of ArviZ's warning.
-        warnings.simplefilter("ignore")
-        found = loo(_tree(terms), pointwise=True)
+    # The caller reports the count in place of ArviZ's warning.
+    with CROSS_VALIDATING, ignoring():
+        found = arviz_stats().loo(_tree(terms), pointwise=True)
     return -found.elpd_i.to_series(), int((found.pareto_k > found.good_k).sum())
 
 

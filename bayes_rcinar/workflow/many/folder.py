@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_rcinar.data.files.writing import Location, as_path, atomically
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.processes.marginal import AtMeans
 from bayes_rcinar.workflow.many.job import Job, Outcome
 
 FORMAT, FORMAT_VERSION = "bayes_rcinar.fit_many", 1
@@ -41,6 +42,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, AtMeans):
+        return ["AtMeans", _plain(value.dist)]
     if dataclasses.is_dataclass(value):
         return repr(value)
     if type(value).__module__.startswith("preliz."):

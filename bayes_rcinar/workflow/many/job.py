@@ -57,6 +57,11 @@ class Job:
             if not any(name in self.options for name in _COVARIATES):
                 joint_prior(model._setting(np.arange(2000) % 7), self.options.get("priors"))
 
+    @property
+    def is_random(self) -> bool:
+        """Whether the results depend on each series' seed."""
+        return self.method == "bayes" or self.options.get("calibration") == "bootstrap"
+
     def seed_of(self, name: Hashable) -> int:
         """Return a series' seed, which no order, executor or other series changes."""
         return int.from_bytes(hashlib.sha256(f"{self.seed}:{name}".encode()).digest()[:4])
@@ -87,7 +92,8 @@ class Job:
 
             return auto(y, random_seed=seed, progressbar=False)
         if self.method != "bayes":
-            return self.model.estimate(y, self.method, **self.options)
+            seeded = {"random_seed": seed} if self.is_random else {}
+            return self.model.estimate(y, self.method, **self.options, **seeded)
         options: dict[str, Any] = {"cores": 1, "log_likelihood": False} | self.options
         return self.model.fit(y, random_seed=seed, progressbar=False, **options)
 

@@ -31,8 +31,9 @@ class ManyFits:
         ``upper`` as in `compare_estimates`. After `auto`, each model's weight.
     diagnostics : pandas.DataFrame
         A row for each series. Its ``status`` is ``"ok"``, ``"not converged"`` or ``"failed"``,
-        and ``message`` has the notes or the cause. Bayesian fits add their ``seed`` and the worst
-        ``r_hat``, ``ess_bulk`` and ``ess_tail``; CML adds ``loglik``, ``aic`` and ``bic``.
+        and ``message`` has the notes or the cause. Bayesian fits and bootstraps add their ``seed``.
+        The former add the worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and CML adds
+        ``loglik``, ``aic`` and ``bic``.
     forecasts : pandas.DataFrame
         A row for each series and ``step``, with its ``time`` and the columns of
         `Forecast.to_frame`.
@@ -105,7 +106,7 @@ def tabulated(
     """Join the outcomes, in the order of the series."""
     ordered = {name: outcomes[name] for name in series}
     diagnostics = pd.DataFrame([{"series": k} | v["diagnostics"] for k, v in ordered.items()])
-    if job.method == "bayes":
+    if job.is_random:
         diagnostics["seed"] = [job.seed_of(name) for name in series]
     diagnostics["message"] = diagnostics.pop("message")
     for name in {"n", "divergences"} & set(diagnostics):

@@ -1,13 +1,17 @@
 """Running a job on an executor, through the deaths of its workers."""
 
+import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import loky
+import psutil
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.workflow.many.job import Job, Outcome
@@ -27,6 +31,19 @@ ENVIRONMENT = {
 }
 
 
+def _follow(caller: int) -> None:
+    """End this worker soon after its caller, which has no chance to do so if it is killed."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(caller)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 class _Pool:
     """The local workers. They outlive a call, and so keep what they have compiled."""
 
@@ -39,10 +56,10 @@ class _Pool:
         if cls.executor is None or cls.size != size:
             cls.close()
             # Unlike the standard library's, these do not import the user's script again.
-            cls.executor, cls.size = (
-                loky.ProcessPoolExecutor(size, timeout=300, env=ENVIRONMENT),
-                size,
+            cls.executor = loky.ProcessPoolExecutor(
+                size, timeout=300, env=ENVIRONMENT, initializer=_follow, initargs=(os.getpid(),)
             )
+            cls.size = size
         return cls.executor
 
     @classmethod
@@ -71,13 +88,14 @@ def run(
     waiting, notes = deque(tasks), []
     if executor is not None:
         lost, broken = _drain(job, waiting, executor, _IN_FLIGHT, finish)
+        while lost and not broken:
+            again, broken = _drain(job, deque(lost[:1]), executor, 1, finish)
+            if again and not broken:
+                finish(lost[0], None)
+            lost = lost if again and broken else lost[1:]
         if broken:
-            notes.append("The executor broke, so this machine's cores fitted the rest.")
+            notes.append("The executor broke or was closed, so this machine fitted the rest.")
             waiting.extendleft(reversed(lost))
-        else:
-            for task in lost:
-                if _drain(job, deque([task]), executor, 1, finish)[0]:
-                    finish(task, None)
     if workers is None and len(waiting) == 1 and not notes:
         workers = 1
     if workers == 1 and not notes:
@@ -115,6 +133,11 @@ def _run_here(job: Job, waiting: deque[Task], size: int, finish: Finish) -> int:
     return deaths
 
 
+def _is_closed(executor: Any) -> bool:
+    """Tell whether a Dask client has lost its cluster. Its futures may then never end."""
+    return getattr(getattr(executor, "_client", None), "status", "running") != "running"
+
+
 def _drain(
     job: Job, waiting: deque[Task], executor: Any, limit: int, finish: Finish
 ) -> tuple[list[Task], bool]:
@@ -130,18 +153,22 @@ def _drain(
                 try:
                     running[future := executor.submit(job, *task)] = task
                     future.add_done_callback(done.put)
-                except BrokenExecutor:
+                except Exception:
+                    # Each kind of executor says in its own way that it is closed.
                     lost, broken = [*lost, task], True
                 continue
             try:
                 # Without a timeout, Windows would not let Ctrl-C through.
                 future = done.get(timeout=1)
             except Empty:
+                if _is_closed(executor):
+                    return [*lost, *running.values()], True
                 continue
-            error = future.exception()
-            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+            error = CancelledError() if future.cancelled() else future.exception()
+            gone = isinstance(error, BrokenExecutor | CancelledError | OSError)
+            if gone or type(error).__name__ == "KilledWorker":
                 lost.append(running[future])
-                broken |= isinstance(error, BrokenExecutor)
+                broken |= gone
             else:
                 finish(running[future], future.result())
             del running[future]
