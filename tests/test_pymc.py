@@ -133,3 +133,13 @@ def test_distributions_refuse_what_they_would_misread():
         br.distributions.INAR("y", [1, 2], 0.5, 1.0, observed=[2, 0.5])
     with pytest.raises(br.DataError, match="kappa="):
         br.distributions.RCINAR.dist([1, 2], 0.5, 1.0)
+
+
+def test_distributions_never_see_through_a_mask():
+    hidden = np.ma.masked_array([2, 400, 1], [False, True, False])
+    with pm.Model(), pytest.raises(br.DataError, match="position 1 is missing"):
+        br.distributions.INAR("y", [1, 2, 3], 0.5, 1.0, observed=hidden)
+    with pytest.raises(br.DataError, match="position 4 is missing"):
+        br.distributions.INAR.dist([hidden.data, hidden], 0.5, 1.0)
+    with pytest.raises(br.DataError, match="masked"):
+        br.distributions.INAR.dist([1, 2, 3], 0.5, hidden)

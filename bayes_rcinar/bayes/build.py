@@ -1,5 +1,6 @@
 """The PyMC model that users get: named variables and an observed series."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayes_rcinar.kernels import chart as kernels
 from bayes_rcinar.kernels.jit import Floats, floats
 from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, MapOp, Spread, Tensor
 from bayes_rcinar.ops.variables import Law, defined
+from bayes_rcinar.processes.marginal import Marginal
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Parameter
 from bayes_rcinar.results.setting import Setting
@@ -22,9 +24,9 @@ from bayes_rcinar.results.trees import time_labels
 
 
 class _Conditional(Transform):
-    """One parameter given those placed before it: its prior, and its part of the chart.
+    """One parameter given the earlier ones that constrain it: its prior, and its part of the chart.
 
-    Its random variable takes the whole vector of values, of which the earlier ones count.
+    Its random variable takes the whole vector of values, of which those earlier ones count.
     """
 
     name = "free"
@@ -36,7 +38,11 @@ class _Conditional(Transform):
         self.part = space.slices[parameter.name]
         self.earlier = [j for name in earlier for j in entries[space.slices[name]]]
         self.free = entries[self.part][chart.free[self.part]]
-        self.arrays = (chart.partial_plan([parameter.name], earlier), space.terms, chart.box)
+        plan = chart.partial_plan([parameter.name], earlier)
+        if parameter.level:
+            # Scaling it by the coefficients would draw an arrow that the prior does not have.
+            plan[np.isin(plan[:, 0], entries[self.part]), 2] = kernels.ONE
+        self.arrays = (plan, space.terms, chart.box)
         self.density = Density(prior, entries[self.part])
 
     def draw(self, rng: np.random.Generator, given: Floats) -> Floats:
@@ -60,6 +66,14 @@ class _Conditional(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
         return self._placed(value, inputs[-1])[-1]
+
+
+def _family(prior: JointPrior, parameter: Parameter) -> str:
+    """Name a parameter's prior, for the model's graph and text."""
+    if parameter.stochastic:
+        return "Dirichlet"
+    entries = prior.entries[prior.space.slices[parameter.name]]
+    return "_or_".join(dict.fromkeys(e.family for e in entries if isinstance(e, Marginal)))
 
 
 def _series_law(setting: Setting) -> Law:
@@ -92,23 +106,33 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
     prior = prior.after(setting.process.moves(setting.series))
     space, chart = prior.space, prior.chart
     start = space.unpack(chart.values(posterior_mode(setting, prior)[0]))
-    values = pt.as_tensor(chart.padded(np.zeros(chart.free.sum())))
-    earlier: list[str] = []
+    placed: dict[str, Tensor] = {}
+
+    def values_of(names: Iterable[str]) -> Tensor:
+        values = pt.as_tensor(chart.padded(np.zeros(chart.free.sum())))
+        for name in names:
+            values = values[space.slices[name]].set(placed[name].ravel())
+        return values
+
     with pm.Model(coords=space.coords | {"time": time_labels(setting.index)}) as model:
         for parameter in space.placing:
             name, part = parameter.name, space.slices[parameter.name]
             if chart.free[part].any():
+                earlier = [other for other in placed if other in space.linked(name)]
                 step = _Conditional(prior, parameter, earlier)
-                rv = defined("prior", Law(step.draw, step.logp, np.array(start[name])), values)
+                law = Law(step.draw, step.logp, np.array(start[name]))
+                placed[name] = defined(_family(prior, parameter), law, values_of(earlier))
                 shown = f"{name}_standardised" if name in prior.scales.changed else name
-                model.register_rv(rv, shown, dims=parameter.dims, default_transform=step)
-                values = values[part].set(rv.ravel())
-                earlier.append(name)
+                model.register_rv(placed[name], shown, dims=parameter.dims, default_transform=step)
+        values = values_of(placed)
         for parameter in (p for p in space.parameters if p.name in prior.scales.changed):
-            own = prior.scales.own(values, pt)[space.slices[parameter.name]]
+            slopes = {"lam": "beta", "phi": "gamma"}.get(parameter.name)
+            needed = values_of(name for name in placed if name in (parameter.name, slopes))
+            own = prior.scales.own(needed, pt)[space.slices[parameter.name]]
             pm.Deterministic(parameter.name, own.reshape(parameter.shape), dims=parameter.dims)
         if size := setting.process.latent_size(setting.series):
             values = pt.concatenate([values, pm.Normal("noise", shape=size)])
         law = _series_law(setting)
-        model.register_rv(defined("series", law, values), "y", observed=law.typical, dims=("time",))
+        series = defined(type(setting.model).__name__, law, values)
+        model.register_rv(series, "y", observed=law.typical, dims=("time",))
     return model

@@ -8,19 +8,20 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rcinar.ops.kernel import Tensor
-from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.marginal import Marginal
+from bayes_rcinar.processes.prior import JointPrior
 
 
 def _numbers(marginal: Marginal) -> list[float]:
-    return [*marginal.params.values(), *(v for part in marginal.parts for v in _numbers(part))]
+    return [*marginal.pymc_params.values(), *(v for part in marginal.parts for v in _numbers(part))]
 
 
 def _form(marginal: Marginal) -> Hashable:
-    return marginal.family, tuple(marginal.params), tuple(map(_form, marginal.parts))
+    return marginal.family, tuple(marginal.pymc_params), tuple(map(_form, marginal.parts))
 
 
 def _dist(marginal: Marginal, numbers: Iterator[Tensor]) -> Tensor:
-    params = {key: next(numbers) for key in marginal.params}
+    params = {key: next(numbers) for key in marginal.pymc_params}
     if marginal.parts:
         weights = pt.stack(list(params.values()), axis=-1)
         return pm.Mixture.dist(weights, [_dist(part, numbers) for part in marginal.parts])

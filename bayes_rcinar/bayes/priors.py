@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.processes.prior import JointPrior, Marginal, dirichlet_entry
+from bayes_rcinar.processes.marginal import FAMILIES, AtMeans, Marginal, dirichlet_entry
+from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Parameter, Space
 from bayes_rcinar.results.setting import Setting
 
@@ -59,24 +60,41 @@ def _default(setting: Setting, parameter: Parameter, label: str) -> Marginal:
 def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
     """Return the default priors, with the user's in their place. An earlier fit's will do."""
     space = setting.process.space
+    chosen: dict[str, Marginal | float] = {}
     if isinstance(priors, JointPrior):
-        chosen = {name: list(priors.entries[space.slices[name]]) for name in priors.chosen}
+        for label, owner, entry in zip(space.labels, space.owners, priors.entries, strict=True):
+            if {label, owner.name} & priors.chosen:
+                chosen[label] = entry
+        at_means = priors.scales.moved
     elif priors is None or isinstance(priors, Mapping):
         given = {one_of(name, space.slices, "parameter"): v for name, v in (priors or {}).items()}
-        chosen = {p.name: _read(p, given[p.name]) for p in space.parameters if p.name in given}
+        at_means = {name for name, prior in given.items() if isinstance(prior, AtMeans)}
+        for p in (p for p in space.parameters if p.name in given):
+            chosen |= _by_label(p, given[p.name].dist if p.name in at_means else given[p.name])
     else:
         raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
-    entries: list[Marginal | float] = []
-    for p in space.parameters:
-        entries += chosen.get(p.name) or [_default(setting, p, label) for label in p.labels]
-    return JointPrior(space, entries, setting.standardisation(keep=chosen), chosen)
+    pairs = list(zip(space.owners, space.labels, strict=True))
+    entries = [chosen[k] if k in chosen else _default(setting, p, k) for p, k in pairs]
+    keep = {label if p.named else p.name for p, label in pairs if label in chosen}
+    return JointPrior(space, entries, setting.standardisation(keep - at_means), keep)
+
+
+def _by_label(parameter: Parameter, prior: Any) -> dict[str, Marginal | float]:
+    """Read a parameter's priors. A dict by covariate may leave some to their defaults."""
+    if not (parameter.named and hasattr(prior, "items")):
+        return dict(zip(parameter.labels, _read(parameter, prior), strict=True))
+    labels = dict(zip(parameter.axes[0][1], parameter.labels, strict=True))
+    what = f"covariate of {parameter.name}"
+    return {
+        labels[one_of(name, labels, what)]: _entry(parameter.name, item, 0, 1)
+        for name, item in prior.items()
+    }
 
 
 def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     """Read one prior for all of a parameter's entries, or a list with one for each."""
     if parameter.stochastic:
         return _read_rows(parameter, prior)
-    prior = parameter.listed(prior, f"The prior of {parameter.name}")
     count = len(parameter.labels)
     if not isinstance(prior, list | tuple | np.ndarray) or np.ndim(prior) == 0:
         return [_entry(parameter.name, prior, j, count) for j in range(count)]
@@ -110,8 +128,6 @@ def _entry(name: str, prior: Any, j: int, count: int) -> Marginal | float:
 
 def _marginal(name: str, prior: Any, j: int, count: int) -> Marginal:
     """Read the j-th of count entries of a PreliZ distribution."""
-    import pymc  # noqa: PLC0415 (slow to import)
-
     family = type(prior).__name__
     if not type(prior).__module__.startswith("preliz."):
         raise DataError(
@@ -120,13 +136,10 @@ def _marginal(name: str, prior: Any, j: int, count: int) -> Marginal:
         )
     if not prior.is_frozen:
         raise DataError(f"The prior of {name}, {family}, has no values for its parameters.")
-    usable = (
-        hasattr(pymc, family) and family != "Censored" and "multi" not in type(prior).__module__
-    )
-    if prior.kind != "continuous" or not usable:
+    if family not in (*FAMILIES, "Truncated", "Mixture"):
         raise DataError(
-            f"The prior of {name} must be a continuous law of one number that PyMC also has. "
-            f"{family} is not."
+            f"The prior of {name} cannot be {family}. Choose a continuous law of one number, "
+            f"truncated or mixed if you like, from: {', '.join(FAMILIES)}."
         )
 
     def pick(value: Any) -> float:

@@ -25,9 +25,17 @@ _COEFFICIENTS = {
 }
 
 
+def _unmasked(value: Any) -> np.ndarray:
+    """Return an array with NaN for whatever is masked, even in a list of masked rows."""
+    array = np.ma.asarray(value)
+    return (
+        np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else np.asarray(array)
+    )
+
+
 def _counts(value: Any) -> Tensor:
     if not isinstance(value, Variable):
-        array = np.asarray(value)
+        array = _unmasked(value)
         counts = whole_counts(as_column(array.ravel()))
         if counts.min() < 0:
             raise DataError(
@@ -42,6 +50,8 @@ def _counts(value: Any) -> Tensor:
 
 
 def _real(value: Any) -> Tensor:
+    if np.ma.is_masked(value):
+        raise DataError("A parameter has masked entries. Fill them, or leave their steps out.")
     if isinstance(value, Variable | list | tuple):
         return pt.as_tensor(value, dtype=None if isinstance(value, Variable) else "float64")
     return pt.as_tensor(np.asarray(value, float))

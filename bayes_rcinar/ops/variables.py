@@ -48,6 +48,7 @@ class DefinedRV(RandomVariable):
 
     def __init__(self, law: Law, **options: Any) -> None:
         self.law = law
+        self._print_name = (options["name"], f"\\operatorname{{{options['name']}}}")
         core = ",".join(f"n{axis}" for axis in range(law.typical.ndim))
         super().__init__(
             **{"signature": f"(k)->({core})", "dtype": law.typical.dtype.name} | options

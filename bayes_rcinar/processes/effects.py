@@ -110,7 +110,7 @@ class Standardisation:
     def of(
         cls, space: Space, regressors: Regressors, rows: Floats, keep: Collection[str] = ()
     ) -> "Standardisation":
-        """Standardise the user's columns, unless that would change a parameter named in keep."""
+        """Standardise the user's columns, unless that would change a name or label in keep."""
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
         edge = 1 + len(regressors.on_lam)
         exog = list(range(edge - len(regressors.exog), edge))
@@ -121,10 +121,9 @@ class Standardisation:
             if regressors.from_user and name not in keep:
                 moved = columns + [0] * (name == "lam")
                 centre[moved] = rows[:, moved].mean(axis=0)
-            if slopes not in keep and columns:
-                scale[columns] = np.where(
-                    rows[:, columns].std(axis=0) > 0, rows[:, columns].std(axis=0), 1.0
-                )
+            for column in columns if slopes not in keep else ():
+                if space.labels[column - rows.shape[1]] not in keep:
+                    scale[column] = rows[:, column].std() or 1.0
         return cls(space, centre, scale, float(space.box[0, 1]))
 
     def design(self, design: Floats) -> Floats:
@@ -138,14 +137,28 @@ class Standardisation:
         return np.append(np.full(len(self.space) - len(per_column[1:]), neutral), per_column[1:])
 
     @property
+    def of_entries(self) -> Floats:
+        """The scale of each entry's column, and 1 for the entries that have none."""
+        return self._padded(self.scale, 1.0)
+
+    @property
+    def moved(self) -> set[str]:
+        """Those of lam and phi that are taken at the covariates' means."""
+        centre = self._padded(self.centre, 0.0)
+        on_lam = self.centre[:1].any() or (centre * self._mask("beta")).any()
+        on_phi = (centre * self._mask("gamma")).any()
+        return {name for name, moved in (("lam", on_lam), ("phi", on_phi)) if moved}
+
+    @property
     def changed(self) -> set[str]:
         """The parameters that mean something else under the standardised design."""
-        if not len(self.centre):
-            return set()
-        centre, scale = self._padded(self.centre, 0.0), self._padded(self.scale, 1.0)
-        names = {owner.name for owner, s in zip(self.space.owners, scale, strict=True) if s != 1}
-        names |= {"lam"} if self.centre[0] or (centre * self._mask("beta")).any() else set()
-        return names | ({"phi"} if (centre * self._mask("gamma")).any() else set())
+        pairs = zip(self.space.owners, self.of_entries, strict=True)
+        return {owner.name for owner, scale in pairs if scale != 1} | self.moved
+
+    def standard(self, values: Floats) -> Floats:
+        """Invert `own`."""
+        centre = -self.centre / self.scale
+        return replace(self, centre=centre, scale=1 / self.scale).own(values)
 
     def own(self, values: Any, xp: Any = np) -> Any:
         """Return values, along the last axis, on the columns' own scale; in NumPy or PyTensor."""

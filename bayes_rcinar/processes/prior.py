@@ -1,7 +1,7 @@
 """A joint prior: one law for each entry, cut to the admissible parameters."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,60 +11,25 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.chart import Chart
 from bayes_rcinar.processes.effects import Standardisation
+from bayes_rcinar.processes.marginal import AtMeans, Marginal, dirichlet_entry
 from bayes_rcinar.processes.space import Space
 
 _MOST_TRIES = 3_000_000
 
 
-@dataclass(frozen=True)
-class Marginal:
-    """A distribution of one number, by the names that PreliZ and PyMC share.
-
-    A mixture has parts, and its parameters are their weights.
-    """
-
-    family: str
-    params: dict[str, float]
-    lower: float
-    upper: float
-    parts: tuple["Marginal", ...] = field(default=())
-
-    @cached_property
-    def preliz(self) -> Any:
-        """The PreliZ distribution, before any truncation."""
-        import preliz  # noqa: PLC0415 (slow to import)
-
-        if self.parts:
-            return preliz.Mixture([p.preliz for p in self.parts], list(self.params.values()))
-        return getattr(preliz, self.family)(**self.params)
-
-    def moments_within(self, lower: float, upper: float) -> tuple[float, float]:
-        """Return the mean and standard deviation between two finite bounds."""
-        grid = lower + (upper - lower) * (np.arange(2000) + 0.5) / 2000
-        # PreliZ would first compile the density, even a flat one.
-        flat = self.family == "Beta" and self.params == {"alpha": 1.0, "beta": 1.0}
-        density = None if flat else self.preliz.pdf(grid)
-        mean = np.average(grid, weights=density)
-        return float(mean), float(np.sqrt(np.average((grid - mean) ** 2, weights=density)))
-
-    def shown(self) -> Any:
-        """Return the PreliZ distribution that a user would pass."""
-        import preliz  # noqa: PLC0415 (slow to import)
-
-        whole = tuple(self.preliz.support) == (self.lower, self.upper)
-        return self.preliz if whole else preliz.Truncated(self.preliz, self.lower, self.upper)
-
-
-def dirichlet_entry(alpha: float) -> Marginal:
-    """Return the law that stands for one entry of a Dirichlet row."""
-    return Marginal("Beta", {"alpha": float(alpha), "beta": 1.0}, 0.0, 1.0)
+def _unscaled(entry: Marginal | float, scale: float) -> Marginal | float:
+    """Put the default prior of a standardised covariate's coefficient on the column's own scale."""
+    if scale == 1 or not isinstance(entry, Marginal):
+        return entry
+    return replace(entry, params={name: value / scale for name, value in entry.params.items()})
 
 
 class JointPrior:
     """Independent laws, or fixed numbers, conditioned on the constraints of a space.
 
     A Dirichlet row is the Beta(alpha, 1) laws of its entries, conditioned on their sum. The laws
-    are those of the parameters under a standardised design. The user chose the named ones.
+    are those of the parameters under a standardised design. The user chose the entries
+    whose label, or whose parameter's name, is among the chosen.
     """
 
     def __init__(
@@ -95,15 +60,23 @@ class JointPrior:
         """Return the priors by name: one for all a parameter's entries, or a list."""
         named: dict[str, Any] = {}
         for name, part in self.space.slices.items():
-            entries = self.entries[part]
-            if name in self.scales.changed:
-                continue
             if self.space.owners[part.start].stochastic:
                 named[name] = self._shown_rows()
                 continue
+            entries = list(map(_unscaled, self.entries[part], self.scales.of_entries[part]))
             shown = [e.shown() if isinstance(e, Marginal) else e for e in entries]
             named[name] = shown[0] if all(e == entries[0] for e in entries) else shown
+            if name in self.scales.moved:
+                named[name] = AtMeans(named[name])
         return named
+
+    def log_densities(self, draws: Floats) -> Floats:
+        """Return each entry's term of the log prior, up to a constant. A fixed one has 0."""
+        terms, values = np.zeros(draws.shape), self.scales.standard(draws)
+        for j, entry in enumerate(self.entries):
+            if isinstance(entry, Marginal):
+                terms[..., j] = entry.logpdf(values[..., j])
+        return terms
 
     @cached_property
     def concentrations(self) -> Floats:

@@ -190,6 +190,15 @@ class Space:
         """
         return replace(self, constraints=tuple(c for c in self.constraints if not c.ordering))
 
+    def linked(self, name: str) -> set[str]:
+        """Return the parameters that constraints tie to one, directly or through others."""
+        owner = {label: p.name for p in self.parameters for label in p.labels}
+        groups = [{owner[k] for _, *labels in c.terms for k in labels} for c in self.constraints]
+        found = {name}
+        for _ in self.parameters:
+            found = found.union(*(group for group in groups if group & found))
+        return found
+
     def renumbering(self, states: np.ndarray) -> np.ndarray:
         """Return the entries to read so that the old states in each row become 0, 1, 2, ..."""
         entries = []

@@ -8,7 +8,8 @@ import pandas as pd
 from bayes_rcinar.data.options import probability
 from bayes_rcinar.kernels.jit import Floats
 from bayes_rcinar.processes.long_memory import D, LongMemory
-from bayes_rcinar.processes.prior import JointPrior, Marginal
+from bayes_rcinar.processes.marginal import Marginal
+from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Setting
 

@@ -16,6 +16,10 @@ from bayes_rcinar.workflow.combination import Combination
 
 _RESULTS = (Fit, PathFit, Estimate, MomentEstimate, EmpiricalEstimate, SemiparametricEstimate)
 _KINDS: dict[str, Any] = {result._kind: result for result in _RESULTS}
+_INVERTED = (
+    "The release that saved this fit sampled its AsymmetricLaplace prior with 1 / b in place of b. "
+    "Fit it again."
+)
 
 
 def _restored(record: Record) -> Any:
@@ -23,6 +27,8 @@ def _restored(record: Record) -> Any:
         return Combination._restored(record, _restored)
     result = _KINDS[record.settings["kind"]]._restored(record, setting_of(record, named_model))
     result._notes = [str(note) for note in record.settings["notes"]]
+    if record.version == 1 and "'AsymmetricLaplace'" in str(record.settings.get("prior")):
+        result._notes.append(_INVERTED)
     return result
 
 
