@@ -99,7 +99,7 @@ def test_idata_serves_arviz(polio, polio_fit):
     literal = oracle.logliks(polio_fit.model, draw, polio)
     assert_allclose(idata["log_likelihood"]["y"][2, 17], literal)
     assert az.loo(idata).elpd == pytest.approx(-polio_fit.model.estimate(polio).aic / 2, abs=2)
-    polio_fit.sample_posterior_predictive(2)
+    polio_fit.sample_posterior_predictive(2, kind="series")
     for plot in (az.plot_trace, az.plot_energy, az.plot_ppc_rootogram):
         assert plot(idata).viz["figure"].item().axes
 
@@ -108,11 +108,25 @@ def test_replicates_are_whole_series():
     # From 0, a whole series climbs to its mean of 20; one-step draws would stay by the data.
     fit = br.INAR().fit([0] * 60, {"phi": 0.9, "lam": pz.Uniform(1.999, 2.001)}, **QUIET)
     for idata, group in (
-        (fit.sample_posterior_predictive(3), "posterior_predictive"),
+        (fit.sample_posterior_predictive(3, kind="series"), "posterior_predictive"),
         (fit.sample_prior_predictive(4000, 3), "prior_predictive"),
     ):
         last = idata[group]["y"].values[..., -1].ravel()
         oracle.assert_same_law(last, stats.poisson.pmf(np.arange(60), 20 * (1 - 0.9**59)))
+
+
+def test_one_step_replicates_suit_leave_one_out():
+    y = br.INAR().simulate(400, {"phi": 0.85, "lam": 2}, 1)
+    fit = br.INAR().fit(y, **QUIET)
+    with pytest.warns(UserWarning, match="kind='one_step'") as caught:
+        plain = fit.sample_posterior_predictive(1)["posterior_predictive"]["y"]
+    assert len(caught) == 1
+    assert plain.equals(
+        fit.sample_posterior_predictive(1, kind="series")["posterior_predictive"]["y"]
+    )
+    idata = fit.sample_posterior_predictive(1, kind="one_step")
+    explained = 1 - fit.residuals("response").var() / y[1:].var()
+    assert az.loo_r2(idata, var_name="y").mean == pytest.approx(explained, abs=0.03)
 
 
 def test_default_priors_are_stationary_and_as_documented(polio):

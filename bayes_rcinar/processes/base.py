@@ -241,12 +241,22 @@ class Process(ABC):
         if not self.regressors:
             return np.empty((steps + len(times), 0))
         earlier = np.repeat(times.design[:1], steps, axis=0)
-        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.seasons(-steps, steps)
+        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.seasons(
+            np.arange(-steps, 0)
+        )
         return np.vstack([earlier, times.design])
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         """For each draw, simulate every count after the first max(lags)."""
+
+    @abstractmethod
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        """For each draw, simulate each covered count from the observed counts before it."""
+
+    def origins(self, series: CountSeries) -> Ints:
+        """Return the time from which each covered count is predicted: the one before any gap."""
+        return series.seen[:-1] if self.bridges(series) else self.covered(series) - 1
 
     @abstractmethod
     def ahead(

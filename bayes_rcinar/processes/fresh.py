@@ -261,6 +261,14 @@ class Fresh(Process):
             :, self.order :
         ]
 
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        theta, columns = self.theta(draws), []
+        for start, stop in zip(self.origins(series) + 1, self.covered(series) + 1, strict=True):
+            along = self.effects(draws, series.design[start:stop]).along(theta)
+            past = series.values[start - self.order : start]
+            columns.append(self.step.paths(past, stop - start, theta, rng, **along)[:, -1].copy())
+        return np.column_stack(columns)
+
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:

@@ -22,7 +22,7 @@ from bayes_rcinar.processes.coefficients import Coefficient
 from bayes_rcinar.processes.effects import effect_parameters
 from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.innovations import LAM, Innovation
-from bayes_rcinar.processes.predictive import Predictive
+from bayes_rcinar.processes.predictive import Predictive, pick
 from bayes_rcinar.processes.space import Constraint, Parameter, Space
 from bayes_rcinar.processes.step import Step
 
@@ -208,6 +208,21 @@ class LongMemory(Process):
             "phis": self.coefficients(draws, paths)
         }
         return self.step.paths(series.values[:1], n, theta, rng, **along)[:, 1:]
+
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        run, origins = self._filter(series), self.origins(series)
+        phis = np.empty((len(draws), len(origins)))
+        for row, values in zip(phis, draws, strict=True):
+            _, particles, shares, _ = run(values, prediction.FEW_PARTICLES, rng)
+            row[:] = particles[origins, pick(shares[origins], rng)]
+        theta, columns = self.theta(draws), []
+        for k, origin in enumerate(origins):
+            along = self.effects(draws, series.design[[origin + 1]]).along(theta)
+            paths = self.step.paths(
+                series.values[[origin]], 1, theta, rng, phis=phis[:, [k]], **along
+            )
+            columns.append(paths[:, -1])
+        return np.column_stack(columns)
 
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator

@@ -203,6 +203,16 @@ class Switching(Process):
             :, 1:
         ]
 
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        origins, parts, columns = self.origins(series), self.regimes(draws), []
+        beliefs, states = self._filtered(draws, series, origins), Future.of(series).path
+        for k, (origin, time) in enumerate(zip(origins, self.covered(series), strict=True)):
+            steps = slice(origin + 1, time + 1)
+            effects, path = self.effects(draws, series.design[steps]), np.append(-1, states[steps])
+            counts = parts.paths(series.values[origin], beliefs[:, k], path, effects, rng)[0]
+            columns.append(counts[:, -1].copy())
+        return np.column_stack(columns)
+
     def _filtered(self, draws: Floats, series: CountSeries, times: Ints) -> Floats:
         """Return each draw's filtered law of the state at some times."""
         # The filter needs a step, and an empty one changes nothing.

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import warn
 from bayes_rcinar.kernels.jit import Floats, floats
 from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results import trees
@@ -20,6 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset, DataTree
 
+_WHICH_KIND = (
+    "These replicates are whole series, which suit checks of the level, spread and "
+    "autocorrelation: pass kind='series' to say so. For az.loo_r2, az.plot_loo_pit and whatever "
+    "else pairs them with the log-likelihood, pass kind='one_step'."
+)
+
 
 class Fit(Result):
     """A posterior, from ``model.fit``.
@@ -27,8 +34,9 @@ class Fit(Result):
     Attributes
     ----------
     idata : xarray.DataTree
-        For ArviZ: ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data`` and
-        ``log_likelihood``. The counts that the likelihood covers are ``y``, along ``time``.
+        For ArviZ: ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data``,
+        ``log_prior`` and ``log_likelihood``. The counts that the likelihood covers are ``y``,
+        along ``time``.
     """
 
     _kind = "fit"
@@ -51,6 +59,7 @@ class Fit(Result):
         self.idata["posterior"] = trees.parameters(prior, chains)
         self.idata["posterior"].attrs.update(sample_stats.attrs)
         self.idata["sample_stats"] = sample_stats
+        self.idata["log_prior"] = trees.parameters(prior, prior.log_densities(chains))
 
     @property
     def converged(self) -> bool:
@@ -66,7 +75,8 @@ class Fit(Result):
     def priors(self) -> dict[str, Any]:
         """The prior of each parameter, in the form that ``priors=`` takes.
 
-        Defaults that are stated under standardised covariates are left out.
+        With covariates, the default priors of ``lam`` and ``phi`` hold at the covariates' means,
+        and say so. Those of the coefficients are on the columns' own scale.
         """
         return self._prior.named()
 
@@ -95,6 +105,7 @@ class Fit(Result):
         prior = parts.decode_prior(record.settings["prior"], setting.process.space)
         chains = floats(record.groups[parts.OWN]["draws"].values)
         fit = cls(setting, prior, chains, *(groups[name] for name in cls._needed))
+        groups.setdefault("log_prior", fit.idata["log_prior"].to_dataset())
         fit._options, fit.idata = record.settings["options"], type(fit.idata).from_dict(groups)
         return fit
 
@@ -167,21 +178,30 @@ class Fit(Result):
         self.idata["log_likelihood"] = trees.per_count(self._setting, terms, len(self._chains))
         return self.idata
 
-    def sample_posterior_predictive(self, random_seed: Seed = None) -> "DataTree":
-        """Simulate a whole series from each draw, starting from the first observed counts.
+    def sample_posterior_predictive(
+        self, random_seed: Seed = None, *, kind: str | None = None
+    ) -> "DataTree":
+        """Simulate the counts again from each draw.
 
         Parameters
         ----------
         random_seed : int or numpy.random.Generator, optional
+        kind : {"series", "one_step"}
+            A whole series from the first observed counts, to check its level, spread and
+            autocorrelation. Or each count given the observed past, as ``log_likelihood`` has it,
+            for ArviZ's ``loo_*`` functions. Without it, whole series and a warning.
 
         Returns
         -------
         xarray.DataTree
             `idata`, now with the group ``posterior_predictive``.
         """
-        self.idata["posterior_predictive"] = trees.replicates(
-            self._setting, self._chains, generator(random_seed)
-        )
+        if kind is None:
+            warn(_WHICH_KIND, UserWarning)
+        kind = one_of("series" if kind is None else kind, ("series", "one_step"), "kind")
+        rng = generator(random_seed)
+        drawn = trees.replicates(self._setting, self._chains, rng, one_step=kind == "one_step")
+        self.idata["posterior_predictive"] = drawn.assign_attrs(kind=kind)
         return self.idata
 
     def sample_prior_predictive(self, draws: int = 500, random_seed: Seed = None) -> "DataTree":

@@ -82,12 +82,17 @@ def check_cells(setting: Setting, draws: int) -> None:
     limits.check_cells(draws * len(setting.series), job, "Use fewer draws.")
 
 
-def replicates(setting: Setting, chains: Floats, rng: np.random.Generator) -> "Dataset":
-    """Simulate the series again from each draw."""
-    draws = chains.reshape(-1, chains.shape[-1])
+def replicates(
+    setting: Setting, chains: Floats, rng: np.random.Generator, *, one_step: bool = False
+) -> "Dataset":
+    """Simulate the series again from each draw, or each count given the observed past."""
+    draws, process = chains.reshape(-1, chains.shape[-1]), setting.process
     check_cells(setting, len(draws))
-    counts = setting.process.replicate(draws, setting.series, rng)
-    return per_count(setting, counts[:, setting.covered - setting.process.order], len(chains))
+    if one_step:
+        counts = process.replicate_steps(draws, setting.series, rng)
+    else:
+        counts = process.replicate(draws, setting.series, rng)[:, setting.covered - process.order]
+    return per_count(setting, counts, len(chains))
 
 
 def add_prior(
