@@ -1,13 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
-import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayes_rcinar as br
+from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.models.tracking import TrackingINAR
-from tests import cases
+from tests import cases, oracle
 from tests import switching_oracle as literal
 
 PARAMS = {"phi": 0.4, "lam": 2.5}
@@ -35,31 +36,6 @@ def test_the_true_model_has_normal_residuals_and_a_flat_pit(model, params):
     assert_allclose(result.diagnose().pit, 1, atol=4 * 3 / 4000**0.5)
 
 
-def test_a_true_model_is_seldom_accused():
-    series = (br.INAR().simulate(200, PARAMS, seed) for seed in range(60))
-    accused = sum(bool(br.INAR().estimate(y).diagnose().findings) for y in series)
-    assert accused <= stats.binom.ppf(0.999, 60, 0.05)
-
-
-@pytest.mark.parametrize(
-    ("truth", "params", "advice"),
-    [
-        (br.INAR(innovation="negbin"), PARAMS | {"size": 0.7}, "negbin"),
-        (br.INAR(innovation="zip"), {"phi": 0.1, "lam": 3, "zero": 0.4}, "zeros"),
-        (br.INAR(season=12), PARAMS | {"beta": [0.6, 0]}, "season=12"),
-        (br.INAR([1, 5]), {"phi": [0.1, 0.4], "lam": 2}, "lag 5"),
-    ],
-)
-def test_diagnose_names_the_cure(truth, params, advice):
-    y = truth.simulate(480, params, 2).set_axis(pd.date_range("1980", periods=480, freq="MS"))
-    assert advice in repr(br.INAR().estimate(y).diagnose())
-
-
-def test_diagnose_sees_a_shift_in_level():
-    y = np.random.default_rng(3).poisson(np.repeat([3, 7], 150))
-    assert "MSINAR" in repr(br.INAR().estimate(y).diagnose())
-
-
 @cases.each([*cases.ALL[3::2], *literal.CASES[::2], literal.CASES[5], LATENT, TRACKING])
 def test_a_later_count_never_changes_an_earlier_prediction(model, params, discoveries):
     y = discoveries[:40].mask(np.arange(40) == 12)
@@ -67,6 +43,31 @@ def test_a_later_count_never_changes_an_earlier_prediction(model, params, discov
     before, after = (result.predict(s).pmf.loc[: y.index[25], :12] for s in (y, changed))
     assert_allclose(before, after, atol=1e-11)
     assert not np.allclose(result.predict(y).mean, result.predict(changed).mean)
+
+
+@cases.each([*cases.ALL[1::3], *literal.CASES[1::2], LATENT, TRACKING])
+def test_one_step_replicates_follow_the_one_step_predictions(model, params, discoveries):
+    y = discoveries[:14].mask(np.arange(14) == 7)
+    if "lam" in params:
+        waves = [0.5, -0.3, *np.ravel(params.get("beta", []))]
+        model, params = replace(model, season=5), params | {"beta": waves}
+    result = model.fix(y, params)
+    draws, rng = np.repeat(result._draws, 3000, axis=0), np.random.default_rng(1)
+    counts = result._process.replicate_steps(draws, result._setting.series, rng)
+    for column, pmf in zip(counts.T, result.predict().pmf.to_numpy(), strict=True):
+        oracle.assert_same_law(column, pmf)
+
+
+def test_gaps_bias_neither_autocorrelations_nor_their_test():
+    rng, params = np.random.default_rng(1), {"phi": 0.6, "lam": 2}
+    y = br.INAR().simulate(20_000, params, rng).mask(rng.random(20_000) < 0.3)
+    assert_allclose(Correlogram.of(y.to_numpy(), 2).values, [0.6, 0.36], atol=4 * 0.015)
+    noise = np.where(rng.random((400, 300)) < 0.3, np.nan, rng.standard_normal((400, 300)))
+    pvalues = [Correlogram.of(row, 12).ljung_box()[2] for row in noise]
+    assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
+    alternate = Correlogram.of(np.where(np.arange(99) % 2, np.nan, rng.random(99)), 4)
+    assert np.isnan(alternate.values[::2]).all()
+    assert alternate.ljung_box()[1] == 2
 
 
 def test_every_panel_has_labelled_axes(polio, polio_fit):

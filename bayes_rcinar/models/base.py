@@ -26,6 +26,7 @@ from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
 from bayes_rcinar.results import trees
+from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.estimate import Estimate, reported
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Setting, described, with_states
@@ -86,6 +87,30 @@ class Model[P: Process](ABC):
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
         """The estimators that apply. Each takes a setting, and its options by keyword."""
         return {"cml": cml}
+
+    def _cures(self) -> Cures:
+        """Return what `diagnose` advises: for each fault, a model that is more general."""
+        innovation = getattr(self, "innovation", "")
+        wider = {"poisson": "negbin", "geometric": "negbin", "zip": "zinb"}.get(innovation)
+        zeros = {"poisson": "zip", "geometric": "zinb", "negbin": "zinb"}.get(innovation)
+
+        def season(period: float) -> str:
+            if not self.season:
+                return f"season={period:g}"
+            if period == self.season:
+                return f"harmonics={min(self.harmonics + 2, int(period // 2))}"
+            return "indicators or waves of that period in exog"
+
+        return Cures(
+            {self.season: self.harmonics} if self.season else {},
+            wider=wider and f"innovation={wider!r}",
+            narrower="innovation='negbin'" if innovation == "geometric" else None,
+            more_zeros=zeros and f"innovation={zeros!r}",
+            trend="a column of time in exog",
+            shift="MSINAR, or a column in exog that marks the change",
+            season=season,
+            lag=lambda _: None,
+        )
 
     @abstractmethod
     def _assemble(self) -> P:

@@ -19,6 +19,7 @@ from bayes_rcinar.processes.empirical import METHODS
 from bayes_rcinar.processes.fresh import Fresh
 from bayes_rcinar.processes.innovations import INNOVATIONS
 from bayes_rcinar.processes.space import Params
+from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.estimate import Estimate
 
 # Each Bernoulli lag doubles the number of convolutions.
@@ -49,6 +50,20 @@ class _FreshModel(Model[Fresh]):
     @property
     def _phi_takes_covariates(self) -> bool:
         return self._process.lags == (1,) and not self._process.exclusive
+
+    def _cures(self) -> Cures:
+        cures, process = super()._cures(), self._process
+        if process.random:
+            wider = f"MSINAR(innovation={getattr(self, 'innovation', None)!r})"
+        else:
+            wider = "RCINAR with a Beta coefficient"
+
+        def lag(lag: int) -> str | None:
+            if lag in process.lags:
+                return cures.shift
+            return f"adding lag {lag}" + ", with DDRCINAR" * isinstance(self, NINAR2)
+
+        return cures._replace(wider=cures.wider or wider, lag=lag)
 
     def spectral_radius(self, params: Params) -> float:
         """Return the rate at which second moments forget the past (Liu and Wang 2019).

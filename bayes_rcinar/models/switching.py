@@ -16,6 +16,7 @@ from bayes_rcinar.models.base import Model
 from bayes_rcinar.processes.innovations import INNOVATIONS
 from bayes_rcinar.processes.space import Params
 from bayes_rcinar.processes.switching import Switching
+from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.estimate import Estimate
 
 _MARGINALS = ("poisson", "geometric")
@@ -35,6 +36,21 @@ class _SwitchingModel(Model[Switching]):
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
         means = self._process.family in (regimes.MEAN, regimes.MEAN_NEGBIN)
         return super()._estimators | ({"yw": yule_walker} if means else {})
+
+    def _cures(self) -> Cures:
+        cures = super()._cures()
+        if "lam" not in self._process.space:
+            free = f"MSINAR({self.states}, 'negbin')"
+            return cures._replace(
+                wider=free,
+                more_zeros=f"MSINAR({self.states}, 'zinb')",
+                trend=f"{free} with {cures.trend}",
+                shift=free,
+                season=lambda period: f"{free} with season={period:g}",
+                lag=lambda _: free,
+            )
+        more = f"states={self.states + 1}" if self.states < MAX_STATES else None
+        return cures._replace(wider=cures.wider or more, shift=more, lag=lambda _: more)
 
     def conditional_moments(
         self, count: int, environment: Sequence[int], params: Params

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
+from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.plots.axes import label_series, label_time, positions, whole_ticks
 
 # Above this many distinct counts a rootogram's bars are grouped.
@@ -22,9 +23,10 @@ def _panels(layout: list[list[str]], size: tuple[float, float]) -> tuple[Figure,
     return figure, axes
 
 
-def _correlogram(ax: Axes, values: np.ndarray, n: int, label: str) -> None:
+def _correlogram(ax: Axes, values: np.ndarray, std_err: np.ndarray, label: str) -> None:
     """Draw correlations from lag 1, over the band that holds 95% of those of white noise."""
-    ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color="0.9")
+    edges, reach = np.arange(len(values) + 1) + 0.5, 1.96 * np.append(std_err, std_err[-1])
+    ax.fill_between(edges, -reach, reach, step="post", color="0.9", lw=0)
     ax.axhline(0, color="0.5", lw=0.6)
     ax.vlines(np.arange(1, len(values) + 1), 0, values, lw=2)
     ax.set(xlabel="lag", ylabel=label)
@@ -41,7 +43,7 @@ def _histogram(ax: Axes, values: np.ndarray, counts: bool) -> None:
 
 
 def plot_series(
-    y: pd.Series, acf: np.ndarray, pacf: np.ndarray, frequencies: np.ndarray, power: np.ndarray
+    y: pd.Series, acf: Correlogram, frequencies: np.ndarray, power: np.ndarray
 ) -> Figure:
     """Draw a series over its histogram, correlograms and periodogram."""
     figure, axes = _panels([["series"] * 2, ["histogram", "spectrum"], ["acf", "pacf"]], (9, 7.5))
@@ -52,12 +54,12 @@ def plot_series(
     axes["histogram"].set(xlabel="count", ylabel="times seen")
     axes["spectrum"].plot(frequencies / (2 * np.pi), power, lw=0.8)
     axes["spectrum"].set(xlabel="frequency (cycles a step)", ylabel="periodogram")
-    _correlogram(axes["acf"], acf, y.count(), "autocorrelation")
-    _correlogram(axes["pacf"], pacf, y.count(), "partial autocorrelation")
+    _correlogram(axes["acf"], acf.values, acf.std_err, "autocorrelation")
+    _correlogram(axes["pacf"], acf.partial(), acf.std_err, "partial autocorrelation")
     return figure
 
 
-def plot_diagnostics(residuals: pd.Series, acf: pd.DataFrame, pit: pd.Series) -> Figure:
+def plot_diagnostics(residuals: pd.Series, acf: Correlogram, pit: pd.Series) -> Figure:
     """Draw quantile residuals in time and against a normal, their ACF, and the PIT histogram."""
     figure, axes = _panels([["time"] * 3, ["normal", "acf", "pit"]], (10, 5.8))
     n, times = len(residuals), positions(residuals.index)
@@ -68,7 +70,7 @@ def plot_diagnostics(residuals: pd.Series, acf: pd.DataFrame, pit: pd.Series) ->
     axes["normal"].axline((0, 0), slope=1, color="0.5", lw=0.8)
     axes["normal"].plot(stats.norm.ppf((np.arange(n) + 0.5) / n), np.sort(residuals), ".", ms=4)
     axes["normal"].set(xlabel="normal quantile", ylabel="quantile residual")
-    _correlogram(axes["acf"], acf["quantile"].to_numpy(), n, "residual autocorrelation")
+    _correlogram(axes["acf"], acf.values, acf.std_err, "residual autocorrelation")
     axes["pit"].bar(pit.index, pit.to_numpy(), 1 / len(pit), align="edge", alpha=0.7, edgecolor="w")
     axes["pit"].axhline(1, color="0.3", lw=0.8)
     axes["pit"].set(xlabel="probability integral transform", ylabel="density")
@@ -128,10 +130,8 @@ def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
         axes[name].set(xlabel=label, ylabel="replicates")
     axes["dispersion"].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
 
-    centred = np.where(seen, series - counts.mean(axis=1, keepdims=True), 0.0)
     lags = np.arange(1, max(min(24, len(observed) // 4), 1) + 1)
-    acf = np.array([(centred[:, k:] * centred[:, :-k]).sum(axis=1) for k in lags])
-    acf /= np.maximum((centred**2).sum(axis=1), 1e-12)
+    acf = Correlogram.of(np.where(seen, series, np.nan), len(lags)).values.T
     axes["acf"].fill_between(
         lags,
         *np.quantile(acf[:, 1:], [0.05, 0.95], axis=1),

@@ -1,26 +1,86 @@
-"""Reading residuals: what looks wrong, and which model to try."""
+"""Reading residuals: what looks wrong, in plain words."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import linalg, stats
+
+from bayes_rcinar.data.correlation import Correlogram
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.kernels.jit import Floats, Ints
 
 # Several checks run at once, so each is strict.
 _LEVEL = 0.005
-_PERIODS_BY_DAYS = {1 / 24: 24, 1: 7, 7: 52.18, 14: 26.09, 28: 13.04, 30.44: 12, 91.31: 4}
+# Critical values near that level: of a trend's t, which a near unit root widens; of the largest
+# t of a step at any time; and of the range of a Brownian bridge.
+_TREND, _STEP, _DRIFT = 3.3, 3.9, 2.1
+# The longest autoregression that stands for the residuals' own dependence.
+_LONGEST = 13
 
 
-def usual_period(index: pd.Index) -> float | None:
-    """Return the length in steps of the day, week or year that a dated index suggests."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
-        return None
-    days = (index[-1] - index[0]) / pd.Timedelta(days=1) / (len(index) - 1)
-    if 1.2 < days < 1.6 and (index.day_of_week < 5).all():
-        return 5
-    return next((p for d, p in _PERIODS_BY_DAYS.items() if abs(days / d - 1) < 0.02), None)
+class Cures(NamedTuple):
+    """What to try for each fault, or None if nothing here would help.
+
+    Each cure is more general than the model at hand, so following them never leads in a circle.
+
+    Attributes
+    ----------
+    harmonics
+        How many the model already has, by period.
+    season, lag
+        The cure for a cycle of some period, and for autocorrelation at some lag.
+    """
+
+    harmonics: Mapping[float, int]
+    wider: str | None
+    narrower: str | None
+    more_zeros: str | None
+    trend: str | None
+    shift: str | None
+    season: Callable[[float], str | None]
+    lag: Callable[[int], str | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A series with its one-step predictions at some positions, and what they leave over."""
+
+    y: pd.Series
+    times: Ints
+    mean: Floats
+    residuals: pd.DataFrame
+    chance_of_zero: Floats
+    correlogram: Correlogram
+    ljung_box: float
+
+    @cached_property
+    def quantile(self) -> Floats:
+        return self.residuals["quantile"].to_numpy()
+
+    def count_at(self, row: int) -> str:
+        """Describe one count."""
+        at = self.times[row]
+        return f"{self.y.iloc[at]:.0f} at {label_text(self.y.index[at])}"
+
+    @cached_property
+    def _known(self) -> Floats:
+        """An orthonormal basis of what the fit has already used: a constant, and its own mean."""
+        basis, sizes, _ = np.linalg.svd(
+            np.column_stack([np.ones(len(self.mean)), np.sqrt(self.mean)]), full_matrices=False
+        )
+        return basis[:, sizes > 1e-9 * sizes[0]]
+
+    def beyond_fit(self, columns: Floats) -> Floats:
+        """Return what the fit's own mean does not explain of some columns.
+
+        A fit hides a trend or a cycle in a large phi. Taking its mean out brings them back.
+        """
+        return columns - self._known @ (self._known.T @ columns)
 
 
 def wave_pvalues(values: np.ndarray, period: float, orders: range) -> list[float]:
@@ -39,73 +99,154 @@ def drift(r: np.ndarray) -> float:
     return float(np.ptp(np.cumsum(r - r.mean())) / (max(r.std(), 1e-12) * np.sqrt(len(r))))
 
 
-def findings(
-    model: Any,
-    quantile: pd.Series,
-    statistics: dict[str, Any],
-    zero: np.ndarray,
-    acf: pd.Series,
-    pvalue: float,
-    period: float | None,
-) -> list[str]:
-    """Describe each fault that the quantile residuals, on the full grid of times, show."""
-    r = quantile.dropna().to_numpy()
-    n, found = len(r), []
-    innovation = getattr(model, "innovation", None)
-    wider = (
-        "innovation='negbin'"
-        if innovation in ("poisson", "geometric", "zip")
-        else "RCINAR or MSINAR with innovation='negbin'"
-    )
-    if stats.chi2.sf(r @ r, n) < _LEVEL:
-        found.append(f"The counts vary more than the model allows (overdispersion). Try {wider}.")
-    elif stats.chi2.cdf(r @ r, n) < _LEVEL:
-        advice = (
-            "Try INAR with innovation='poisson'"
-            if innovation != "poisson"
-            else "No model here is narrower"
-        )
-        found.append(
-            f"The counts vary less than the model expects, so its intervals are too wide. {advice}."
-        )
-    elif 2 * n * stats.norm.sf(np.abs(r).max()) < _LEVEL:
-        found.append(f"Some counts are far outside their predictions (outliers). Try {wider}.")
+def _said(fault: str, cure: str | None) -> str:
+    return f"{fault}. Try {cure}." if cure else f"{fault}."
 
-    excess = (statistics["zeros"] - zero.sum()) / np.sqrt(max(zero @ (1 - zero), 0.25))
+
+def _extreme(evidence: Evidence) -> Ints:
+    """Return the rows of the counts that no series of this length should hold, worst first."""
+    r = np.abs(evidence.quantile)
+    order = np.argsort(-np.abs(evidence.residuals["pearson"].to_numpy()))
+    return order[2 * len(r) * stats.norm.sf(r[order]) < _LEVEL]
+
+
+def _outliers(evidence: Evidence) -> str | None:
+    """Name the few extreme counts that stand far clear of all the others."""
+    sizes, extreme = np.abs(evidence.residuals["pearson"].to_numpy()), _extreme(evidence)
+    for count in range(min(len(extreme), max(3, len(sizes) // 100)), 0, -1):
+        rows = np.sort(extreme[:count])
+        # The count after an outlier is predicted from it.
+        others = np.delete(sizes, np.minimum(np.append(rows, rows + 1), len(sizes) - 1))
+        if sizes[rows].min() > 2 * others.max():
+            rows = rows[(np.diff(rows, prepend=-2) > 1) | (evidence.quantile[rows] > 0)]
+            named = ", ".join(map(evidence.count_at, rows[:5])) + " and more" * (len(rows) > 5)
+            what, them = ("is an outlier", "it") if len(rows) == 1 else ("are outliers", "them")
+            return (
+                f"The count{'s' * (len(rows) > 1)} {named} {what}, which distorts the fit and the "
+                f"other checks. Correct {them} or make {them} missing, and diagnose again."
+            )
+    return None
+
+
+def _spread(evidence: Evidence, cures: Cures) -> list[str]:
+    r, zero, extreme = evidence.quantile, evidence.chance_of_zero, _extreme(evidence)
+    zeros = int((evidence.y.iloc[evidence.times] == 0).sum())
+    excess = (zeros - zero.sum()) / np.sqrt(np.maximum(zero @ (1 - zero), 0.25))
+    tally = f"{zeros} zero{'s' * (zeros != 1)} where the model expects {zero.sum():.1f}"
+    found = []
+    if stats.chi2.sf(r @ r, len(r)) < _LEVEL:
+        found.append(
+            _said("The counts vary more than the model allows (overdispersion)", cures.wider)
+        )
+    elif stats.chi2.cdf(r @ r, len(r)) < _LEVEL or stats.norm.cdf(excess) < _LEVEL / 2:
+        fault = "The counts vary less than the model expects (underdispersion)"
+        found.append(_said(f"{fault}, with {tally}" if excess < -2 else fault, cures.narrower))
+    elif len(extreme):
+        fault = (
+            f"The tails are heavier than the model allows, as with {evidence.count_at(extreme[0])}"
+        )
+        found.append(_said(fault, cures.wider))
     if stats.norm.sf(excess) < _LEVEL:
-        found.append(
-            f"There are {statistics['zeros']:.0f} zeros where the model expects {zero.sum():.1f}. "
-            "Try innovation='zinb' or 'zip'."
+        found.append(_said(f"The series has {tally}", cures.more_zeros))
+    return found
+
+
+def _cycles(evidence: Evidence, cures: Cures) -> list[str]:
+    """Test the next harmonics of the model's own periods, and of those that the dates allow."""
+    periods = dict(cures.harmonics)
+    for period in usual_periods(evidence.y.index):
+        if all(abs(period / own - 1) > 0.01 for own in cures.harmonics):
+            periods[period] = 0
+    r, found = evidence.beyond_fit(evidence.quantile), []
+    for period, has in periods.items():
+        orders = np.arange(has + 1, min(has + 3, int(period // 2)) + 1)
+        if not len(orders) or np.ptp(evidence.times) < 2 * period or len(r) < 4 * len(orders) + 4:
+            continue
+        angles = 2 * np.pi * np.outer(evidence.times, orders) / period
+        waves = evidence.beyond_fit(np.hstack([np.sin(angles), np.cos(angles)]))
+        slopes, _, rank, _ = np.linalg.lstsq(waves, r, rcond=1e-8)
+        left, spare = r - waves @ slopes, len(r) - rank - 2
+        # A long cycle is slow enough for autocorrelation to mimic.
+        noise = _long_run_variance(left) if period > 30 else float(left @ left) / len(r)
+        ratio = (r @ r - left @ left) / max(rank, 1) / max(noise * len(r) / spare, 1e-300)
+        if stats.f.sf(ratio, max(rank, 1), spare) < _LEVEL:
+            found.append(
+                _said(f"A seasonal cycle of {period:g} steps remains", cures.season(period))
+            )
+    return found
+
+
+def _long_run_variance(r: Floats) -> float:
+    """Return n times the variance of the mean, by the autoregression that AIC picks.
+
+    It is never below the plain variance.
+    """
+    most = min(_LONGEST, len(r) // 10)
+    covariances = np.array([r[k:] @ r[: len(r) - k] for k in range(most + 1)]) / len(r)
+    if covariances[0] < 1e-200:
+        return 1e-200
+    fits = [(len(r) * np.log(covariances[0]), covariances[0])]
+    for p in range(1, most + 1):
+        slopes = linalg.solve_toeplitz(covariances[:p], covariances[1 : p + 1])
+        noise = max(covariances[0] - slopes @ covariances[1 : p + 1], 1e-200)
+        fits.append((len(r) * np.log(noise) + 2 * p, noise / (1 - slopes.sum()) ** 2))
+    return float(max(min(fits)[1], covariances[0]))
+
+
+def _level(evidence: Evidence, cures: Cures) -> list[str]:
+    """Tell a steady trend from a step."""
+    r, n = evidence.beyond_fit(evidence.quantile), len(evidence.times)
+
+    def t_value(column: Floats) -> tuple[float, float]:
+        """Return a column's t, and its t if the noise were white."""
+        own = evidence.beyond_fit(column)
+        own /= max(float(np.linalg.norm(own)), 1e-9)
+        left = r - own * (own @ r)
+        return own @ r / np.sqrt(_long_run_variance(left)), float(own @ r) / max(
+            float(left.std()), 1e-150
         )
 
-    season = getattr(model, "season", None)
-    first, period = (model.harmonics + 1, season) if season else (1, period)
-    waves = range(first, min(first + 2, int((period or 0) // 2) + 1))
-    seasonal = (
-        period
-        and n > 2 * period
-        and min(wave_pvalues(quantile.to_numpy(), period, waves), default=1) < _LEVEL
+    before, after = np.arange(1, n), np.arange(n - 1, 0, -1)
+    gains = np.cumsum(r)[:-1] ** 2 / (before * after)
+    at = int(np.argmax(np.where(np.minimum(before, after) > n / 20, gains, 0))) + 1
+    trend, plain_trend = t_value(evidence.times - evidence.times.mean())
+    step, plain_step = t_value((np.arange(n) >= at).astype(float))
+    # The step had a time to choose, which costs it a little.
+    stepped = plain_step**2 > plain_trend**2 + 6
+    if abs(trend) > _TREND and not stepped:
+        return [
+            _said(f"The counts follow a {'rising' if trend > 0 else 'falling'} trend", cures.trend)
+        ]
+    if abs(step) > _STEP or abs(trend) > _TREND:
+        time = label_text(evidence.y.index[evidence.times[at]])
+        return [_said(f"The level shifts {'up' if step > 0 else 'down'} near {time}", cures.shift)]
+    return []
+
+
+def _dependence(evidence: Evidence, cures: Cures) -> list[str]:
+    """Tell one lag that stands out from a level that wanders, which raises them all."""
+    values, errors = evidence.correlogram.values, evidence.correlogram.std_err
+    correlated, lag = (
+        evidence.ljung_box < 2 * _LEVEL,
+        int(np.argmax(np.nan_to_num(np.abs(values / errors)))) + 1,
     )
-    if seasonal:
-        found.append(
-            f"A seasonal cycle remains. Try {'more harmonics' if season else f'season={period:g}'}."
-        )
+    value, beside = (
+        values[lag - 1],
+        np.nan_to_num(values[[max(lag - 2, 0), min(lag, len(values) - 1)]]),
+    )
+    stands_out = correlated and value - beside.mean() > 3 * errors[lag - 1]
+    if drift(evidence.quantile) > _DRIFT and not stands_out:
+        return [_said("The level drifts", cures.shift)]
+    fault = f"The residuals are autocorrelated, most at lag {lag} ({value:.2f})"
+    return [_said(fault, cures.lag(lag) if value > 0 else cures.shift)] if correlated else []
 
-    if drift(r) > 2.1:
-        found.append("The level shifts or drifts. Try MSINAR, LongMemoryINAR, or a trend in exog.")
-    if pvalue < 2 * _LEVEL and not seasonal:
-        lag = int(acf.abs().idxmax())
-        cure = (
-            f"Try adding lag {lag}"
-            if acf[lag] > 0 and lag > 1
-            else "Try RCINAR, MSINAR or more lags"
-        )
-        found.append(
-            f"The residuals are autocorrelated, most at lag {lag} ({acf[lag]:.2f}). {cure}."
-        )
-    if abs(r.mean()) * np.sqrt(n) > stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
-        found.append(
-            f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}. "
-            f"Check the parameters, or try {wider}."
-        )
+
+def findings(evidence: Evidence, cures: Cures) -> list[str]:
+    """Describe each fault that the residuals show. A fault in the mean comes before the rest."""
+    if outliers := _outliers(evidence):
+        return [outliers]
+    r, found = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
+    found = (found or _dependence(evidence, cures)) + _spread(evidence, cures)
+    if abs(r.mean()) * np.sqrt(len(r)) > stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
+        found.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")
     return found

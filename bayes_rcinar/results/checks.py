@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.options import Seed, generator, one_of, whole
+from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results import advice
 from bayes_rcinar.results.forecast import Forecast
@@ -47,6 +49,7 @@ class Diagnosis:
     ljung_box: pd.DataFrame
     pit: pd.Series
     residuals: pd.DataFrame
+    _correlogram: Correlogram
 
     def _lines(self) -> list[str]:
         s, test = self.statistics, self.ljung_box.loc["quantile"]
@@ -63,15 +66,6 @@ class Diagnosis:
         return "".join(f"<p>{escape(line)}</p>" for line in self._lines())
 
 
-def autocorrelations(values: np.ndarray, lags: int) -> np.ndarray:
-    """Return the sample autocorrelations from lag 1, leaving out pairs that touch a NaN."""
-    from statsmodels.tsa.stattools import acf  # noqa: PLC0415 (slow to import)
-
-    if np.nanstd(values) == 0:
-        return np.zeros(lags)
-    return acf(values, nlags=lags, missing="conservative")[1:]
-
-
 class Checks:
     """The methods of a result that check its one-step predictions."""
 
@@ -86,6 +80,10 @@ class Checks:
     def _fitted(self) -> Forecast:
         """Return the one-step predictions of the fitted series, given any known states."""
         raise NotImplementedError
+
+    def _cures(self) -> advice.Cures:
+        """Return what to try for each fault."""
+        return self.model._cures()
 
     def _residuals(self, fitted: Forecast, random_seed: Seed) -> pd.DataFrame:
         pit = fitted.pit()
@@ -135,21 +133,18 @@ class Checks:
         Diagnosis
         """
         fitted, y = self._fitted(), self.y
-        n, period = len(fitted), advice.usual_period(y.index)
+        n, periods = len(fitted), usual_periods(y.index)
         if n < 8:
             raise DataError(f"A diagnosis needs at least 8 predictions, but there are {n}.")
-        usual = min(max(24, round(period or 0) + 1), n // 4)
+        usual = min(max(24, round(min(periods, default=0)) + 1), n // 4)
         lags = usual if lags is None else whole(lags, "lags", most=n - 2)
         residuals, pit = self._residuals(fitted, random_seed), fitted.pit()
         on_grid = residuals.set_axis(fitted._times).reindex(range(len(y)))
-        kinds, steps = ["pearson", "quantile"], np.arange(1, lags + 1)
-        acf = pd.DataFrame(
-            {k: autocorrelations(on_grid[k].to_numpy(), lags) for k in kinds},
-            pd.Index(steps, name="lag"),
-        )
-        test = (n * (n + 2) * (acf**2).div(n - steps, axis=0)).sum().to_frame("statistic")
-        test["df"] = max(lags - len(getattr(self.model, "lags", (1,))), 1)
-        test["pvalue"] = stats.chi2.sf(test["statistic"], test["df"])
+        found = {k: Correlogram.of(on_grid[k].to_numpy(), lags) for k in ("pearson", "quantile")}
+        steps = pd.Index(np.arange(1, lags + 1), name="lag")
+        acf = pd.DataFrame({kind: each.values for kind, each in found.items()}, steps)
+        tests = [each.ljung_box(len(getattr(self.model, "lags", (1,)))) for each in found.values()]
+        test = pd.DataFrame(tests, list(found), ["statistic", "df", "pvalue"])
 
         edges, (below, upto) = np.linspace(0, 1, _BINS + 1), pit.to_numpy().T
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -165,17 +160,25 @@ class Checks:
             "zeros": (y.iloc[fitted._times] == 0).sum(),
             "expected_zeros": zero.sum(),
         }
-        findings = advice.findings(
-            self.model,
-            on_grid["quantile"],
-            statistics,
+        evidence = advice.Evidence(
+            y,
+            np.asarray(fitted._times),
+            fitted.mean.to_numpy(),
+            residuals,
             zero,
-            acf["quantile"],
+            found["quantile"],
             test.loc["quantile", "pvalue"],
-            period,
         )
         histogram = pd.Series(density, edges[:-1].round(2), name="density")
-        return Diagnosis(findings, pd.Series(statistics), acf, test, histogram, residuals)
+        return Diagnosis(
+            advice.findings(evidence, self._cures()),
+            pd.Series(statistics),
+            acf,
+            test,
+            histogram,
+            residuals,
+            found["quantile"],
+        )
 
     def plot_diagnostics(self, lags: int | None = None, *, random_seed: Seed = 0) -> "Figure":
         """Draw the quantile residuals in time and against a normal, their ACF, and the PIT.
@@ -192,4 +195,4 @@ class Checks:
         from bayes_rcinar.plots.checks import plot_diagnostics  # noqa: PLC0415 (slow to import)
 
         found = self.diagnose(lags, random_seed=random_seed)
-        return plot_diagnostics(found.residuals["quantile"], found.acf, found.pit)
+        return plot_diagnostics(found.residuals["quantile"], found._correlogram, found.pit)

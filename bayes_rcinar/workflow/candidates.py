@@ -8,6 +8,7 @@ from preliz import Dirichlet
 from scipy import stats
 
 from bayes_rcinar.bayes.priors import Priors
+from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
@@ -15,7 +16,7 @@ from bayes_rcinar.models.base import Model
 from bayes_rcinar.models.fresh import INAR, RCINAR
 from bayes_rcinar.models.switching import MSINAR
 from bayes_rcinar.models.tracking import TrackingINAR
-from bayes_rcinar.results.advice import drift, usual_period, wave_pvalues
+from bayes_rcinar.results.advice import drift, wave_pvalues
 from bayes_rcinar.results.setting import Setting
 
 # A needless candidate costs only time, so the tests are lenient.
@@ -63,7 +64,7 @@ class Profile:
             bool(stats.binom.sf((y == 0).sum() - 1, n, zeros) < _LEVEL),
             bool(drift(residuals[~np.isnan(residuals)]) > 1.5),
             _looks_random(series),
-            *_season(residuals, usual_period(series.index)),
+            *_season(residuals, min(usual_periods(series.index), default=None)),
         )
 
     @property

@@ -11,6 +11,7 @@ from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.kernels.jit import Ints
 from bayes_rcinar.processes.predictive import Predictive, combined
+from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.fit import Fit
@@ -115,6 +116,11 @@ class Combination(Checks, Saving):
 
     def _fitted(self) -> Forecast:
         return self.predict()
+
+    def _cures(self) -> Cures:
+        # The mixture is no one model, so there is none to widen.
+        own = self.model._cures().harmonics
+        return Cures(own, None, None, None, None, None, lambda _: None, lambda _: None)
 
     def _record(self) -> Record:
         members = [fit._record() for fit in self._fits.values()]

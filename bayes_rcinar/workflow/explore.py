@@ -2,12 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.estimators.memory import estimate_memory, periodogram
-from bayes_rcinar.results.checks import autocorrelations
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,14 +47,11 @@ def plot_series(y: Counts, lags: int | None = None) -> "Figure":
     -------
     matplotlib.figure.Figure
     """
-    from statsmodels.tsa.stattools import levinson_durbin  # noqa: PLC0415 (slow to import)
-
     from bayes_rcinar.plots import checks  # noqa: PLC0415 (slow to import)
 
     series = as_series(y)
     series.require(8, "this figure")
     lags = min(36, len(series) // 4) if lags is None else whole(lags, "lags", most=len(series) - 1)
     counts = series.to_pandas()
-    acf = autocorrelations(counts.to_numpy(float), lags)
-    pacf = levinson_durbin(np.append(1.0, acf), lags, isacov=True)[2][1:]
-    return checks.plot_series(counts, acf, pacf, *periodogram(series.filled()))
+    correlogram = Correlogram.of(counts.to_numpy(float), lags)
+    return checks.plot_series(counts, correlogram, *periodogram(series.filled()))

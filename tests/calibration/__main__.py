@@ -1,4 +1,4 @@
-"""Run both studies and write them into docs/calibration.md. The status is 1 if one fails.
+"""Run the studies and write them into docs/calibration.md. The status is 1 if one fails.
 
 The arguments may name one study, and then a part of its models' names, which writes nothing.
 """
@@ -11,7 +11,7 @@ from tests.papers.report import publish
 
 name, only = [*sys.argv[1:], "", ""][:2]
 failed = False
-for study in [name] if name else ["prior", "real"]:
+for study in [name] if name else ["prior", "real", "defects"]:
     if study == "real" and not shared.singles():
         print("../shared/data is absent, so the real series are skipped.")
         continue
