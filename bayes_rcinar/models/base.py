@@ -103,6 +103,7 @@ class Model[P: Process](ABC):
 
         return Cures(
             {self.season: self.harmonics} if self.season else {},
+            narrow=False,
             wider=wider and f"innovation={wider!r}",
             narrower="innovation='negbin'" if innovation == "geometric" else None,
             more_zeros=zeros and f"innovation={zeros!r}",

@@ -32,11 +32,14 @@ class Cures(NamedTuple):
     ----------
     harmonics
         How many the model already has, by period.
+    narrow
+        Whether its counts can vary less than a Poisson's.
     season, lag
         The cure for a cycle of some period, and for autocorrelation at some lag.
     """
 
     harmonics: Mapping[float, int]
+    narrow: bool
     wider: str | None
     narrower: str | None
     more_zeros: str | None
@@ -128,6 +131,16 @@ def _outliers(evidence: Evidence) -> str | None:
     return None
 
 
+def _below_poisson(y: pd.Series) -> float:
+    """Test the variance over the mean against 1 from below (Schweer and Weiß 2014).
+
+    A model that cannot vary so little hides some of that from its residuals, in a large phi.
+    """
+    memory = min(np.nan_to_num(Correlogram.of(y.to_numpy(float), 1).values[0]) ** 2, 0.99)
+    df = y.count() * (1 - memory) / (1 + memory)
+    return float(stats.chi2.cdf(df * y.var() / y.mean(), df)) if y.mean() > 0 else 1.0
+
+
 def _spread(evidence: Evidence, cures: Cures) -> list[str]:
     r, zero, extreme = evidence.quantile, evidence.chance_of_zero, _extreme(evidence)
     zeros = int((evidence.y.iloc[evidence.times] == 0).sum())
@@ -138,7 +151,11 @@ def _spread(evidence: Evidence, cures: Cures) -> list[str]:
         found.append(
             _said("The counts vary more than the model allows (overdispersion)", cures.wider)
         )
-    elif stats.chi2.cdf(r @ r, len(r)) < _LEVEL or stats.norm.cdf(excess) < _LEVEL / 2:
+    elif (
+        stats.chi2.cdf(r @ r, len(r)) < _LEVEL
+        or stats.norm.cdf(excess) < _LEVEL / 2
+        or (not cures.narrow and _below_poisson(evidence.y) < _LEVEL)
+    ):
         fault = "The counts vary less than the model expects (underdispersion)"
         found.append(_said(f"{fault}, with {tally}" if excess < -2 else fault, cures.narrower))
     elif len(extreme):
@@ -223,7 +240,7 @@ def _level(evidence: Evidence, cures: Cures) -> list[str]:
     return []
 
 
-def _dependence(evidence: Evidence, cures: Cures) -> list[str]:
+def _dependence(evidence: Evidence, cures: Cures, explained: bool) -> list[str]:
     """Tell one lag that stands out from a level that wanders, which raises them all."""
     values, errors = evidence.correlogram.values, evidence.correlogram.std_err
     correlated, lag = (
@@ -235,6 +252,11 @@ def _dependence(evidence: Evidence, cures: Cures) -> list[str]:
         np.nan_to_num(values[[max(lag - 2, 0), min(lag, len(values) - 1)]]),
     )
     stands_out = correlated and value - beside.mean() > 3 * errors[lag - 1]
+    seasonal = any(
+        abs(lag / p - round(lag / p)) < 0.02 for p in usual_periods(evidence.y.index) if lag > p - 1
+    )
+    if explained and (seasonal or not stands_out):
+        return []
     if drift(evidence.quantile) > _DRIFT and not stands_out:
         return [_said("The level drifts", cures.shift)]
     fault = f"The residuals are autocorrelated, most at lag {lag} ({value:.2f})"
@@ -246,7 +268,7 @@ def findings(evidence: Evidence, cures: Cures) -> list[str]:
     if outliers := _outliers(evidence):
         return [outliers]
     r, found = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
-    found = (found or _dependence(evidence, cures)) + _spread(evidence, cures)
+    found += _dependence(evidence, cures, explained=bool(found)) + _spread(evidence, cures)
     if abs(r.mean()) * np.sqrt(len(r)) > stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
         found.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")
     return found

@@ -119,8 +119,19 @@ class Combination(Checks, Saving):
 
     def _cures(self) -> Cures:
         # The mixture is no one model, so there is none to widen.
-        own = self.model._cures().harmonics
-        return Cures(own, None, None, None, None, None, lambda _: None, lambda _: None)
+        own = [fit.model._cures() for fit in self._fits.values()]
+        harmonics = {period: k for cures in own for period, k in cures.harmonics.items()}
+        return Cures(
+            harmonics,
+            any(c.narrow for c in own),
+            None,
+            None,
+            None,
+            None,
+            None,
+            lambda _: None,
+            lambda _: None,
+        )
 
     def _record(self) -> Record:
         members = [fit._record() for fit in self._fits.values()]
