@@ -13,12 +13,12 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
-    from bayes_rcinar.data.files.reading import read_counts
     from bayes_rcinar.data.series import consecutive
-    from bayes_rcinar.estimators.memory import estimate_memory
-    from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
-    from bayes_rcinar.models.long_memory import LongMemoryINAR
-    from bayes_rcinar.models.switching import MSINAR, GRrINAR, RrINAR, RrNGINAR
+    from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
+    from bayes_rcinar.families.long_memory.memory import estimate_memory
+    from bayes_rcinar.families.long_memory.models import LongMemoryINAR
+    from bayes_rcinar.families.switching.models import MSINAR, GRrINAR, RrINAR, RrNGINAR
+    from bayes_rcinar.files.reading import read_counts
     from bayes_rcinar.results.checks import Diagnosis
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
@@ -77,7 +77,7 @@ _HOMES = {
     "ManyFits": "workflow.many.tables",
     "fit_many": "workflow.many.fitting",
     "load": "workflow.loading",
-    "read_counts": "data.files.reading",
+    "read_counts": "files.reading",
     "Diagnosis": "results.checks",
     "Combination": "workflow.combination",
     "auto": "workflow.automatic",
@@ -86,18 +86,18 @@ _HOMES = {
     "plot_series": "workflow.explore",
     "consecutive": "data.series",
     "plot_periodogram": "workflow.explore",
-    "estimate_memory": "estimators.memory",
-    "LongMemoryINAR": "models.long_memory",
-    "MSINAR": "models.switching",
-    "RrNGINAR": "models.switching",
-    "GRrINAR": "models.switching",
-    "RrINAR": "models.switching",
+    "estimate_memory": "families.long_memory.memory",
+    "LongMemoryINAR": "families.long_memory.models",
+    "MSINAR": "families.switching.models",
+    "RrNGINAR": "families.switching.models",
+    "GRrINAR": "families.switching.models",
+    "RrINAR": "families.switching.models",
     "random_coefficient_test": "workflow.randomness",
     "HypothesisTest": "results.hypothesis",
-    "NINAR2": "models.fresh",
-    "DDRCINAR": "models.fresh",
-    "INAR": "models.fresh",
-    "RCINAR": "models.fresh",
+    "NINAR2": "families.autoregressive.models",
+    "DDRCINAR": "families.autoregressive.models",
+    "INAR": "families.autoregressive.models",
+    "RCINAR": "families.autoregressive.models",
     "Estimate": "results.estimate",
     "Fit": "results.fit",
     "Forecast": "results.forecast",

@@ -7,7 +7,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayes_rcinar as br
 from bayes_rcinar.data.correlation import Correlogram
-from bayes_rcinar.models.tracking import TrackingINAR
+from bayes_rcinar.families.autoregressive.tracking_model import TrackingINAR
 from tests import cases, oracle
 from tests import switching_oracle as literal
 

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import bayes_rcinar as br
 from bayes_rcinar.bayes import sampling
 from bayes_rcinar.data.series import as_series
-from bayes_rcinar.models.tracking import TrackingINAR
+from bayes_rcinar.families.autoregressive.tracking_model import TrackingINAR
 from bayes_rcinar.workflow import automatic
 from bayes_rcinar.workflow.candidates import Profile
 from tests import oracle

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import bayes_rcinar as br
-from bayes_rcinar.processes import optimum
+from bayes_rcinar.core import optimum
 from tests import cases, oracle, shared
 
 

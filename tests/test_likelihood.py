@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.laws.terms import step_logp
 from tests import cases, oracle, shared
 
 

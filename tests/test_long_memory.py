@@ -7,7 +7,7 @@ from scipy import linalg, special, stats
 
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
-from bayes_rcinar.kernels import farima
+from bayes_rcinar.families.long_memory import farima
 from tests import oracle, shared
 
 MODEL, PARAMS = br.LongMemoryINAR(), {"phi": 0.5, "amplitude": 0.3, "d": 0.35, "lam": 4}

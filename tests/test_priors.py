@@ -12,7 +12,7 @@ from scipy import stats
 import bayes_rcinar as br
 from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.priors import joint_prior
-from bayes_rcinar.processes.marginal import FAMILIES
+from bayes_rcinar.laws.marginal import FAMILIES
 
 QUIET = {"random_seed": 1, "progressbar": False}
 # Each family, in each of PreliZ's parametrisations. All have mass between 0.5 and 0.9.

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_rcinar as br
-from bayes_rcinar.data.files import reading
+from bayes_rcinar.files import reading
 from tests import shared
 
 COUNTS = [3, 0, 12, 1234, 7, None, 25, 1000, 2, 1, 0, 9, 31, 4, 6]

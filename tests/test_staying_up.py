@@ -25,7 +25,7 @@ from bayes_rcinar.bayes import sampling
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.bayes.target import Target
 from bayes_rcinar.interrupts import checkpoint
-from bayes_rcinar.kernels import jit
+from bayes_rcinar.native import jit
 
 QUIET = {"random_seed": 1, "progressbar": False}
 

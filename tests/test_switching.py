@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import bayes_rcinar as br
-from bayes_rcinar.data.environment import kmeans
+from bayes_rcinar.families.switching.known_states import kmeans
 from tests import cases, oracle, shared
 from tests import switching_oracle as literal
 

@@ -10,21 +10,21 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.graph import Constant
 
+from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.start import posterior_mode
-from bayes_rcinar.kernels import chart as kernels
-from bayes_rcinar.kernels.jit import Floats, floats
+from bayes_rcinar.core import transform_kernels as kernels
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.space import Parameter
+from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, MapOp, Spread, Tensor
 from bayes_rcinar.ops.variables import Law, defined
-from bayes_rcinar.processes.marginal import Marginal
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.processes.space import Parameter
-from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.trees import time_labels
 
 
 class _Conditional(Transform):
-    """One parameter given the earlier ones that constrain it: its prior, and its part of the chart.
+    """One parameter given the earlier ones that constrain it: its prior, and its part of the transform.
 
     Its random variable takes the whole vector of values, of which those earlier ones count.
     """
@@ -32,17 +32,17 @@ class _Conditional(Transform):
     name = "free"
 
     def __init__(self, prior: JointPrior, parameter: Parameter, earlier: list[str]) -> None:
-        space, chart = prior.space, prior.chart
+        space, transform = prior.space, prior.transform
         entries = np.arange(len(space))
         self.prior, self.shape = prior, parameter.shape
         self.part = space.slices[parameter.name]
         self.earlier = [j for name in earlier for j in entries[space.slices[name]]]
-        self.free = entries[self.part][chart.free[self.part]]
-        plan = chart.partial_plan([parameter.name], earlier)
+        self.free = entries[self.part][transform.free[self.part]]
+        plan = transform.partial_plan([parameter.name], earlier)
         if parameter.level:
             # Scaling it by the coefficients would draw an arrow that the prior does not have.
             plan[np.isin(plan[:, 0], entries[self.part]), 2] = kernels.ONE
-        self.arrays = (plan, space.terms, chart.box)
+        self.arrays = (plan, space.terms, transform.box)
         self.density = Density(prior, entries[self.part])
 
     def draw(self, rng: np.random.Generator, given: Floats) -> Floats:
@@ -53,11 +53,15 @@ class _Conditional(Transform):
 
     def _placed(self, coordinates: Tensor, given: Tensor) -> Tensor:
         x = given[self.free].set(coordinates.ravel())
-        return MapOp(kernels.chart).make_node(x, *self.arrays).outputs[0]
+        return MapOp(kernels.transform).make_node(x, *self.arrays).outputs[0]
 
     def forward(self, value: Tensor, *inputs: Any) -> Tensor:
         values = inputs[-1][self.part].set(pt.as_tensor(value).ravel())
-        x = KernelOp(kernels.unchart).make_node(values, np.array([30.0]), *self.arrays).outputs[0]
+        x = (
+            KernelOp(kernels.untransform)
+            .make_node(values, np.array([30.0]), *self.arrays)
+            .outputs[0]
+        )
         coordinates = pt.specify_shape(x[self.free], len(self.free))
         return coordinates if self.shape else coordinates[0]
 
@@ -104,12 +108,12 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
     """Write the posterior as a PyMC model whose variables bear the parameters' names."""
     setting = setting.under(prior.scales)
     prior = prior.after(setting.process.moves(setting.series))
-    space, chart = prior.space, prior.chart
-    start = space.unpack(chart.values(posterior_mode(setting, prior)[0]))
+    space, transform = prior.space, prior.transform
+    start = space.unpack(transform.values(posterior_mode(setting, prior)[0]))
     placed: dict[str, Tensor] = {}
 
     def values_of(names: Iterable[str]) -> Tensor:
-        values = pt.as_tensor(chart.padded(np.zeros(chart.free.sum())))
+        values = pt.as_tensor(transform.padded(np.zeros(transform.free.sum())))
         for name in names:
             values = values[space.slices[name]].set(placed[name].ravel())
         return values
@@ -117,7 +121,7 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
     with pm.Model(coords=space.coords | {"time": time_labels(setting.index)}) as model:
         for parameter in space.placing:
             name, part = parameter.name, space.slices[parameter.name]
-            if chart.free[part].any():
+            if transform.free[part].any():
                 earlier = [other for other in placed if other in space.linked(name)]
                 step = _Conditional(prior, parameter, earlier)
                 law = Law(step.draw, step.logp, np.array(start[name]))

@@ -10,7 +10,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace
 
-from bayes_rcinar.kernels import bridge
+from bayes_rcinar.native import bridge
 
 
 class Compiled:

@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.ops.kernel import Tensor
-from bayes_rcinar.processes.marginal import Marginal
-from bayes_rcinar.processes.prior import JointPrior
 
 
 def _numbers(marginal: Marginal) -> list[float]:

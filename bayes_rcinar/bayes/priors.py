@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.space import Parameter, Space
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.processes.marginal import FAMILIES, AtMeans, Marginal, dirichlet_entry
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.processes.space import Parameter, Space
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.laws.marginal import FAMILIES, AtMeans, Marginal, dirichlet_entry
 
 type Priors = Mapping[str, Any] | None
 

@@ -14,19 +14,19 @@ import pytensor
 import xarray
 from cachetools import LRUCache
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.bayes.compiled import Compiled
 from bayes_rcinar.bayes.target import Target
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.errors import ignoring
+from bayes_rcinar.families.long_memory.path_fit import PathFit
+from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.interrupts import checkpoint, deferring
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.kernels.notice import compiling
-from bayes_rcinar.processes.long_memory import LongMemory
-from bayes_rcinar.processes.prior import JointPrior
+from bayes_rcinar.native.notice import compiling
 from bayes_rcinar.progress import bar, waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.path_fit import PathFit
-from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.threads import SharedSetting
 
 # The most numbers that a sampler is asked to hold at once.

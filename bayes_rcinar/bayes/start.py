@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.optimum import charted, curvature, highest
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.optimum import curvature, maximise_from, transformed
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
 
 # The standard deviation of a coordinate about which the data say nothing.
 _VAGUE = 2.0
@@ -18,7 +18,7 @@ def posterior_mode(setting: Setting, prior: JointPrior) -> tuple[Floats, Floats]
     where no sampler can start. The axes are a square root of the inverse curvature: along them
     the posterior is roughly a standard normal.
     """
-    process, series, chart = setting.process, setting.series, prior.chart
+    process, series, transform = setting.process, setting.series, prior.transform
     starts = process.starts(series)
     plain, alphas = process.likelihood(series), prior.concentrations
     chain, quiet = alphas > 0, np.zeros(process.latent_size(series))
@@ -30,16 +30,16 @@ def posterior_mode(setting: Setting, prior: JointPrior) -> tuple[Floats, Floats]
         gradient[chain] += alphas[chain] / rows
         return value + float(alphas[chain] @ np.log(rows)), gradient
 
-    likelihood = charted(with_chain, chart)
-    bounded = chart.bounded[chart.free]
-    anchor = np.where(bounded, 0.0, np.clip(chart.coordinates(starts[0]), -3, 3))
+    likelihood = transformed(with_chain, transform)
+    bounded = transform.bounded[transform.free]
+    anchor = np.where(bounded, 0.0, np.clip(transform.coordinates(starts[0]), -3, 3))
 
     def objective(coordinates: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood(coordinates)
         away = (coordinates - anchor) / _VAGUE
         return value - float(away @ away) / 2, gradient - away / _VAGUE
 
-    centre = highest(objective, chart, starts).coordinates
+    centre = maximise_from(objective, transform, starts).coordinates
     if len(quiet):
         # The curvature along a flat path says little about the posterior's shape.
         return centre, np.eye(len(centre)) / 4

@@ -7,15 +7,15 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
+from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.start import posterior_mode
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.transform_kernels import whitened_transform
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.chart import framed_chart
-from bayes_rcinar.kernels.jit import Floats, floats
+from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp
-from bayes_rcinar.processes.long_memory import LongMemory
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.results.setting import Setting
 
 # Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
 _JITTER = 2.0
@@ -32,25 +32,29 @@ class Target:
         setting, self.scales = setting.under(prior.scales), prior.scales
         prior = prior.after(setting.process.moves(setting.series)).unordered()
         self.space = setting.process.space
-        self.chart = chart = prior.chart
-        if not chart.free.any():
+        self.transform = transform = prior.transform
+        if not transform.free.any():
             raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
         self.likelihood = setting.process.likelihood(setting.series)
         self.density = Density(prior, range(len(prior.space)))
         self.centre, axes = posterior_mode(setting, prior)
         self.latent = setting.process.latent_size(setting.series)
         self.size = len(self.centre) + self.latent
-        if not np.isfinite(self.likelihood(np.pad(chart.values(self.centre), (0, self.latent)))[0]):
+        if not np.isfinite(
+            self.likelihood(np.pad(transform.values(self.centre), (0, self.latent)))[0]
+        ):
             raise DataError("The series is impossible under the parameters that the priors fix.")
         self.axes = _JITTER * axes
-        padded = np.zeros((len(chart.free), len(self.centre)))
-        padded[chart.free] = self.axes
+        padded = np.zeros((len(transform.free), len(self.centre)))
+        padded[transform.free] = self.axes
         self.process: Any = setting.process
-        self.drifts = isinstance(setting.process, LongMemory) and chart.free[0]
+        self.drifts = isinstance(setting.process, LongMemory) and transform.free[0]
         # With a latent path the axes are plain, and any first coordinate is that of phi.
         self.along = np.eye(len(self.centre))[0]
         self.data = {
-            "frame": floats(np.column_stack([chart.box, chart.padded(self.centre), padded])),
+            "frame": floats(
+                np.column_stack([transform.box, transform.padded(self.centre), padded])
+            ),
             "numbers": self.density.numbers,
             "weights": self.likelihood.weights,
             "rows": self.likelihood.rows,
@@ -59,8 +63,8 @@ class Target:
         self.key = (
             setting.process,
             self.likelihood.kernel,
-            chart.space,
-            chart.plan.tobytes(),
+            transform.space,
+            transform.plan.tobytes(),
             self.density.form,
         )
 
@@ -69,11 +73,11 @@ class Target:
         with pm.Model(model=None, check_bounds=False) as model:
             frame, numbers, *arrays = (_data(name, array) for name, array in self.data.items())
             z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
-            arguments = (frame, self.chart.plan, self.chart.space.terms)
-            placed = MapOp(framed_chart)(z[:free], *arguments)[0]
+            arguments = (frame, self.transform.plan, self.transform.space.terms)
+            placed = MapOp(whitened_transform)(z[:free], *arguments)[0]
             if self.drifts:
                 shift = self.process.drift(placed, z[free:], pt)
-                placed = MapOp(framed_chart)(
+                placed = MapOp(whitened_transform)(
                     z[:free] - shift / frame[0, 3] * self.along, *arguments
                 )[0]
             values, volume = placed[:-1], placed[-1]
@@ -89,10 +93,10 @@ class Target:
         """Return the parameters at draws of z."""
         rows, free = z.reshape(-1, z.shape[-1]), len(self.centre)
         coordinates = self.centre + rows[:, :free] @ self.axes.T
-        values = self.chart.values_of_each(coordinates)
+        values = self.transform.values_of_each(coordinates)
         if self.drifts:
             shift = self.process.drift(values.T, rows[:, free:].T, np)
-            values = self.chart.values_of_each(coordinates - np.outer(shift, self.along))
+            values = self.transform.values_of_each(coordinates - np.outer(shift, self.along))
         return self.scales.own(self.space.in_order(values)).reshape(*z.shape[:-1], -1)
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import bayes_rcinar as br
 from bayes_rcinar.cli.options import Choice, Source
 from bayes_rcinar.cli.reporting import note, say
-from bayes_rcinar.data.files.reading import Reader
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, quietly
+from bayes_rcinar.files.reading import Reader
 
 DEFAULT_MODEL = "RCINAR(innovation=negbin)"
 
@@ -91,7 +91,7 @@ def models(choice: Choice, *defaults: str) -> list[Any]:
 
 
 def _model(text: str, shared: dict[str, Any]) -> Any:
-    from bayes_rcinar.models.named import PUBLIC, named_model  # noqa: PLC0415 (slow to import)
+    from bayes_rcinar.workflow.named import PUBLIC, named_model  # noqa: PLC0415 (slow to import)
 
     name, bracket, rest = text.strip().partition("(")
     classes: dict[str, Any] = {model.__name__.lower(): model for model in PUBLIC}

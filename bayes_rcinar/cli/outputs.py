@@ -11,9 +11,9 @@ import typer
 
 from bayes_rcinar.cli.options import Sink
 from bayes_rcinar.cli.reporting import printable
-from bayes_rcinar.data.files.writing import atomically, writable
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.writing import atomically, writable
 
 # A spreadsheet would run a cell that starts with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")

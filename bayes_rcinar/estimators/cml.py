@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.optimum import EDGE, Optimum, curvature, maximise, maximise_from, transformed
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.delta import delta_method
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.chart import Chart
-from bayes_rcinar.processes.optimum import EDGE, Summit, charted, climb, curvature, highest
 from bayes_rcinar.results.estimate import Estimate, Raw
-from bayes_rcinar.results.setting import Setting
 
 # The search has converged if a Newton step would gain less log-likelihood than this.
 _GAIN = 1e-3
@@ -44,21 +44,23 @@ def cml(setting: Setting) -> Estimate:
         chain, box = process.space.slices["transition"], process.space.box.copy()
         transition, chain_cov = anderson_goodman(moves)
         box[chain] = transition[:, None]
-    chart = Chart(process.space.unordered, box)
-    objective = charted(process.likelihood(series), chart)
-    summit = highest(objective, chart, process.starts(series))
+    transform = Transform(process.space.unordered, box)
+    objective = transformed(process.likelihood(series), transform)
+    optimum = maximise_from(objective, transform, process.starts(series))
     if process.space.ordered_by:
-        ordered = process.space.in_order(chart.values(summit.coordinates)[None])[0]
-        summit = climb(objective, chart.coordinates(ordered, 25.0), chart.bounded[chart.free])
-    out, jacobian = chart.place(summit.coordinates)
-    values, point = out[:-1], summit.point
-    labels = np.array(process.space.labels)[chart.free]
-    bounded = chart.bounded[chart.free]
+        ordered = process.space.in_order(transform.values(optimum.coordinates)[None])[0]
+        optimum = maximise(
+            objective, transform.coordinates(ordered, 25.0), transform.bounded[transform.free]
+        )
+    out, jacobian = transform.place(optimum.coordinates)
+    values, point = out[:-1], optimum.point
+    labels = np.array(process.space.labels)[transform.free]
+    bounded = transform.bounded[transform.free]
 
     step = np.maximum(1e-5 * np.minimum(point, 1 - point), 1e-7)
     below, above = np.minimum(step, point - EDGE), np.minimum(step, 1 - EDGE - point)
-    information = curvature(summit.at, point, below, above)
-    edge = np.where(bounded, np.minimum(point, 1 - point) < 1e-7, np.abs(summit.coordinates) > 14)
+    information = curvature(optimum.at, point, below, above)
+    edge = np.where(bounded, np.minimum(point, 1 - point) < 1e-7, np.abs(optimum.coordinates) > 14)
     edge |= np.minimum(point, 1 - point) < 1e-7
     # A bounded parameter on its edge keeps its standard error if the curvature allows one.
     kept = _identified(information, ~edge | bounded)
@@ -69,7 +71,7 @@ def cml(setting: Setting) -> Estimate:
     cov = by_point @ np.linalg.inv(information[np.ix_(kept, kept)]) @ by_point.T
     if scales.changed:
         values, cov = scales.own(values), delta_method(scales.own, values, cov)
-    lost = np.flatnonzero(chart.free)[~kept]
+    lost = np.flatnonzero(transform.free)[~kept]
     cov[lost, :] = cov[:, lost] = np.nan
     if moves is not None:
         cov[chain, chain] = chain_cov
@@ -82,7 +84,7 @@ def cml(setting: Setting) -> Estimate:
         )
     if (flat := ~kept & ~edge).any():
         notes.append(f"The data do not identify {', '.join(labels[flat])}.")
-    converged = _gain(summit, information, kept & ~edge) < _GAIN
+    converged = _gain(optimum, information, kept & ~edge) < _GAIN
     if not converged:
         notes.insert(0, "The optimiser did not converge. Try a simpler model, or model.fit.")
     raw = Raw(process.space, values, cov)
@@ -102,14 +104,14 @@ def _identified(information: Floats, candidates: np.ndarray) -> np.ndarray:
     return kept
 
 
-def _gain(summit: Summit, information: Floats, inside: np.ndarray) -> float:
-    """Estimate how much higher the likelihood could still climb."""
-    value, gradient = summit.at(summit.point)
+def _gain(optimum: Optimum, information: Floats, inside: np.ndarray) -> float:
+    """Estimate how much higher the likelihood could still maximise."""
+    value, gradient = optimum.at(optimum.point)
     if not np.isfinite(value):
         return np.inf
     newton = gradient[inside] @ np.linalg.solve(
         information[np.ix_(inside, inside)], gradient[inside]
     )
     # Elsewhere: the gain from a tenth of the way to the wall that the gradient points at.
-    room = np.where(gradient > 0, 1 - summit.point, summit.point)
+    room = np.where(gradient > 0, 1 - optimum.point, optimum.point)
     return float(newton / 2 + 0.1 * (np.abs(gradient) * room)[~inside].sum())

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.arrays import Floats
 
 
 def delta_method(formula: Callable[[Floats], Floats], point: Floats, cov: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pytensor.raise_op import CheckAndRaise
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.data.series import as_column, whole_counts
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels import layout
+from bayes_rcinar.laws import layout
 from bayes_rcinar.ops.kernel import Tensor
 from bayes_rcinar.ops.step import StepRV
 

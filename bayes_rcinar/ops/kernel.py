@@ -12,8 +12,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from bayes_rcinar.kernels.jit import source_hash
-from bayes_rcinar.ops.linking import by_symbol
+from bayes_rcinar.native.calls import by_symbol
+from bayes_rcinar.native.jit import source_hash
 
 # PyTensor's own annotations are too loose for a type checker to follow a graph.
 type Tensor = Any

@@ -11,10 +11,11 @@ from pymc.logprob.abstract import _logprob
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
-from bayes_rcinar.kernels.jit import floats, ints, source_hash
-from bayes_rcinar.kernels.layout import LAM
-from bayes_rcinar.kernels.simulation import draw_each
-from bayes_rcinar.kernels.step import step_logp
+from bayes_rcinar.arrays import floats, ints
+from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.simulation import draw_each
+from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.native.jit import source_hash
 from bayes_rcinar.ops.kernel import KernelOp, Tensor
 
 

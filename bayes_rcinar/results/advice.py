@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.kernels.jit import Floats, Ints
 
 # Several checks run at once, so each is strict.
 _LEVEL = 0.005

@@ -7,22 +7,22 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.process import Future
+from bayes_rcinar.core.setting import Setting, described
 from bayes_rcinar.data.covariates import Columns
-from bayes_rcinar.data.environment import Environment, given_states
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.jit import Floats, Ints
-from bayes_rcinar.processes.base import Future
-from bayes_rcinar.processes.predictive import Predictive
-from bayes_rcinar.processes.step import check_table
+from bayes_rcinar.families.switching.known_states import Environment, given_states
+from bayes_rcinar.families.switching.results import StateInference
+from bayes_rcinar.laws.step import check_table
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.forecast import Forecast
-from bayes_rcinar.results.setting import Setting, described
-from bayes_rcinar.results.states import StateInference
 from bayes_rcinar.results.storage.saving import Saving
 
 

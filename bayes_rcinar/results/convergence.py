@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.results.arviz import arviz_stats
 
 MAX_RHAT = 1.01

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayes_rcinar.arrays import Floats, floats
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.space import Parameter, Space
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.jit import Floats, floats
-from bayes_rcinar.processes.space import Parameter, Space
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.bootstrap import repeated, resimulated
-from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
 

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Floats, floats
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import warn
-from bayes_rcinar.kernels.jit import Floats, floats
-from bayes_rcinar.processes.prior import JointPrior
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
-from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
 
@@ -46,11 +46,11 @@ class Fit(Result):
     def __init__(
         self, setting: Setting, prior: JointPrior, chains: Floats, sample_stats: "Dataset"
     ) -> None:
-        labels = np.array(setting.process.space.labels)[prior.chart.varies].tolist()
+        labels = np.array(setting.process.space.labels)[prior.transform.varies].tolist()
         self._chains, self._prior = chains, prior
         # How `model.fit` was called, so that it can be repeated on part of the series.
         self._options: dict[str, Any] = {}
-        self._diagnostics = chain_diagnostics(chains[..., prior.chart.varies], labels)
+        self._diagnostics = chain_diagnostics(chains[..., prior.transform.varies], labels)
         self._divergences = int(sample_stats["diverging"].sum())
         self._complaint = complaint(self._diagnostics, self._divergences)
         notes = [self._complaint] if self._complaint else []
@@ -160,7 +160,7 @@ class Fit(Result):
             The columns ``mean``, ``sd``, ``lower``, ``upper``, ``ess_bulk``, ``ess_tail`` and
             ``r_hat``. A fixed parameter has no diagnostics.
         """
-        sd = np.where(self._prior.chart.varies, self._draws.std(axis=0), 0.0)
+        sd = np.where(self._prior.transform.varies, self._draws.std(axis=0), 0.0)
         moments = {"mean": self._draws.mean(axis=0), "sd": sd}
         table = pd.DataFrame(moments, self._process.space.labels)
         return table.join(self.conf_int(level)).join(self._diagnostics)

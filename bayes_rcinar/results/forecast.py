@@ -10,13 +10,13 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.predictive import COARSE, Predictive
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.kernels.jit import Floats, Ints
-from bayes_rcinar.processes.predictive import COARSE, Predictive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_rcinar.kernels.jit import Floats
+from bayes_rcinar.arrays import Floats
 
 
 @dataclass(frozen=True)

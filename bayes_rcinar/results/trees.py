@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data import limits
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -28,7 +28,7 @@ def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> "Dataset":
 
 
 def _sampled(prior: JointPrior, name: str) -> bool:
-    return bool(prior.chart.varies[prior.space.slices[name]].any())
+    return bool(prior.transform.varies[prior.space.slices[name]].any())
 
 
 def tree(setting: Setting, prior: JointPrior) -> "DataTree":
@@ -36,7 +36,7 @@ def tree(setting: Setting, prior: JointPrior) -> "DataTree":
     import xarray  # noqa: PLC0415 (slow to import)
 
     space, order, counts = prior.space, setting.process.order, setting.series.values
-    fixed = space.unpack(prior.chart.box[:, 0])
+    fixed = space.unpack(prior.transform.box[:, 0])
     constants = {
         p.name: (p.dims, np.asarray(fixed[p.name]))
         for p in space.parameters

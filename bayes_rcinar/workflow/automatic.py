@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
-from bayes_rcinar.kernels.jit import Floats
-from bayes_rcinar.models.base import Model
+from bayes_rcinar.model.base import Model
 from bayes_rcinar.progress import each_of, waiting
 from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit

@@ -8,16 +8,16 @@ from preliz import Dirichlet
 from scipy import stats
 
 from bayes_rcinar.bayes.priors import Priors
+from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
-from bayes_rcinar.models.base import Model
-from bayes_rcinar.models.fresh import INAR, RCINAR
-from bayes_rcinar.models.switching import MSINAR
-from bayes_rcinar.models.tracking import TrackingINAR
+from bayes_rcinar.families.autoregressive.models import INAR, RCINAR
+from bayes_rcinar.families.autoregressive.tracking_model import TrackingINAR
+from bayes_rcinar.families.switching.models import MSINAR
+from bayes_rcinar.model.base import Model
 from bayes_rcinar.results.advice import drift, wave_pvalues
-from bayes_rcinar.results.setting import Setting
 
 # A needless candidate costs only time, so the tests are lenient.
 _LEVEL = 0.05

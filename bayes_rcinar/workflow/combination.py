@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Ints
+from bayes_rcinar.core.predictive import Predictive, combined
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
-from bayes_rcinar.kernels.jit import Ints
-from bayes_rcinar.processes.predictive import Predictive, combined
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text

@@ -10,9 +10,9 @@ import xarray
 from arviz_stats import SamplingWrapper
 from scipy.special import logsumexp
 
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, ignoring
-from bayes_rcinar.kernels.jit import Floats, Ints
 from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.fit import Fit

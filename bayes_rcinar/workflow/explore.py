@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, as_series
-from bayes_rcinar.estimators.memory import estimate_memory, periodogram
+from bayes_rcinar.families.long_memory.memory import estimate_memory, periodogram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ def plot_periodogram(
     -------
     matplotlib.axes.Axes
     """
-    from bayes_rcinar.plots import memory  # noqa: PLC0415 (slow to import)
+    from bayes_rcinar.families.long_memory import plots as memory  # noqa: PLC0415 (slow to import)
 
     d, error, used, _ = estimate_memory(y, method, bandwidth)
     return memory.plot_periodogram(*periodogram(as_series(y).filled()), d, error, used, ax)

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from bayes_rcinar.data.files.writing import Location
-from bayes_rcinar.models.named import named_model
-from bayes_rcinar.results.empirical_estimate import EmpiricalEstimate
+from bayes_rcinar.families.autoregressive.empirical_estimate import EmpiricalEstimate
+from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
+from bayes_rcinar.families.long_memory.path_fit import PathFit
+from bayes_rcinar.families.long_memory.semiparametric_estimate import SemiparametricEstimate
+from bayes_rcinar.files.writing import Location
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.moment_estimate import MomentEstimate
-from bayes_rcinar.results.path_fit import PathFit
-from bayes_rcinar.results.semiparametric_estimate import SemiparametricEstimate
 from bayes_rcinar.results.storage.container import Record, opened
 from bayes_rcinar.results.storage.parts import setting_of
 from bayes_rcinar.workflow.combination import Combination
+from bayes_rcinar.workflow.named import named_model
 
 _RESULTS = (Fit, PathFit, Estimate, MomentEstimate, EmpiricalEstimate, SemiparametricEstimate)
 _KINDS: dict[str, Any] = {result._kind: result for result in _RESULTS}

@@ -8,7 +8,7 @@ from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
-from bayes_rcinar.models.fresh import DDRCINAR, INAR, NINAR2, RCINAR
+from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.hypothesis import HypothesisTest, simulated_pvalue
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.core.process import Future
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly
-from bayes_rcinar.models.base import Given, Model
-from bayes_rcinar.processes.base import Future
+from bayes_rcinar.model.base import Given, Model
 from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.workflow.origins import first_origin, too_early, warn_of_refits

@@ -16,7 +16,7 @@ from scipy.stats import binom
 import bayes_rcinar as br
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.errors import quietly
-from bayes_rcinar.processes.fresh import Fresh
+from bayes_rcinar.families.autoregressive.process import Autoregressive
 
 KEPT = 49
 SAMPLER = {"chains": 2, "tune": 400, "draws": 500, "cores": 1}
@@ -81,7 +81,7 @@ def pvalue(ranks):
 
 
 @dataclass(frozen=True)
-class _Uncounted(Fresh):
+class _Uncounted(Autoregressive):
     def likelihood(self, series):
         right = super().likelihood(series)
         return replace(right, weights=np.ones_like(right.weights))

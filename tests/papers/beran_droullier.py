@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import bayes_rcinar as br
-from bayes_rcinar.processes.by_count import ByCount
+from bayes_rcinar.families.long_memory.by_count import ByCount
 from tests import shared
 from tests.papers.report import PUBLISHED, attempts, beside, stream, table
 

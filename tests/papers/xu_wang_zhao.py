@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import chi2
 
 import bayes_rcinar as br
-from bayes_rcinar.processes.empirical import Ratio
+from bayes_rcinar.families.autoregressive.estimators.ratio import Ratio
 from tests.papers.report import PUBLISHED, attempts, beside, stream, table
 
 MODEL, SIZES = br.RCINAR(coefficient="uniform"), (20, 30, 50, 100)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_rcinar.data.files.writing import Location, as_path, atomically
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.writing import Location, as_path, atomically
 
 if TYPE_CHECKING:
     from xarray import Dataset

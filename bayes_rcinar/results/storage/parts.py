@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_rcinar.arrays import floats, ints
+from bayes_rcinar.core.effects import Standardisation
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.kernels.jit import floats, ints
-from bayes_rcinar.processes.effects import Standardisation
-from bayes_rcinar.processes.marginal import FAMILIES, Marginal
-from bayes_rcinar.processes.prior import JointPrior
-from bayes_rcinar.processes.space import Space
-from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.laws.marginal import FAMILIES, Marginal
 from bayes_rcinar.results.storage import labels
 from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.trees import time_labels

@@ -1,6 +1,6 @@
 """The method that saves a result."""
 
-from bayes_rcinar.data.files.writing import Location
+from bayes_rcinar.files.writing import Location
 from bayes_rcinar.results.storage.container import Record, write
 
 

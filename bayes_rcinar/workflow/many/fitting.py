@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_rcinar.data.files.writing import Location
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.models.base import Model
+from bayes_rcinar.files.writing import Location
+from bayes_rcinar.model.base import Model
 from bayes_rcinar.progress import counting
 from bayes_rcinar.workflow.many import panel
 from bayes_rcinar.workflow.many.folder import Folder

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.files.writing import Location, as_path, atomically
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.processes.marginal import AtMeans
+from bayes_rcinar.files.writing import Location, as_path, atomically
+from bayes_rcinar.laws.marginal import AtMeans
 from bayes_rcinar.workflow.many.job import Job, Outcome
 
 FORMAT, FORMAT_VERSION = "bayes_rcinar.fit_many", 1

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, quietly
-from bayes_rcinar.models.base import Given, Model
+from bayes_rcinar.model.base import Given, Model
 from bayes_rcinar.progress import hidden
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow.estimates import estimates_of

@@ -1,0 +1,1 @@
+"""Models whose coefficients are fixed, or drawn independently at each step."""

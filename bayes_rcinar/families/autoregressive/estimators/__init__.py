@@ -1,0 +1,1 @@
+"""Least squares, quasi-likelihood and empirical likelihood."""

@@ -1,0 +1,131 @@
+"""Predictive distributions when the coefficients are drawn afresh at each step."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.data.series import distinct_rows
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.step import Step, Table, Tally, batches, check_table, innovations
+
+# The widest table that is summed beyond the first step, at a cost that grows as its square.
+_EXACT_WIDTH = 30_000
+# The convolutions that one count's probability far in a tail may take.
+_TAIL_TERMS = 4e6
+
+
+def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive:
+    """Return the law of the count after each row of lagged counts."""
+    firsts, places = distinct_rows(x, effects.design)
+    tally = Tally(len(firsts))
+    for batch, _ in batches(effects.peak(theta), int(x.max(axis=0).sum())):
+        steady = None if effects else innovations(theta[batch])
+        for k, row in enumerate(firsts):
+            now = effects[batch].at(theta[batch], row)
+            tally.add(k, step.survivors_of(x[row], now).plus(steady or innovations(now)))
+    pmf = tally.pmf(len(theta))
+    check_table(len(x), pmf.shape[1])
+
+    def log_tail(rows: Ints, counts: Ints) -> Floats:
+        pairs = zip(rows, counts, strict=True)
+        return np.array([step.log_mean_p(y, x[[row]], effects.at(theta, row)) for row, y in pairs])
+
+    return Predictive(pmf[places], log_tail, len(theta), exact=True)
+
+
+def ahead(
+    step: Step, theta: Floats, effects: Effects, past: Ints, rng: np.random.Generator
+) -> Predictive:
+    """Return the law of each next count.
+
+    The past starts with max(lags) known counts. Any later ones that are missing are simulated,
+    and the effects cover all of those times before the future's.
+
+    With one lag the law is summed. With more, paths are simulated up to the step before and
+    the last step is summed, so that every possible count keeps a positive probability.
+    """
+    lags, known, steps = np.array(step.lags), len(past), len(effects.design)
+    filled = known - step.lags[-1]
+    horizon, simple = steps - filled, len(lags) == 1 and not filled
+    certain = 0 if filled else step.lags[0]
+
+    def simulate(draws: Ints, rng: np.random.Generator) -> Ints:
+        return step.paths(past, horizon, theta[draws], rng, **effects[draws].along(theta[draws]))
+
+    repeats = -(-(20_000 if past.max() < 500 else 2_000) // len(theta))
+    repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
+    each = np.repeat(np.arange(len(theta)), repeats)
+    paths = simulate(each, rng)
+
+    tally, exact = Tally(horizon), True
+    for batch, width in batches(effects.peak(theta), int(paths.max()) * len(lags)):
+        if simple and (step.kinds == (layout.FIXED,) or width < _EXACT_WIDTH):
+            _sum_ahead(step, theta[batch], effects[batch], past, tally)
+            continue
+        exact = horizon <= certain
+        steady = None if effects else innovations(theta[batch])
+        grouped = paths.reshape(len(theta), repeats, -1)[batch]
+        for h in range(horizon):
+            x = grouped[:, : 1 if h < certain else repeats, known + h - lags]
+            shares, now = (
+                np.full(x.shape[:2], 1 / x.shape[1]),
+                effects[batch].at(theta[batch], filled + h),
+            )
+            tally.add(h, step.survivors(x, shares, now).plus(steady or innovations(now)))
+
+    def log_tail(rows: Ints, counts: Ints) -> Floats:
+        out = []
+        for h, y in zip(rows, counts, strict=True):
+            now, top = effects.at(theta, filled + h), int(1.25 * max(y, paths.max())) + 20
+            if h < certain:
+                out.append(step.log_mean_p(y, paths[:1, known + h - lags], now))
+            elif simple and not effects and top < 1500:
+                out.append(_sum_tail(step, theta, past[h % known], h // known + 1, y, top))
+            else:
+                out.append(step.log_mean_p(y, paths[:, known + h - lags], now[each]))
+        return np.array(out)
+
+    def sample(n: int, rng: np.random.Generator) -> Ints:
+        return simulate(rng.integers(len(theta), size=n), rng)[:, known:]
+
+    return Predictive(tally.pmf(len(theta)), log_tail, len(theta), exact, sample)
+
+
+def _sum_ahead(step: Step, theta: Floats, effects: Effects, past: Ints, tally: Tally) -> None:
+    """Add the exact laws of a model with one lag L, which is L first-order chains in turn."""
+    (lag,), horizon = step.lags, len(effects.design)
+    if effects or step.kinds != (layout.FIXED,):
+        steady = None if effects else innovations(theta)
+        for first in range(min(lag, horizon)):
+            law = Table(int(past[first]), np.ones((len(theta), 1)))
+            for h in range(first, horizon, lag):
+                now = effects.at(theta, h)
+                law = step.thin(law, now).plus(steady or innovations(now))
+                tally.add(h, law)
+        return
+    # Thinning twice is thinning once by the product, and a thinned innovation keeps its law
+    # with a smaller mean. So each step costs one convolution, whatever the counts.
+    later, arrivals = theta.copy(), innovations(theta)
+    for h in range(horizon):
+        if h and h % lag == 0:
+            later[:, layout.LAM] *= theta[:, 0]
+            later[:, 0] *= theta[:, 0]
+            arrivals = arrivals.plus(innovations(later))
+        tally.add(h, step.survivors_of(past[[h % lag]], later).plus(arrivals))
+
+
+def _sum_tail(step: Step, theta: Floats, start: int, steps: int, y: int, top: int) -> float:
+    """Sum a first-order chain over the counts below top, in logs, where nothing underflows."""
+    counts = np.arange(top)
+    kept = int(np.clip(_TAIL_TERMS / top**2 if steps > 2 else _TAIL_TERMS / top, 1, len(theta)))
+    terms = []
+    for row in theta[np.linspace(0, len(theta) - 1, kept).astype(int), None]:
+        law = step.logp(counts, np.full((top, 1), start), row)
+        if steps > 2:
+            grid = step.logp(np.tile(counts, top), np.repeat(counts, top)[:, None], row)
+            for _ in range(steps - 2):
+                law = logsumexp(law[:, None] + grid.reshape(top, top), axis=0)
+        terms.append(logsumexp(law + step.logp(np.full(top, y), counts[:, None], row)))
+    return float(logsumexp(terms) - np.log(kept))

@@ -1,0 +1,299 @@
+"""Processes whose coefficients are fixed or drawn afresh at each step."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.effects import effect_parameters, no_effects
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.process import Future, Likelihood, Moments, Process, check_gaps
+from bayes_rcinar.core.space import Constraint, Parameter, Params, Space
+from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.series import CountSeries, distinct_rows
+from bayes_rcinar.families.autoregressive import prediction as prediction
+from bayes_rcinar.families.autoregressive.kernels import (
+    bridged_likelihood,
+    complete_likelihood,
+    posterior_across,
+)
+from bayes_rcinar.families.autoregressive.second_order import SecondOrder
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.coefficients import Coefficient
+from bayes_rcinar.laws.innovations.base import LAM, Innovation, cumulants_from_factorial
+from bayes_rcinar.laws.step import Step
+
+# How far an adjusted moment estimate stays from the edge of the parameter space.
+_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class Autoregressive(Process):
+    """The survivors of each lag under its own coefficient, plus an innovation.
+
+    If it is exclusive, the coefficients are Bernoulli and at most one acts at a step.
+    """
+
+    lags: tuple[int, ...]
+    coefficients: tuple[type[Coefficient], ...]
+    innovation: Innovation
+    exclusive: bool = False
+    regressors: Regressors = field(default_factory=Regressors)
+
+    @cached_property
+    def step(self) -> Step:
+        return Step(self.lags, tuple(c.kind for c in self.coefficients), self.exclusive)
+
+    @property
+    def random(self) -> bool:
+        """Whether any coefficient is random."""
+        return any(c.random for c in self.coefficients)
+
+    def _lags_with(self, extra: str) -> tuple[int, ...]:
+        pairs = zip(self.lags, self.coefficients, strict=True)
+        return tuple(lag for lag, coefficient in pairs if coefficient.extra == extra)
+
+    @cached_property
+    def space(self) -> Space:
+        def axes(name: str) -> tuple[tuple[str, tuple[int, ...]]]:
+            lags = self._lags_with(name)
+            return (("lag" if lags == self.lags else f"{name}_lag", lags),)
+
+        phi = Parameter(
+            "phi", (("lag", self.lags),), upper=tuple(c.most for c in self.coefficients)
+        )
+        kappa = Parameter("kappa", axes("kappa"), upper=math.inf, excluded=(0.0,))
+        extras = [p for p in (Parameter("weight", axes("weight")), kappa) if p.labels]
+        weights = {lag: (f"weight[{lag}]",) for lag in self._lags_with("weight")}
+        means = tuple((-1, f"phi[{lag}]", *weights.get(lag, ())) for lag in self.lags)
+        rule = "The mean coefficients must sum to less than 1 for the series to be stationary"
+        constraints = [Constraint(rule, ((1,), *means), strict=True)]
+        if self.exclusive:
+            terms = ((1,), *((-1, *weight) for weight in weights.values()))
+            constraints.append(Constraint("The weights must sum to at most 1", terms))
+        parameters = (
+            phi,
+            *extras,
+            LAM,
+            *self.innovation.shapes,
+            *effect_parameters(self.regressors),
+        )
+        return Space(parameters, tuple(constraints), first=("weight",))
+
+    @cached_property
+    def slots(self) -> Ints:
+        """The place in theta of each entry of the values, up to the covariates' own."""
+        lags = {
+            p.name: p.axes[0][1] if p.axes else (None,)
+            for p in self.space.parameters
+            if not p.named
+        }
+        return ints([self.step.slot(name, lag) for name in lags for lag in lags[name]])
+
+    @cached_property
+    def neutral(self) -> Floats:
+        """The theta of the values that this process holds fixed."""
+        neutral = self.step.neutral.copy()
+        for name, value in self.innovation.held.items():
+            neutral[self.step.slot(name)] = value
+        return neutral
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw as the kernels read it."""
+        theta = np.tile(self.neutral, (len(draws), 1))
+        theta[:, self.slots] = draws[:, : len(self.slots)]
+        return theta
+
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        return self.step.kinds == (layout.FIXED,) and self.innovation.zero == 0
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        times = series.complete(self.lags)
+        firsts, places = distinct_rows(series.transitions(self.lags), series.design[times])
+        chosen, bridged = times[firsts], self.bridges(series)
+        if bridged:
+            check_gaps(series, self.gaps_have_closed_form)
+            # Every step across a gap has a row of its own, and the last holds the term.
+            steps = ints(np.setdiff1d(np.arange(1, series.seen[-1] + 1), times))
+            place_of = np.empty(len(series), np.int64)
+            place_of[np.append(times, steps)] = np.append(
+                places, len(chosen) + np.arange(len(steps))
+            )
+            chosen, places = np.append(chosen, steps), place_of[self.covered(series)]
+        rows = ints(series.values[chosen[:, None] - ints([0, *self.lags])])
+        shape = floats([len(self.regressors.exog_phi), self.most_phi])
+        return Likelihood(
+            bridged_likelihood if bridged else complete_likelihood,
+            floats(np.bincount(places, minlength=len(rows))),
+            places,
+            rows,
+            floats(series.design[chosen]),
+            (self.slots, self.neutral, self.step.form, shape),
+        )
+
+    def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
+        theta, tables = self.theta(values[None]), []
+        for start, stop in series.gaps():
+            effects = self.effects(values[None], series.design[start + 1 : stop + 1])
+            steps = floats([effects.at(theta, s) for s in range(stop - start)])
+            tables.append(
+                posterior_across(steps, self.step.form, *series.values[[start, stop]])[1:, 0]
+            )
+        width = max(table.shape[1] for table in tables)
+        return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
+
+    def coefficient_moment(self, k: int, values: Floats) -> Floats:
+        """Return the mean of the k-th power of each lag's coefficient."""
+        theta = self.theta(values[None])[0]
+        moments = [
+            c.moment(k, theta[i], c.extra and theta[self.step.slot(c.extra, self.lags[i])])
+            for i, c in enumerate(self.coefficients)
+        ]
+        return np.array(moments)
+
+    @cached_property
+    def signs(self) -> Floats:
+        """Each lag's `Coefficient.sign`."""
+        return floats([c.sign for c in self.coefficients])
+
+    def conditional_cumulants(self, values: Floats, x: Floats) -> list[Floats]:
+        """Return the first four cumulants of the count after each row of lagged counts."""
+        ways, factorial = np.ones_like(x), []
+        for k in range(1, 5):
+            ways = ways * (x + self.signs * (k - 1))
+            moment = ways * self.coefficient_moment(k, values)
+            # Exclusive lags mix, so their moments add. Independent ones add their cumulants.
+            factorial.append(moment.sum(axis=1, keepdims=True) if self.exclusive else moment)
+        arrivals = self.innovation.cumulants(self.space.unpack(values))
+        survivors = cumulants_from_factorial(*factorial)
+        return [part.sum(axis=1) + new for part, new in zip(survivors, arrivals, strict=True)]
+
+    def match(self, mean: Any, var: Any, lam: Any, noise: Any, share: float = 0.5) -> Params:
+        """Return the parameters, admissible or not, that give some moments.
+
+        They are the coefficients' means and variances, then the innovation's. For the share
+        see `Innovation.match`.
+        """
+        named: dict[str, Any] = {name: [] for name in ("phi", "weight", "kappa")}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for coefficient, m, v in zip(self.coefficients, mean, var, strict=True):
+                phi, extra = coefficient.match(m, v)
+                named["phi"].append(phi)
+                if coefficient.extra:
+                    named[coefficient.extra].append(extra)
+            shapes = self.innovation.match(lam, noise, share)
+        return {name: np.array(v) for name, v in named.items() if v} | {"lam": lam} | shapes
+
+    def adjust(self, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
+        """Move the coefficients' moments into range, as Liu and Wang (2019) do."""
+        # A lag without a positive mean is switched off, so that it takes no other's weight.
+        var = np.where(mean > 0, var, _MARGIN**1.5)
+        mean = np.clip(mean, _MARGIN, [c.most for c in self.coefficients])
+        mean = mean * min(1.0, (1 - _MARGIN) / mean.sum())
+        var = np.clip(var, _MARGIN * mean**2 * (1 - mean), (1 - _MARGIN) * mean * (1 - mean))
+        if self.exclusive:
+            # Shrink the weights towards their least values, the means, until they sum to 1.
+            spare = mean**2 / (var + mean**2) - mean
+            weight = mean + spare * min(1.0, (1 - _MARGIN / 2 - mean.sum()) / spare.sum())
+            var = mean**2 / weight - mean**2
+        return mean, var
+
+    def nearest(
+        self, mean: Floats, var: Floats, lam: float, noise: float, share: float = 0.5
+    ) -> Floats:
+        """Return admissible values close to those that `match` gives."""
+        lam = max(lam, _MARGIN)
+        noise = max(noise, lam + _MARGIN * lam**2)
+        named = self.match(*self.adjust(mean, var), lam, noise, share)
+        return self.space.pack({**named, **no_effects(self.regressors)})
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        y = series.filled()
+        level, variance = max(y.mean(), 0.01), y.var()
+        centred = y - y.mean()
+        acf = np.array([centred[lag:] @ centred[:-lag] for lag in self.lags])
+        acf = np.clip(acf / max(float(centred @ centred), 1e-9), 0.02, 0.95)
+        starts = []
+        for total, swing in ((acf.max(), 0.3), (0.1, 0.7), (0.8, 0.1)):
+            mean = total * acf / acf.sum()
+            lam = level * (1 - total)
+            noise = max(variance * (1 - total**2) - total * (1 - total) * level, 1.2 * lam)
+            starts.append(self.nearest(mean, swing * mean * (1 - mean), lam, noise))
+        return starts
+
+    def autoregression(self, values: Floats) -> SecondOrder:
+        """Return the first two moments of the coefficients."""
+        a = self.coefficient_moment(1, values)
+        covariance = np.diag(self.coefficient_moment(2, values) - a**2)
+        if self.exclusive:
+            covariance -= np.outer(a, a) - np.diag(a**2)
+        return SecondOrder(np.array(self.lags), a, covariance)
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        linear = self.autoregression(values)
+        a, covariance = linear.mean, linear.covariance
+        lam, noise, *_ = self.innovation.cumulants(self.space.unpack(values))
+        mean, carried = lam / (1 - a.sum()), linear.carried()
+        if carried >= 1:
+            return Moments.of(mean, math.inf, np.full(lags + 1, np.nan))
+        thinning = (a * (1 + self.signs * a) - np.diag(covariance)).sum() * mean
+        variance = (covariance.sum() * mean**2 + thinning + noise) / (1 - carried)
+        return Moments.of(mean, variance, linear.autocorrelations(lags))
+
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        persistence, theta = self.coefficient_moment(1, values).sum(), self.theta(values[None])
+        # Long enough for the start's influence to shrink by exp(-30).
+        burn = int(min(self.order * 30 / (1 - persistence), 5e6)) + 1000 * bool(
+            self.regressors.exog_phi
+        )
+        effects, n = self.effects(values[None], self.burn_in(times, burn)), len(times)
+        past = rng.poisson(effects.at(theta, 0)[0, layout.LAM] / (1 - persistence), self.order)
+        used = np.empty((n, len(self.lags)))
+        counts = self.step.paths(past, burn + n, theta, rng, used, **effects.along(theta))[0, -n:]
+        latent = {f"coefficient[{lag}]": used[:, i] for i, lag in enumerate(self.lags)}
+        return pd.DataFrame({"count": counts} | latent)
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        first, theta = ints(series.filled()[: self.order].round()), self.theta(draws)
+        along = self.effects(draws, series.design[self.order :]).along(theta)
+        return self.step.paths(first, len(series) - self.order, theta, rng, **along)[
+            :, self.order :
+        ]
+
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        theta, columns = self.theta(draws), []
+        for start, stop in zip(self.origins(series) + 1, self.covered(series) + 1, strict=True):
+            along = self.effects(draws, series.design[start:stop]).along(theta)
+            past = series.values[start - self.order : start]
+            columns.append(self.step.paths(past, stop - start, theta, rng, **along)[:, -1].copy())
+        return np.column_stack(columns)
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        # Start from the last max(lags) counts in a row that are known, or else from the first.
+        spans = series.seen[self.order - 1 :] - series.seen[: 1 - self.order or None]
+        runs = series.seen[np.flatnonzero(spans < self.order)]
+        start = int(runs[-1]) if len(runs) else 0
+        past = series.values[start:].copy()
+        past[: self.order] = series.filled()[start : start + self.order].round()
+        effects = self.effects(
+            draws, np.vstack([series.design[start + self.order :], future.design])
+        )
+        return prediction.ahead(self.step, self.theta(draws), effects, past, rng)
+
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        x, effects = (
+            series.values[times[:, None] - self.lags],
+            self.effects(draws, series.design[times]),
+        )
+        return prediction.one_step(self.step, self.theta(draws), effects, x)
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        theta = self.effects(draws, series.design).peak(self.theta(draws))
+        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

@@ -1,0 +1,93 @@
+"""A first-order process whose innovations follow a moving average of the earlier counts."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.process import Future
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.laws import layout, tables
+from bayes_rcinar.laws.step import Tally, batches, innovations
+
+_PATHS, _FEWEST_PATHS = 10_000, 200
+# The most cells that the tables of one step ahead should fill.
+_CELLS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Tracking(Autoregressive):
+    """Binomial thinning, and negative binomial innovations with the level as a covariate."""
+
+    @property
+    def sums_gaps(self) -> bool:
+        return False
+
+    def _walk(
+        self, draws: Floats, past: CountSeries, design: Floats, seen: Ints, rng: np.random.Generator
+    ) -> tuple[Ints, Floats]:
+        """Continue a series once for each draw. Return the counts from its last, and each lam."""
+        column, design = self.regressors.level_column, design.copy()
+        design[:, column] = 0.0
+        theta, effects = self.theta(draws), self.effects(draws, design)
+        lams = theta[:, [layout.LAM]] * effects.rates()
+        level = np.full(len(draws), self.regressors.levels(past.values)[-1])
+        counts = np.full((len(draws), len(design) + 1), past.values[-1])
+        for h in range(len(design)):
+            # The ceiling keeps a power near 1 from growing without bound.
+            lams[:, h] *= (1 + np.minimum(level, 2 * seen.max())) ** effects.beta[:, column - 1]
+            means = rng.gamma(theta[:, layout.SIZE], lams[:, h] / theta[:, layout.SIZE])
+            counts[:, h + 1] = rng.binomial(counts[:, h], theta[:, 0]) + rng.poisson(means)
+            level += self.regressors.level * (counts[:, h + 1] - level)
+        return counts, lams
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        return self._walk(draws, series[:1], series.design[1:], series.values, rng)[0][:, 1:]
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        def walk(chosen: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+            return self._walk(draws[chosen], series, future.design, series.values, rng)
+
+        repeats = -(-min(_PATHS, 20_000_000 // len(future)) // len(draws))
+        each = np.tile(np.arange(len(draws)), repeats)
+        (counts, lams), tally = walk(each, rng), Tally(len(future))
+
+        def theta_at(h: int) -> Floats:
+            theta = self.theta(draws[each])
+            theta[:, layout.LAM] = lams[:, h]
+            return theta
+
+        # As with several lags, the last step is summed from the paths up to the one before.
+        for h in range(len(future)):
+            theta, x = theta_at(h)[: None if h else len(draws)], counts[:, h]
+            cells = tables.innovation_widths(theta).sum() + x.sum()
+            stride = min(cells // _CELLS + 1, max(len(theta) // _FEWEST_PATHS, 1))
+            theta, x = theta[::stride], x[: len(theta) : stride]
+            for batch, _ in batches(theta, int(x.max())):
+                shares = np.full((len(batch), 1), 1 / len(theta))
+                kept = self.step.survivors(x[batch, None, None], shares, theta[batch])
+                tally.add(h, kept.plus(innovations(theta[batch])))
+
+        def log_tail(rows: Ints, values: Ints) -> Floats:
+            pairs = zip(rows, values, strict=True)
+            return np.array(
+                [self.step.log_mean_p(y, counts[:, [h]], theta_at(h)) for h, y in pairs]
+            )
+
+        def sample(n: int, rng: np.random.Generator) -> Ints:
+            return walk(rng.integers(len(draws), size=n), rng)[0][:, 1:]
+
+        return Predictive(tally.pmf(1), log_tail, len(draws), len(future) == 1, sample)
+
+    def moments(self, values: Floats, lags: int) -> NoReturn:
+        raise DataError("A model that tracks its level has no formula for its moments.")
+
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        raise DataError("A model that tracks its level only continues a series. Use a forecast.")

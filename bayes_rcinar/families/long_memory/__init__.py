@@ -1,0 +1,1 @@
+"""The model whose coefficient drifts with long memory."""

@@ -1,0 +1,174 @@
+"""The likelihood when the coefficient is phi + amplitude * tanh(sharpness * zeta).
+
+The values are phi, amplitude and d, then the innovation's parameters, which replace the
+entries of a neutral theta (see `layout`) that the slots name. Each row of ``rows`` is a count
+and the one before it, and says nothing if either is missing. The coefficients of the design
+(see `covariates`) follow the innovation's parameters.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.families.long_memory.farima import hartley, predictor, shrink, spectrum
+from bayes_rcinar.laws.convolution import dot
+from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
+from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.terms import step_terms
+from bayes_rcinar.native.jit import allocating, helper, kernel, variable
+
+_OWN = 3
+
+
+@helper
+def _tanh(value: float) -> float:
+    # One exponential costs a third of the library's tanh.
+    return 1.0 - 2.0 / (1.0 + math.exp(2.0 * value))
+
+
+@allocating
+def _theta(values: Floats, slots: Ints, neutral: Floats) -> Floats:
+    theta = neutral.copy()
+    for k in range(len(slots)):
+        theta[slots[k]] = values[_OWN + k]
+    return theta
+
+
+@allocating
+def _repeated(theta: Floats, n: int) -> Floats:
+    """Return n rows: those of theta, or its only one again and again."""
+    out = np.empty((n, theta.shape[1]))
+    for t in range(n):
+        for k in range(theta.shape[1]):
+            out[t, k] = theta[t if len(theta) > 1 else 0, k]
+    return out
+
+
+@kernel
+def path_likelihood(
+    values: Floats,
+    weights: Floats,
+    rows: Ints,
+    design: Floats,
+    slots: Ints,
+    neutral: Floats,
+    sharpness: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the weighted log-likelihood given a path, its terms, and its gradient.
+
+    The white noise from which the path is made follows the parameters in the values.
+    """
+    n, own = len(rows), _OWN + len(slots)
+    start, base = own + coefficient_count(design), _theta(values, slots, neutral)
+    size = len(values) - start
+    roots, slopes = spectrum(values[2], size)
+    shaped = np.empty(size)
+    for k in range(size):
+        shaped[k] = roots[k] * values[start + k]
+    swing, theta = (
+        hartley(shaped),
+        _repeated(vary(base, values[own:start], design, variable(0), 1.0), n),
+    )
+    y, x = np.empty(n, np.int64), np.empty((n, 1), np.int64)
+    for t in range(n):
+        swing[t] = _tanh(sharpness[0] * swing[t])
+        theta[t, 0] = min(max(values[0] + values[1] * swing[t], 0.0), 1.0)
+        y[t], x[t, 0] = rows[t, 0], rows[t, 1]
+    terms, grads = step_terms(theta, y, x, np.zeros(2, np.int64))
+
+    total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(size)
+    pulls, by_theta = weights.copy(), np.zeros(len(base))
+    for t in range(n):
+        if y[t] < 0 or x[t, 0] < 0:
+            terms[t] = pulls[t] = 0.0
+        by_phi = pulls[t] * grads[t, 0]
+        total[0] += weights[t] * terms[t]
+        grad[0] += by_phi
+        grad[1] += by_phi * swing[t]
+        by_path[t] = by_phi * values[1] * sharpness[0] * (1.0 - swing[t] * swing[t])
+    pull_back(pulls, grads, theta, base, design, (variable(0), 1.0), (by_theta, grad[own:start]))
+    for k in range(len(slots)):
+        grad[_OWN + k] = by_theta[slots[k]]
+    by_shaped = hartley(by_path)
+    for k in range(size):
+        grad[start + k] = by_shaped[k] * roots[k]
+        grad[2] += by_shaped[k] * slopes[k] * values[start + k]
+    return total, terms, grad
+
+
+@allocating
+def _resample(paths: Floats, length: int, shares: Floats, offset: float) -> None:
+    """Resample systematically, copying paths only over those that die out."""
+    count = len(shares)
+    children, reached, given = np.zeros(count, np.int64), 0.0, 0
+    for i in range(count):
+        reached += shares[i] * count
+        while given < count and (given + offset < reached or i == count - 1):
+            children[i] += 1
+            given += 1
+    parent = 0
+    for i in range(count):
+        shares[i] = 1.0 / count
+        if children[i] == 0:
+            while children[parent] < 2:
+                parent += 1
+            children[parent] -= 1
+            for t in range(length):
+                paths[i, t] = paths[parent, t]
+
+
+@kernel
+def particle_filter(
+    rng: np.random.Generator,
+    values: Floats,
+    rows: Ints,
+    design: Floats,
+    slots: Ints,
+    neutral: Floats,
+    sharpness: Floats,
+    count: int,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Integrate the path out with particles that each keep their whole past.
+
+    Returns the log-probability of each count given the earlier ones; each particle's
+    coefficient and share before that count is seen; and equally likely paths at the end.
+    """
+    n, d, form = len(rows), values[2], np.zeros(2, np.int64)
+    terms, phis, before = np.empty(n), np.empty((n, count)), np.empty((n, count))
+    paths, weights, shares = np.empty((count, n)), np.empty(n), np.full(count, 1.0 / count)
+    varied = vary(
+        _theta(values, slots, neutral), values[_OWN + len(slots) :], design, variable(0), 1.0
+    )
+    theta, variance = _repeated(varied[:1], count), 1.0
+    y, x = np.empty(count, np.int64), np.empty((count, 1), np.int64)
+    for t in range(n):
+        predictor(d, t, weights)
+        variance *= shrink(d, t)
+        noise = 0.0
+        for i in range(count):
+            # Opposite noises in neighbours cancel much of the Monte Carlo error.
+            noise = -noise if i % 2 else math.sqrt(variance) * rng.standard_normal()
+            paths[i, t] = dot(weights, variable(0), paths[i], variable(0), t) + noise
+            phi = values[0] + values[1] * _tanh(sharpness[0] * paths[i, t])
+            theta[i, 0] = phis[t, i] = min(max(phi, 0.0), 1.0)
+            y[i], x[i, 0], before[t, i] = rows[t, 0], rows[t, 1], shares[i]
+            theta[i, LAM] = varied[t if len(varied) > 1 else 0, LAM]
+        logp = (
+            step_terms(theta, y, x, form)[0]
+            if min(rows[t, 0], rows[t, 1]) >= 0
+            else np.zeros(count)
+        )
+        top, total, squares = -math.inf, 0.0, 0.0
+        for i in range(count):
+            top = max(top, logp[i] if shares[i] > 0.0 else -math.inf)
+        for i in range(count):
+            shares[i] *= math.exp(min(logp[i] - top, 0.0)) if top > -math.inf else 1.0
+            total += shares[i]
+        terms[t] = top + math.log(total)
+        for i in range(count):
+            shares[i] /= total
+            squares += shares[i] * shares[i]
+        if squares * count > 2.0 or t == n - 1:
+            _resample(paths, t + 1, shares, rng.random())
+    return terms, phis, before, paths

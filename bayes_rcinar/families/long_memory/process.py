@@ -1,0 +1,263 @@
+"""A process whose coefficient has long memory (Beran and Droullier 2025)."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.fft import next_fast_len
+from scipy.special import ndtri
+
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.effects import effect_parameters
+from bayes_rcinar.core.predictive import Predictive, pick
+from bayes_rcinar.core.process import Future, Likelihood, Moments, Process
+from bayes_rcinar.core.space import Constraint, Parameter, Space
+from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.families.long_memory import farima, prediction
+from bayes_rcinar.families.long_memory.kernels import particle_filter, path_likelihood
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.coefficients import Coefficient
+from bayes_rcinar.laws.innovations.base import LAM, Innovation
+from bayes_rcinar.laws.step import Step
+
+# The filter's cost grows as the square of the length, and a sampler stores twice the length a draw.
+MAX_LENGTH = 50_000
+
+# The entries of the values.
+PHI, AMPLITUDE, D = range(3)
+
+
+def noise_size(n: int) -> int:
+    """Return how many white noises the circulant embedding of n steps takes."""
+    return 2 * next_fast_len(n, real=True)
+
+
+@dataclass(frozen=True)
+class LongMemory(Process):
+    """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
+
+    sharpness: float
+    innovation: Innovation
+    regressors: Regressors = field(default_factory=Regressors)
+
+    @property
+    def step(self) -> Step:
+        return self.plain.step
+
+    @property
+    def sums_gaps(self) -> bool:
+        return False
+
+    @cached_property
+    def plain(self) -> Autoregressive:
+        """The process at an amplitude of 0."""
+        return Autoregressive((1,), (Coefficient,), self.innovation, regressors=self.regressors)
+
+    @cached_property
+    def space(self) -> Space:
+        own = (
+            Parameter("phi"),
+            Parameter("amplitude", upper=0.5),
+            Parameter("d", upper=0.5, excluded=(0.5,)),
+        )
+        rule = "amplitude must be less than min(phi, 1 - phi)"
+        rules = (((1, "phi"), (-1, "amplitude")), ((1,), (-1, "phi"), (-1, "amplitude")))
+        constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
+        parameters = (
+            *own,
+            replace(LAM, level=False),
+            *self.innovation.shapes,
+            *effect_parameters(self.regressors),
+        )
+        return Space(parameters, constraints, first=("amplitude",))
+
+    @cached_property
+    def _structure(self) -> tuple[Ints, Floats, Floats]:
+        return ints(self.plain.slots[1:]), self.plain.neutral, floats([self.sharpness])
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw's step law at its mean coefficient."""
+        return self.plain.theta(np.delete(draws[:, : len(self.space)], [AMPLITUDE, D], axis=1))
+
+    def coefficients(self, draws: Floats, paths: Floats) -> Floats:
+        """Return the coefficients along each draw's latent path."""
+        swing = draws[:, [AMPLITUDE]] * np.tanh(self.sharpness * paths)
+        return np.clip(draws[:, [PHI]] + swing, 0.0, 1.0)
+
+    def latent_size(self, series: CountSeries) -> int:
+        return noise_size(len(self._rows(series)))
+
+    def paths(self, draws: Floats, noise: Floats, n: int) -> Floats:
+        """Return the latent path that each draw makes of its white noise."""
+        return farima.colour(floats(draws[:, D]), floats(noise), n)
+
+    def drift(self, values: Any, noise: Any, xp: Any) -> Any:
+        """Return roughly how far a path's own mean moves phi's coordinate, in NumPy or PyTensor.
+
+        The data pin down the realised mean coefficient, not phi. A sampler that takes this off
+        the coordinate moves along the ridge between the two. It does not depend on phi, so any
+        approximation leaves the posterior exact.
+        """
+        modes, loadings, gain = self._slow_modes
+        mean = sum(loading * noise[mode] for mode, loading in zip(modes, loadings, strict=True))
+        amplitude, sd = values[AMPLITUDE], xp.exp((values[D] - 0.5) * xp.log(noise.shape[0] / 2))
+        return gain * amplitude * sd * mean * 4 / (1.05 - 2 * amplitude)
+
+    @cached_property
+    def _slow_modes(self) -> tuple[list[int], list[float], float]:
+        """The noises that carry a path's mean, their shares of it, and the swing's mean slope."""
+        means = farima.colour(np.full(64, 0.3), np.eye(64), 32).mean(axis=1)
+        modes, zeta = [0, 1, -1], ndtri((np.arange(1000) + 0.5) / 1000)
+        gain = float(np.mean(zeta * np.tanh(self.sharpness * zeta)))
+        return modes, (means[modes] / np.linalg.norm(means)).tolist(), gain
+
+    def _rows(self, series: CountSeries) -> Ints:
+        if len(series) > MAX_LENGTH:
+            raise DataError(
+                f"The series has {len(series):,} counts, above the limit of {MAX_LENGTH:,} for "
+                "the likelihood of a long-memory model."
+            )
+        return ints(series.lagged((1,)))
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        """Prepare the likelihood given a path, which only a sampler should use."""
+        rows, design = self._rows(series), floats(series.design[1:])
+        places = self.covered(series) - 1
+        return Likelihood(
+            path_likelihood, np.ones(len(rows)), places, rows, design, self._structure
+        )
+
+    def _filter(self, series: CountSeries) -> prediction.Filter:
+        arrays = (self._rows(series), floats(series.design[1:]), *self._structure)
+        return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
+
+    def loglik(
+        self,
+        values: Floats,
+        series: CountSeries,
+        particles: int = prediction.PARTICLES,
+        rng: np.random.Generator | None = None,
+    ) -> tuple[Floats, float | None]:
+        terms, error = prediction.loglik(
+            self._filter(series), values, particles, rng or np.random.default_rng(0)
+        )
+        return terms[self.covered(series) - 1], error
+
+    def pointwise(self, draws: Floats, series: CountSeries) -> Floats:
+        run, rng = self._filter(series), np.random.default_rng(0)
+        terms = np.array([run(values, prediction.FEW_PARTICLES, rng)[0] for values in draws])
+        return terms[:, self.covered(series) - 1]
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        starts = self.plain.starts(series)
+        return [np.insert(start, 1, [min(start[0], 1 - start[0]) / 2, 0.25]) for start in starts]
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        """Average the exact moments given a path over simulated paths."""
+        burn, rng = min(self._burn(values), 3000), np.random.default_rng(0)
+        count = max(1_000_000 // (burn + lags), 200)
+        paths = self._draw_paths(np.tile(values, (count, 1)), burn + lags, rng)
+        phis = self.coefficients(values[None], np.vstack([paths, -paths]))
+        lam, noise, *_ = self.innovation.cumulants(self.space.unpack(values))
+        mean = variance = np.full(len(phis), lam / (1 - values[PHI]))
+        for phi in phis.T[:burn]:
+            mean, variance = phi * mean + lam, phi**2 * variance + phi * (1 - phi) * mean + noise
+        first, covariances = mean - mean.mean(), [variance.mean() + mean.var()]
+        level = float(mean.mean())
+        for phi in phis.T[burn:]:
+            mean, variance = phi * mean + lam, phi * variance
+            covariances.append(variance.mean() + (first * mean).mean())
+        return Moments.of(level, covariances[0], np.array(covariances) / covariances[0])
+
+    def _burn(self, values: Floats) -> int:
+        return math.ceil(min(20 / (1 - values[PHI] - values[AMPLITUDE]), 1e5))
+
+    def _draw_paths(self, draws: Floats, n: int, rng: np.random.Generator) -> Floats:
+        parts = np.array_split(draws, min(len(draws), 1 + len(draws) * n // 1_000_000))
+        return np.vstack(
+            [self.paths(p, rng.standard_normal((len(p), noise_size(n))), n) for p in parts]
+        )
+
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        draws, n = values[None], len(times)
+        effects, theta = (
+            self.effects(draws, self.burn_in(times, self._burn(values))),
+            self.theta(draws),
+        )
+        path = self._draw_paths(draws, len(effects.design), rng)
+        phis = self.coefficients(draws, path)
+        start = rng.poisson(effects.at(theta, 0)[:, layout.LAM] / (1 - values[PHI]))
+        counts = self.step.paths(
+            start, path.shape[1], theta, rng, phis=phis, **effects.along(theta)
+        )
+        return pd.DataFrame(
+            {"count": counts[0, -n:], "coefficient[1]": phis[0, -n:], "zeta": path[0, -n:]}
+        )
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        """Simulate along a new path, or along that of any noise after the parameters."""
+        n, noise, theta = len(series) - 1, draws[:, len(self.space) :], self.theta(draws)
+        paths = self.paths(draws, noise, n) if noise.size else self._draw_paths(draws, n, rng)
+        along = self.effects(draws, series.design[1:]).along(theta) | {
+            "phis": self.coefficients(draws, paths)
+        }
+        return self.step.paths(series.values[:1], n, theta, rng, **along)[:, 1:]
+
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        run, origins = self._filter(series), self.origins(series)
+        phis = np.empty((len(draws), len(origins)))
+        for row, values in zip(phis, draws, strict=True):
+            _, particles, shares, _ = run(values, prediction.FEW_PARTICLES, rng)
+            row[:] = particles[origins, pick(shares[origins], rng)]
+        theta, columns = self.theta(draws), []
+        for k, origin in enumerate(origins):
+            along = self.effects(draws, series.design[[origin + 1]]).along(theta)
+            paths = self.step.paths(
+                series.values[[origin]], 1, theta, rng, phis=phis[:, [k]], **along
+            )
+            columns.append(paths[:, -1])
+        return np.column_stack(columns)
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        """Continue the path that follows each draw's parameters, or those of a filter."""
+        count, size = len(draws), len(self.space)
+        if draws.shape[1] == size:
+            filters = np.repeat(draws, -(-8 // count), axis=0)
+            run, each = (
+                self._filter(series),
+                max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES),
+            )
+            ends = [run(values, each, rng)[3][::4] for values in filters]
+            draws = np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
+
+        def coefficients(chosen: Ints, repeats: int, rng: np.random.Generator) -> Floats:
+            noise = rng.standard_normal((len(chosen), repeats, len(future)))
+            pasts = floats(draws[chosen, size : size + len(series) - 1])
+            later = list(map(farima.continuation, draws[chosen, D], pasts, noise))
+            return self.coefficients(
+                np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
+            )
+
+        theta, effects = self.theta(draws), self.effects(draws, future.design)
+        law = prediction.ahead(self.step, theta, effects, coefficients, series.values[-1:], rng)
+        return replace(law, draws=count)
+
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        run, effects = (
+            self._filter(series[: int(times.max()) + 1]),
+            self.effects(draws, series.design[times]),
+        )
+        return prediction.one_step(
+            self.step, run, draws, self.theta(draws), effects, series.values, times
+        )
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        return self.plain.spread(np.delete(draws, [AMPLITUDE, D], axis=1), series)

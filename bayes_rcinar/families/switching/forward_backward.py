@@ -1,0 +1,215 @@
+"""Forward and backward passes over a Markov environment. See `regimes` for the edges.
+
+``path`` has a row (transition, state) for each time, where a state of -1 is hidden. The
+first row's transition is unused. ``chances`` has each edge's probability, and then its share
+of the move alone, which counts when the new state is known.
+
+A belief is a probability. One too small for a float is kept as its logarithm, which its sign
+gives away. So no outlier can rule a state out for good.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.families.switching.unrolled import SMALL, run_backward, run_forward
+from bayes_rcinar.native.jit import allocating, helper, kernel
+
+
+@allocating
+def scaled(logp: Floats) -> Floats:
+    """Return the components' probabilities over the largest, and last the log of that."""
+    m, components = logp.shape
+    out = np.empty((m, components + 1))
+    for row in range(m):
+        top = -1e300
+        for c in range(components):
+            top = max(top, logp[row, c])
+        for c in range(components):
+            out[row, c] = math.exp(logp[row, c] - top)
+        out[row, components] = top
+    return out
+
+
+@helper
+def _log(belief: float) -> float:
+    return belief if belief < 0.0 else math.log(belief)
+
+
+@helper
+def normalise_logs(beliefs: Floats, t: int) -> float:
+    """Turn a row of unscaled logs into beliefs, and return the log of their sum."""
+    top, total = -1e300, 0.0
+    for j in range(beliefs.shape[1]):
+        top = max(top, beliefs[t, j])
+    for j in range(beliefs.shape[1]):
+        total += math.exp(beliefs[t, j] - top)
+    total = top + math.log(total)
+    for j in range(beliefs.shape[1]):
+        log = beliefs[t, j] - total if total > -math.inf else -math.log(beliefs.shape[1])
+        beliefs[t, j] = math.exp(log) if log > -500.0 else log
+    return total
+
+
+@helper
+def _advance_in_logs(
+    t: int, path: Ints, edges: Ints, chances: Floats, logp: Floats, beliefs: Floats, parts: Floats
+) -> float:
+    row, state = path[t, 0], path[t, 1]
+    for j in range(beliefs.shape[1]):
+        beliefs[t, j] = -math.inf
+    for e in range(len(edges)):
+        i, j, c = edges[e, 0], edges[e, 1], edges[e, 2]
+        parts[e] = -math.inf
+        if (state < 0 or state == j) and beliefs[t - 1, i] > -math.inf:
+            parts[e] = (
+                _log(beliefs[t - 1, i]) + math.log(chances[int(state >= 0), e]) + logp[row, c]
+            )
+            if parts[e] > -math.inf:
+                gap = abs(parts[e] - beliefs[t, j])
+                beliefs[t, j] = max(beliefs[t, j], parts[e]) + math.log1p(math.exp(-gap))
+    for e in range(len(edges)):
+        parts[e] = math.exp(parts[e] - beliefs[t, edges[e, 1]]) if parts[e] > -math.inf else 0.0
+    return normalise_logs(beliefs, t)
+
+
+@helper
+def _advance(
+    t: int, path: Ints, edges: Ints, chances: Floats, odds: Floats, beliefs: Floats, parts: Floats
+) -> float:
+    """Update the beliefs without logs, or return 0 if that would lose digits.
+
+    Returns their sum before scaling. Each edge's contribution to that goes to parts.
+    """
+    if path[t, 1] >= 0:
+        return 0.0
+    row, r = path[t, 0], beliefs.shape[1]
+    for j in range(r):
+        if beliefs[t - 1, j] < 0.0:
+            return 0.0
+    total, e = 0.0, 0
+    for j in range(r):
+        arriving = 0.0
+        while e < len(edges) and edges[e, 1] == j:
+            i, c = np.uint64(edges[e, 0]), np.uint64(edges[e, 2])
+            parts[e] = beliefs[t - 1, i] * chances[0, e] * odds[row, c]
+            arriving += parts[e]
+            e += 1
+        if not arriving > SMALL:
+            return 0.0
+        beliefs[t, j] = arriving
+        total += arriving
+    scale = 1.0 / total
+    for j in range(r):
+        beliefs[t, j] *= scale
+    return total
+
+
+@helper
+def forward(
+    span: tuple[int, int],
+    path: Ints,
+    edges: Ints,
+    chances: Floats,
+    emitted: tuple[Floats, Floats],
+    beliefs: Floats,
+    terms: Floats,
+    work: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Write the filtered beliefs, and the log-probability of each count given its past.
+
+    The span runs from a time whose beliefs are there to the last time to write. The edges must
+    be sorted by their new state. Emitted are the components' logs and `scaled`.
+    The work arrays are a place for each edge, then `markov_dense`'s totals, moves and flows.
+    """
+    (logp, odds), (parts, totals, moves, _), (t, last) = emitted, work, span
+    model, results, r = (path, moves, odds), (beliefs, terms, totals), beliefs.shape[1]
+    while t < last:
+        if len(moves) and r == 2:
+            t = run_forward(2, (t, last), model, results)
+        elif len(moves) and r == 3:
+            t = run_forward(3, (t, last), model, results)
+        if t == last:
+            break
+        t += 1
+        total = _advance(t, path, edges, chances, odds, beliefs, parts)
+        if total > 0.0:
+            terms[t - 1] = math.log(total) + odds[path[t, 0], -1]
+        else:
+            terms[t - 1] = _advance_in_logs(t, path, edges, chances, logp, beliefs, parts)
+
+
+@helper
+def settle(t: int, weight: float, beliefs: Floats, smoothed: Floats) -> None:
+    """Turn derivatives by a time's log beliefs into those by their logs before scaling."""
+    for j in range(beliefs.shape[1]):
+        weight -= smoothed[t, j]
+    for j in range(beliefs.shape[1]):
+        smoothed[t, j] += max(beliefs[t, j], 0.0) * weight
+
+
+@helper
+def backward(
+    span: tuple[int, int],
+    weights: Floats,
+    path: Ints,
+    edges: Ints,
+    chances: Floats,
+    emitted: tuple[Floats, Floats],
+    beliefs: Floats,
+    results: tuple[Floats, Floats, Floats],
+    work: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    """Differentiate the weighted sum of `forward`'s terms, adding to results that start at 0.
+
+    They are the derivatives by the logs of: the unscaled beliefs, the chances and the
+    components' probabilities. Under weights of 1 the first are the smoothed beliefs,
+    less the filtered ones at time 0.
+    """
+    (logp, odds), (parts, totals, moves, flows), (first, t) = emitted, work, span
+    smoothed, by_chance, by_logp = results
+    model, r = (path, moves, beliefs, weights, totals), beliefs.shape[1]
+    while t > first:
+        if r == 2:
+            t = run_backward(2, (first, t), model, (smoothed, flows))
+        elif r == 3:
+            t = run_backward(3, (first, t), model, (smoothed, flows))
+        if t == first:
+            break
+        settle(t, weights[t - 1], beliefs, smoothed)
+        total = _advance(t, path, edges, chances, odds, beliefs, parts)
+        if total == 0.0:
+            _advance_in_logs(t, path, edges, chances, logp, beliefs, parts)
+        row, known, e = path[t, 0], int(path[t, 1] >= 0), 0
+        for j in range(r):
+            scale = smoothed[t, j] / (beliefs[t, j] * total) if total > 0.0 else smoothed[t, j]
+            while e < len(edges) and edges[e, 1] == j:
+                flow = parts[e] * scale
+                smoothed[t - 1, np.uint64(edges[e, 0])] += flow
+                by_chance[known, e] += flow
+                by_logp[row, np.uint64(edges[e, 2])] += flow
+                e += 1
+        t -= 1
+
+
+@kernel
+def likeliest_path(first: Floats, moves: Floats, places: Ints) -> Ints:
+    """Run Viterbi's algorithm, where ``moves[places[t], i, j]`` is step t's log-probability."""
+    n, r = len(places) + 1, len(first)
+    best, came, states = np.empty((n, r)), np.zeros((n, r), np.int8), np.zeros(n, np.int64)
+    for j in range(r):
+        best[0, j] = first[j]
+    for t in range(1, n):
+        for j in range(r):
+            best[t, j] = -math.inf
+            for i in range(r):
+                value = best[t - 1, i] + moves[places[t - 1], i, j]
+                if value > best[t, j]:
+                    best[t, j], came[t, j] = value, i
+    for j in range(r):
+        if best[n - 1, j] > best[n - 1, states[n - 1]]:
+            states[n - 1] = j
+    for t in range(n - 1, 0, -1):
+        states[t - 1] = came[t, states[t]]
+    return states

@@ -1,0 +1,107 @@
+"""What a result says about a Markov environment."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.setting import Setting, with_states
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.families.switching.process import Switching
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Beliefs are averaged over at most this many draws times counts, and never under 50 draws.
+_CELLS = 20_000_000
+
+
+class StateInference:
+    """The methods of a result that concern its environment."""
+
+    _setting: Setting
+    _draws: Floats
+
+    @property
+    def _switching(self) -> Switching:
+        return with_states(self._setting.model, self._setting.process)
+
+    @property
+    def environment(self) -> pd.Series | None:
+        """The states that were taken as known, or None if they were hidden."""
+        series = self._setting.series
+        if series.states is None:
+            return None
+        states = pd.Series(series.states, series.index, name="state")
+        return states.astype("Int64").mask(states < 0) if (states < 0).any() else states
+
+    @property
+    def states_from_counts(self) -> bool:
+        """Whether a rule chose the states from the counts. AIC is then not comparable."""
+        return self._setting.series.rule is not None
+
+    def state_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Return the probability of each state at each time, averaged over any posterior.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered"}
+            Given the whole series, or given the counts up to that time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each count, and a column for each state.
+        """
+        process, series = self._switching, self._setting.series
+        which = ("filtered", "smoothed").index(one_of(kind, ("filtered", "smoothed"), "kind"))
+        likelihood = process.likelihood(series)
+        draws = self._draws[:: -(-len(self._draws) // max(_CELLS // len(series), 50))]
+        total = sum(process.beliefs(values, likelihood)[which] for values in draws)
+        return pd.DataFrame(
+            total / len(draws), series.index, pd.RangeIndex(process.states, name="state")
+        )
+
+    def most_likely_states(self) -> pd.Series:
+        """Return the likeliest whole path of the environment, at `params`.
+
+        Returns
+        -------
+        pandas.Series
+            It can differ from the likeliest state at each time taken alone.
+        """
+        process, series = self._switching, self._setting.series
+        if series.states is None:
+            states = process.likeliest_states(self._draws.mean(axis=0), series)
+        else:
+            states = self.state_probabilities().to_numpy().argmax(axis=1)
+        return pd.Series(states, series.index, name="state")
+
+    def expected_durations(self) -> pd.Series:
+        """Return how many steps each state lasts on average once entered, at `params`.
+
+        Returns
+        -------
+        pandas.Series
+            One over the chance of leaving.
+        """
+        transition = self._switching.space.unpack(self._draws.mean(axis=0))["transition"]
+        leaving = pd.Series(1 - np.diag(transition), name="duration").rename_axis("state")
+        return 1 / leaving
+
+    def plot_states(self, ax: "Axes | None" = None, *, kind: str = "smoothed") -> "Axes":
+        """Draw the series over a background shaded by the probability of each state.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        kind : {"smoothed", "filtered"}
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_rcinar.families.switching.plots import plot_states  # noqa: PLC0415 (slow to import)
+
+        return plot_states(self._setting.series.to_pandas(), self.state_probabilities(kind), ax)

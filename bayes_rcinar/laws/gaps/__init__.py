@@ -1,0 +1,1 @@
+"""Sums over the missing counts of a first-order model."""

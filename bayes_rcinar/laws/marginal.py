@@ -1,0 +1,132 @@
+"""The prior of one number, and the PreliZ families that it may come from."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bayes_rcinar.arrays import Floats
+
+# The families whose PyMC density is tested against PreliZ's, with the parameters that PyMC gets.
+# The two libraries do not always mean the same by their other parameters.
+FAMILIES = {
+    "AsymmetricLaplace": ("kappa", "mu", "b"),
+    "Beta": ("alpha", "beta"),
+    "Cauchy": ("alpha", "beta"),
+    "ChiSquared": ("nu",),
+    "ExGaussian": ("mu", "sigma", "nu"),
+    "Exponential": ("lam",),
+    "Gamma": ("alpha", "beta"),
+    "Gumbel": ("mu", "beta"),
+    "HalfCauchy": ("beta",),
+    "HalfNormal": ("sigma",),
+    "HalfStudentT": ("nu", "sigma"),
+    "InverseGamma": ("alpha", "beta"),
+    "Kumaraswamy": ("a", "b"),
+    "Laplace": ("mu", "b"),
+    "LogNormal": ("mu", "sigma"),
+    "Logistic": ("mu", "s"),
+    "LogitNormal": ("mu", "sigma"),
+    "Moyal": ("mu", "sigma"),
+    "Normal": ("mu", "sigma"),
+    "Pareto": ("alpha", "m"),
+    "Rice": ("nu", "sigma"),
+    "SkewNormal": ("mu", "sigma", "alpha"),
+    "SkewStudentT": ("mu", "sigma", "a", "b"),
+    "StudentT": ("nu", "mu", "sigma"),
+    "Triangular": ("lower", "c", "upper"),
+    "TruncatedNormal": ("mu", "sigma", "lower", "upper"),
+    "Uniform": ("lower", "upper"),
+    "VonMises": ("mu", "kappa"),
+    "Wald": ("mu", "lam"),
+    "Weibull": ("alpha", "beta"),
+}
+
+# PreliZ takes seconds to import, and compiles each density. The usual priors do without it.
+_SCIPY = {
+    "Beta": lambda x, alpha, beta: stats.beta.logpdf(x, alpha, beta),
+    "Exponential": lambda x, lam: stats.expon.logpdf(x, scale=1 / lam),
+    "Gamma": lambda x, alpha, beta: stats.gamma.logpdf(x, alpha, scale=1 / beta),
+    "HalfNormal": lambda x, sigma: stats.halfnorm.logpdf(x, scale=sigma),
+    "LogNormal": lambda x, mu, sigma: stats.lognorm.logpdf(x, sigma, scale=np.exp(mu)),
+    "Normal": lambda x, mu, sigma: stats.norm.logpdf(x, mu, sigma),
+}
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A distribution of one number, by PreliZ's names.
+
+    A mixture has parts, and its parameters are their weights.
+    """
+
+    family: str
+    params: dict[str, float]
+    lower: float
+    upper: float
+    parts: tuple["Marginal", ...] = field(default=())
+
+    @cached_property
+    def preliz(self) -> Any:
+        """The PreliZ distribution, before any truncation."""
+        import preliz  # noqa: PLC0415 (slow to import)
+
+        if self.parts:
+            return preliz.Mixture([p.preliz for p in self.parts], list(self.params.values()))
+        return getattr(preliz, self.family)(**self.params)
+
+    @cached_property
+    def pymc_params(self) -> dict[str, float]:
+        """The arguments that give PyMC this distribution."""
+        if self.parts:
+            return self.params
+        names = FAMILIES[self.family]
+        own = self.params if set(names) == set(self.params) else vars(self.preliz)
+        params = {name: float(own[name]) for name in names}
+        # PreliZ's b is a scale, and PyMC's a rate.
+        return params | {"b": 1 / params["b"]} if self.family == "AsymmetricLaplace" else params
+
+    def logpdf(self, x: Floats) -> Floats:
+        """Return the log-density, before any truncation."""
+        if self.family in _SCIPY:
+            return _SCIPY[self.family](x, **self.pymc_params)  # type: ignore[operator]
+        return np.reshape(self.preliz.logpdf(x.ravel()), x.shape)
+
+    def moments_within(self, lower: float, upper: float) -> tuple[float, float]:
+        """Return the mean and standard deviation between two finite bounds."""
+        grid = lower + (upper - lower) * (np.arange(2000) + 0.5) / 2000
+        density = np.exp(self.logpdf(grid))
+        mean = np.average(grid, weights=density)
+        return float(mean), float(np.sqrt(np.average((grid - mean) ** 2, weights=density)))
+
+    def shown(self) -> Any:
+        """Return the PreliZ distribution that a user would pass."""
+        import preliz  # noqa: PLC0415 (slow to import)
+
+        whole = tuple(self.preliz.support) == (self.lower, self.upper)
+        return self.preliz if whole else preliz.Truncated(self.preliz, self.lower, self.upper)
+
+
+def dirichlet_entry(alpha: float) -> Marginal:
+    """Return the law that stands for one entry of a Dirichlet row."""
+    return Marginal("Beta", {"alpha": float(alpha), "beta": 1.0}, 0.0, 1.0)
+
+
+class AtMeans:
+    """A prior of ``lam`` or ``phi`` that holds where the covariates are at their means.
+
+    It has the attributes and methods of its PreliZ distribution, ``dist``.
+    """
+
+    def __init__(self, dist: Any) -> None:
+        self.dist = dist
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "dist" or name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.dist, name)
+
+    def __repr__(self) -> str:
+        return f"{self.dist!r} at the covariates' means"

@@ -1,0 +1,211 @@
+"""Whole probability mass functions of the parts of a step, one row for each draw."""
+
+import math
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws.convolution import add_scaled, fill_window
+from bayes_rcinar.laws.layout import (
+    BERNOULLI,
+    LAM,
+    NEGBIN_THINNING,
+    SIZE,
+    ZERO,
+    innovation_law,
+    survivor_law,
+)
+from bayes_rcinar.laws.parts import (
+    BOUNDED,
+    OPEN,
+    UNIFORM,
+    Law,
+    fill_uniform_ratios,
+    ratio,
+    rebound,
+)
+from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
+
+_NEGLIGIBLE = 1e-24
+_UNLIKELY = 1e-17
+# An open law is cut where less than exp(-_TAIL) of it remains.
+_TAIL = 38.0
+
+
+@helper
+def reach(law: Law) -> int:
+    """Return a value beyond which the law is negligible, by Bernstein's inequality."""
+    family, n, mean, d = law
+    if family != OPEN:
+        return int(n)
+    scale = 1.0 + mean * d
+    return int(min(mean + math.sqrt(2.0 * _TAIL * mean * scale) + _TAIL * scale, 1e15))
+
+
+@helper
+def fill_law(law: Law, ratios: Floats, mass: Floats) -> tuple[int, int]:
+    """Write a law's probabilities, and return the first and last value written."""
+    last = reach(law)
+    low, high = variable(0), last
+    if law[0] == UNIFORM:
+        fill_uniform_ratios(law, ratios, last)
+        high = 0
+    while low < high:
+        k = (low + high) // 2
+        up, down = ratio(law, float(k), law[3])
+        low, high = (k + 1, high) if up > down else (low, k)
+    cutoff = _NEGLIGIBLE / rebound(law, float(last))
+    first, final, _ = fill_window(law, ratios, mass, int(low), last, 1.0, cutoff)
+    return first, final
+
+
+@kernel
+def innovation_widths(theta: Floats) -> Ints:
+    """Return the number of columns that `innovation_table` needs for each row of theta."""
+    widths = np.empty(len(theta), np.int64)
+    for d in range(len(theta)):
+        widths[d] = reach(innovation_law(theta[d, LAM], theta[d, SIZE], theta[d, ZERO])) + 1
+    return widths
+
+
+@kernel
+def innovation_table(theta: Floats, width: int) -> Floats:
+    """Return the probabilities of an innovation of 0, 1, 2, ... for each row of theta."""
+    table, unused = np.zeros((len(theta), width)), np.empty(width)
+    for d in range(len(theta)):
+        zero = theta[d, ZERO]
+        low, high = fill_law(innovation_law(theta[d, LAM], theta[d, SIZE], zero), unused, table[d])
+        for k in range(low, high + 1):
+            table[d, k] *= 1.0 - zero
+        table[d, 0] += zero
+    return table
+
+
+@kernel
+def survivor_width(largest: Ints, theta: Floats, form: Ints) -> int:
+    """Return the number of columns that `survivor_table` needs, from each lag's largest count."""
+    width = 1
+    for i in range(len(largest)):
+        most = largest[i]
+        if form[i] == NEGBIN_THINNING and most > 0:
+            for row in theta:
+                most = max(most, reach(survivor_law(form[i], largest[i], row[i], math.inf)))
+        width += most
+    return width
+
+
+@helper
+def _add_survivors(
+    out: Floats, share: float, x: Ints, theta: Floats, form: Ints, work: Floats
+) -> None:
+    """Add a share of the law of all the survivors of x."""
+    p = len(x)
+    ratios, mass, total, spare = work[0], work[1], work[2], work[3]
+    total[0], low, high = 1.0, variable(0), variable(0)
+    for i in range(p):
+        if x[i] == 0:
+            continue
+        first, last = fill_law(survivor_law(form[i], x[i], theta[i], theta[p + i]), ratios, mass)
+        weight = theta[2 * p + i]
+        if form[p]:
+            add_scaled(out, first, mass, first, last - first + 1, share * weight)
+            total[0] -= weight
+            continue
+        start = low if form[i] == BERNOULLI else low + first
+        for k in range(start, high + last + 1):
+            spare[k] = 0.0
+        if form[i] == BERNOULLI:
+            add_scaled(spare, low, total, low, high - low + 1, 1.0 - weight)
+        for k in range(low, high + 1):
+            if total[k] > _NEGLIGIBLE:
+                add_scaled(spare, k + first, mass, first, last - first + 1, weight * total[k])
+        total, spare, low, high = spare, total, start, high + last
+    add_scaled(out, low, total, low, high - low + 1, share)
+
+
+@kernel
+def survivor_table(x: Ints, shares: Floats, theta: Floats, form: Ints, width: int) -> Floats:
+    """Return, for each row of theta, the probabilities of 0, 1, 2, ... survivors in all.
+
+    The earlier counts are uncertain: under draw d they are ``x[d, r]`` with probability
+    ``shares[d, r]``. If x has one entry on its first axis, all the draws share it.
+    """
+    table, work = np.zeros((len(theta), width)), np.empty((4, width))
+    for d in range(len(theta)):
+        lagged = x[d if len(x) > 1 else 0]
+        for r in range(len(lagged)):
+            if shares[d, r] > _NEGLIGIBLE:
+                _add_survivors(table[d], shares[d, r], lagged[r], theta[d], form, work)
+    return table
+
+
+@vector_helper
+def _drop_one(out: Floats, law: Floats, n: int, low: int, high: int) -> None:
+    """Turn the law of the survivors of n units into that of n - 1 of them, on low to high."""
+    per_unit = 1.0 / n
+    for k in range(low, high + 1):
+        here, above = np.uint64(k), np.uint64(k + 1)
+        out[here] = (law[here] * (n - k) + law[above] * (k + 1)) * per_unit
+
+
+@kernel
+def thinned_table(before: Floats, start: int, theta: Floats, form: Ints) -> Floats:
+    """Return the law of the survivors of one lag under binomial thinning, for each draw.
+
+    The lag's count is ``start + j`` with probability ``before[d, j]``. Units are exchangeable
+    whatever the coefficient's law, so each count's survivors follow from those of the next.
+    """
+    width = start + before.shape[1]
+    table, work = np.zeros((len(theta), width)), np.empty((4, width + 1))
+    for d in range(len(theta)):
+        top = width - 1
+        while top > start and before[d, top - start] < _UNLIKELY:
+            top -= 1
+        law, spare = np.zeros(width + 1), work[0]
+        _add_survivors(law, 1.0, np.full(1, top), theta[d], form, work)
+        low, high = 0, top
+        for n in range(top, start - 1, -1):
+            while low < high and law[low] < _NEGLIGIBLE:
+                low += 1
+            while low < high and law[high] < _NEGLIGIBLE:
+                high -= 1
+            add_scaled(table[d], low, law, low, high - low + 1, before[d, n - start])
+            if n > start:
+                law[high + 1] = 0.0
+                if low > 0:
+                    low -= 1
+                    law[low] = 0.0
+                high = min(high, n - 1)
+                _drop_one(spare, law, n, low, high)
+                law, spare = spare, law
+    return table
+
+
+@kernel
+def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Floats:
+    """Return for each row the sum of its ``shares[r]`` of Binomial(``x[r]``, ``phis[r]``)."""
+    table, unused, mass = (
+        np.zeros((len(x), largest + 1)),
+        np.empty(largest + 1),
+        np.empty(largest + 1),
+    )
+    for d in range(len(x)):
+        for r in range(x.shape[1]):
+            low, high = fill_law((BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
+            add_scaled(table[d], low, mass, low, high - low + 1, shares[d, r])
+    return table
+
+
+@kernel
+def convolve_rows(left: Floats, right: Floats) -> Floats:
+    """Convolve each row of one matrix with the same row of another."""
+    out = np.zeros((len(left), left.shape[1] + right.shape[1] - 1))
+    for d in range(len(left)):
+        row, other = out[d], right[d]
+        length = len(other)
+        while length > 1 and other[length - 1] == 0.0:
+            length -= 1
+        for k in range(left.shape[1]):
+            if left[d, k] > 0.0:
+                add_scaled(row, k, other, variable(0), length, left[d, k])
+    return out

@@ -1,0 +1,60 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from bayes_rcinar.native.unlinked import AVAILABLE, HelperCompiler
+
+# Numba compiles a function anew for each literal argument. Wrapping one in this prevents that.
+variable: Any = np.int64
+
+_INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if AVAILABLE else {})
+
+
+@cache
+def source_hash(module: str) -> str:
+    """Return a digest of a module's source, and of the compiled modules that it imports."""
+    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imports = re.findall(rb"^from (bayes_rcinar\.(?:kernels|ops)\.\w+) import", source, re.M)
+    inherited = "".join(source_hash(name.decode()) for name in imports)
+    return hashlib.sha256(source + inherited.encode()).hexdigest()[:12]
+
+
+def _compiler(**options: Any) -> Callable[[Any], Any]:
+    def compile_(function: Any) -> Any:
+        # Numba's cache watches a function's own file, not those of the functions it calls.
+        function.__qualname__ += f"_{source_hash(function.__module__)}"
+        compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        # Pickled by value, as Numba would have it, it would compile again in each process.
+        compiled.__reduce_ex__ = lambda _: function.__name__
+        return compiled
+
+    return compile_
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk."""
+    return cast(F, _compiler(cache=True, nogil=True)(function))
+
+
+def allocating[F: Callable[..., Any]](function: F) -> F:
+    """Compile a function that only kernels call. Without a Python wrapper it compiles sooner."""
+    return cast(F, _compiler(**_INNER, _nrt=True)(function))
+
+
+def helper[F: Callable[..., Any]](function: F) -> F:
+    """Compile such a function if it makes no arrays, and so need not count references."""
+    return cast(F, _compiler(**_INNER, _nrt=False)(function))
+
+
+def vector_helper[F: Callable[..., Any]](function: F) -> F:
+    """Compile a helper whose sums may be reordered, so that its loops use SIMD."""
+    options = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
+    return cast(F, _compiler(**_INNER, **options)(function))

@@ -1,1 +1,0 @@
-"""The mathematics of each family: parameters, likelihood, moments, simulation, prediction."""
