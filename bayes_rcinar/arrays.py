@@ -1,10 +1,14 @@
 """The two kinds of array that kernels take."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
+# A number or an array, real or complex. NumPy's types cannot follow arithmetic on such a union.
+type Numbers = Any
 
 
 def floats(values: ArrayLike) -> Floats:

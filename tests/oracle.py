@@ -2,10 +2,34 @@
 
 import mpmath as mp
 import numpy as np
-from scipy import special, stats
+from scipy import optimize, special, stats
+
+
+def compoisson_logpmf(k, lam, nu):
+    counts = np.arange(max(k[-1] + 1, int(60 * (lam + 2))))
+
+    def logs(log_rate):
+        return special.log_softmax(counts * log_rate - nu * special.gammaln(counts + 1))
+
+    high = nu * np.log(lam + 3) + 1
+    root = optimize.brentq(
+        lambda r: np.exp(logs(r)) @ counts - lam, -50, high, xtol=1e-15, rtol=1e-15
+    )
+    return logs(root)[k]
 
 
 def innovation_logpmf(k, name, params):
+    if name == "compoisson":
+        return compoisson_logpmf(k, params["lam"], params["nu"])
+    if name == "genpoisson":
+        share = 1 - params["dispersion"] ** -0.5
+        first = params["lam"] * (1 - share)
+        rate = first + share * k
+        return np.log(first) + (k - 1) * np.log(rate) - rate - special.gammaln(k + 1)
+    if name == "free":
+        pmf = np.asarray(params["pmf"])
+        tail = 1e-10 * stats.geom.pmf(k + 1, 1 / (1 + pmf @ np.arange(len(pmf))))
+        return np.log((1 - 1e-10) * np.pad(pmf, (0, len(k)))[k] + tail)
     zero = params.get("zero", 0.0)
     mean = params["lam"] / (1 - zero)
     size = 1.0 if name == "geometric" else params.get("size")

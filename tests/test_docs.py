@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import bayes_rcinar as br
 from bayes_rcinar.cli import app
-from bayes_rcinar.workflow.loading import _RESULTS
+from bayes_rcinar.families.register import PUBLIC
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,7 +32,8 @@ def test_a_page_runs_and_its_links_hold(page, tmp_path, monkeypatch):
 
 def test_the_api_page_names_all_that_is_exported():
     exported = [getattr(br, name) for name in br.__all__]
-    holders = [br.datasets, br.distributions, *_RESULTS]
+    holders = [br.datasets, br.distributions]
+    holders += [c for model in PUBLIC for c in (model._fit_class, *model._estimate_classes)]
     holders += [c for c in exported if isinstance(c, type) and not issubclass(c, Exception)]
     members = {name for holder in holders for name in dir(holder) if not name.startswith("_")}
     listed = re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))

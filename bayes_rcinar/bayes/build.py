@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,16 +14,16 @@ from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.start import posterior_mode
 from bayes_rcinar.core import transform_kernels as kernels
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
-from bayes_rcinar.core.space import Parameter
 from bayes_rcinar.laws.marginal import Marginal
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, MapOp, Spread, Tensor
 from bayes_rcinar.ops.variables import Law, defined
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.trees import time_labels
 
 
 class _Conditional(Transform):
-    """One parameter given the earlier ones that constrain it: its prior, and its part of the transform.
+    """The prior and transform of one parameter, given the earlier ones that constrain it.
 
     Its random variable takes the whole vector of values, of which those earlier ones count.
     """
@@ -53,28 +52,24 @@ class _Conditional(Transform):
 
     def _placed(self, coordinates: Tensor, given: Tensor) -> Tensor:
         x = given[self.free].set(coordinates.ravel())
-        return MapOp(kernels.transform).make_node(x, *self.arrays).outputs[0]
+        return MapOp.of(kernels.transform, x, *self.arrays)[0]
 
-    def forward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         values = inputs[-1][self.part].set(pt.as_tensor(value).ravel())
-        x = (
-            KernelOp(kernels.untransform)
-            .make_node(values, np.array([30.0]), *self.arrays)
-            .outputs[0]
-        )
+        x = KernelOp.of(kernels.untransform, values, np.array([30.0]), *self.arrays)[0]
         coordinates = pt.specify_shape(x[self.free], len(self.free))
         return coordinates if self.shape else coordinates[0]
 
-    def backward(self, value: Tensor, *inputs: Any) -> Tensor:
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._placed(value, inputs[-1])[self.part].reshape(self.shape)
 
-    def log_jac_det(self, value: Tensor, *inputs: Any) -> Tensor:
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._placed(value, inputs[-1])[-1]
 
 
 def _family(prior: JointPrior, parameter: Parameter) -> str:
     """Name a parameter's prior, for the model's graph and text."""
-    if parameter.stochastic:
+    if prior.concentrations[prior.space.slices[parameter.name]].any():
         return "Dirichlet"
     entries = prior.entries[prior.space.slices[parameter.name]]
     return "_or_".join(dict.fromkeys(e.family for e in entries if isinstance(e, Marginal)))
@@ -96,9 +91,7 @@ def _series_law(setting: Setting) -> Law:
         whole = series.values.copy()
         whole[setting.covered] = counts.data
         likelihood = process.likelihood(replace(series, values=whole))
-        total, terms, _ = (
-            LikelihoodOp(likelihood.kernel).make_node(values, *likelihood.arrays).outputs
-        )
+        total, terms, _ = LikelihoodOp.of(likelihood.kernel, values, *likelihood.arguments)
         return Spread()(terms, likelihood.places, total[0])
 
     return Law(draw, logp, series.values[setting.covered])
@@ -107,7 +100,7 @@ def _series_law(setting: Setting) -> Law:
 def build(setting: Setting, prior: JointPrior) -> pm.Model:
     """Write the posterior as a PyMC model whose variables bear the parameters' names."""
     setting = setting.under(prior.scales)
-    prior = prior.after(setting.process.moves(setting.series))
+    prior = prior.after(setting.process.transition_counts(setting.series))
     space, transform = prior.space, prior.transform
     start = space.unpack(transform.values(posterior_mode(setting, prior)[0]))
     placed: dict[str, Tensor] = {}
@@ -128,6 +121,10 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
                 placed[name] = defined(_family(prior, parameter), law, values_of(earlier))
                 shown = f"{name}_standardised" if name in prior.scales.changed else name
                 model.register_rv(placed[name], shown, dims=parameter.dims, default_transform=step)
+        for mean in [p for p in space.parameters if p.mean_of in placed]:
+            pmf = placed[str(mean.mean_of)]
+            average = (pmf * pt.arange(pmf.shape[-1])).sum(axis=-1)
+            placed[mean.name] = pm.Deterministic(mean.name, average, dims=mean.dims)
         values = values_of(placed)
         for parameter in (p for p in space.parameters if p.name in prior.scales.changed):
             slopes = {"lam": "beta", "phi": "gamma"}.get(parameter.name)

@@ -1,14 +1,13 @@
 """The joint prior's log-density as a PyTensor graph."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.laws.marginal import Marginal
+from bayes_rcinar.laws.marginal import LOG_RATIO, Marginal
 from bayes_rcinar.ops.kernel import Tensor
 
 
@@ -25,7 +24,7 @@ def _dist(marginal: Marginal, numbers: Iterator[Tensor]) -> Tensor:
     if marginal.parts:
         weights = pt.stack(list(params.values()), axis=-1)
         return pm.Mixture.dist(weights, [_dist(part, numbers) for part in marginal.parts])
-    return getattr(pm, marginal.family).dist(**params)
+    return getattr(pm, "Normal" if marginal.family == LOG_RATIO else marginal.family).dist(**params)
 
 
 class Density:
@@ -36,6 +35,8 @@ class Density:
 
     def __init__(self, prior: JointPrior, entries: Iterable[int]) -> None:
         self._groups: dict[Hashable, list[tuple[int, Marginal]]] = {}
+        entries = list(entries)
+        self._previous = prior.previous[entries] - entries[0]
         for place, j in enumerate(entries):
             if isinstance(marginal := prior.entries[j], Marginal):
                 self._groups.setdefault(_form(marginal), []).append((place, marginal))
@@ -49,7 +50,7 @@ class Density:
         blocks = [np.array([_numbers(m) for _, m in group]).T for group in self._groups.values()]
         return np.concatenate([block.ravel() for block in blocks])
 
-    def logp(self, values: Tensor, numbers: Any) -> Tensor:
+    def logp(self, values: Tensor, numbers: Tensor) -> Tensor:
         """Return the log-density of a vector of the entries, up to a constant."""
         terms, at = [], 0
         for group in self._groups.values():
@@ -61,5 +62,9 @@ class Density:
                 dist, value = _dist(marginal, (numbers[s] for s in starts)), values[places[0]]
             else:
                 dist, value = _dist(marginal, (numbers[s : s + n] for s in starts)), values[places]
+            if marginal.family == LOG_RATIO:
+                logs = pt.log(value)
+                value = logs - pt.log(values[self._previous[places]])
+                terms.append(-logs.sum())
             terms.append(pm.logp(dist, value).sum())
         return sum(terms[1:], terms[0])

@@ -4,8 +4,7 @@ import logging
 import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import nutpie
@@ -15,18 +14,17 @@ import xarray
 from cachetools import LRUCache
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.bayes.compiled import Compiled
 from bayes_rcinar.bayes.target import Target
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.errors import ignoring
-from bayes_rcinar.families.long_memory.path_fit import PathFit
-from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.native.notice import compiling
+from bayes_rcinar.native.nutpie import Compiled
 from bayes_rcinar.progress import bar, waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.threads import SharedSetting
 
 # The most numbers that a sampler is asked to hold at once.
@@ -37,72 +35,58 @@ _compiling = threading.Lock()
 _double_precision = SharedSetting(lambda: pytensor.config.change_flags(floatX="float64"))
 
 
-@dataclass(frozen=True)
-class Options:
-    """How to sample; see ``model.fit``."""
-
-    draws: int
-    tune: int
-    chains: int
-    cores: int
-    target_accept: float
-    sampler: str
-    seed: int
-    progressbar: bool
-    retries: int
-    activity: str = "Sampling"
-
-
-def sample(setting: Setting, prior: JointPrior, options: Options) -> Fit:
+def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     """Draw from the posterior, with longer and more careful chains if the first fall short."""
     with waiting(
         lambda: f"Preparing {setting.model!r}; a first use compiles it", options.progressbar
     ):
         target = Target(setting, prior)
-        if options.sampler == "nutpie":
+        if options.nuts_sampler == "nutpie":
             _compiled_for(target)
-    fit = _run(setting, prior, target, options)
+    asked = options
+    fit = _run(setting, prior, target, options, asked)
     for _ in range(options.retries):
         if fit.converged:
             break
         ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
         options = replace(
             options,
-            draws=options.draws * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
+            draws=options.kept * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
             target_accept=1 - (1 - options.target_accept) / (4 if fit.divergences else 1),
-            activity="Not yet converged, so sampling again",
         )
-        fit = _run(setting, prior, target, options)
+        fit = _run(setting, prior, target, options, asked)
     return fit
 
 
-def _run(setting: Setting, prior: JointPrior, target: Target, options: Options) -> Fit:
+def _run(
+    setting: Setting, prior: JointPrior, target: Target, options: Sampler, asked: Sampler
+) -> Fit:
+    activity = "Sampling" if options is asked else "Not yet converged, so sampling again"
     # A sampler holds every draw of z, so long paths go a chain at a time and are thinned at once.
-    cells = (options.draws + options.tune) * target.size
+    cells = (options.kept + options.tune) * target.size
     together = options.chains if cells * options.chains < _HELD else 1
-    kept = np.arange(0, options.draws, -(-options.draws * options.chains // _paths_kept(setting)))
+    kept = np.arange(0, options.kept, -(-options.kept * options.chains // _paths_kept(setting)))
     chains: list[Floats] = []
-    stats, paths = [], []
+    stats = []
+    paths: list[dict[str, Floats]] = []
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
-        trace = (_nutpie if options.sampler == "nutpie" else _pymc)(target, part)
+        by_nutpie = options.nuts_sampler == "nutpie"
+        trace = _nutpie(target, part, activity) if by_nutpie else _pymc(target, part)
         z, free = trace["posterior"]["z"].to_numpy(), len(target.centre)
         # Both samplers catch an interrupt and return what they have.
-        if z.shape[:2] != (together, options.draws) or np.isnan(z).any():
+        if z.shape[:2] != (together, options.kept) or np.isnan(z).any():
             raise KeyboardInterrupt
         chains.extend(target.values(z))
         stats.append(
             trace["sample_stats"].to_dataset().assign_coords(chain=first + np.arange(together))
         )
-        if isinstance(process := setting.process, LongMemory):
-            for values, noise in zip(chains[-together:], z[:, kept, free:], strict=True):
-                paths.append(process.paths(values[kept], noise, len(setting.series) - 1))
-    arguments = (setting, prior, np.array(chains), xarray.concat(stats, "chain"))
-    return (
-        PathFit(*arguments, trees.latent(setting, np.array(paths), kept))
-        if paths
-        else Fit(*arguments)
-    )
+        for values, noise in zip(chains[-together:], z[:, kept, free:], strict=True):
+            paths.append(setting.process.latent_paths(values[kept], noise, len(setting.series) - 1))
+    groups = {"sample_stats": xarray.concat(stats, "chain")}
+    if target.latent:
+        groups["latent"] = trees.latent(setting, paths, kept)
+    return setting.family.fit(setting, prior, np.array(chains), groups, asked)
 
 
 def _paths_kept(setting: Setting) -> int:
@@ -117,18 +101,18 @@ def _compiled_for(target: Target) -> Compiled:
         return _compiled[target.key]
 
 
-def _nutpie(target: Target, options: Options) -> Any:
-    done, total = 0, options.chains * (options.tune + options.draws)
+def _nutpie(target: Target, options: Sampler, activity: str) -> xarray.DataTree:
+    done, total = 0, options.chains * (options.tune + options.kept)
 
-    def hear(chains: list[Any]) -> None:
+    def hear(chains: list[nutpie.ChainProgress]) -> None:
         nonlocal done
         done = sum(chain.finished_draws for chain in chains)
 
     # nutpie's own bar would leave a table in the notebook for every run.
-    with waiting(lambda: bar(options.activity, done, total), options.progressbar):
+    with waiting(lambda: bar(activity, done, total), options.progressbar):
         return nutpie.sample(
             _compiled_for(target).with_data(list(target.data.values()), target.size),
-            draws=options.draws,
+            draws=options.kept,
             tune=options.tune,
             chains=options.chains,
             cores=options.cores,
@@ -140,12 +124,12 @@ def _nutpie(target: Target, options: Options) -> Any:
         )
 
 
-def _pymc(target: Target, options: Options) -> Any:
+def _pymc(target: Target, options: Sampler) -> xarray.DataTree:
     # The fit gives the one warning about convergence; PyMC's log would speak of z.
     # On one core PyMC takes an interrupt for the end of a chain, and starts the next.
     with _without_log(), ignoring(category=RuntimeWarning), _double_precision, deferring():
         return pm.sample(
-            options.draws,
+            options.kept,
             tune=options.tune,
             chains=options.chains,
             cores=options.cores,

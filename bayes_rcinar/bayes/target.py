@@ -1,7 +1,5 @@
 """The posterior as a sampler sees it."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -10,12 +8,12 @@ import pytensor.tensor as pt
 from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.start import posterior_mode
+from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.core.transform_kernels import whitened_transform
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.long_memory.process import LongMemory
-from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp
+from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp, Tensor
+from bayes_rcinar.results.setting import Setting
 
 # Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
 _JITTER = 2.0
@@ -30,7 +28,7 @@ class Target:
 
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
         setting, self.scales = setting.under(prior.scales), prior.scales
-        prior = prior.after(setting.process.moves(setting.series)).unordered()
+        prior = prior.after(setting.process.transition_counts(setting.series)).unordered()
         self.space = setting.process.space
         self.transform = transform = prior.transform
         if not transform.free.any():
@@ -47,8 +45,8 @@ class Target:
         self.axes = _JITTER * axes
         padded = np.zeros((len(transform.free), len(self.centre)))
         padded[transform.free] = self.axes
-        self.process: Any = setting.process
-        self.drifts = isinstance(setting.process, LongMemory) and transform.free[0]
+        self.process = setting.process
+        self.drifts = self.latent and transform.free[0]
         # With a latent path the axes are plain, and any first coordinate is that of phi.
         self.along = np.eye(len(self.centre))[0]
         self.data = {
@@ -57,9 +55,7 @@ class Target:
             ),
             "numbers": self.density.numbers,
             "weights": self.likelihood.weights,
-            "rows": self.likelihood.rows,
-            "design": self.likelihood.design,
-        }
+        } | self.likelihood.observations._asdict()
         self.key = (
             setting.process,
             self.likelihood.kernel,
@@ -71,21 +67,23 @@ class Target:
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
         with pm.Model(model=None, check_bounds=False) as model:
-            frame, numbers, *arrays = (_data(name, array) for name, array in self.data.items())
+            frame, numbers, weights, *arrays = (
+                _data(name, array) for name, array in self.data.items()
+            )
             z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
             arguments = (frame, self.transform.plan, self.transform.space.terms)
-            placed = MapOp(whitened_transform)(z[:free], *arguments)[0]
+            placed = MapOp.of(whitened_transform, z[:free], *arguments)[0]
             if self.drifts:
-                shift = self.process.drift(placed, z[free:], pt)
-                placed = MapOp(whitened_transform)(
-                    z[:free] - shift / frame[0, 3] * self.along, *arguments
+                shift = self.process.latent_shift(placed, z[free:], pt)
+                placed = MapOp.of(
+                    whitened_transform, z[:free] - shift / frame[0, 3] * self.along, *arguments
                 )[0]
             values, volume = placed[:-1], placed[-1]
             logp = volume + self.density.logp(values, numbers)
             if self.latent:
                 values, logp = pt.concatenate([values, z[free:]]), logp - (z[free:] ** 2).sum() / 2
-            likelihood = LikelihoodOp(self.likelihood.kernel)
-            total = likelihood.make_node(values, *arrays, *self.likelihood.structure).outputs[0][0]
+            kernel, structure = self.likelihood.kernel, self.likelihood.structure
+            total = LikelihoodOp.of(kernel, values, weights, Observations(*arrays), structure)[0][0]
             pm.Potential("posterior", total + logp)
         return model
 
@@ -95,12 +93,12 @@ class Target:
         coordinates = self.centre + rows[:, :free] @ self.axes.T
         values = self.transform.values_of_each(coordinates)
         if self.drifts:
-            shift = self.process.drift(values.T, rows[:, free:].T, np)
+            shift = self.process.latent_shift(values.T, rows[:, free:].T, np)
             values = self.transform.values_of_each(coordinates - np.outer(shift, self.along))
         return self.scales.own(self.space.in_order(values)).reshape(*z.shape[:-1], -1)
 
 
-def _data(name: str, array: np.ndarray) -> Any:
+def _data(name: str, array: np.ndarray) -> Tensor:
     """Register an array of any shape as data. `pm.Data` would narrow its integers."""
     variable = pytensor.shared(array, name)
     pm.modelcontext(None).register_data_var(variable)

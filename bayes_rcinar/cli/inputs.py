@@ -91,7 +91,7 @@ def models(choice: Choice, *defaults: str) -> list[Any]:
 
 
 def _model(text: str, shared: dict[str, Any]) -> Any:
-    from bayes_rcinar.workflow.named import PUBLIC, named_model  # noqa: PLC0415 (slow to import)
+    from bayes_rcinar.families.register import PUBLIC, named_model  # noqa: PLC0415 (slow to import)
 
     name, bracket, rest = text.strip().partition("(")
     classes: dict[str, Any] = {model.__name__.lower(): model for model in PUBLIC}

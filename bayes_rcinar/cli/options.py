@@ -81,7 +81,9 @@ class Choice:
     method: Annotated[
         list[str] | None, _model("bayes (default), cml, cls, ... Repeat for fit.")
     ] = None
-    innovation: Annotated[str | None, _model("poisson, geometric, negbin, zip or zinb.")] = None
+    innovation: Annotated[
+        str | None, _model("poisson, geometric, negbin, zip, zinb, genpoisson, compoisson or free.")
+    ] = None
     lags: Annotated[str | None, _model("2 for the lags 1 and 2, or a list such as 1,12.")] = None
     states: Annotated[int | None, _model("How many hidden states.")] = None
     season: Annotated[float | None, _model("The period of a seasonal cycle, in steps.")] = None

@@ -13,6 +13,7 @@ from bayes_rcinar.cli.reporting import note, printable, say
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import one_of, probability, whole
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 _RIVALS = ("INAR", "INAR(innovation=negbin)", DEFAULT_MODEL)
 _FAILURES_SHOWN = 20
@@ -118,7 +119,7 @@ def many(source: Source, choice: Choice, sink: Sink, by: str, horizon: int, **op
         say(f"{row.series}: {row.status}. {row.message}")
     if len(troubled) > _FAILURES_SHOWN:
         say(f"And {len(troubled) - _FAILURES_SHOWN:,} more. --output has them all.")
-    note([f"{found._heading()}.", *found.notes])
+    note([f"{repr(found).splitlines()[0]}.", *found.notes])
     table = found.forecasts if horizon else found.estimates
     if table.empty:
         raise DataError("No series could be fitted.")
@@ -141,7 +142,7 @@ def compare(source: Source, choice: Choice, sink: Sink, criterion: str | None, s
         raise DataError("compare ranks named models, not auto.")
     methods = inputs.methods(choice, models)
     criterion = criterion or ("aic" if methods == ["cml"] else "lfo")
-    one_of(criterion, ("lfo", "loo", "aic", "bic"), "criterion")
+    one_of(criterion, CRITERIA, "criterion")
     results = [fitted(model, y, method, choice, seed) for model in models for method in methods]
     table = br.compare(results, criterion)
     outputs.write(sink, table, "model")

@@ -6,18 +6,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.effects import Standardisation
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.space import Space
+from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.marginal import AtMeans, Marginal, dirichlet_entry
+from bayes_rcinar.laws.marginal import LOG_RATIO, AtMeans, Marginal, SmoothPmf, dirichlet_entry
+
+# An entry's law, or its fixed value, or None if it is the mean of other entries.
+type Entry = Marginal | float | None
 
 _MOST_TRIES = 3_000_000
 
 
-def _unscaled(entry: Marginal | float, scale: float) -> Marginal | float:
+def _unscaled(entry: Entry, scale: float) -> Entry:
     """Put the default prior of a standardised covariate's coefficient on the column's own scale."""
     if scale == 1 or not isinstance(entry, Marginal):
         return entry
@@ -35,7 +39,7 @@ class JointPrior:
     def __init__(
         self,
         space: Space,
-        entries: Sequence[Marginal | float],
+        entries: Sequence[Entry],
         scales: Standardisation,
         chosen: Collection[str] = (),
     ) -> None:
@@ -50,18 +54,59 @@ class JointPrior:
                         f"The prior of {space.labels[j]} lies outside its range, "
                         f"{space.box[j, 0]:g} to {space.box[j, 1]:g}."
                     )
+            elif entry is None:
+                continue
             elif fault := space.range_fault(j, entry) or (np.isinf(entry) and "it is infinite"):
                 raise DataError(f"{space.labels[j]} cannot be fixed there: {fault}.")
             else:
                 box[j] = entry
+        for pmf in space.pmfs:
+            if not isinstance(entries[pmf.anchor], Marginal):
+                box[pmf.mean] = space.with_means(box[:, 0].copy())[pmf.mean]
         self.transform = Transform(space, box)
+
+    @cached_property
+    def previous(self) -> Ints:
+        """The entry that each probability's log ratio is taken to. The first's is itself."""
+        previous = np.arange(len(self.space))
+        for pmf in self.space.pmfs:
+            previous[pmf.entries[1:]] -= 1
+        return previous
+
+    @cached_property
+    def _ratios(self) -> tuple[Ints, Floats, Floats]:
+        """The entries whose law is of such a ratio, with its means and standard deviations."""
+        laws = {
+            j: e
+            for j, e in enumerate(self.entries)
+            if isinstance(e, Marginal) and e.family == LOG_RATIO
+        }
+        mu, sigma = (
+            floats([law.params[name] for law in laws.values()]) for name in ("mu", "sigma")
+        )
+        return ints(list(laws)), mu, sigma
+
+    def of_rows(self, values: Floats) -> tuple[float, Floats]:
+        """Return the log prior of the rows that sum to 1, over their logs, and its gradient."""
+        (entries, mu, sigma), alphas = self._ratios, self.concentrations
+        positive = np.maximum(values, 1e-300)
+        logs, by_logs = np.log(positive), alphas.copy()
+        z = (logs[entries] - logs[self.previous[entries]] - mu) / sigma
+        np.add.at(by_logs, entries, -z / sigma)
+        np.add.at(by_logs, self.previous[entries], z / sigma)
+        return float(alphas @ logs - z @ z / 2), by_logs / positive
 
     def named(self) -> dict[str, Any]:
         """Return the priors by name: one for all a parameter's entries, or a list."""
         named: dict[str, Any] = {}
         for name, part in self.space.slices.items():
-            if self.space.owners[part.start].stochastic:
-                named[name] = self._shown_rows()
+            parameter = self.space.owners[part.start]
+            if parameter.mean_of:
+                continue
+            if parameter.stochastic or parameter.anchor is not None:
+                rows = np.arange(len(self.space))[part].reshape(-1, parameter.shape[-1])
+                shown_rows = [self._shown_row(row) for row in rows]
+                named[name] = shown_rows if len(rows) > 1 else shown_rows[0]
                 continue
             entries = list(map(_unscaled, self.entries[part], self.scales.of_entries[part]))
             shown = [e.shown() if isinstance(e, Marginal) else e for e in entries]
@@ -73,6 +118,9 @@ class JointPrior:
     def log_densities(self, draws: Floats) -> Floats:
         """Return each entry's term of the log prior, up to a constant. A fixed one has 0."""
         terms, values = np.zeros(draws.shape), self.scales.standard(draws)
+        if len(ratios := self._ratios[0]):
+            values, logs = values.copy(), np.log(np.maximum(values, 1e-300))
+            values[..., ratios] = logs[..., ratios] - logs[..., self.previous[ratios]]
         for j, entry in enumerate(self.entries):
             if isinstance(entry, Marginal):
                 terms[..., j] = entry.logpdf(values[..., j])
@@ -82,20 +130,25 @@ class JointPrior:
     def concentrations(self) -> Floats:
         """The Dirichlet parameter of each entry that has one, and otherwise 0."""
         alphas = np.zeros(len(self.space))
-        for j in np.ravel(self.space.simplices).astype(int):
-            if isinstance(entry := self.entries[j], Marginal):
+        for j in (j for row in self._rows for j in row):
+            if isinstance(entry := self.entries[j], Marginal) and entry.family == "Beta":
                 alphas[j] = entry.params["alpha"]
         return alphas
 
-    def _shown_rows(self) -> list[Any]:
+    @property
+    def _rows(self) -> list[Ints]:
+        """The entries of each row that sums to 1."""
+        return [*self.space.simplices, *(pmf.entries for pmf in self.space.pmfs)]
+
+    def _shown_row(self, row: Ints) -> object:
         import preliz  # noqa: PLC0415 (slow to import)
 
-        return [
-            preliz.Dirichlet(self.concentrations[row])
-            if self.transform.varies[row[0]]
-            else self.transform.box[row, 0].tolist()
-            for row in self.space.simplices
-        ]
+        entries, mu, sigma = self._ratios
+        if (own := np.isin(entries, row)).any():
+            return SmoothPmf(tuple(mu[own][1:].tolist()), float(sigma[own][0]))
+        if self.transform.varies[row[0]]:
+            return preliz.Dirichlet(self.concentrations[row])
+        return self.transform.box[row, 0].tolist()
 
     def after(self, moves: Floats | None) -> "JointPrior":
         """Return the law given the moves of a known environment, which the likelihood omits."""
@@ -117,16 +170,21 @@ class JointPrior:
         alike = all(tuple(self.entries[j] for j in row) == self.entries for row in moved)
         return JointPrior(self.space.unordered, self.entries, self.scales) if alike else self
 
-    def _propose(self, entries: list[Marginal | float], n: int, rng: np.random.Generator) -> Floats:
-        values = np.empty((n, len(entries)))
+    def _propose(self, entries: list[Entry], n: int, rng: np.random.Generator) -> Floats:
+        values, (ratios, mu, sigma) = np.zeros((n, len(entries))), self._ratios
         for j, entry in enumerate(entries):
             if not isinstance(entry, Marginal):
-                values[:, j] = entry
-            elif not self.concentrations[j]:
+                values[:, j] = entry or 0.0
+            elif not self.concentrations[j] and j not in ratios:
                 values[:, j] = entry.preliz.rvs(n, random_state=rng)
-        for row in self.space.simplices:
-            if isinstance(entries[row[0]], Marginal):
+        for row in (row for row in self._rows if isinstance(entries[row[0]], Marginal)):
+            if (own := np.isin(ratios, row)).any():
+                steps = rng.normal(mu[own], sigma[own], (n, len(row)))
+                values[:, row] = softmax(np.cumsum(steps, axis=1), axis=1)
+            else:
                 values[:, row] = rng.dirichlet(self.concentrations[row], n)
+        if self.space.pmfs:
+            return self.space.in_order(self.space.with_means(values))
         # Sorting like draws gives their law given the order, without the rejections.
         if self.space.ordered_by:
             part = self.space.slices[self.space.ordered_by]
@@ -148,7 +206,8 @@ class JointPrior:
                 )
             values = self._propose(entries, batch, rng)
             inside = (
-                (values >= self.transform.box[:, 0]) & (values <= self.transform.box[:, 1])
+                (values >= self.transform.box[:, 0] - 1e-12)
+                & (values <= self.transform.box[:, 1] + 1e-12)
             ).all(1)
             inside &= (self.space.slacks(values) > -1e-12).all(axis=1)
             kept = np.concatenate([kept, values[inside]])

@@ -6,10 +6,10 @@ matrix with a row for each draw. A `Space` converts between the two.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,68 +17,9 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
-
-type Params = Mapping[str, Any]
+from bayes_rcinar.laws.parameters import Parameter, Params
 
 _ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A named number or array of numbers.
-
-    Attributes
-    ----------
-    axes
-        Each dimension's name and labels; none for a single number.
-    lower, upper
-        The range, for all entries or for each.
-    excluded
-        Ends of the range that are not themselves allowed.
-    level
-        Whether this is an innovation's mean. It is then sampled as the series' mean, which
-        the data pin down whatever the coefficients are.
-    stochastic
-        Whether this is a matrix whose rows sum to 1. Its diagonal is what the rest leave.
-    """
-
-    name: str
-    axes: tuple[tuple[str, tuple[Any, ...]], ...] = ()
-    lower: float = 0.0
-    upper: float | tuple[float, ...] = 1.0
-    excluded: tuple[float, ...] = ()
-    level: bool = False
-    stochastic: bool = False
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(len(labels) for _, labels in self.axes)
-
-    @property
-    def named(self) -> bool:
-        """Whether its entries bear the names of covariates."""
-        return bool(self.axes) and self.dims[0].endswith("covariate")
-
-    def listed(self, given: Any, what: str) -> Any:
-        """Put what a user gave by covariate in the entries' order. Anything else stays as it is."""
-        if not (self.named and hasattr(given, "keys")):
-            return given
-        names = list(self.axes[0][1])
-        if set(given.keys()) != set(names):
-            raise DataError(f"{what} needs the keys {names}, not {list(given.keys())}.")
-        return [given[name] for name in names]
-
-    @property
-    def dims(self) -> tuple[str, ...]:
-        return tuple(dim for dim, _ in self.axes)
-
-    @property
-    def labels(self) -> list[str]:
-        """Each entry's label, as ArviZ writes it: ``lam``, ``phi[12]``."""
-        if not self.axes:
-            return [self.name]
-        entries = itertools.product(*(labels for _, labels in self.axes))
-        return [f"{self.name}[{', '.join(map(str, entry))}]" for entry in entries]
 
 
 @dataclass(frozen=True)
@@ -94,6 +35,14 @@ class Constraint:
     terms: tuple[tuple[Any, ...], ...]
     strict: bool = False
     ordering: str | None = None
+
+
+class Pmf(NamedTuple):
+    """The entries of a distribution over the counts, that of its anchor, and that of its mean."""
+
+    entries: np.ndarray
+    anchor: int
+    mean: int
 
 
 @dataclass(frozen=True)
@@ -142,7 +91,7 @@ class Space:
         return sorted(self.parameters, key=lambda p: p.name not in self.first)
 
     @cached_property
-    def coords(self) -> dict[str, list[Any]]:
+    def coords(self) -> dict[str, list[Hashable]]:
         return {dim: list(labels) for p in self.parameters for dim, labels in p.axes}
 
     @cached_property
@@ -161,13 +110,41 @@ class Space:
         return [row for p in matrices for row in entries[self.slices[p.name]].reshape(p.shape)]
 
     @cached_property
-    def derived(self) -> np.ndarray:
+    def remainders(self) -> np.ndarray:
         """Which entries are what the rest of their row leaves."""
         return np.isin(np.arange(len(self)), [row[i] for i, row in enumerate(self.simplices)])
 
     @cached_property
+    def pmfs(self) -> list[Pmf]:
+        """Each distribution over the counts."""
+        entries, found = np.arange(len(self)), []
+        for mean in (p for p in self.parameters if p.mean_of):
+            p = next(p for p in self.parameters if p.name == mean.mean_of)
+            rows = entries[self.slices[p.name]].reshape(-1, p.shape[-1])
+            pairs = zip(rows, entries[self.slices[mean.name]], strict=True)
+            found += [Pmf(row, row[p.anchor or 0], j) for row, j in pairs]
+        return found
+
+    @cached_property
+    def derived(self) -> np.ndarray:
+        """Which entries follow from the others."""
+        others = [j for pmf in self.pmfs for j in (pmf.anchor, pmf.mean)]
+        return self.remainders | np.isin(np.arange(len(self)), others)
+
+    def with_means(self, values: Floats) -> Floats:
+        """Write each distribution's mean into its entry, along the last axis."""
+        for pmf in self.pmfs:
+            values[..., pmf.mean] = values[..., pmf.entries] @ np.arange(len(pmf.entries))
+        return values
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that a user must give."""
+        return tuple(p.name for p in self.parameters if not p.mean_of)
+
+    @cached_property
     def terms(self) -> np.ndarray:
-        """The constraints as `kernels.transform` reads them."""
+        """The constraints as `transform_kernels` reads them."""
         place = {label: j for j, label in enumerate(self.labels)}
         rows = [
             (c, *[*(place[label] for label in labels), -1, -1][:2], coefficient)
@@ -238,12 +215,14 @@ class Space:
     def pack(self, params: Params) -> Floats:
         """Flatten a user's named values, checking names and shapes."""
         if not hasattr(params, "keys"):
-            raise DataError(f"params must be a dict with the keys {', '.join(self.slices)}.")
+            raise DataError(f"params must be a dict with the keys {', '.join(self.names)}.")
         for name in params.keys():  # noqa: SIM118 (a Series iterates over its values)
             one_of(name, self.slices, "parameter")
-        if missing := [name for name in self.slices if name not in params]:
+        if missing := [name for name in self.names if name not in params]:
             raise DataError(f"params lacks {', '.join(missing)}.")
-        return np.concatenate([_entries(p, params[p.name]) for p in self.parameters])
+        given = [params.get(p.name, np.full(p.shape, np.nan)) for p in self.parameters]
+        values = np.concatenate(list(map(_entries, self.parameters, given)))
+        return np.where(np.isnan(values), self.with_means(values.copy()), values)
 
     def fault(self, values: Floats, *, edge: bool = False) -> str | None:
         """Say why the values are not admissible, if so. The edge may include unit roots."""
@@ -254,6 +233,12 @@ class Space:
             if abs(values[row].sum() - 1) > 1e-8:
                 name = self.owners[row[0]].name
                 return f"Row {i} of {name} must sum to 1, but sums to {values[row].sum():.10g}"
+        for pmf in self.pmfs:
+            name, mean = self.owners[pmf.anchor].name, self.with_means(values.copy())[pmf.mean]
+            if abs((total := values[pmf.entries].sum()) - 1) > 1e-8:
+                return f"{name} must sum to 1, but sums to {total:.10g}"
+            if abs(values[pmf.mean] - mean) > 1e-6:
+                return f"{self.labels[pmf.mean]} is the mean of {name}, {mean:g}, so leave it out"
         for constraint, slack in zip(self.constraints, self.slacks(values), strict=True):
             if constraint.ordering:
                 continue
@@ -279,7 +264,7 @@ class Space:
         return values
 
 
-def _entries(parameter: Parameter, value: Any) -> Floats:
+def _entries(parameter: Parameter, value: object) -> Floats:
     value = parameter.listed(value, parameter.name)
     array = np.asarray(value, dtype=object)
     if any(isinstance(v, str | None) or not hasattr(v, "__float__") for v in array.flat):

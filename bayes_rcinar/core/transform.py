@@ -41,15 +41,20 @@ class Transform:
     def partial_plan(self, names: Collection[str], given: Collection[str]) -> Ints:
         """Plan to place some parameters when some others are given."""
         space, rows, remainders = self.space, [], []
+        anchors = {j: pmf.anchor for pmf in space.pmfs for j in (*pmf.entries, pmf.mean)}
         for parameter in space.placing:
             for j in range(len(space))[space.slices[parameter.name]]:
                 mode = kernels.FREE if parameter.name in names else kernels.LATER
                 if parameter.name in given or not self.varies[j]:
                     mode = kernels.GIVEN
                 unit = kernels.WIDTH if self.bounded[j] else kernels.ONE
-                if mode == kernels.FREE and space.derived[j]:
+                if mode == kernels.FREE and j in anchors:
+                    rows.append(
+                        (j, kernels.MEAN if parameter.mean_of else kernels.SHARE, anchors[j])
+                    )
+                elif mode == kernels.FREE and space.remainders[j]:
                     # The rows' constraints come last, and their remainders after all else.
-                    row = len(space.constraints) - space.derived[j:].sum()
+                    row = len(space.constraints) - space.remainders[j:].sum()
                     remainders.append((j, kernels.SLACK, row))
                 else:
                     rows.append((j, mode, 0 if parameter.level else unit))
@@ -81,7 +86,7 @@ class Transform:
 
     def coordinates(self, values: Floats, limit: float = 7.0) -> Floats:
         """Invert `values`. What lies on or past a bound is moved inside, to the limit."""
-        values = np.where(self.free, values, self.box[:, 0])
+        values = np.where(self.varies, values, self.box[:, 0])
         (x,) = kernels.untransform(values, np.array([limit]), self.plan, self.space.terms, self.box)
         return x[self.free]
 

@@ -18,7 +18,8 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 # Modes: placed from its coordinate; taken as it is; left open; set to its unit's slack.
-FREE, GIVEN, LATER, SLACK = range(4)
+# In a distribution over the counts, whose anchor is the unit: a probability; the mean.
+FREE, GIVEN, LATER, SLACK, SHARE, MEAN = range(6)
 WIDTH, ONE = -1, -2
 
 # Rows of the workspace. Each holds a number, then its derivatives.
@@ -77,6 +78,37 @@ def _place_open(
     jacobian[-1, j] += 1.0
 
 
+@helper
+def _place_shares(
+    anchor: int, x: Floats, plan: Ints, limit: float, out: Floats, jacobian: Floats
+) -> None:
+    """Place a distribution from the log ratios of its probabilities to the anchor's."""
+    first, last, mean, top, total = len(x), 0, -1, 0.0, 0.0
+    for k in range(len(plan)):
+        if plan[k, 1] == SHARE and plan[k, 2] == anchor:
+            first, last = min(first, plan[k, 0]), max(last, plan[k, 0])
+        mean = plan[k, 0] if plan[k, 1] == MEAN and plan[k, 2] == anchor else mean
+    reference = max(x[anchor], 1e-300)
+    for j in range(first, last + 1):
+        if limit > 0.0:
+            x[j] = min(max(math.log(x[j] / reference), -3.0 * limit), 3.0 * limit)
+        out[j] = 0.0 if j == anchor else x[j]
+        top = max(top, out[j])
+    for j in range(first, last + 1):
+        total += math.exp(out[j] - top)
+    average = 0.0
+    for j in range(first, last + 1):
+        log = out[j] - top - math.log(total)
+        out[j], out[-1] = math.exp(log), out[-1] + log
+        average += (j - first) * out[j]
+    for m in range(first, last + 1):
+        for j in range(first, last + 1):
+            jacobian[j, m] = out[j] * ((j == m) - out[m])
+        jacobian[-1, m] += 1.0 - (last - first + 1) * out[m]
+        if mean >= 0:
+            out[mean], jacobian[mean, m] = average, out[m] * (m - first - average)
+
+
 @allocating
 def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tuple[Floats, Floats]:
     """Run `transform`. With a positive limit, first overwrite each value in x by its coordinate."""
@@ -95,6 +127,8 @@ def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tup
             out[j] = max(work[_REST, 0], 0.0)
             for m in range(n):
                 jacobian[j, m] = work[_REST, 1 + m]
+        if mode == SHARE and j == unit:
+            _place_shares(j, x, plan, limit, out, jacobian)
         if mode != FREE:
             continue
         if box[j, 0] == -math.inf:
@@ -136,7 +170,7 @@ def transform(x: Floats, plan: Ints, terms: Ints, box: Floats) -> tuple[Floats, 
 def untransform(
     values: Floats, limit: Floats, plan: Ints, terms: Ints, box: Floats
 ) -> tuple[Floats]:
-    """Invert `transform`. A value on or beyond a bound gets the coordinate plus or minus limit[0]."""
+    """Invert `transform`. A value on or past a bound gets the coordinate plus or minus limit[0]."""
     x = values.copy()
     _place(x, plan, terms, box, limit[0])
     return (x,)
@@ -158,6 +192,6 @@ def whitened_transform(z: Floats, frame: Floats, plan: Ints, terms: Ints) -> tup
     by_z = np.zeros((n + 1, len(z)))
     for i in range(n + 1):
         for j in range(n):
-            for k in range(len(z)):
+            for k in range(len(z) if by_x[i, j] != 0.0 else 0):
                 by_z[i, k] += by_x[i, j] * frame[j, 3 + k]
     return out, by_z

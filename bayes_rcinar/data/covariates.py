@@ -20,9 +20,9 @@ type Columns = pd.DataFrame | pd.Series | NDArray[Any] | list[Any] | dict[str, A
 
 @dataclass(frozen=True)
 class Regressors:
-    """What acts on lam and on phi: the columns of a design, as `kernels.covariates` has it.
+    """What acts on lam and on phi: the columns of a design, as `laws.covariates` has it.
 
-    A positive level is the rate of a moving average of the counts, which gives one more column.
+    A process may have columns of its own, which it fills in from the counts.
     """
 
     season: float | None = None
@@ -30,10 +30,10 @@ class Regressors:
     exposure: bool = False
     exog: tuple[str, ...] = ()
     exog_phi: tuple[str, ...] = ()
-    level: float = 0.0
+    own: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.season or self.level or self.from_user)
+        return bool(self.season or self.own or self.from_user)
 
     @property
     def from_user(self) -> bool:
@@ -53,16 +53,11 @@ class Regressors:
 
     @property
     def on_lam(self) -> tuple[str, ...]:
-        return self.waves + ("level",) * bool(self.level) + self.exog
+        return self.waves + self.own + self.exog
 
     @property
-    def level_column(self) -> int:
-        return 1 + len(self.waves)
-
-    def levels(self, counts: NDArray[np.int64]) -> NDArray[np.float64]:
-        """Return the moving average up to each count. It stands still in a gap."""
-        known = pd.Series(counts).where(counts >= 0)
-        return known.ewm(alpha=self.level, adjust=False, ignore_na=True).mean().to_numpy()
+    def own_columns(self) -> slice:
+        return slice(1 + len(self.waves), 1 + len(self.waves) + len(self.own))
 
     def seasons(self, steps: NDArray[Any]) -> NDArray[np.float64]:
         """Return the seasonal columns for some steps, counted from the series' first."""
@@ -112,7 +107,7 @@ class Regressors:
             [
                 np.log(exposure),
                 self.seasons(start + np.arange(len(index)) + leads),
-                np.zeros((len(index), int(self.level > 0))),
+                np.zeros((len(index), len(self.own))),
                 *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
             ]
         )

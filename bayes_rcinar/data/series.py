@@ -18,6 +18,7 @@ from bayes_rcinar.data.limits import MAX_COUNT, check_length
 from bayes_rcinar.errors import DataError
 
 type Counts = Sequence[Any] | NDArray[Any] | pd.Series
+type Environment = str | Sequence[int] | NDArray[np.integer] | pd.Series | None
 
 MISSING = -1
 
@@ -29,7 +30,7 @@ class CountSeries:
     Attributes
     ----------
     design
-        A row for each time, as `kernels.covariates` has it.
+        A row for each time, as `laws.covariates` has it.
     states
         The state of each count, if the environment is known; -1 where it is not.
     rule

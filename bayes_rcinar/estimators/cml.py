@@ -1,15 +1,14 @@
 """Conditional maximum likelihood."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.optimum import EDGE, Optimum, curvature, maximise, maximise_from, transformed
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.delta import delta_method
 from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.setting import Setting
 
 # The search has converged if a Newton step would gain less log-likelihood than this.
 _GAIN = 1e-3
@@ -25,25 +24,15 @@ def refuse_constant(setting: Setting) -> None:
         )
 
 
-def anderson_goodman(moves: Floats) -> tuple[Floats, Floats]:
-    """Return the shares of each state's moves, by rows, with their multinomial covariance."""
-    totals = moves.sum(axis=1)
-    shares = moves / totals[:, None]
-    blocks = [(np.diag(p) - np.outer(p, p)) / n for p, n in zip(shares, totals, strict=True)]
-    return shares.ravel(), block_diag(*blocks)
-
-
 def cml(setting: Setting) -> Estimate:
     """Maximise the likelihood from several starts; invert its curvature for the errors."""
     refuse_constant(setting)
     scales = setting.standardisation()
     process, series = setting.process, setting.under(scales).series
-    moves, box = process.moves(series), None
-    if moves is not None:
-        # The likelihood leaves a known environment's chain out, so it has its own estimate.
-        chain, box = process.space.slices["transition"], process.space.box.copy()
-        transition, chain_cov = anderson_goodman(moves)
-        box[chain] = transition[:, None]
+    separate, box = process.separate(series), None
+    if separate is not None:
+        box = process.space.box.copy()
+        box[separate.entries] = separate.values[:, None]
     transform = Transform(process.space.unordered, box)
     objective = transformed(process.likelihood(series), transform)
     optimum = maximise_from(objective, transform, process.starts(series))
@@ -73,8 +62,8 @@ def cml(setting: Setting) -> Estimate:
         values, cov = scales.own(values), delta_method(scales.own, values, cov)
     lost = np.flatnonzero(transform.free)[~kept]
     cov[lost, :] = cov[:, lost] = np.nan
-    if moves is not None:
-        cov[chain, chain] = chain_cov
+    if separate is not None:
+        cov[separate.entries, separate.entries] = separate.cov
 
     notes = []
     if edge.any():
@@ -88,7 +77,9 @@ def cml(setting: Setting) -> Estimate:
     if not converged:
         notes.insert(0, "The optimiser did not converge. Try a simpler model, or model.fit.")
     raw = Raw(process.space, values, cov)
-    return Estimate(setting, values, "cml", raw, converged=converged, notes=notes)
+    return setting.family.estimates[0](
+        setting, values, "cml", raw, converged=converged, notes=notes
+    )
 
 
 def _identified(information: Floats, candidates: np.ndarray) -> np.ndarray:
@@ -105,7 +96,7 @@ def _identified(information: Floats, candidates: np.ndarray) -> np.ndarray:
 
 
 def _gain(optimum: Optimum, information: Floats, inside: np.ndarray) -> float:
-    """Estimate how much higher the likelihood could still maximise."""
+    """Estimate how much higher the likelihood could still climb."""
     value, gradient = optimum.at(optimum.point)
     if not np.isfinite(value):
         return np.inf

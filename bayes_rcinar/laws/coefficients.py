@@ -1,7 +1,8 @@
 """The laws of a coefficient that is fixed, or drawn afresh at each step."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from bayes_rcinar.arrays import Numbers
 from bayes_rcinar.laws import layout
 
 
@@ -27,12 +28,12 @@ class Coefficient:
     random: ClassVar[bool] = False
 
     @staticmethod
-    def moment(k: int, phi: Any, extra: Any) -> Any:
+    def moment(k: int, phi: Numbers, extra: Numbers) -> Numbers:
         """Return the mean of the coefficient's k-th power."""
         return phi**k
 
     @staticmethod
-    def match(mean: Any, variance: Any) -> tuple[Any, Any]:
+    def match(mean: Numbers, variance: Numbers) -> tuple[Numbers, Numbers]:
         """Return phi and the extra parameter that give two moments, admissible or not."""
         return mean, None
 
@@ -52,14 +53,14 @@ class Beta(Coefficient):
     random = True
 
     @staticmethod
-    def moment(k: int, phi: Any, extra: Any) -> Any:
+    def moment(k: int, phi: Numbers, extra: Numbers) -> Numbers:
         moment = phi
         for j in range(1, k):
             moment = moment * (phi + j / extra) / (1 + j / extra)
         return moment
 
     @staticmethod
-    def match(mean: Any, variance: Any) -> tuple[Any, Any]:
+    def match(mean: Numbers, variance: Numbers) -> tuple[Numbers, Numbers]:
         return mean, mean * (1 - mean) / variance - 1
 
 
@@ -71,7 +72,7 @@ class Uniform(Coefficient):
     random = True
 
     @staticmethod
-    def moment(k: int, phi: Any, extra: Any) -> Any:
+    def moment(k: int, phi: Numbers, extra: Numbers) -> Numbers:
         return (2 * phi) ** k / (k + 1)
 
 
@@ -83,11 +84,11 @@ class Bernoulli(Coefficient):
     random = True
 
     @staticmethod
-    def moment(k: int, phi: Any, extra: Any) -> Any:
+    def moment(k: int, phi: Numbers, extra: Numbers) -> Numbers:
         return extra * phi**k
 
     @staticmethod
-    def match(mean: Any, variance: Any) -> tuple[Any, Any]:
+    def match(mean: Numbers, variance: Numbers) -> tuple[Numbers, Numbers]:
         square = variance + mean**2
         return square / mean, mean**2 / square
 

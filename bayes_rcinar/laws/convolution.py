@@ -12,7 +12,7 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.parts import (
     UNIFORM,
-    Law,
+    Part,
     fill_uniform_ratios,
     last_term,
     log_pmf,
@@ -24,35 +24,36 @@ from bayes_rcinar.laws.parts import (
     uniform_log_pmf,
     uniform_score,
 )
-from bayes_rcinar.native.jit import allocating, helper, vector_helper
+from bayes_rcinar.laws.vectors import add_scaled, dot
+from bayes_rcinar.native.jit import allocating, helper
 
 # Terms below this share of the largest are dropped.
 NEGLIGIBLE = 1e-14
 
 # Layers of the float workspace, and rows of the integer one.
-_RATIO, _MASS, _FORWARD, _BACKWARD = range(4)
-_PEAK, _LOW, _HIGH, _FROM, _TO = range(5)
+RATIO, MASS, FORWARD, BACKWARD = range(4)
+PEAK, LOW, HIGH, _FROM, _TO = range(5)
 
 
 @helper
-def pair_peak(y: float, first: Law, second: Law, last: float) -> float:
+def pair_peak(y: float, first: Part, second: Part, last: float) -> float:
     """Return the first law's share of y, at most last, where the stand-ins' product peaks."""
     low, high = 0.0, last
     while low < high:
         k = np.floor(0.5 * (low + high))
-        up, down = ratio(first, k, first[3])
-        other_up, other_down = ratio(second, y - k - 1.0, second[3])
+        up, down = ratio(first, k, first.d)
+        other_up, other_down = ratio(second, y - k - 1.0, second.d)
         rising = up * other_down > down * other_up
         low, high = k + 1.0 if rising else low, high if rising else k
     return low
 
 
 @helper
-def sum_of_two(y: float, first: Law, second: Law) -> tuple[float, float, float, float, float]:
+def sum_of_two(y: float, first: Part, second: Part) -> tuple[float, float, float, float, float]:
     """Convolve a bounded or open law with an open one.
 
     Returns the log-probability of y and its derivatives with respect to p and d of the
-    first law, then of the second.
+    first part, then of the second.
     """
     least, most = support(first)
     if y < least or y > most + support(second)[1]:
@@ -61,7 +62,7 @@ def sum_of_two(y: float, first: Law, second: Law) -> tuple[float, float, float, 
     peak = pair_peak(y, first, second, last)
     cutoff = NEGLIGIBLE / (rebound(first, y) * rebound(second, y))
     # Without dispersion every score is linear in k, and the mean shift from the peak will do.
-    curved_first, curved_second = first[3] > 0.0, second[3] > 0.0
+    curved_first, curved_second = first.d > 0.0, second.d > 0.0
 
     total, shift, sum_p, sum_d, sum_other = 1.0, 0.0, 0.0, 0.0, 0.0
     for direction in (1.0, -1.0):
@@ -105,43 +106,28 @@ def workspace(parts: int, largest: int) -> tuple[Floats, Ints]:
     return np.empty((4, parts, largest + 1)), np.empty((5, parts), np.int64)
 
 
-@vector_helper
-def add_scaled(target: Floats, at: int, source: Floats, start: int, n: int, scale: float) -> None:
-    """Add n scaled entries of the source, from start, to the target at an offset."""
-    # Unsigned indices spare the wrap-around check, which would block SIMD.
-    for i in range(n):
-        target[np.uint64(at + i)] += scale * source[np.uint64(start + i)]
-
-
-@vector_helper
-def dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> float:
-    """Return the inner product of n entries of each array, from an offset in each."""
-    total = 0.0
-    for i in range(n):
-        total += left[np.uint64(left_at + i)] * right[np.uint64(right_at + i)]
-    return total
+@helper
+def part_of(laws: Floats, f: int) -> Part:
+    """Read a part from its row of a matrix."""
+    return Part(laws[f, 0], laws[f, 1], laws[f, 2], laws[f, 3])
 
 
 @helper
-def _law(laws: Floats, f: int) -> Law:
-    return laws[f, 0], laws[f, 1], laws[f, 2], laws[f, 3]
-
-
-@helper
-def _rise(law: Law, k: int, floor: float, tabulated: float) -> float:
-    if law[0] == UNIFORM:
+def rise(part: Part, k: int, floor: float, tabulated: float) -> float:
+    """Return P(k + 1) / P(k). A uniform part has it tabulated."""
+    if part.family == UNIFORM:
         return tabulated
-    up, down = ratio(law, float(k), floor)
+    up, down = ratio(part, float(k), floor)
     return up / down if up > 0.0 else 0.0
 
 
 @helper
 def _joint_peak(y: int, laws: Floats, parts: int, work: Floats, marks: Ints) -> float:
     """Share y among the parts in the likeliest way, and return the last ratio taken."""
-    offers = work[_MASS, :, 0]
+    offers = work[MASS, :, 0]
     for f in range(parts):
-        marks[_PEAK, f] = 0
-        offers[f] = _rise(_law(laws, f), marks[_PEAK, f], laws[f, 3], work[_RATIO, f, 0])
+        marks[PEAK, f] = 0
+        offers[f] = rise(part_of(laws, f), marks[PEAK, f], laws[f, 3], work[RATIO, f, 0])
     taken = 1.0
     for _ in range(y):
         best = 0
@@ -149,15 +135,15 @@ def _joint_peak(y: int, laws: Floats, parts: int, work: Floats, marks: Ints) -> 
             if offers[f] > offers[best]:
                 best = f
         taken = offers[best]
-        marks[_PEAK, best] += 1
-        k = marks[_PEAK, best]
-        offers[best] = _rise(_law(laws, best), k, laws[best, 3], work[_RATIO, best, k])
+        marks[PEAK, best] += 1
+        k = marks[PEAK, best]
+        offers[best] = rise(part_of(laws, best), k, laws[best, 3], work[RATIO, best, k])
     return taken
 
 
 @helper
 def fill_window(
-    law: Law, ratios: Floats, mass: Floats, peak: int, last: int, tilt: float, cutoff: float
+    part: Part, ratios: Floats, mass: Floats, peak: int, last: int, tilt: float, cutoff: float
 ) -> tuple[int, int, float]:
     """Write P(k) / tilt**k around a peak, scaled to sum to 1.
 
@@ -166,12 +152,12 @@ def fill_window(
     mass[peak] = total = 1.0
     low = high = peak
     while high < last and mass[high] > cutoff:
-        mass[high + 1] = mass[high] * (_rise(law, high, 0.0, ratios[high]) / tilt)
+        mass[high + 1] = mass[high] * (rise(part, high, 0.0, ratios[high]) / tilt)
         high += 1
         total += mass[high]
     while low > 0 and mass[low] > cutoff:
         low -= 1
-        mass[low] = mass[low + 1] * (tilt / _rise(law, low, 0.0, ratios[low]))
+        mass[low] = mass[low + 1] * (tilt / rise(part, low, 0.0, ratios[low]))
         total += mass[low]
     for k in range(low, high + 1):
         mass[k] /= total
@@ -179,37 +165,37 @@ def fill_window(
 
 
 @helper
-def _forward(y: int, parts: int, work: Floats, marks: Ints) -> None:
+def forward(y: int, parts: int, work: Floats, marks: Ints) -> None:
     """Convolve the windows in turn, keeping only partial sums that can still reach y."""
     low_after = high_after = 0
     for f in range(parts - 1, -1, -1):
         marks[_FROM, f], marks[_TO, f] = y - high_after, y - low_after
-        low_after += marks[_LOW, f]
-        high_after += marks[_HIGH, f]
+        low_after += marks[LOW, f]
+        high_after += marks[HIGH, f]
     start = stop = 0
     for f in range(parts):
-        here, before, mass = work[_FORWARD, f], work[_FORWARD, f - 1], work[_MASS, f]
-        low = marks[_FROM, f] = max(marks[_FROM, f], start + marks[_LOW, f])
-        high = marks[_TO, f] = min(marks[_TO, f], stop + marks[_HIGH, f])
+        here, before, mass = work[FORWARD, f], work[FORWARD, f - 1], work[MASS, f]
+        low = marks[_FROM, f] = max(marks[_FROM, f], start + marks[LOW, f])
+        high = marks[_TO, f] = min(marks[_TO, f], stop + marks[HIGH, f])
         for s in range(low, high + 1):
             here[s] = mass[s] if f == 0 else 0.0
-            work[_BACKWARD, f, s] = 0.0
+            work[BACKWARD, f, s] = 0.0
         if f > 0:
-            for k in range(max(marks[_LOW, f], low - stop), min(marks[_HIGH, f], high - start) + 1):
+            for k in range(max(marks[LOW, f], low - stop), min(marks[HIGH, f], high - start) + 1):
                 s = max(start, low - k)
                 add_scaled(here, s + k, before, s, min(stop, high - k) - s + 1, mass[k])
         start, stop = low, high
 
 
 @helper
-def _backward(y: int, parts: int, work: Floats, marks: Ints) -> None:
+def backward(y: int, parts: int, work: Floats, marks: Ints) -> None:
     """Turn each part's window into its law given that the parts sum to y."""
-    work[_BACKWARD, parts - 1, y] = 1.0 / work[_FORWARD, parts - 1, y]
+    work[BACKWARD, parts - 1, y] = 1.0 / work[FORWARD, parts - 1, y]
     for f in range(parts - 1, -1, -1):
-        here, before, mass = work[_BACKWARD, f], work[_BACKWARD, f - 1], work[_MASS, f]
-        reached = work[_FORWARD, f - 1]
+        here, before, mass = work[BACKWARD, f], work[BACKWARD, f - 1], work[MASS, f]
+        reached = work[FORWARD, f - 1]
         low, high = marks[_FROM, f], marks[_TO, f]
-        for k in range(marks[_LOW, f], marks[_HIGH, f] + 1):
+        for k in range(marks[LOW, f], marks[HIGH, f] + 1):
             if f == 0:
                 mass[k] *= here[k] if low <= k <= high else 0.0
                 continue
@@ -220,23 +206,55 @@ def _backward(y: int, parts: int, work: Floats, marks: Ints) -> None:
 
 
 @helper
-def _mean_score(law: Law, f: int, work: Floats, marks: Ints) -> tuple[float, float]:
-    peak = marks[_PEAK, f]
-    if law[0] == UNIFORM:
+def mean_score(part: Part, f: int, work: Floats, marks: Ints) -> tuple[float, float]:
+    """Average a part's scores over the law that `backward` left in its window."""
+    peak = marks[PEAK, f]
+    if part.family == UNIFORM:
         mean_p = 0.0
-        for k in range(marks[_LOW, f], marks[_HIGH, f] + 1):
-            mean_p += work[_MASS, f, k] * uniform_score(law, work[_RATIO, f, k], float(k))
+        for k in range(marks[LOW, f], marks[HIGH, f] + 1):
+            mean_p += work[MASS, f, k] * uniform_score(part, work[RATIO, f, k], float(k))
         return mean_p, 0.0
-    mean_p, mean_d = score(law, float(peak))
-    for direction, end in ((1, marks[_HIGH, f]), (-1, marks[_LOW, f])):
+    mean_p, mean_d = score(part, float(peak))
+    for direction, end in ((1, marks[HIGH, f]), (-1, marks[LOW, f])):
         by_p = by_d = 0.0
         for k in range(peak + direction, end + direction, direction):
-            step_p, step_d = score_step(law, float(min(k, k - direction)))
+            step_p, step_d = score_step(part, float(min(k, k - direction)))
             by_p += direction * step_p
             by_d += direction * step_d
-            mean_p += work[_MASS, f, k] * by_p
-            mean_d += work[_MASS, f, k] * by_d
+            mean_p += work[MASS, f, k] * by_p
+            mean_d += work[MASS, f, k] * by_d
     return mean_p, mean_d
+
+
+@helper
+def prepare(y: int, laws: Floats, parts: int, work: Floats) -> tuple[float, float, float]:
+    """Tabulate any uniform ratios. Return the sum's least and most, and a factor on cut-offs."""
+    least, most, slack = 0.0, 0.0, 1.0
+    for f in range(parts):
+        part = part_of(laws, f)
+        least += support(part)[0]
+        most += support(part)[1]
+        slack /= rebound(part, float(y))
+        if part.family == UNIFORM:
+            fill_uniform_ratios(part, work[RATIO, f], y)
+    return least, most, slack
+
+
+@helper
+def fill_windows(
+    y: int, laws: Floats, parts: int, tilt: float, cutoff: float, work: Floats, marks: Ints
+) -> float:
+    """Write each part's tilted window about its peak; return the log of what that scaled away."""
+    logp = 0.0
+    for f in range(parts):
+        part, peak, ratios = part_of(laws, f), marks[PEAK, f], work[RATIO, f]
+        last = int(last_term(part, float(y)))
+        low, high, total = fill_window(part, ratios, work[MASS, f], peak, last, tilt, cutoff)
+        marks[LOW, f], marks[HIGH, f] = low, high
+        uniform = part.family == UNIFORM
+        logp += uniform_log_pmf(part, ratios, peak) if uniform else log_pmf(part, float(peak))
+        logp += math.log(total)
+    return logp
 
 
 @helper
@@ -249,31 +267,16 @@ def sum_of_many(
     every P(k) by tilt**k changes all the terms of the sum alike. The tilt is chosen to put
     each part's peak where the largest term has it, so narrow windows hold the whole sum.
     """
-    least, most, cutoff = 0.0, 0.0, NEGLIGIBLE
-    for f in range(parts):
-        law = _law(laws, f)
-        least += support(law)[0]
-        most += support(law)[1]
-        cutoff /= rebound(law, float(y))
-        if law[0] == UNIFORM:
-            fill_uniform_ratios(law, work[_RATIO, f], y)
+    least, most, slack = prepare(y, laws, parts, work)
     if y < least or y > most:
         return -math.inf
     if parts == 0:
         return 0.0
 
     tilt = _joint_peak(y, laws, parts, work, marks)
-    logp = 0.0
+    logp = fill_windows(y, laws, parts, tilt, NEGLIGIBLE * slack, work, marks)
+    forward(y, parts, work, marks)
+    backward(y, parts, work, marks)
     for f in range(parts):
-        law, peak, ratios = _law(laws, f), marks[_PEAK, f], work[_RATIO, f]
-        last = int(last_term(law, float(y)))
-        low, high, total = fill_window(law, ratios, work[_MASS, f], peak, last, tilt, cutoff)
-        marks[_LOW, f], marks[_HIGH, f] = low, high
-        uniform = law[0] == UNIFORM
-        logp += uniform_log_pmf(law, ratios, peak) if uniform else log_pmf(law, float(peak))
-        logp += math.log(total)
-    _forward(y, parts, work, marks)
-    _backward(y, parts, work, marks)
-    for f in range(parts):
-        scores[f, 0], scores[f, 1] = _mean_score(_law(laws, f), f, work, marks)
-    return logp + math.log(work[_FORWARD, parts - 1, y])
+        scores[f, 0], scores[f, 1] = mean_score(part_of(laws, f), f, work, marks)
+    return logp + math.log(work[FORWARD, parts - 1, y])

@@ -53,11 +53,12 @@ def pull_back(
     varied: Floats,
     theta: Floats,
     design: Floats,
-    shape: tuple[int, float],
-    results: tuple[Floats, Floats],
+    on_phi: int,
+    most: float,
+    by_theta: Floats,
+    by_beta: Floats,
 ) -> None:
     """Add the weighted gradients by each row of `vary`'s result to those by theta and by beta."""
-    (on_phi, most), (by_theta, by_beta) = shape, results
     width, on_lam = len(theta), len(by_beta) - on_phi
     for row in range(len(weights)):
         if weights[row] == 0.0:

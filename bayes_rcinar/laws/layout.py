@@ -1,55 +1,138 @@
-"""How a step law is written as two arrays, which every kernel reads.
+"""How a step law is given to kernels: a `StepLaw`, and a vector of parameters called theta.
 
-For p lags:
-
-- ``form`` holds each lag's kind of coefficient, then 1 if at most one lag acts at a step.
-- ``theta`` holds phi, kappa and weight for each lag, then lam, size and zero. A parameter
-  that a model lacks has its neutral value: infinite kappa and size, weight 1, zero 0.
+For p lags, theta holds phi, kappa and weight for each lag, and then the innovation's parameters,
+of which the last is its mean. A parameter that a model lacks has a neutral value, such as an
+infinite kappa or a weight of 1.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Law
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part
 from bayes_rcinar.native.jit import helper
+from bayes_rcinar.native.routines import Interface, Routine, linked
 
 FIXED, NEGBIN_THINNING, BETA, UNIFORM_COEFFICIENT, BERNOULLI = range(5)
 
-LAM, SIZE, ZERO = -3, -2, -1
+LAM = -1
 PER_LAG = {"phi": 0.0, "kappa": math.inf, "weight": 1.0}
-PER_STEP = {"lam": 0.0, "size": math.inf, "zero": 0.0}
 
 # Weights that should sum to 1 may exceed it by rounding.
 _ROUNDING = 1e-12
 
 
+class Slots(NamedTuple):
+    """The slots of a step law's routines, or 0 for one that it lacks.
+
+    Attributes
+    ----------
+    log_pmf, pmf, reach, draw
+        The innovation's own.
+    terms, shortcut
+        The log-probability of any transitions, and a quicker way for those that share a theta.
+    one_lag
+        The first-order shortcut on which that of several lags builds.
+    across, closed_gap
+        The sum over a gap, and its closed form.
+    draw_step
+        Draws a whole step.
+    """
+
+    log_pmf: int = 0
+    pmf: int = 0
+    reach: int = 0
+    draw: int = 0
+    terms: int = 0
+    shortcut: int = 0
+    one_lag: int = 0
+    across: int = 0
+    closed_gap: int = 0
+    draw_step: int = 0
+
+    def __reduce__(self) -> tuple[Callable[..., "Slots"], tuple[object, ...]]:
+        # Another process must link them too.
+        return _relinked, (tuple(self), linked(self))
+
+
+def _relinked(slots: tuple[int, ...], routines: tuple[Routine, ...]) -> Slots:
+    for routine in routines:
+        routine.link()
+    return Slots(*slots)
+
+
+class StepLaw(NamedTuple):
+    """All of a step law but its parameters.
+
+    Attributes
+    ----------
+    kinds
+        Each lag's kind of coefficient.
+    exclusive
+        Whether at most one lag acts at a step.
+    width
+        The length of theta.
+    """
+
+    kinds: Ints
+    exclusive: bool
+    width: int
+    slots: Slots
+
+
+# Examples of the types that routines take.
+VECTOR, MATRIX, CUBE = (np.empty((0,) * rank) for rank in (1, 2, 3))
+COUNTS, COUNT_MATRIX = (np.empty((0,) * rank, np.int64) for rank in (1, 2))
+LAW, GENERATOR = StepLaw(COUNTS, False, 0, Slots()), np.random.default_rng(0)
+
+# An innovation's routines each take its part of theta.
+# (params, low, high, logs, scores) writes the log-probability of each count from low to high,
+# and its gradient, at that count's own row.
+LOG_PMF = Interface(None, VECTOR, 0, 0, VECTOR, MATRIX)
+# (params, mass) writes the probabilities that matter into zeros that extend to the reach.
+PMF = Interface(None, VECTOR, VECTOR)
+# (params) returns a count beyond which less than exp(-TAIL) remains, or -1 if they are invalid.
+REACH = Interface(0, VECTOR)
+TAIL = 38.0
+# (rng, params) returns a draw.
+DRAW = Interface(0, GENERATOR, VECTOR)
+# (theta, y, x, law, logp, grad) writes the transitions whose logp is NaN. A shortcut may skip some.
+TERMS = Interface(None, MATRIX, COUNTS, COUNT_MATRIX, LAW, VECTOR, MATRIX)
+
+call_log_pmf, call_pmf, call_draw, call_terms = LOG_PMF.call, PMF.call, DRAW.call, TERMS.call
+_call_reach = REACH.call
+
+
 @helper
-def survivor_law(kind: int, count: int, phi: float, kappa: float) -> Law:
+def innovation_reach(theta: Floats, law: StepLaw) -> int:
+    """Return a count beyond which the innovation is negligible, or -1 if it is invalid."""
+    return _call_reach(law.slots.reach, (theta[3 * len(law.kinds) :],))
+
+
+@helper
+def survivor_part(kind: int, count: int, phi: float, kappa: float) -> Part:
     """Return the law of the survivors of a positive count, given that its lag acts."""
     n = float(count)
     if kind == NEGBIN_THINNING:
-        return OPEN, n, n * phi, 1.0 / n
+        return Part(OPEN, n, n * phi, 1.0 / n)
     if kind == UNIFORM_COEFFICIENT:
-        return UNIFORM, n, phi, 0.0
-    return BOUNDED, n, phi, 1.0 / kappa
+        return Part(UNIFORM, n, phi, 0.0)
+    return Part(BOUNDED, n, phi, 1.0 / kappa)
 
 
 @helper
-def innovation_law(lam: float, size: float, zero: float) -> Law:
-    """Return the law of the innovation, given that it is no structural zero."""
-    return OPEN, 0.0, lam / (1.0 - zero), 1.0 / size
-
-
-@helper
-def is_valid(theta: Floats, form: Ints) -> bool:
+def is_valid(theta: Floats, law: StepLaw) -> bool:
     """Tell whether theta defines a distribution. It need not be a stationary one."""
-    p = len(form) - 1
-    valid = 0.0 <= theta[LAM] < math.inf and theta[SIZE] > 0.0 and 0.0 <= theta[ZERO] < 1.0
+    p = len(law.kinds)
+    valid = 0.0 <= theta[LAM] < math.inf and innovation_reach(theta, law) >= 0
     weights = 0.0
     for i in range(p):
         phi, kappa, weight = theta[i], theta[p + i], theta[2 * p + i]
-        most = 0.5 if form[i] == UNIFORM_COEFFICIENT else 1.0
-        valid &= 0.0 <= phi < math.inf and (phi <= most or form[i] == NEGBIN_THINNING)
+        most = 0.5 if law.kinds[i] == UNIFORM_COEFFICIENT else 1.0
+        valid &= 0.0 <= phi < math.inf and (phi <= most or law.kinds[i] == NEGBIN_THINNING)
         valid &= kappa > 0.0 and 0.0 <= weight <= 1.0
         weights += weight
-    return valid and (form[p] == 0 or weights <= 1.0 + _ROUNDING)
+    return valid and (not law.exclusive or weights <= 1.0 + _ROUNDING)

@@ -1,8 +1,10 @@
 """The prior of one number, and the PreliZ families that it may come from."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -43,14 +45,16 @@ FAMILIES = {
     "Wald": ("mu", "lam"),
     "Weibull": ("alpha", "beta"),
 }
+LOG_RATIO = "LogRatio"
 
 # PreliZ takes seconds to import, and compiles each density. The usual priors do without it.
-_SCIPY = {
+_SCIPY: dict[str, Callable[..., Floats]] = {
     "Beta": lambda x, alpha, beta: stats.beta.logpdf(x, alpha, beta),
     "Exponential": lambda x, lam: stats.expon.logpdf(x, scale=1 / lam),
     "Gamma": lambda x, alpha, beta: stats.gamma.logpdf(x, alpha, scale=1 / beta),
     "HalfNormal": lambda x, sigma: stats.halfnorm.logpdf(x, scale=sigma),
     "LogNormal": lambda x, mu, sigma: stats.lognorm.logpdf(x, sigma, scale=np.exp(mu)),
+    LOG_RATIO: lambda x, mu, sigma: stats.norm.logpdf(x, mu, sigma),
     "Normal": lambda x, mu, sigma: stats.norm.logpdf(x, mu, sigma),
 }
 
@@ -80,7 +84,7 @@ class Marginal:
     @cached_property
     def pymc_params(self) -> dict[str, float]:
         """The arguments that give PyMC this distribution."""
-        if self.parts:
+        if self.parts or self.family == LOG_RATIO:
             return self.params
         names = FAMILIES[self.family]
         own = self.params if set(names) == set(self.params) else vars(self.preliz)
@@ -91,7 +95,7 @@ class Marginal:
     def logpdf(self, x: Floats) -> Floats:
         """Return the log-density, before any truncation."""
         if self.family in _SCIPY:
-            return _SCIPY[self.family](x, **self.pymc_params)  # type: ignore[operator]
+            return _SCIPY[self.family](x, **self.pymc_params)
         return np.reshape(self.preliz.logpdf(x.ravel()), x.shape)
 
     def moments_within(self, lower: float, upper: float) -> tuple[float, float]:
@@ -109,9 +113,46 @@ class Marginal:
         return self.preliz if whole else preliz.Truncated(self.preliz, self.lower, self.upper)
 
 
+def beta(alpha: float, beta: float) -> Marginal:
+    """Return a Beta distribution."""
+    return Marginal("Beta", {"alpha": float(alpha), "beta": float(beta)}, 0.0, 1.0)
+
+
+def normal(mu: float, sigma: float) -> Marginal:
+    """Return a normal distribution."""
+    return Marginal("Normal", {"mu": float(mu), "sigma": float(sigma)}, -math.inf, math.inf)
+
+
+def log_normal(mu: float, sigma: float, lower: float = 0.0) -> Marginal:
+    """Return a log-normal distribution, perhaps cut from below."""
+    return Marginal("LogNormal", {"mu": float(mu), "sigma": float(sigma)}, lower, math.inf)
+
+
+def log_ratio(mu: float, sigma: float) -> Marginal:
+    """Return the law of a probability whose log ratio to the one before it is normal."""
+    return Marginal(LOG_RATIO, {"mu": float(mu), "sigma": float(sigma)}, 0.0, 1.0)
+
+
+class SmoothPmf(NamedTuple):
+    """The default prior of ``pmf``: neighbouring counts' probabilities have normal log ratios.
+
+    Attributes
+    ----------
+    means
+        Of log(pmf[k] / pmf[k - 1]), from k = 1.
+    sigma
+    """
+
+    means: tuple[float, ...]
+    sigma: float
+
+    def __repr__(self) -> str:
+        return f"SmoothPmf(on 0 to {len(self.means)}, sigma={self.sigma:.3g})"
+
+
 def dirichlet_entry(alpha: float) -> Marginal:
     """Return the law that stands for one entry of a Dirichlet row."""
-    return Marginal("Beta", {"alpha": float(alpha), "beta": 1.0}, 0.0, 1.0)
+    return beta(alpha, 1.0)
 
 
 class AtMeans:

@@ -1,7 +1,5 @@
 """The laws of the parts of a count: the survivors of one lag, or the innovation.
 
-A law is a tuple ``(family, n, p, d)`` of floats.
-
 =========== ===================================================================
 ``BOUNDED`` beta-binomial of n trials, mean probability p and d = 1 / kappa
 ``OPEN``    negative binomial of mean p and d = 1 / size
@@ -12,12 +10,21 @@ At d = 0 the first two are the binomial and the Poisson.
 """
 
 import math
+from typing import NamedTuple
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.laws.special import log_binomial, log_negbin, negbin_dispersion_score
 from bayes_rcinar.native.jit import helper
 
-type Law = tuple[float, float, float, float]
+
+class Part(NamedTuple):
+    """The law of one part of a count. All four are floats; the table above has their meaning."""
+
+    family: float
+    n: float
+    p: float
+    d: float
+
 
 BOUNDED, OPEN, UNIFORM = 0.0, 1.0, 2.0
 
@@ -31,9 +38,9 @@ def _positive(value: float) -> float:
 
 
 @helper
-def support(law: Law) -> tuple[float, float]:
+def support(part: Part) -> tuple[float, float]:
     """Return the least and the greatest possible value."""
-    family, n, p, _ = law
+    family, n, p, _ = part
     if p == 0.0:
         return 0.0, 0.0
     if family == OPEN:
@@ -42,15 +49,15 @@ def support(law: Law) -> tuple[float, float]:
 
 
 @helper
-def last_term(law: Law, limit: float) -> float:
+def last_term(part: Part, limit: float) -> float:
     """Return the greatest value up to the limit that a sum needs to visit."""
-    return limit if law[0] == OPEN else min(law[1], limit)
+    return limit if part.family == OPEN else min(part.n, limit)
 
 
 @helper
-def log_pmf(law: Law, k: float) -> float:
+def log_pmf(part: Part, k: float) -> float:
     """Return the log-probability of k under a bounded or open law."""
-    family, n, p, d = law
+    family, n, p, d = part
     p, q = _positive(p), _positive(1.0 - p)
     if family == OPEN:
         return log_negbin(k, p, d)
@@ -61,9 +68,9 @@ def log_pmf(law: Law, k: float) -> float:
 
 
 @helper
-def score(law: Law, k: float) -> tuple[float, float]:
+def score(part: Part, k: float) -> tuple[float, float]:
     """Return the derivatives of `log_pmf` with respect to p and, unless it is 0, d."""
-    family, n, p, d = law
+    family, n, p, d = part
     p, q = _positive(p), _positive(1.0 - p)
     if family == OPEN:
         return (k - p) / (p * (1.0 + p * d)), negbin_dispersion_score(k, p, d) if d > 0.0 else 0.0
@@ -76,9 +83,9 @@ def score(law: Law, k: float) -> tuple[float, float]:
 
 
 @helper
-def score_step(law: Law, k: float) -> tuple[float, float]:
-    """Return ``score(law, k + 1)`` minus ``score(law, k)``."""
-    family, n, p, d = law
+def score_step(part: Part, k: float) -> tuple[float, float]:
+    """Return ``score(part, k + 1)`` minus ``score(part, k)``."""
+    family, n, p, d = part
     p, q = _positive(p), _positive(1.0 - p)
     if family == OPEN:
         return 1.0 / (p * (1.0 + p * d)), (k - p) / ((1.0 + k * d) * (1.0 + p * d))
@@ -88,13 +95,13 @@ def score_step(law: Law, k: float) -> tuple[float, float]:
 
 
 @helper
-def ratio(law: Law, k: float, floor: float) -> tuple[float, float]:
+def ratio(part: Part, k: float, floor: float) -> tuple[float, float]:
     """Return P(k + 1) / P(k) as a numerator and a denominator.
 
     A floor of 0 gives the law itself. A floor of d gives its log-concave stand-in, in which
     a size or Beta shape under 1 is raised to 1. Sums start from the stand-in's single peak.
     """
-    family, n, p, d = law
+    family, n, p, d = part
     p, q = _positive(p), _positive(1.0 - p)
     if family == OPEN:
         return p * (max(1.0, floor) + k * d), (k + 1.0) * (1.0 + p * d)
@@ -102,12 +109,12 @@ def ratio(law: Law, k: float, floor: float) -> tuple[float, float]:
 
 
 @helper
-def rebound(law: Law, limit: float) -> float:
+def rebound(part: Part, limit: float) -> float:
     """Bound the factor by which a law can rise again where its stand-in falls.
 
     A sum that lowers its cut-off by this factor cannot miss a second peak.
     """
-    family, n, p, d = law
+    family, n, p, d = part
     if family == OPEN:
         return d * (limit + 1.0) if d > 1.0 else 1.0
     p, q = _positive(p), _positive(1.0 - p)
@@ -115,13 +122,13 @@ def rebound(law: Law, limit: float) -> float:
 
 
 @helper
-def fill_uniform_ratios(law: Law, ratios: Floats, last: int) -> None:
+def fill_uniform_ratios(part: Part, ratios: Floats, last: int) -> None:
     """Write P(k + 1) / P(k) of a uniform law for k from 0 to last.
 
     P(k) is proportional to the chance that a Binomial(n + 1, 2 p) exceeds k. The hazard
     of that binomial has a stable recursion from the top down.
     """
-    _, n, p, _ = law
+    _, n, p, _ = part
     odds = _positive(2.0 * p) / _positive(1.0 - 2.0 * p)
     hazard = 1.0
     for k in range(int(n), -1, -1):
@@ -134,9 +141,9 @@ def fill_uniform_ratios(law: Law, ratios: Floats, last: int) -> None:
 
 
 @helper
-def uniform_log_pmf(law: Law, ratios: Floats, k: int) -> float:
+def uniform_log_pmf(part: Part, ratios: Floats, k: int) -> float:
     """Return the log-probability of k under a uniform law, from its ratios."""
-    _, n, p, _ = law
+    _, n, p, _ = part
     top = _positive(2.0 * p)
     product = -math.expm1((n + 1.0) * math.log1p(-top)) / (top * (n + 1.0))
     logs = 0.0
@@ -149,6 +156,6 @@ def uniform_log_pmf(law: Law, ratios: Floats, k: int) -> float:
 
 
 @helper
-def uniform_score(law: Law, ratio_at_k: float, k: float) -> float:
+def uniform_score(part: Part, ratio_at_k: float, k: float) -> float:
     """Return the derivative of `uniform_log_pmf` with respect to p."""
-    return (k * (1.0 - ratio_at_k) - ratio_at_k) / _positive(law[2])
+    return (k * (1.0 - ratio_at_k) - ratio_at_k) / _positive(part.p)

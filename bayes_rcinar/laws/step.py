@@ -3,154 +3,138 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import fft
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.data import limits
 from bayes_rcinar.data.series import MISSING
 from bayes_rcinar.laws import layout, tables
-from bayes_rcinar.laws.simulation import continue_series
+from bayes_rcinar.laws.gaps.across import across
+from bayes_rcinar.laws.general import general_terms
+from bayes_rcinar.laws.innovations.base import Innovation
+from bayes_rcinar.laws.layout import Slots, StepLaw
+from bayes_rcinar.laws.parameters import Parameter
+from bayes_rcinar.laws.simulation import continue_series, draw_step
+from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
-
-# What lies beyond the last column of a table.
-_LOST = 1e-15
-# Above this many products, a convolution goes through the FFT.
-_DIRECT = 2_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Probabilities of the counts from ``start`` on, with a row for each draw."""
-
-    start: int
-    mass: Floats
-
-    @classmethod
-    def trimmed(cls, mass: Floats, start: int = 0) -> "Table":
-        """Drop the columns at either end that hold next to nothing."""
-        peak = mass.max(axis=0)
-        first = int(np.argmax(peak > 0))
-        stop = len(peak) - int(np.argmax(np.cumsum(peak[::-1]) > _LOST**1.5))
-        return cls(start + first, floats(mass[:, first:stop]))
-
-    @classmethod
-    def mix(cls, parts: "Sequence[tuple[Table | None, Any]]") -> "Table | None":
-        """Add tables, each times its weight or its weight for each draw. None is a table of 0."""
-        live = [
-            (table, w) for table, w in parts if table is not None and np.any(w) and table.mass.any()
-        ]
-        if not live:
-            return None
-        start = min(table.start for table, _ in live)
-        mass = np.zeros((len(live[0][0].mass), max(table.stop for table, _ in live) - start))
-        for table, weight in live:
-            mass[:, table.start - start : table.stop - start] += table.mass * np.reshape(
-                weight, (-1, 1)
-            )
-        return cls(start, mass)
-
-    @property
-    def stop(self) -> int:
-        return self.start + self.mass.shape[1]
-
-    def plus(self, other: "Table") -> "Table":
-        """Return the law of the sum of two independent counts."""
-        left, right = self.mass, other.mass
-        if left.shape[1] * right.shape[1] <= _DIRECT:
-            return Table.trimmed(tables.convolve_rows(left, right), self.start + other.start)
-        width = left.shape[1] + right.shape[1] - 1
-        size = fft.next_fast_len(width, real=True)
-        mass = fft.irfft(fft.rfft(left, size) * fft.rfft(right, size), size)[:, :width]
-        mass[mass < _LOST * mass.max(axis=1, keepdims=True)] = 0.0
-        return Table.trimmed(mass, self.start + other.start)
-
-
-class Tally:
-    """A growing matrix with a row for each time, to which tables are added."""
-
-    def __init__(self, rows: int) -> None:
-        self._sums = np.zeros((rows, 1))
-
-    def add(self, row: int, table: Table) -> None:
-        """Add all of a table's draws to one row."""
-        self.add_rows(np.array([row]), Table(table.start, table.mass.sum(axis=0, keepdims=True)))
-
-    def add_rows(self, chosen: Ints, table: Table) -> None:
-        """Add each row of a table to one of the chosen rows."""
-        rows, width = self._sums.shape
-        if table.stop > width:
-            check_table(rows, table.stop)
-            self._sums = np.pad(self._sums, ((0, 0), (0, table.stop + width // 8 - width)))
-        self._sums[chosen, table.start : table.stop] += table.mass
-
-    def pmf(self, draws: int) -> Floats:
-        """Average over the draws, and cut the tail that holds less than 1e-13."""
-        beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
-        return self._sums[:, : np.count_nonzero(beyond > 1e-13) + 1] / draws
-
-
-def check_table(rows: int, width: int) -> None:
-    """Refuse a table of probabilities that would exhaust memory."""
-    job = f"A predictive table of {rows:,} rows and {width:,} columns"
-    limits.check_cells(rows * width, job, "Predict fewer times at once, or use fewer draws.")
-
-
-def innovations(theta: Floats) -> Table:
-    """Return the law of the innovation under each row of theta."""
-    width = int(tables.innovation_widths(floats(theta)).max())
-    check_table(len(theta), width)
-    return Table.trimmed(tables.innovation_table(floats(theta), width))
-
-
-def batches(theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
-    """Group the draws by how far their tables reach, and yield each group with its width.
-
-    One draw with a very long tail then does not widen the tables of all the others. A draw
-    may have several rows of theta, along a middle axis.
-    """
-    widths = tables.innovation_widths(floats(theta.reshape(-1, theta.shape[-1]))) + survivors
-    laws = len(widths) // len(theta)
-    widths = widths.reshape(len(theta), laws).max(axis=1)
-    left = np.argsort(-widths, kind="stable")
-    while len(left):
-        width = int(widths[left[0]])
-        size = min(np.count_nonzero(2 * widths[left] > width), 1 + 4_000_000 // (laws * width))
-        yield left[:size], width
-        left = left[size:]
+from bayes_rcinar.native.routines import Routine
 
 
 @dataclass(frozen=True)
 class Step:
-    """The law of a count given its lags, for any rows of ``theta`` (see `kernels.layout`)."""
+    """The law of a count given its lags, for any rows of ``theta`` (see `layout`)."""
 
     lags: tuple[int, ...]
     kinds: tuple[int, ...]
+    innovation: Innovation
     exclusive: bool = False
 
     @cached_property
-    def form(self) -> Ints:
-        return ints([*self.kinds, self.exclusive])
+    def _routines(self) -> dict[str, Routine]:
+        own = {name: getattr(self.innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
+        sums = self.innovation.sums(self.kinds, self.exclusive)._asdict()
+        named = own | sums | {"across": across, "draw_step": draw_step}
+        return {name: routine for name, routine in named.items() if routine}
+
+    @cached_property
+    def _law(self) -> StepLaw:
+        slots = Slots(**{name: routine.slot for name, routine in self._routines.items()})
+        return StepLaw(ints(self.kinds), self.exclusive, len(self.neutral), slots)
+
+    def _linked(self, *names: str) -> StepLaw:
+        """Return the law for kernels, with only the routines that a job needs compiled."""
+        for name in ("reach", *names):
+            if name in self._routines:
+                self._routines[name].link()
+        return self._law
+
+    @property
+    def for_terms(self) -> StepLaw:
+        """The law, ready for log-probabilities."""
+        tabulates = self._routines["terms"] is general_terms
+        return self._linked("terms", "shortcut", "one_lag", *["log_pmf"] * tabulates)
+
+    @property
+    def for_gaps(self) -> StepLaw:
+        """The law, ready also for the sum over each missing count."""
+        self._linked("across", "log_pmf")
+        return self.for_terms
+
+    @property
+    def for_closed_gaps(self) -> StepLaw:
+        """The law, ready also for gaps: by their closed form if there is one."""
+        self._linked("closed_gap")
+        return self.for_terms if self.gaps_have_closed_form else self.for_gaps
+
+    @property
+    def for_tables(self) -> StepLaw:
+        """The law, ready for whole distributions."""
+        return self._linked("pmf" if self.innovation.pmf else "log_pmf")
+
+    @property
+    def for_draws(self) -> StepLaw:
+        """The law, ready for simulation."""
+        return self._linked("draw", "draw_step")
+
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        """Whether the law after a gap needs no sum over each missing count."""
+        return "closed_gap" in self._routines
+
+    @cached_property
+    def entries(self) -> list[tuple[str, int | None]]:
+        """The name of each entry of theta, with its lag if it has one."""
+        per_lag: list[tuple[str, int | None]] = [
+            (name, lag) for name in layout.PER_LAG for lag in self.lags
+        ]
+        return per_lag + [(name, None) for name in self.innovation.entries]
 
     @cached_property
     def neutral(self) -> Floats:
-        """The theta in which no parameter has any effect."""
-        per_lag = np.repeat(list(layout.PER_LAG.values()), len(self.lags))
-        return np.concatenate([per_lag, list(layout.PER_STEP.values())])
+        """The theta of the values that are held, in which no lag has any effect."""
+        values = layout.PER_LAG | self.innovation.held
+        return floats([values.get(name, 0.0) for name, _ in self.entries])
 
-    def slot(self, name: str, lag: int | None = None) -> int:
-        """Return a parameter's place in theta."""
-        p = len(self.lags)
-        if lag is None:
-            return len(layout.PER_LAG) * p + list(layout.PER_STEP).index(name)
-        return list(layout.PER_LAG).index(name) * p + self.lags.index(lag)
+    def places(self, parameters: Sequence[Parameter]) -> Ints:
+        """Return the place in theta of each entry of some parameters."""
+        found = []
+        for p in parameters:
+            lags = p.axes[0][1] if p.name in layout.PER_LAG and p.axes else (*self.lags, None)
+            found += [
+                j for j, (name, lag) in enumerate(self.entries) if name == p.name and lag in lags
+            ]
+        return ints(found)
+
+    def widths(self, theta: Floats) -> Ints:
+        """Return how many counts the innovation spans under each row of theta."""
+        return tables.innovation_widths(floats(theta), self._linked())
+
+    def innovations(self, theta: Floats) -> Table:
+        """Return the law of the innovation under each row of theta."""
+        width = int(self.widths(theta).max())
+        check_table(len(theta), width)
+        return Table.trimmed(tables.innovation_table(floats(theta), self.for_tables, width))
+
+    def batches(self, theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
+        """Group the draws by how far their tables reach, and yield each group with its width.
+
+        One draw with a very long tail then does not widen the tables of all the others. A draw
+        may have several rows of theta, along a middle axis.
+        """
+        widths = self.widths(theta.reshape(-1, theta.shape[-1])) + survivors
+        laws = len(widths) // len(theta)
+        widths = widths.reshape(len(theta), laws).max(axis=1)
+        left = np.argsort(-widths, kind="stable")
+        while len(left):
+            width = int(widths[left[0]])
+            size = min(np.count_nonzero(2 * widths[left] > width), 1 + 4_000_000 // (laws * width))
+            yield left[:size], width
+            left = left[size:]
 
     def logp(self, y: Ints, x: Ints, theta: Floats) -> Floats:
         """Return the log-probability of each count, given its row of lagged counts."""
-        return step_logp(floats(theta), ints(y), ints(x), self.form)[0]
+        return step_logp(floats(theta), ints(y), ints(x), self.for_terms)[0]
 
     def log_mean_p(self, y: int, x: Ints, theta: Floats) -> float:
         """Return the log of one count's probability, averaged over rows of x and theta."""
@@ -158,16 +142,16 @@ class Step:
         terms = self.logp(np.full(n, y), np.broadcast_to(x, (n, x.shape[1])), theta)
         return float(logsumexp(terms) - np.log(n))
 
-    def log_sum_p(self, y: int, x: Any, theta: Floats, shares: Floats) -> float:
+    def log_sum_p(self, y: int, x: Ints | int, theta: Floats, shares: Floats) -> float:
         """Return the log of one count's probability after one lag, summed with some shares."""
         lagged = np.broadcast_to(x, len(theta))[:, None]
         return float(logsumexp(self.logp(np.full(len(theta), y), lagged, theta), b=shares.ravel()))
 
     def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
-        width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self.form)
+        width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
         check_table(len(theta), width)
-        mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self.form, width)
+        mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
         return Table.trimmed(mass)
 
     def survivors_of(self, x: Ints, theta: Floats) -> Table:
@@ -189,15 +173,15 @@ class Step:
             return self.survivors(counts, before.mass, theta)
         check_table(len(theta), before.stop)
         return Table.trimmed(
-            tables.thinned_table(before.mass, before.start, floats(theta), self.form)
+            tables.thinned_table(before.mass, before.start, floats(theta), self._law)
         )
 
     def spread(self, typical: Floats, theta: Floats, counts: Ints) -> int:
         """Return how many values a step spans after a large count, or under long-tailed draws."""
         large = np.full(len(self.lags), int(np.quantile(counts, 0.95)))
-        law = self.survivors_of(large, typical).plus(innovations(typical))
+        law = self.survivors_of(large, typical).plus(self.innovations(typical))
         # The tail beyond the mean, so that a large but narrow innovation does not count.
-        tails = tables.innovation_widths(floats(theta)) - theta[:, layout.LAM]
+        tails = self.widths(theta) - theta[:, layout.LAM]
         return int(
             max(np.count_nonzero(law.mass > 1e-12) / len(typical), np.quantile(tails, 0.99) / 3)
         )
@@ -223,6 +207,13 @@ class Step:
         used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
         varying = tuple(np.empty((0, 0)) if v is None else floats(v) for v in (phis, rates))
         continue_series(
-            rng, series, ints(self.lags), floats(theta), self.form, (varying[0], varying[1]), used
+            rng,
+            series,
+            ints(self.lags),
+            floats(theta),
+            self.for_draws,
+            varying[0],
+            varying[1],
+            used,
         )
         return series

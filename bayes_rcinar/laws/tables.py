@@ -5,98 +5,103 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import add_scaled, fill_window
+from bayes_rcinar.laws.convolution import fill_window
 from bayes_rcinar.laws.layout import (
     BERNOULLI,
-    LAM,
     NEGBIN_THINNING,
-    SIZE,
-    ZERO,
-    innovation_law,
-    survivor_law,
+    TAIL,
+    StepLaw,
+    call_log_pmf,
+    call_pmf,
+    innovation_reach,
+    survivor_part,
 )
 from bayes_rcinar.laws.parts import (
     BOUNDED,
     OPEN,
     UNIFORM,
-    Law,
+    Part,
     fill_uniform_ratios,
     ratio,
     rebound,
 )
+from bayes_rcinar.laws.vectors import add_scaled
 from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
 
 _NEGLIGIBLE = 1e-24
 _UNLIKELY = 1e-17
-# An open law is cut where less than exp(-_TAIL) of it remains.
-_TAIL = 38.0
 
 
 @helper
-def reach(law: Law) -> int:
+def reach(part: Part) -> int:
     """Return a value beyond which the law is negligible, by Bernstein's inequality."""
-    family, n, mean, d = law
+    family, n, mean, d = part
     if family != OPEN:
         return int(n)
     scale = 1.0 + mean * d
-    return int(min(mean + math.sqrt(2.0 * _TAIL * mean * scale) + _TAIL * scale, 1e15))
+    return int(min(mean + math.sqrt(2.0 * TAIL * mean * scale) + TAIL * scale, 1e15))
 
 
 @helper
-def fill_law(law: Law, ratios: Floats, mass: Floats) -> tuple[int, int]:
+def fill_part(part: Part, ratios: Floats, mass: Floats) -> tuple[int, int]:
     """Write a law's probabilities, and return the first and last value written."""
-    last = reach(law)
+    last = reach(part)
     low, high = variable(0), last
-    if law[0] == UNIFORM:
-        fill_uniform_ratios(law, ratios, last)
+    if part.family == UNIFORM:
+        fill_uniform_ratios(part, ratios, last)
         high = 0
     while low < high:
         k = (low + high) // 2
-        up, down = ratio(law, float(k), law[3])
+        up, down = ratio(part, float(k), part.d)
         low, high = (k + 1, high) if up > down else (low, k)
-    cutoff = _NEGLIGIBLE / rebound(law, float(last))
-    first, final, _ = fill_window(law, ratios, mass, int(low), last, 1.0, cutoff)
+    cutoff = _NEGLIGIBLE / rebound(part, float(last))
+    first, final, _ = fill_window(part, ratios, mass, int(low), last, 1.0, cutoff)
     return first, final
 
 
 @kernel
-def innovation_widths(theta: Floats) -> Ints:
+def innovation_widths(theta: Floats, law: StepLaw) -> Ints:
     """Return the number of columns that `innovation_table` needs for each row of theta."""
     widths = np.empty(len(theta), np.int64)
     for d in range(len(theta)):
-        widths[d] = reach(innovation_law(theta[d, LAM], theta[d, SIZE], theta[d, ZERO])) + 1
+        widths[d] = innovation_reach(theta[d], law) + 1
+        if widths[d] < 1:
+            raise ValueError("a parameter of the innovation is out of range")
     return widths
 
 
 @kernel
-def innovation_table(theta: Floats, width: int) -> Floats:
+def innovation_table(theta: Floats, law: StepLaw, width: int) -> Floats:
     """Return the probabilities of an innovation of 0, 1, 2, ... for each row of theta."""
-    table, unused = np.zeros((len(theta), width)), np.empty(width)
+    table = np.zeros((len(theta), width))
+    scores = np.empty((0 if law.slots.pmf else width, law.width - 3 * len(law.kinds)))
     for d in range(len(theta)):
-        zero = theta[d, ZERO]
-        low, high = fill_law(innovation_law(theta[d, LAM], theta[d, SIZE], zero), unused, table[d])
-        for k in range(low, high + 1):
-            table[d, k] *= 1.0 - zero
-        table[d, 0] += zero
+        params, last = theta[d][3 * len(law.kinds) :], innovation_reach(theta[d], law)
+        if law.slots.pmf:
+            call_pmf(law.slots.pmf, (params, table[d]))
+            continue
+        call_log_pmf(law.slots.log_pmf, (params, variable(0), last, table[d], scores))
+        for k in range(last + 1):
+            table[d, k] = math.exp(table[d, k]) if table[d, k] > -690.0 else 0.0
     return table
 
 
 @kernel
-def survivor_width(largest: Ints, theta: Floats, form: Ints) -> int:
+def survivor_width(largest: Ints, theta: Floats, law: StepLaw) -> int:
     """Return the number of columns that `survivor_table` needs, from each lag's largest count."""
     width = 1
     for i in range(len(largest)):
         most = largest[i]
-        if form[i] == NEGBIN_THINNING and most > 0:
+        if law.kinds[i] == NEGBIN_THINNING and most > 0:
             for row in theta:
-                most = max(most, reach(survivor_law(form[i], largest[i], row[i], math.inf)))
+                most = max(most, reach(survivor_part(law.kinds[i], largest[i], row[i], math.inf)))
         width += most
     return width
 
 
 @helper
 def _add_survivors(
-    out: Floats, share: float, x: Ints, theta: Floats, form: Ints, work: Floats
+    out: Floats, share: float, x: Ints, theta: Floats, law: StepLaw, work: Floats
 ) -> None:
     """Add a share of the law of all the survivors of x."""
     p = len(x)
@@ -105,16 +110,18 @@ def _add_survivors(
     for i in range(p):
         if x[i] == 0:
             continue
-        first, last = fill_law(survivor_law(form[i], x[i], theta[i], theta[p + i]), ratios, mass)
+        first, last = fill_part(
+            survivor_part(law.kinds[i], x[i], theta[i], theta[p + i]), ratios, mass
+        )
         weight = theta[2 * p + i]
-        if form[p]:
+        if law.exclusive:
             add_scaled(out, first, mass, first, last - first + 1, share * weight)
             total[0] -= weight
             continue
-        start = low if form[i] == BERNOULLI else low + first
+        start = low if law.kinds[i] == BERNOULLI else low + first
         for k in range(start, high + last + 1):
             spare[k] = 0.0
-        if form[i] == BERNOULLI:
+        if law.kinds[i] == BERNOULLI:
             add_scaled(spare, low, total, low, high - low + 1, 1.0 - weight)
         for k in range(low, high + 1):
             if total[k] > _NEGLIGIBLE:
@@ -124,7 +131,7 @@ def _add_survivors(
 
 
 @kernel
-def survivor_table(x: Ints, shares: Floats, theta: Floats, form: Ints, width: int) -> Floats:
+def survivor_table(x: Ints, shares: Floats, theta: Floats, law: StepLaw, width: int) -> Floats:
     """Return, for each row of theta, the probabilities of 0, 1, 2, ... survivors in all.
 
     The earlier counts are uncertain: under draw d they are ``x[d, r]`` with probability
@@ -135,21 +142,21 @@ def survivor_table(x: Ints, shares: Floats, theta: Floats, form: Ints, width: in
         lagged = x[d if len(x) > 1 else 0]
         for r in range(len(lagged)):
             if shares[d, r] > _NEGLIGIBLE:
-                _add_survivors(table[d], shares[d, r], lagged[r], theta[d], form, work)
+                _add_survivors(table[d], shares[d, r], lagged[r], theta[d], law, work)
     return table
 
 
 @vector_helper
-def _drop_one(out: Floats, law: Floats, n: int, low: int, high: int) -> None:
+def _drop_one(out: Floats, kept: Floats, n: int, low: int, high: int) -> None:
     """Turn the law of the survivors of n units into that of n - 1 of them, on low to high."""
     per_unit = 1.0 / n
     for k in range(low, high + 1):
         here, above = np.uint64(k), np.uint64(k + 1)
-        out[here] = (law[here] * (n - k) + law[above] * (k + 1)) * per_unit
+        out[here] = (kept[here] * (n - k) + kept[above] * (k + 1)) * per_unit
 
 
 @kernel
-def thinned_table(before: Floats, start: int, theta: Floats, form: Ints) -> Floats:
+def thinned_table(before: Floats, start: int, theta: Floats, law: StepLaw) -> Floats:
     """Return the law of the survivors of one lag under binomial thinning, for each draw.
 
     The lag's count is ``start + j`` with probability ``before[d, j]``. Units are exchangeable
@@ -161,23 +168,23 @@ def thinned_table(before: Floats, start: int, theta: Floats, form: Ints) -> Floa
         top = width - 1
         while top > start and before[d, top - start] < _UNLIKELY:
             top -= 1
-        law, spare = np.zeros(width + 1), work[0]
-        _add_survivors(law, 1.0, np.full(1, top), theta[d], form, work)
+        kept, spare = np.zeros(width + 1), work[0]
+        _add_survivors(kept, 1.0, np.full(1, top), theta[d], law, work)
         low, high = 0, top
         for n in range(top, start - 1, -1):
-            while low < high and law[low] < _NEGLIGIBLE:
+            while low < high and kept[low] < _NEGLIGIBLE:
                 low += 1
-            while low < high and law[high] < _NEGLIGIBLE:
+            while low < high and kept[high] < _NEGLIGIBLE:
                 high -= 1
-            add_scaled(table[d], low, law, low, high - low + 1, before[d, n - start])
+            add_scaled(table[d], low, kept, low, high - low + 1, before[d, n - start])
             if n > start:
-                law[high + 1] = 0.0
+                kept[high + 1] = 0.0
                 if low > 0:
                     low -= 1
-                    law[low] = 0.0
+                    kept[low] = 0.0
                 high = min(high, n - 1)
-                _drop_one(spare, law, n, low, high)
-                law, spare = spare, law
+                _drop_one(spare, kept, n, low, high)
+                kept, spare = spare, kept
     return table
 
 
@@ -191,7 +198,7 @@ def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Fl
     )
     for d in range(len(x)):
         for r in range(x.shape[1]):
-            low, high = fill_law((BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
+            low, high = fill_part(Part(BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
             add_scaled(table[d], low, mass, low, high - low + 1, shares[d, r])
     return table
 

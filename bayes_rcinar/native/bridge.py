@@ -12,11 +12,15 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from bayes_rcinar.arrays import Ints
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.native.calls import Dispatcher, address_of, call_native
 
 _VECTOR, _DOUBLES = types.float64[::1], types.CPointer(types.float64)
 
@@ -28,33 +32,14 @@ INPUTS = (
     _VECTOR,
     types.int64[:, ::1],
     types.float64[:, ::1],
+    types.int64[:, ::1],
 )
 OUTPUTS = types.Tuple([types.Array(types.float64, rank, "A") for rank in (0, 1)])
 
 _TABLE = 1 + 3 * (len(INPUTS) - 1)
 
 
-def call_native(
-    context: Any, builder: Any, function: Any, result: Any, inputs: Any, packed: Any
-) -> Any:
-    """Emit a call to a compiled Numba function with a tuple of arguments, passing errors on."""
-    values = cgutils.unpack_tuple(builder, packed)
-    status, outputs = context.call_conv.call_function(builder, function, result, inputs, values)
-    with cgutils.if_unlikely(builder, status.is_error):
-        context.call_conv.return_status_propagate(builder, status)
-    return outputs
-
-
-def address_of(function: Any, inputs: Sequence[Any]) -> tuple[int, Any]:
-    """Compile a Numba function for some inputs; return its code's address and its result's type."""
-    folded = tuple(function.fold_argument_types(tuple(inputs), {})[1])
-    function.compile(folded)
-    compiled = function.overloads[folded]
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    return address, compiled.signature.return_type
-
-
-def density_address(function: Any) -> int:
+def density_address(function: Dispatcher) -> int:
     """Compile a log-density, and return its address once its type is known to be right."""
     address, result = address_of(function, INPUTS)
     if [array.copy(layout="A", readonly=False) for array in result] != list(OUTPUTS):
@@ -71,18 +56,20 @@ def address_table(function: int, data: Sequence[np.ndarray]) -> Ints:
     return np.array([function, *np.ravel(entries)], np.int64)
 
 
-def _pointer_type(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer_type(typing_context: object, address: types.Type) -> tuple[Signature, object]:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.inttoptr(args[0], cgutils.voidptr_t)
 
     return types.voidptr(address), generate
 
 
-def _call_type(typing_context: Any, address: Any, inputs: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        declared = context.call_conv.get_function_type(OUTPUTS, INPUTS)
-        function = builder.inttoptr(args[0], declared.as_pointer())
-        return call_native(context, builder, function, OUTPUTS, INPUTS, args[1])
+def _call_type(typing_context: object, address: types.Type, _: object) -> tuple[Signature, object]:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        return call_native(context, builder, args[0], OUTPUTS(*INPUTS), args[1])
 
     return OUTPUTS(address, types.Tuple(INPUTS)), generate
 
@@ -91,7 +78,7 @@ _pointer: Callable[..., Any] = intrinsic(_pointer_type)
 _call: Callable[..., Any] = intrinsic(_call_type)
 
 
-def _log_density(n: int, point: Any, gradient: Any, value: Any, table: Any) -> int:
+def _log_density(n: int, point: Floats, gradient: Floats, value: Floats, table: Ints) -> int:
     """Return 0, or nutpie's code for an error that it treats as a divergence."""
     t = carray(table, _TABLE, np.int64)
     inputs = (
@@ -101,6 +88,7 @@ def _log_density(n: int, point: Any, gradient: Any, value: Any, table: Any) -> i
         carray(_pointer(t[7]), t[8], np.float64),
         carray(_pointer(t[10]), (t[11], t[12]), np.int64),
         carray(_pointer(t[13]), (t[14], t[15]), np.float64),
+        carray(_pointer(t[16]), (t[17], t[18]), np.int64),
     )
     try:
         logp, slope = _call(t[0], inputs)
@@ -114,14 +102,14 @@ def _log_density(n: int, point: Any, gradient: Any, value: Any, table: Any) -> i
     return 0 if math.isfinite(value[0]) else 4
 
 
-def _keep(n: int, kept: int, point: Any, out: Any, table: Any) -> int:
+def _keep(n: int, kept: int, point: Floats, out: Floats, table: Ints) -> int:
     for i in range(kept):
         out[i] = point[i]
     return 0
 
 
 @cache
-def entry_points() -> tuple[Any, Any]:
+def entry_points() -> tuple[object, object]:
     """Return the C function of the log-density, and the one that stores a draw."""
     size, table = types.uint64, types.voidptr
     density = types.int64(size, _DOUBLES, _DOUBLES, _DOUBLES, table)

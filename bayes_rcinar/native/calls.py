@@ -1,38 +1,81 @@
-"""Calling a compiled kernel from other Numba code without compiling it again.
+"""Calling compiled code from other Numba code without compiling it again.
 
 Numba copies a callee's code into each caller and optimises it anew. PyTensor wraps an Op
 several times over, which for a large kernel costs seconds for every new graph. A call through
 a named symbol leaves the kernel where it is, and can still be cached on disk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import containers
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from bayes_rcinar.native.bridge import address_of, call_native
+# Numba's own annotations stop short of these.
+type Dispatcher = Any
+type NumbaType = Any
 
 
-def by_symbol(kernel: Any, arrays: Sequence[tuple[str, int]]) -> tuple[Any, str]:
-    """Return a function of a tuple of arrays that calls the kernel, and the symbol's name.
+def tuple_type(members: Sequence[NumbaType]) -> NumbaType:
+    """Return the type of a tuple of these types."""
+    return containers.BaseTuple.from_types(members)
 
-    The arrays are given by dtype and rank. The name changes with the kernel's source.
+
+def call_native(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    function: ir.Value,
+    signature: Signature,
+    packed: ir.Value,
+) -> ir.Value:
+    """Emit a call to a compiled Numba function with a tuple of arguments, passing errors on.
+
+    The function is a declaration, or an address as an integer.
     """
-    types = tuple(numba.types.Array(getattr(numba, dtype), rank, "C") for dtype, rank in arrays)
+    result, inputs = signature.return_type, signature.args
+    if isinstance(function.type, ir.IntType):
+        declared = context.call_conv.get_function_type(result, inputs)
+        function = builder.inttoptr(function, declared.as_pointer())
+    values = cgutils.unpack_tuple(builder, packed)
+    status, outputs = context.call_conv.call_function(builder, function, result, inputs, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        context.call_conv.return_status_propagate(builder, status)
+    return outputs
+
+
+def address_of(function: Dispatcher, inputs: Sequence[NumbaType]) -> tuple[int, NumbaType]:
+    """Compile a Numba function for some inputs; return its code's address and its result's type."""
+    folded = tuple(function.fold_argument_types(tuple(inputs), {})[1])
+    function.compile(folded)
+    compiled = function.overloads[folded]
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return address, compiled.signature.return_type
+
+
+def by_symbol(kernel: Dispatcher, examples: Sequence[object]) -> tuple[Callable[..., object], str]:
+    """Return a function of a tuple of arguments that calls the kernel, and the symbol's name.
+
+    The arguments must have the types of the examples. The name changes with the kernel's source.
+    """
+    inputs = tuple(map(numba.typeof, examples))
     symbol = f"bayes_rcinar_{kernel.__qualname__}"
-    address, result = address_of(kernel, types)
+    address, result = address_of(kernel, inputs)
     binding.add_symbol(symbol, address)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        declared = context.call_conv.get_function_type(result, types)
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        declared = context.call_conv.get_function_type(result, inputs)
         function = cgutils.get_or_insert_function(builder.module, declared, symbol)
-        return call_native(context, builder, function, result, types, args[0])
+        return call_native(context, builder, function, result(*inputs), args[0])
 
     @intrinsic
-    def call(typing_context: Any, inputs: Any) -> Any:
-        return (result(inputs), generate) if tuple(inputs) == types else None
+    def call(typing_context: object, given: NumbaType) -> tuple[Signature, object]:
+        return result(tuple_type(inputs)), generate
 
     return call, symbol

@@ -13,18 +13,38 @@ import numpy as np
 from bayes_rcinar.native.unlinked import AVAILABLE, HelperCompiler
 
 # Numba compiles a function anew for each literal argument. Wrapping one in this prevents that.
-variable: Any = np.int64
+variable = cast(Callable[[int], int], np.int64)
 
 _INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if AVAILABLE else {})
 
 
+_ROOT = Path(__file__).parents[1]
+# The layers that hold compiled code, or constants that it reads.
+_COMPILED = r"(?:native|laws|ops|core\.likelihood|families)[\w.]*"
+_IMPORT = re.compile(rf"^from bayes_rcinar\.({_COMPILED}) import (\([^)]*\)|.*)", re.M)
+
+
+def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
+    """Collect the source of a module, and of the compiled modules that it imports."""
+    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    if module not in found and file.exists():
+        found[module] = file.read_bytes()
+        for imported, names in _IMPORT.findall(found[module].decode()):
+            members = (
+                []
+                if not _ROOT.joinpath(*imported.split(".")).is_dir()
+                else re.findall(r"\w+", names)
+            )
+            for name in (imported, *(f"{imported}.{member}" for member in members)):
+                _sources(name, found)
+    return found
+
+
 @cache
 def source_hash(module: str) -> str:
-    """Return a digest of a module's source, and of the compiled modules that it imports."""
-    source = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imports = re.findall(rb"^from (bayes_rcinar\.(?:kernels|ops)\.\w+) import", source, re.M)
-    inherited = "".join(source_hash(name.decode()) for name in imports)
-    return hashlib.sha256(source + inherited.encode()).hexdigest()[:12]
+    """Return a digest that changes with any source that a module's compiled code may hold."""
+    sources = _sources(module.removeprefix("bayes_rcinar."), {})
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]
 
 
 def _compiler(**options: Any) -> Callable[[Any], Any]:

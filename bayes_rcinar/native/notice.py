@@ -33,7 +33,7 @@ class _Listener(event.Listener):
 
     def on_start(self, started: Any) -> None:
         self._stacks.append(stack := ExitStack())
-        if str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
+        if str(started.data["dispatcher"].py_func.__module__).startswith("bayes_rcinar."):
             stack.enter_context(compiling())
 
     def on_end(self, ended: Any) -> None:

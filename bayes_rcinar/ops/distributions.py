@@ -1,7 +1,6 @@
 """The step laws as PyMC distributions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -13,19 +12,19 @@ from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.data.series import as_column, whole_counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.coefficients import COEFFICIENTS, THINNINGS
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations.base import Innovation
+from bayes_rcinar.laws.step import Step
 from bayes_rcinar.ops.kernel import Tensor
 from bayes_rcinar.ops.step import StepRV
 
-_THINNINGS = {"binomial": layout.FIXED, "negbin": layout.NEGBIN_THINNING}
-_COEFFICIENTS = {
-    "beta": layout.BETA,
-    "uniform": layout.UNIFORM_COEFFICIENT,
-    "bernoulli": layout.BERNOULLI,
-    "fixed": layout.FIXED,
-}
+# The innovations' parameters, by PyMC's names where those differ.
+_RENAMED = {"size": "alpha"}
+_SHAPES = {_RENAMED.get(p.name, p.name): p.name for law in INNOVATIONS.values() for p in law.shapes}
 
 
-def _unmasked(value: Any) -> np.ndarray:
+def _unmasked(value: Tensor) -> np.ndarray:
     """Return an array with NaN for whatever is masked, even in a list of masked rows."""
     array = np.ma.asarray(value)
     return (
@@ -33,7 +32,7 @@ def _unmasked(value: Any) -> np.ndarray:
     )
 
 
-def _counts(value: Any) -> Tensor:
+def _counts(value: Tensor) -> Tensor:
     if not isinstance(value, Variable):
         array = _unmasked(value)
         counts = whole_counts(as_column(array.ravel()))
@@ -49,7 +48,7 @@ def _counts(value: Any) -> Tensor:
     return tensor.astype("int64")
 
 
-def _real(value: Any) -> Tensor:
+def _real(value: Tensor) -> Tensor:
     if np.ma.is_masked(value):
         raise DataError("A parameter has masked entries. Fill them, or leave their steps out.")
     if isinstance(value, Variable | list | tuple):
@@ -60,7 +59,7 @@ def _real(value: Any) -> Tensor:
 class _Thinned(pm.Discrete):
     """Builds the arrays that the kernels read from a user's tensors."""
 
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
+    def __new__(cls, name: str, *args: Tensor, observed: Tensor = None, **kwargs: Tensor) -> Tensor:
         if observed is not None and not isinstance(observed, Variable):
             # PyMC would round fractions down without a word.
             observed = _counts(observed).data
@@ -69,19 +68,20 @@ class _Thinned(pm.Discrete):
     @classmethod
     def _assemble(
         cls,
-        previous: Any,
+        previous: Tensor,
         lags: int | None,
-        form: Sequence[int],
-        per_lag: dict[str, Any],
-        per_step: tuple[Any, Any, Any],
-        options: dict[str, Any],
+        kinds: Sequence[int],
+        per_lag: dict[str, Tensor],
+        options: dict[str, Tensor],
+        exclusive: bool = False,
     ) -> Tensor:
         if options.get("size") is not None and _real(options["size"]).type.ndim == 0:
             raise DataError(
                 "PyMC reads size= as a shape. Pass the negative binomial's size as alpha=, "
                 "or a shape as shape=."
             )
-        p = len(form) - 1
+        p = len(kinds)
+        innovation, own = _innovation(options)
         x = _counts(previous)[..., None] if lags is None else _counts(previous)
         if x.ndim == 0 or x.type.shape[-1] not in (p, None):
             raise DataError(f"The last axis of previous must have one count for each of {p} lags.")
@@ -94,13 +94,46 @@ class _Thinned(pm.Discrete):
                 value = pt.specify_shape(value, (*[None] * (value.ndim - 1), p))
                 entries = [value[..., i] for i in range(p)]
             owner = {"kappa": layout.BETA, "weight": layout.BERNOULLI}.get(name)
-            for entry, kind in zip(entries, form[:p], strict=True):
+            for entry, kind in zip(entries, kinds, strict=True):
                 columns.append(entry if owner in (None, kind) else _real(neutral))
-        for value, neutral in zip(per_step, layout.PER_STEP.values(), strict=True):
-            columns.append(_real(neutral if value is None else value))
-        theta = pt.stack(pt.broadcast_arrays(*(c.astype("float64") for c in columns)), axis=-1)
+        columns = pt.broadcast_arrays(*(c.astype("float64") for c in [*columns, *own]))
         x = pt.specify_shape(x, (*[None] * (x.ndim - 1), p))
-        return super().dist([x, theta, np.array(form, np.int64)], **options)
+        op = StepRV(Step(tuple(range(1, p + 1)), tuple(kinds), innovation, exclusive))
+        # PyMC takes the Op from the class, and this one depends on the law.
+        own_class: Tensor = type(cls.__name__, (pm.Discrete,), {})
+        own_class.rv_op = op
+        return own_class.dist([x, pt.stack(columns, axis=-1)], **options)
+
+
+def _innovation(options: dict[str, Tensor]) -> tuple[Innovation, list[Tensor]]:
+    """Take the innovation's parameters out of the options. Return it, and its entries of theta."""
+    name, lam = options.pop("innovation", None), options.pop("lam")
+    given = {own: v for key, own in _SHAPES.items() if (v := options.pop(key, None)) is not None}
+    values = {key: _real(value) for key, value in given.items()}
+    names = INNOVATIONS if name is None else [one_of(name, INNOVATIONS, "innovation")]
+    laws = [INNOVATIONS[k] for k in names if {p.name for p in INNOVATIONS[k].shapes} == set(given)]
+    if not laws:
+        listed = " and ".join(_RENAMED.get(key, key) for key in given) or "only lam"
+        raise DataError(
+            f"No innovation{'' if name is None else f' called {name!r}'} takes {listed}."
+        )
+    law = laws[0]
+    if (lam is None) != bool(law.mean.mean_of):
+        raise DataError("Pass lam=, unless the innovation is a pmf, whose mean it is.")
+    entries = {key: [value] for key, value in values.items()} | {
+        "lam": [_real(0 if lam is None else lam)]
+    }
+    if key := law.mean.mean_of:
+        pmf = values[key]
+        if not pmf.ndim or pmf.type.shape[-1] is None:
+            raise DataError(f"The last axis of {key} needs a known length. Use pt.specify_shape.")
+        counts = np.arange(pmf.type.shape[-1])
+        law, entries[key] = law.for_values({key: counts}), [pmf[..., k] for k in counts]
+        # A NaN mean gives a pmf that does not sum to 1 the probability 0.
+        summed = pt.abs(pmf.sum(axis=-1) - 1) < 1e-6
+        entries["lam"] = [pt.switch(summed, (pmf * counts).sum(axis=-1), np.nan)]
+    entries |= {key: [_real(value)] for key, value in law.held.items()}
+    return law, [entry for key in dict.fromkeys(law.entries) for entry in entries[key]]
 
 
 def _lag_count(lags: int | None) -> int:
@@ -128,6 +161,9 @@ class INAR(_Thinned):
         innovation is Poisson; 1 makes it geometric.
     zero : tensor_like, optional
         The probability that the innovation is a structural zero.
+    dispersion, nu, pmf : tensor_like, optional
+        Each makes the innovation the law that has it: ``genpoisson``, ``compoisson`` or ``free``.
+        The last axis of ``pmf`` runs over the counts from 0, and ``lam`` is then left out.
     thinning : {"binomial", "negbin"}
     lags : int, optional
         The number of lags. If given, the last axis of ``previous`` and of each parameter
@@ -149,19 +185,20 @@ class INAR(_Thinned):
     @classmethod
     def dist(
         cls,
-        previous: Any,
-        phi: Any,
-        lam: Any,
+        previous: Tensor,
+        phi: Tensor,
+        lam: Tensor = None,
         *,
-        alpha: Any = None,
-        zero: Any = None,
+        alpha: Tensor = None,
+        zero: Tensor = None,
         thinning: str = "binomial",
         lags: int | None = None,
-        **kwargs: Any,
+        **kwargs: Tensor,
     ) -> Tensor:
         """Create the distribution outside a model."""
-        form = [_THINNINGS[one_of(thinning, _THINNINGS, "thinning")]] * _lag_count(lags) + [0]
-        return cls._assemble(previous, lags, form, {"phi": phi}, (lam, alpha, zero), kwargs)
+        kinds = [THINNINGS[one_of(thinning, THINNINGS, "thinning")].kind] * _lag_count(lags)
+        options = kwargs | {"lam": lam, "alpha": alpha, "zero": zero}
+        return cls._assemble(previous, lags, kinds, {"phi": phi}, options)
 
 
 class RCINAR(_Thinned):
@@ -169,7 +206,7 @@ class RCINAR(_Thinned):
 
     Parameters
     ----------
-    previous, phi, lam, alpha, zero, lags
+    previous, phi, lam, alpha, zero, dispersion, nu, pmf, lags
         As for `INAR`.
     coefficient : {"beta", "uniform", "bernoulli", "fixed"} or list of them
         The law of every lag's coefficient, or of each.
@@ -185,29 +222,30 @@ class RCINAR(_Thinned):
     @classmethod
     def dist(
         cls,
-        previous: Any,
-        phi: Any,
-        lam: Any,
+        previous: Tensor,
+        phi: Tensor,
+        lam: Tensor = None,
         *,
         coefficient: str | Sequence[str] = "beta",
-        kappa: Any = None,
-        weight: Any = None,
-        alpha: Any = None,
-        zero: Any = None,
+        kappa: Tensor = None,
+        weight: Tensor = None,
+        alpha: Tensor = None,
+        zero: Tensor = None,
         lags: int | None = None,
-        **kwargs: Any,
+        **kwargs: Tensor,
     ) -> Tensor:
         """Create the distribution outside a model."""
         p = _lag_count(lags)
         names = [coefficient] * p if isinstance(coefficient, str) else list(coefficient)
         if len(names) != p:
             raise DataError(f"coefficient lists {len(names)} laws, but lags is {p}.")
-        form = [_COEFFICIENTS[one_of(name, _COEFFICIENTS, "coefficient")] for name in names] + [0]
+        kinds = [COEFFICIENTS[one_of(name, COEFFICIENTS, "coefficient")].kind for name in names]
         for law, name, value in (("beta", "kappa", kappa), ("bernoulli", "weight", weight)):
             if (law in names) != (value is not None):
                 raise DataError(f"Pass {name}= if, and only if, a coefficient is {law!r}.")
         per_lag = {"phi": phi, "kappa": kappa, "weight": weight}
-        return cls._assemble(previous, lags, form, per_lag, (lam, alpha, zero), kwargs)
+        options = kwargs | {"lam": lam, "alpha": alpha, "zero": zero}
+        return cls._assemble(previous, lags, kinds, per_lag, options)
 
 
 class DDRCINAR(_Thinned):
@@ -215,7 +253,7 @@ class DDRCINAR(_Thinned):
 
     Parameters
     ----------
-    previous, phi, lam, alpha, zero, lags
+    previous, phi, lam, alpha, zero, dispersion, nu, pmf, lags
         As for `INAR`.
     weight : tensor_like
         The probability that each lag is the one that acts. They sum to at most 1.
@@ -226,17 +264,18 @@ class DDRCINAR(_Thinned):
     @classmethod
     def dist(
         cls,
-        previous: Any,
-        phi: Any,
-        lam: Any,
+        previous: Tensor,
+        phi: Tensor,
+        lam: Tensor = None,
         *,
-        weight: Any,
-        alpha: Any = None,
-        zero: Any = None,
+        weight: Tensor,
+        alpha: Tensor = None,
+        zero: Tensor = None,
         lags: int | None = None,
-        **kwargs: Any,
+        **kwargs: Tensor,
     ) -> Tensor:
         """Create the distribution outside a model."""
-        form = [layout.BERNOULLI] * _lag_count(lags) + [1]
+        kinds = [layout.BERNOULLI] * _lag_count(lags)
         per_lag = {"phi": phi, "weight": weight}
-        return cls._assemble(previous, lags, form, per_lag, (lam, alpha, zero), kwargs)
+        options = kwargs | {"lam": lam, "alpha": alpha, "zero": zero}
+        return cls._assemble(previous, lags, kinds, per_lag, options, exclusive=True)

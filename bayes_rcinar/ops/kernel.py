@@ -1,5 +1,6 @@
 """PyTensor Ops that call a kernel, from Python or from Numba code."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -12,8 +13,10 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.native.calls import by_symbol
 from bayes_rcinar.native.jit import source_hash
+from bayes_rcinar.ops.arguments import Layout, flattened, rebuilt, written
 
 # PyTensor's own annotations are too loose for a type checker to follow a graph.
 type Tensor = Any
@@ -22,52 +25,67 @@ type Tensor = Any
 class KernelOp(Op):
     """An Op whose outputs are the first float arrays that a kernel returns."""
 
-    __props__ = ("kernel",)
+    __props__ = ("kernel", "layouts")
     ranks: ClassVar[tuple[int, ...]] = (1,)
 
-    def __init__(self, kernel: Callable[..., Any]) -> None:
-        self.kernel = kernel
+    def __init__(
+        self, kernel: Callable[..., Sequence[Floats]], layouts: tuple[Layout, ...]
+    ) -> None:
+        self.kernel, self.layouts = kernel, layouts
+
+    @classmethod
+    def of(cls, kernel: Callable[..., Sequence[Floats]], *arguments: object) -> list[Tensor]:
+        """Return the outputs of a kernel, whose arguments may be tensors or named tuples."""
+        arrays, layouts = flattened(arguments)
+        return cls(kernel, layouts).make_node(*arrays).outputs
 
     def __str__(self) -> str:
         return self.kernel.__name__
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Tensor) -> Apply:
         tensors: list[Tensor] = [pt.as_tensor(value) for value in inputs]
         tensors = [t.astype("float64" if t.dtype.startswith("float") else "int64") for t in tensors]
         outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.ranks]
         return Apply(self, tensors, outputs)
 
-    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Sequence[Any]) -> None:
-        results = self.kernel(*(np.array(value, order="C") for value in inputs))
+    def perform(
+        self, node: Apply, inputs: Sequence[Tensor], output_storage: Sequence[Tensor]
+    ) -> None:
+        arrays = (np.array(value, order="C") for value in inputs)
+        results = self.kernel(*(rebuilt(layout, arrays) for layout in self.layouts))
         for storage, result in zip(output_storage, results, strict=False):
             storage[0] = result
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i == 0] * len(node.outputs) for i in range(len(node.inputs))]
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+    def pullback(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> list[Tensor]:
         wanted = [None if isinstance(c.type, DisconnectedType) else c for c in cotangents]
         if wanted[-1] is not None:
             raise NotImplementedError(f"{self} has a gradient, but no second derivatives.")
         first = self.pull_first(inputs, outputs, wanted)
         return [first, *(disconnected_type() for _ in inputs[1:])]
 
-    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+    def pull_first(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> Tensor:
         """Return the gradient by the first input, the only one that has any."""
         raise NotImplementedError
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
-    kinds: list[Any] = [tensor.type for tensor in node.inputs]
-    call, symbol = by_symbol(op.kernel, [(kind.dtype, kind.ndim) for kind in kinds])
-    names = ", ".join(f"a{i}" for i in range(len(kinds)))
+def _funcify(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str]:
+    tensors: list[Tensor] = node.inputs
+    examples = (np.empty((0,) * tensor.ndim, tensor.dtype) for tensor in tensors)
+    call, symbol = by_symbol(op.kernel, [rebuilt(layout, examples) for layout in op.layouts])
+    inputs = [f"a{i}" for i in range(len(tensors))]
     # Copies are writable and contiguous, as the kernel's one build expects.
-    copies = "".join(f"a{i}.copy(), " for i in range(len(kinds)))
-    kept = "[0]" if len(op.ranks) == 1 else f"[:{len(op.ranks)}]"
-    source = f"def run({names}): return call(({copies})){kept}"
-    run = numba_njit(compile_numba_function_src(source, "run", {"call": call}))
-    return run, f"{symbol}_{len(op.ranks)}_{source_hash(__name__)}"
+    copies = (f"{name}.copy()" for name in inputs)
+    names: dict[str, object] = {"call": call}
+    arguments = "".join(f"{written(layout, copies, names)}, " for layout in op.layouts)
+    kept = ", ".join(f"found[{i}]" for i in range(len(op.ranks)))
+    source = f"def run({', '.join(inputs)}):\n    found = call(({arguments}))\n    return {kept}"
+    run = numba_njit(compile_numba_function_src(source, "run", names))
+    digest = hashlib.sha256(source.encode()).hexdigest()[:16]
+    return run, f"{symbol}_{digest}_{source_hash(__name__)}"
 
 
 class MapOp(KernelOp):
@@ -75,7 +93,7 @@ class MapOp(KernelOp):
 
     ranks = (1, 2)
 
-    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+    def pull_first(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> Tensor:
         return (cotangents[0][:, None] * outputs[1]).sum(axis=0)
 
 
@@ -84,7 +102,7 @@ class LikelihoodOp(KernelOp):
 
     ranks = (1, 1, 1)
 
-    def pull_first(self, inputs: Any, outputs: Any, cotangents: Any) -> Tensor:
+    def pull_first(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> Tensor:
         by_total, by_terms, _ = cotangents
         parts = [] if by_total is None else [by_total[0] * outputs[2]]
         if by_terms is not None:
@@ -101,23 +119,25 @@ class Spread(Op):
 
     __props__ = ()
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Tensor) -> Apply:
         terms, places, total = (pt.as_tensor(value) for value in inputs)
         return Apply(self, [terms, places, total], [pt.dvector(shape=places.type.shape)])
 
-    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Sequence[Any]) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[Tensor], output_storage: Sequence[Tensor]
+    ) -> None:
         output_storage[0][0] = inputs[0][inputs[1]]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True], [False], [False]]
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+    def pullback(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> list[Tensor]:
         by_terms = pt.zeros_like(inputs[0])[inputs[1]].inc(cotangents[0])
         return [by_terms, disconnected_type(), disconnected_type()]
 
 
 @register_funcify_and_cache_key(Spread)
-def _funcify_spread(op: Spread, node: Apply, **_: Any) -> tuple[Callable[..., Any], str]:
+def _funcify_spread(op: Spread, node: Apply, **_: object) -> tuple[Callable[..., object], str]:
     def spread(terms: np.ndarray, places: np.ndarray, total: np.ndarray) -> np.ndarray:
         return terms[places]
 

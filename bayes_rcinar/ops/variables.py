@@ -54,10 +54,12 @@ class DefinedRV(RandomVariable):
             **{"signature": f"(k)->({core})", "dtype": law.typical.dtype.name} | options
         )
 
-    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:
+    def _supp_shape_from_params(
+        self, dist_params: object, param_shapes: object = None
+    ) -> tuple[int, ...]:
         return self.law.typical.shape
 
-    def rng_fn(self, rng: np.random.Generator, *args: Any) -> np.ndarray:
+    def rng_fn(self, rng: np.random.Generator, *args: Tensor) -> np.ndarray:
         given, size = args
         batch = given.shape[:-1] if size is None else size
         rows = np.broadcast_to(given, (*batch, given.shape[-1]))
@@ -72,7 +74,7 @@ def defined(name: str, law: Law, given: Tensor) -> Tensor:
 
 
 @_logprob.register(DefinedRV)
-def _defined_logp(op: DefinedRV, values: Sequence[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
+def _defined_logp(op: DefinedRV, values: Sequence[Tensor], *inputs: Tensor, **_: object) -> Tensor:
     return op.law.logp(values[0], inputs[2])
 
 
@@ -83,7 +85,7 @@ def _defined_start(op: DefinedRV, rv: Tensor, rng: Tensor, size: Tensor, given: 
 
 
 @numba_core_rv_funcify.register(DefinedRV)
-def _defined_draw(op: DefinedRV, node: Any) -> tuple[Callable[..., Any], None]:
+def _defined_draw(op: DefinedRV, node: object) -> tuple[Callable[..., object], None]:
     seeded, shape = op.law.seeded, op.law.typical.shape
     kind = numba.from_dtype(op.law.typical.dtype)[::1]
 
@@ -98,11 +100,11 @@ def _defined_draw(op: DefinedRV, node: Any) -> tuple[Callable[..., Any], None]:
         return drawn
 
     @numba.njit
-    def number(rng: np.random.Generator, given: np.ndarray) -> Any:
+    def number(rng: np.random.Generator, given: np.ndarray) -> float:
         return flat(rng.integers(0, 2**62), given.copy())[0]
 
     @numba.njit
-    def array(rng: np.random.Generator, given: np.ndarray) -> Any:
+    def array(rng: np.random.Generator, given: np.ndarray) -> np.ndarray:
         return flat(rng.integers(0, 2**62), given.copy()).reshape(shape)
 
     return (array if shape else number), None

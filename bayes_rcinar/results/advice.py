@@ -185,7 +185,7 @@ def _cycles(evidence: Evidence, cures: Cures) -> list[str]:
         left, spare = r - waves @ slopes, len(r) - rank - 2
         # A long cycle is slow enough for autocorrelation to mimic.
         noise = _long_run_variance(left) if period > 30 else float(left @ left) / len(r)
-        ratio = (r @ r - left @ left) / max(rank, 1) / max(noise * len(r) / spare, 1e-300)
+        ratio = (r @ r - left @ left) / max(rank, 1) / np.maximum(noise * len(r) / spare, 1e-300)
         if stats.f.sf(ratio, max(rank, 1), spare) < _LEVEL:
             found.append(
                 _said(f"A seasonal cycle of {period:g} steps remains", cures.season(period))

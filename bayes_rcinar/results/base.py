@@ -1,36 +1,54 @@
 """What a posterior and a point estimate share. A point estimate is a posterior with one draw."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.core.process import Future
-from bayes_rcinar.core.setting import Setting, described
+from bayes_rcinar.core.prepared import Given, prepared
+from bayes_rcinar.core.process.parameters import NO_STATES
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, whole
-from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
+from bayes_rcinar.data.series import (
+    Counts,
+    CountSeries,
+    Environment,
+    as_column,
+    consecutive,
+    own_times,
+)
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.switching.known_states import Environment, given_states
-from bayes_rcinar.families.switching.results import StateInference
-from bayes_rcinar.laws.step import check_table
+from bayes_rcinar.laws.table import check_table
+from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.predictions import Predictions
+from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.storage.saving import Saving
 
 
-class Result(StateInference, Checks, Saving, ABC):
+def _no_states(self: object, *args: object, **options: object) -> Any:
+    """Raise an error: only the result of a model with states has this."""
+    raise DataError(NO_STATES)
+
+
+class Result(Checks, Saving, ABC):
     """Parameters inferred from a series, as a matrix with a row for each draw."""
 
     # What a saved file calls the class.
     _kind: ClassVar[str]
+
+    state_probabilities = most_likely_states = expected_durations = plot_states = _no_states
 
     def __init__(self, setting: Setting, draws: Floats, method: str, notes: list[str]) -> None:
         self._setting = setting
@@ -77,6 +95,20 @@ class Result(StateInference, Checks, Saving, ABC):
         return self._setting.series.to_pandas()
 
     @property
+    def environment(self) -> pd.Series | None:
+        """The states that were taken as known, or None if they were hidden."""
+        series = self._setting.series
+        if series.states is None:
+            return None
+        states = pd.Series(series.states, series.index, name="state")
+        return states.astype("Int64").mask(states < 0) if (states < 0).any() else states
+
+    @property
+    def states_from_counts(self) -> bool:
+        """Whether a rule chose the states from the counts. AIC is then not comparable."""
+        return self._setting.series.rule is not None
+
+    @property
     def method(self) -> str:
         """How it was fitted: ``"bayes"``, ``"fixed"`` or an estimator's name."""
         return self._method
@@ -93,6 +125,11 @@ class Result(StateInference, Checks, Saving, ABC):
         return self._process.space.unpack(
             np.where(constant, self._draws[0], self._draws.mean(axis=0))
         )
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool:
+        """Whether the sampler or the search converged."""
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -142,15 +179,11 @@ class Result(StateInference, Checks, Saving, ABC):
             given, index, index, series.phase + len(series), series.clock
         )
         self._process.regressors.check(design, index)
-        states = (
-            None
-            if environment is None
-            else given_states(environment, index, self._switching.states)
-        )
+        states = None if environment is None else self._process.given_states(environment, index)
         law = self._process.forecast(
             self._for_forecast(draws), series, Future(design, states), generator(random_seed)
         )
-        return Forecast._of(law, index, self.y)
+        return Forecast(Predictions.known(law, index, self.y))
 
     def predict(
         self,
@@ -183,7 +216,7 @@ class Result(StateInference, Checks, Saving, ABC):
             One row for each count after the first max(lags) that has a term in the likelihood.
         """
         fitted = self._setting.series
-        given: dict[str, Any] = {
+        given: Given = {
             "exog": exog,
             "exposure": exposure,
             "exog_phi": exog_phi,
@@ -203,7 +236,7 @@ class Result(StateInference, Checks, Saving, ABC):
             consecutive(self.y) if y is None else y,
             "drop" if fitted.drop else "exact",
         )
-        series = described(self.model, self._process, y, given, self._setting)
+        series = prepared(self._process, y, given, fitted)
         return self._one_step(series, draws, own_times(as_column(y), fitted.index))
 
     def missing_counts(self, draws: int | None = None) -> Forecast:
@@ -227,7 +260,7 @@ class Result(StateInference, Checks, Saving, ABC):
             draws = 30 if process.gaps_are_slow(series) else 200
         law = process.in_gaps(self._thinned(draws, self._draws), series)
         times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
-        return Forecast._of(law, series.index[times], self.y, times)
+        return Forecast(Predictions.known(law, series.index[times], self.y, times))
 
     def _one_step(
         self, series: CountSeries, draws: int | None, own: pd.Index | None = None
@@ -243,10 +276,22 @@ class Result(StateInference, Checks, Saving, ABC):
             check_table(len(wanted), int(np.median(series.values[wanted])))
             return self._process.predict(chosen, series, wanted)
 
-        return Forecast(law, setting.index, series.to_pandas(), times, own)
+        return Forecast(Predictions(law, setting.index, series.to_pandas(), times, own))
 
     def _fitted(self) -> Forecast:
         return self._one_step(self._setting.series, None)
+
+    def _cures(self) -> Cures:
+        return self._setting.family.cures()
+
+    @property
+    def _fitted_lags(self) -> int:
+        return len(self._process.step.lags)
+
+    @classmethod
+    @abstractmethod
+    def _restored(cls, record: Record, setting: Setting) -> "Result":
+        """Make the result again from its record."""
 
     @abstractmethod
     def _refit(self, series: CountSeries) -> "Result":
@@ -280,6 +325,45 @@ class Result(StateInference, Checks, Saving, ABC):
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format=_figures)
         return as_html(self._heading(), table, self._notes)
+
+
+class Inside(NamedTuple):
+    """What the package's own workflow may use of a result, beyond its public members.
+
+    Attributes
+    ----------
+    setting, draws
+    for_forecast, for_prediction
+        Return so many draws, or the default number, with or without any latent path.
+    refit
+        Infers the parameters in the same way from another series.
+    """
+
+    setting: Setting
+    draws: Floats
+    for_forecast: Callable[[int | None], Floats]
+    for_prediction: Callable[[int | None], Floats]
+    refit: Callable[[CountSeries], Result]
+
+
+def inside(result: Result) -> Inside:
+    """Return the inside of a result."""
+    return Inside(
+        result._setting, result._draws, result._for_forecast, result._for_prediction, result._refit
+    )
+
+
+def add_note(result: Result, note: str) -> None:
+    """Tell the user one more thing about a result."""
+    result._notes.append(note)
+
+
+def restored(record: Record, setting: Setting) -> Result:
+    """Make a saved result again, as the class that its family has for its kind."""
+    kinds = {kind._kind: kind for kind in (setting.family.fit, *setting.family.estimates)}
+    result = kinds[record.settings["kind"]]._restored(record, setting)
+    result._notes = [str(note) for note in record.settings["notes"]]
+    return result
 
 
 def _figures(value: float) -> str:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.series import MISSING, CountSeries
 from bayes_rcinar.errors import DataError, warn
+from bayes_rcinar.results.setting import Setting
 
 
 def resimulated(

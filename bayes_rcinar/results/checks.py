@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_rcinar.arrays import Ints
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results import advice
-from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.forecast import Forecast, predictions_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +67,10 @@ class Diagnosis:
         return "".join(f"<p>{escape(line)}</p>" for line in self._lines())
 
 
+def _times(fitted: Forecast) -> Ints:
+    return np.asarray(predictions_of(fitted).times)
+
+
 class Checks:
     """The methods of a result that check its one-step predictions."""
 
@@ -75,7 +80,7 @@ class Checks:
         def y(self) -> pd.Series: ...
 
         @property
-        def model(self) -> Any: ...
+        def _fitted_lags(self) -> int: ...
 
     def _fitted(self) -> Forecast:
         """Return the one-step predictions of the fitted series, given any known states."""
@@ -83,11 +88,11 @@ class Checks:
 
     def _cures(self) -> advice.Cures:
         """Return what to try for each fault."""
-        return self.model._cures()
+        raise NotImplementedError
 
     def _residuals(self, fitted: Forecast, random_seed: Seed) -> pd.DataFrame:
         pit = fitted.pit()
-        errors = self.y.iloc[fitted._times].to_numpy() - fitted.mean
+        errors = self.y.iloc[_times(fitted)].to_numpy() - fitted.mean
         uniform = generator(random_seed).uniform(pit["below"], pit["upto"])
         quantile = stats.norm.ppf(np.clip(uniform, 1e-12, 1 - 1e-12))
         return pd.DataFrame(
@@ -139,11 +144,11 @@ class Checks:
         usual = min(max(24, round(min(periods, default=0)) + 1), n // 4)
         lags = usual if lags is None else whole(lags, "lags", most=n - 2)
         residuals, pit = self._residuals(fitted, random_seed), fitted.pit()
-        on_grid = residuals.set_axis(fitted._times).reindex(range(len(y)))
+        on_grid = residuals.set_axis(_times(fitted)).reindex(range(len(y)))
         found = {k: Correlogram.of(on_grid[k].to_numpy(), lags) for k in ("pearson", "quantile")}
         steps = pd.Index(np.arange(1, lags + 1), name="lag")
         acf = pd.DataFrame({kind: each.values for kind, each in found.items()}, steps)
-        tests = [each.ljung_box(len(getattr(self.model, "lags", (1,)))) for each in found.values()]
+        tests = [each.ljung_box(self._fitted_lags) for each in found.values()]
         test = pd.DataFrame(tests, list(found), ["statistic", "df", "pvalue"])
 
         edges, (below, upto) = np.linspace(0, 1, _BINS + 1), pit.to_numpy().T
@@ -157,12 +162,12 @@ class Checks:
             "dispersion": (residuals["pearson"] ** 2).mean(),
             "rms": np.sqrt(squares.mean()),
             "mse_last": squares.iloc[-whole(last, "last") :].mean(),
-            "zeros": (y.iloc[fitted._times] == 0).sum(),
+            "zeros": (y.iloc[_times(fitted)] == 0).sum(),
             "expected_zeros": zero.sum(),
         }
         evidence = advice.Evidence(
             y,
-            np.asarray(fitted._times),
+            _times(fitted),
             fitted.mean.to_numpy(),
             residuals,
             zero,

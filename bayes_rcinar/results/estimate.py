@@ -1,7 +1,7 @@
 """A classical point estimate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_rcinar.arrays import Floats, floats
-from bayes_rcinar.core.setting import Setting
-from bayes_rcinar.core.space import Parameter, Space
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.bootstrap import repeated, resimulated
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
 
@@ -135,8 +136,8 @@ class Estimate(Result):
     def _refit(self, series: CountSeries) -> "Estimate":
         setting = self._setting.over(series)
         if self.method not in self.model.methods:
-            return Estimate(setting, self._draws[0], self.method)
-        return self.model._estimators[self.method](setting)
+            return type(self)(setting, self._draws[0], self.method)
+        return setting.family.estimators[self.method](setting)
 
     def _record(self) -> Record:
         raw = self._raw
@@ -218,8 +219,11 @@ class Estimate(Result):
         tail = (1 - probability(level, "level")) / 2
         count, rng = whole(replicates, "replicates", least=19), generator(random_seed)
 
+        # The parameters keep their shapes, whatever counts a replicate holds.
+        held = replace(self._setting, process=self._process.for_values(self.params))
+
         def again(series: CountSeries) -> Floats | None:
-            estimate = self._refit(series)
+            estimate = held.family.estimators[self.method](held.over(series))
             return estimate._draws[0] if estimate.converged else None
 
         draws = np.array(repeated(resimulated(self._setting, self._draws[0], count, rng), again))

@@ -1,19 +1,22 @@
 """A Bayesian fit."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import warn
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
+from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
 
@@ -40,16 +43,20 @@ class Fit(Result):
     """
 
     _kind = "fit"
-    # The groups that the constructor takes.
-    _needed: tuple[str, ...] = ("sample_stats",)
 
     def __init__(
-        self, setting: Setting, prior: JointPrior, chains: Floats, sample_stats: "Dataset"
+        self,
+        setting: Setting,
+        prior: JointPrior,
+        chains: Floats,
+        groups: "Mapping[str, Dataset]",
+        sampler: Sampler,
     ) -> None:
+        sample_stats = groups["sample_stats"]
         labels = np.array(setting.process.space.labels)[prior.transform.varies].tolist()
         self._chains, self._prior = chains, prior
         # How `model.fit` was called, so that it can be repeated on part of the series.
-        self._options: dict[str, Any] = {}
+        self._sampler = replace(sampler, progressbar=False)
         self._diagnostics = chain_diagnostics(chains[..., prior.transform.varies], labels)
         self._divergences = int(sample_stats["diverging"].sum())
         self._complaint = complaint(self._diagnostics, self._divergences)
@@ -81,10 +88,10 @@ class Fit(Result):
         return self._prior.named()
 
     def _refit(self, series: CountSeries) -> "Fit":
-        return self.model._sample(self._setting.over(series), self._prior, **self._options)
+        return self._setting.family.sample(self._setting.over(series), self._prior, self._sampler)
 
     def _record(self) -> Record:
-        settings = {"prior": parts.encode_prior(self._prior), "options": self._options}
+        settings = {"prior": parts.encode_prior(self._prior), "options": asdict(self._sampler)}
         record = parts.record_of(
             self._setting, self._chains, kind=self._kind, notes=self._notes, **settings
         )
@@ -104,9 +111,12 @@ class Fit(Result):
         }
         prior = parts.decode_prior(record.settings["prior"], setting.process.space)
         chains = floats(record.groups[parts.OWN]["draws"].values)
-        fit = cls(setting, prior, chains, *(groups[name] for name in cls._needed))
+        options = dict(record.settings["options"])
+        if "sampler" in options:
+            options["nuts_sampler"] = options.pop("sampler")
+        fit = cls(setting, prior, chains, groups, Sampler(**options))
         groups.setdefault("log_prior", fit.idata["log_prior"].to_dataset())
-        fit._options, fit.idata = record.settings["options"], type(fit.idata).from_dict(groups)
+        fit.idata = type(fit.idata).from_dict(groups)
         return fit
 
     def plot_ppc(self, draws: int = 500, random_seed: Seed = 0) -> "Figure":
@@ -219,3 +229,15 @@ class Fit(Result):
         """
         rng = generator(random_seed)
         return trees.add_prior(self.idata, self._setting, self._prior, whole(draws, "draws"), rng)
+
+
+class Chains(NamedTuple):
+    """A fit's draws by chain, draw and entry, and each entry's R-hat and effective sample sizes."""
+
+    draws: Floats
+    diagnostics: pd.DataFrame
+
+
+def chains_of(fit: Fit) -> Chains:
+    """Return a fit's chains, for the package's own use."""
+    return Chains(fit._chains, fit._diagnostics)

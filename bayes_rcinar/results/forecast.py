@@ -2,21 +2,20 @@
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.predictive import COARSE, Predictive
-from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
-from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
+from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.results.predictions import Predictions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,12 +29,6 @@ def _error(estimates: Floats) -> Floats:
     return estimates.std(axis=0, ddof=1) / math.sqrt(len(estimates))
 
 
-def _unpickled(state: bytes) -> "Forecast":
-    forecast = Forecast.__new__(Forecast)
-    vars(forecast).update(cloudpickle.loads(state))
-    return forecast
-
-
 class Forecast:
     """Predictive distributions of counts, from ``forecast`` or ``predict``.
 
@@ -47,39 +40,16 @@ class Forecast:
     [3.0, 2.5]
     """
 
-    def __init__(
-        self,
-        source: Callable[[Ints | None], Predictive],
-        index: pd.Index,
-        observed: pd.Series,
-        times: Ints | None = None,
-        own: pd.Index | None = None,
-    ) -> None:
-        # The source gives the laws of some rows, or all, when they are first needed. The times
-        # are the rows' positions among the observed counts, unless they lie ahead. own is the
-        # index as the user gave it, before absent times were filled in.
-        self._source, self._index, self._observed = source, index, observed
-        self._times, self._own = times, observed.index if own is None else own
+    def __init__(self, predictions: Predictions) -> None:
+        self._predictions, self._index = predictions, predictions.index
 
-    @classmethod
-    def _of(
-        cls, law: Predictive, index: pd.Index, observed: pd.Series, times: Ints | None = None
-    ) -> "Forecast":
-        """Label laws that are already known."""
-        return cls(lambda rows: law if rows is None else law.take(rows), index, observed, times)
-
-    @cached_property
+    @property
     def _law(self) -> Predictive:
-        return self._source(None)
+        return self._predictions.law
 
     @cached_property
     def _pmf(self) -> Floats:
         return np.maximum(self._law.pmf, _FLOOR)
-
-    def __reduce__(self) -> tuple[Callable[..., "Forecast"], tuple[bytes]]:
-        # Tail probabilities and paths come from closures, which plain pickle refuses.
-        kept = {name: value for name, value in vars(self).items() if name not in ("_pmf", "_cdf")}
-        return _unpickled, (cloudpickle.dumps(kept),)
 
     def __len__(self) -> int:
         return len(self._index)
@@ -115,7 +85,7 @@ class Forecast:
     def _cdf(self) -> Floats:
         return np.cumsum(self._pmf, axis=1)
 
-    def _series(self, values: np.ndarray, name: Any) -> pd.Series:
+    def _series(self, values: np.ndarray, name: Hashable) -> pd.Series:
         return pd.Series(values, self._index, name=name)
 
     @property
@@ -245,8 +215,8 @@ class Forecast:
             probability score. After a particle filter, ``attrs["mc_error"]`` is the Monte
             Carlo error of the mean log score.
         """
-        rows, counts = self._match(actual)
-        law, each = self._laws_at(rows), np.arange(len(rows))
+        rows, counts = self._predictions.match(actual)
+        law, each = self._predictions.at(rows), np.arange(len(rows))
         width = law.pmf.shape[1]
         gaps = np.cumsum(law.pmf, axis=1) - (np.arange(width) >= counts[:, None])
         rps = (gaps**2).sum(axis=1) + np.maximum(counts - width, 0)
@@ -271,55 +241,11 @@ class Forecast:
             ``below`` is the probability of a smaller count, and ``upto`` includes the count
             itself. Under a calibrated forecast a uniform draw between them is uniform.
         """
-        rows, counts = self._match(actual)
-        law = self._laws_at(rows)
+        rows, counts = self._predictions.match(actual)
+        law = self._predictions.at(rows)
         below = (law.pmf * (np.arange(law.pmf.shape[1]) < counts[:, None])).sum(axis=1)
         upto = below + law.chances(np.arange(len(rows)), counts)
         return pd.DataFrame({"below": below, "upto": upto}, self._index[rows]).clip(0, 1)
-
-    def _laws_at(self, rows: Ints) -> Predictive:
-        """Return some rows' laws, without computing the others if they are not yet known."""
-        if len(rows) == len(self):
-            return self._law
-        return self._law.take(rows) if "_law" in vars(self) else self._source(rows)
-
-    def _labels(self, actual: pd.Series) -> pd.Index:
-        """Read the index of some actual counts, which may be of the past or of the future."""
-        if actual.index.equals(self._index) or actual.index.equals(self._own):
-            return actual.index
-        ahead = self._times is None and isinstance(self._index, pd.DatetimeIndex)
-        return own_times(actual, self._index if ahead else self._observed.index)
-
-    def _match(self, actual: Counts | None) -> tuple[Ints, Ints]:
-        """Return the rows to score, and the count at each. Missing counts are left out."""
-        if actual is None:
-            if self._times is None:
-                raise DataError("Pass the actual counts to score a forecast against.")
-            actual = self._observed.iloc[self._times].to_numpy()
-        column = as_column(actual)
-        labels = self._labels(column)
-        unlabelled = labels.equals(pd.RangeIndex(len(labels)))
-        whole_series = len(column) == len(self._own) and (unlabelled or labels.equals(self._own))
-        if labels.equals(self._index) or (unlabelled and len(column) == len(self)):
-            found = np.arange(len(self))
-        elif self._times is not None and whole_series:
-            same = self._own.equals(self._observed.index)
-            found = self._times if same else self._own.get_indexer(self._index)
-        elif not isinstance(actual, pd.Series | pd.DataFrame):
-            raise DataError(f"There are {len(self)} times to score, but {len(column)} counts.")
-        elif not labels.is_unique:
-            raise DataError("The index of the actual counts has a time that stands twice.")
-        else:
-            found = labels.get_indexer(self._index)
-        rows = np.flatnonzero(found >= 0)
-        counts = whole_counts(column.iloc[found[rows]])
-        if not (counts >= 0).any():
-            raise DataError(
-                f"The actual counts, from {label_text(labels[0])}, share no time with the "
-                f"forecast, from {label_text(self._index[0])}, or are all missing there. To "
-                "match them by position, pass actual.to_numpy()."
-            )
-        return rows[counts >= 0], counts[counts >= 0]
 
     def plot(
         self,
@@ -346,10 +272,16 @@ class Forecast:
         from bayes_rcinar.plots.forecast import plot_forecast  # noqa: PLC0415 (slow to import)
 
         if history is None:
-            history = max(48, 4 * len(self)) if self._times is None else len(self._observed)
-        shown = min(whole(history, "history", least=0), len(self._observed))
+            history = (
+                max(48, 4 * len(self))
+                if self._predictions.times is None
+                else len(self._predictions.observed)
+            )
+        shown = min(whole(history, "history", least=0), len(self._predictions.observed))
         bands = {prob: self.interval(prob) for prob in np.atleast_1d(probs).tolist()}
-        return plot_forecast(self._observed, shown, self.mean, bands, self._times, ax)
+        return plot_forecast(
+            self._predictions.observed, shown, self.mean, bands, self._predictions.times, ax
+        )
 
     def __repr__(self) -> str:
         return f"Forecast with 90% intervals\n{self.to_frame().round(2)!r}"
@@ -357,3 +289,8 @@ class Forecast:
     def _repr_html_(self) -> str:
         table = self.to_frame().round(2).to_html(max_rows=60)
         return f"<p><strong>Forecast with 90% intervals</strong></p>{table}"
+
+
+def predictions_of(forecast: Forecast) -> Predictions:
+    """Return what lies behind a forecast, for the package's own use."""
+    return forecast._predictions

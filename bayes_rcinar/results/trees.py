@@ -1,14 +1,15 @@
 """Draws and data, labelled as ArviZ expects them."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data import limits
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
@@ -19,7 +20,7 @@ def time_labels(index: pd.Index) -> pd.Index:
     return index.to_flat_index().rename("time")
 
 
-def _dataset(variables: dict[str, Any], coords: dict[str, Any]) -> "Dataset":
+def _dataset(variables: Mapping[str, object], coords: Mapping[str, object]) -> "Dataset":
     import xarray  # noqa: PLC0415 (slow to import)
 
     dataset = xarray.Dataset(variables)
@@ -70,10 +71,11 @@ def per_count(setting: Setting, rows: np.ndarray, chains: int) -> "Dataset":
     )
 
 
-def latent(setting: Setting, paths: Floats, draws: np.ndarray) -> "Dataset":
-    """Label latent paths, shaped (chain, draw, time), that belong to some of the draws."""
+def latent(setting: Setting, chains: list[dict[str, Floats]], draws: np.ndarray) -> "Dataset":
+    """Label each chain's latent paths, which belong to some of its draws."""
     coords = {"draw": draws, "time": time_labels(setting.series.index[1:])}
-    return _dataset({"zeta": (("chain", "draw", "time"), paths)}, coords)
+    dims = ("chain", "draw", "time")
+    return _dataset({name: (dims, [paths[name] for paths in chains]) for name in chains[0]}, coords)
 
 
 def check_cells(setting: Setting, draws: int) -> None:

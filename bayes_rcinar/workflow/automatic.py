@@ -10,13 +10,16 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.model.base import setting_of
 from bayes_rcinar.progress import each_of, waiting
+from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow.candidates import BASELINE, Profile, candidates, priors
 from bayes_rcinar.workflow.combination import Combination
 from bayes_rcinar.workflow.criteria import leave_one_out, terms_by_chain
+from bayes_rcinar.workflow.vocabulary import CONVERGED, FAILED, NOT_CONVERGED, SHORT_CHAINS, USABLE
 
 # Predictions settle long before the tails of the parameters do.
 _CHAINS: dict[str, Any] = {"chains": 2, "tune": 400, "draws": 500}
@@ -40,11 +43,11 @@ def stacking_weights(scores: Floats) -> Floats:
     return weights
 
 
-def _attempt(model: Model[Any], y: Counts, **options: Any) -> tuple[Fit, pd.Series, float]:
+def _attempt(model: AnyModel, y: Counts, **options: Any) -> tuple[Fit, pd.Series, float]:
     """Return a fit, its leave-one-out scores, and the R-hat of its log-likelihood."""
     with quietly():
         fit = model.fit(y, **_CHAINS, progressbar=False, log_likelihood=False, **options)
-    terms = terms_by_chain(fit, fit._setting.series)
+    terms = terms_by_chain(fit, inside(fit).setting.series)
     scores, _ = leave_one_out(terms)
     if not np.isfinite(scores).all():
         raise ArithmeticError("some counts have no finite score")
@@ -74,7 +77,7 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
     ConvergenceWarning
         If a candidate failed, or the chains of one disagree on its predictions.
     """
-    series, rng = BASELINE._setting(y).series, generator(random_seed)
+    series, rng = setting_of(BASELINE, y).series, generator(random_seed)
     series.require(_SHORTEST, "auto")
     with waiting(lambda: "Looking at the series", progressbar):
         profile = Profile.of(series)
@@ -88,11 +91,11 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
                     model, y, priors=priors(model, profile), random_seed=seed, missing=missing
                 )
             except (ValueError, RuntimeError, ArithmeticError) as error:
-                rows[name] = {"status": f"failed: {error}"}
+                rows[name] = {"status": f"{FAILED}: {error}"}
                 continue
-            status = "converged" if fit.converged else "short chains"
+            status = CONVERGED if fit.converged else SHORT_CHAINS
             fits[name] = fit
-            rows[name] = {"r_hat": rhat, "status": status if rhat <= _MAX_RHAT else "not converged"}
+            rows[name] = {"r_hat": rhat, "status": status if rhat <= _MAX_RHAT else NOT_CONVERGED}
     if not fits:
         raise DataError(f"No model could be fitted. The last {rows[name]['status']}")
 
@@ -107,7 +110,7 @@ def auto(y: Counts, *, random_seed: Seed = None, progressbar: bool = True) -> Co
         how = "Terms that touch a gap were dropped" if missing == "drop" else "Gaps were summed out"
         notes.append(f"Missing counts: {absent}. {how}.")
     for name, status in table["status"].items():
-        if status not in ("converged", "short chains"):
+        if status not in USABLE:
             share = f"Its weight is {table.loc[name, 'weight']:.2f}."
             notes.append(f"{name}: {status.rstrip('.')}. {share}")
             warn(notes[-1])

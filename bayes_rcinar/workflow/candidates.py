@@ -8,16 +8,17 @@ from preliz import Dirichlet
 from scipy import stats
 
 from bayes_rcinar.bayes.priors import Priors
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.families.autoregressive.models import INAR, RCINAR
-from bayes_rcinar.families.autoregressive.tracking_model import TrackingINAR
+from bayes_rcinar.families.autoregressive.tracking import TrackingINAR
 from bayes_rcinar.families.switching.models import MSINAR
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.model.base import family_of, process_of
 from bayes_rcinar.results.advice import drift, wave_pvalues
+from bayes_rcinar.results.setting import Setting
 
 # A needless candidate costs only time, so the tests are lenient.
 _LEVEL = 0.05
@@ -108,19 +109,22 @@ def _looks_random(series: CountSeries) -> bool:
     """Test a fixed coefficient against a beta one. Half of the ratio's null law lies at 0."""
     models, series = (BASELINE, INAR(innovation="negbin")), replace(series, drop=True)
     try:
-        settings = [Setting(model, model._process, series).over(series) for model in models]
+        settings = [
+            Setting(model, family_of(model), process_of(model), series).over(series)
+            for model in models
+        ]
         random, fixed = (cml(setting).loglik for setting in settings)
     except DataError:
         return False
     return bool(stats.chi2.sf(2 * (random - fixed), 1) / 2 < _LEVEL)
 
 
-def candidates(profile: Profile) -> list[Model[Any]]:
+def candidates(profile: Profile) -> list[AnyModel]:
     """Return the models to try."""
     seasonal: dict[str, Any] = {"season": profile.season, "harmonics": profile.harmonics}
     tracks = profile.n >= 20 and profile.varies and not profile.sparse
     states = profile.n >= 30 and profile.varies and not (profile.large or profile.sparse)
-    conditions: list[tuple[Model[Any], bool]] = [
+    conditions: list[tuple[AnyModel, bool]] = [
         (replace(BASELINE, **seasonal), profile.random or profile.large or not tracks),
         (INAR(**seasonal), not profile.overdispersed),
         (RCINAR(innovation="zinb", **seasonal), profile.excess_zeros),
@@ -134,7 +138,7 @@ def candidates(profile: Profile) -> list[Model[Any]]:
     return list(dict.fromkeys(model for model, tried in conditions if tried))
 
 
-def priors(model: Model[Any], profile: Profile) -> Priors:
+def priors(model: AnyModel, profile: Profile) -> Priors:
     """Expect the states to last, with mean probability 0.95, if the level was seen to shift."""
     if not (isinstance(model, MSINAR) and profile.shifts):
         return None

@@ -10,17 +10,18 @@ import pandas as pd
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import each_of
-from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow import criteria
 from bayes_rcinar.workflow.estimates import named_results
 from bayes_rcinar.workflow.origins import first_origin, warn_of_refits
+from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 
 def _check(results: dict[str, Result], criterion: str) -> None:
-    first, series = next((name, r._setting.series) for name, r in results.items())
+    first, series = next((name, inside(r).setting.series) for name, r in results.items())
     for name, result in results.items():
-        own = result._setting.series
+        own = inside(result).setting.series
         if not (np.array_equal(own.values, series.values) and own.index.equals(series.index)):
             raise DataError(f"{name!r} and {first!r} were fitted to different data.")
         if own.rule:
@@ -75,8 +76,8 @@ def compare(
     ['negbin', 'poisson']
     """
     named = named_results(results)
-    _check(named, one_of(criterion, ("lfo", "loo", "aic", "bic"), "criterion"))
-    settings = [result._setting for result in named.values()]
+    _check(named, one_of(criterion, CRITERIA, "criterion"))
+    settings = [inside(result).setting for result in named.values()]
     shared = functools.reduce(np.intersect1d, (setting.covered for setting in settings))
     if criterion == "lfo":
         shared = shared[shared >= first_origin(settings[0].series, start)]
@@ -92,7 +93,9 @@ def compare(
             if criterion == "lfo":
                 terms, converged = criteria.leave_future_out(result, int(shared[0]))
             elif criterion == "loo":
-                pointwise = criteria.terms_by_chain(cast(Fit, result), result._setting.series)
+                pointwise = criteria.terms_by_chain(
+                    cast(Fit, result), inside(result).setting.series
+                )
                 (terms, unreliable), converged = criteria.leave_one_out(pointwise), []
                 if unreliable:
                     message = (

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ from bayes_rcinar.core.predictive import Predictive, combined
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.results.advice import Cures
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.forecast import Forecast, predictions_of
+from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.storage.container import Record
-from bayes_rcinar.results.storage.saving import Saving
+from bayes_rcinar.results.storage.saving import Saving, record_of
 
 
 class Combination(Checks, Saving):
@@ -84,8 +86,8 @@ class Combination(Checks, Saving):
         rng = generator(random_seed)
         parts = [fit.forecast(horizon, draws=draws, random_seed=rng) for fit in self.fits.values()]
         rows = [np.arange(len(part)) for part in parts]
-        law = combined([part._law for part in parts], rows, self.weights.to_numpy())
-        return Forecast._of(law, parts[0].index, self.y)
+        law = combined([predictions_of(part).law for part in parts], rows, self.weights.to_numpy())
+        return Forecast(Predictions.known(law, parts[0].index, self.y))
 
     def predict(self, y: Counts | None = None, *, draws: int | None = None) -> Forecast:
         """Predict each count from the counts before it, with the fitted parameters and weights.
@@ -100,26 +102,26 @@ class Combination(Checks, Saving):
         Forecast
             Where a model lacks one of its lags, the others share its weight.
         """
-        parts = [fit.predict(y, draws=draws) for fit in self.fits.values()]
-        covered: list[Any] = [part._times for part in parts]
+        parts = [predictions_of(fit.predict(y, draws=draws)) for fit in self.fits.values()]
+        covered = [np.asarray(part.times) for part in parts]
         times, weights = functools.reduce(np.union1d, covered), self.weights.to_numpy()
 
         def law(rows: Ints | None) -> Predictive:
             wanted = times if rows is None else times[rows]
             places = [np.flatnonzero(np.isin(wanted, own)) for own in covered]
             used = [k for k, place in enumerate(places) if len(place)]
-            laws = [parts[k]._laws_at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
+            laws = [parts[k].at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
             return combined(laws, [places[k] for k in used], weights[used])
 
-        observed = parts[0]._observed
-        return Forecast(law, observed.index[times], observed, times, parts[0]._own)
+        observed = parts[0].observed
+        return Forecast(Predictions(law, observed.index[times], observed, times, parts[0].own))
 
     def _fitted(self) -> Forecast:
         return self.predict()
 
     def _cures(self) -> Cures:
         # The mixture is no one model, so there is none to widen.
-        own = [fit.model._cures() for fit in self._fits.values()]
+        own = [inside(fit).setting.family.cures() for fit in self._fits.values()]
         harmonics = {period: k for cures in own for period, k in cures.harmonics.items()}
         return Cures(
             harmonics,
@@ -133,8 +135,12 @@ class Combination(Checks, Saving):
             lambda _: None,
         )
 
+    @property
+    def _fitted_lags(self) -> int:
+        return 1
+
     def _record(self) -> Record:
-        members = [fit._record() for fit in self._fits.values()]
+        members = [record_of(fit) for fit in self._fits.values()]
         settings = {
             "kind": "combination",
             "notes": self._notes,
@@ -148,13 +154,6 @@ class Combination(Checks, Saving):
         }
         return Record(settings, groups)
 
-    @classmethod
-    def _restored(cls, record: Record, restore: Callable[[Record], Fit]) -> "Combination":
-        members = enumerate(record.settings["members"].items())
-        fits = {name: restore(Record(own, record.under(f"fit_{k}/"))) for k, (name, own) in members}
-        table = pd.DataFrame(record.settings["table"]).set_index("model")
-        return cls(fits, table, record.settings["notes"])
-
     def _heading(self) -> str:
         return f"A combination of models, on {len(self.y):,} counts"
 
@@ -165,3 +164,14 @@ class Combination(Checks, Saving):
     def _repr_html_(self) -> str:
         table = self._table.to_html(float_format="{:.3f}".format, na_rep="-")
         return as_html(self._heading(), table, self._notes)
+
+
+def restored_combination(record: Record, restore: Callable[[Record], Result]) -> Combination:
+    """Make a saved combination again, given the way to make each of its fits."""
+    members = enumerate(record.settings["members"].items())
+    fits = {
+        name: cast(Fit, restore(Record(own, record.under(f"fit_{k}/"))))
+        for k, (name, own) in members
+    }
+    table = pd.DataFrame(record.settings["table"]).set_index("model")
+    return Combination(fits, table, record.settings["notes"])

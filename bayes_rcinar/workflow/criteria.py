@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,8 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, ignoring
 from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
-from bayes_rcinar.results.base import Result
-from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.results.fit import Fit, chains_of
 from bayes_rcinar.workflow.origins import too_early
 
 # The most pointwise log-likelihoods to hold at once.
@@ -26,14 +26,14 @@ _REFITS, _LATENT_REFITS = 50, 3
 
 def is_latent(result: Result) -> bool:
     """Tell whether a result's likelihood needs a particle filter."""
-    return bool(result._process.latent_size(result._setting.series))
+    return bool(inside(result).setting.process.latent_size(inside(result).setting.series))
 
 
 def terms_by_chain(fit: Fit, series: CountSeries) -> xarray.DataArray:
     """Return the pointwise log-likelihood of a series, thinning the draws of a very long one."""
-    chains = fit._chains[:, :: math.ceil(len(fit._draws) * len(series) / _CELLS)]
-    terms = fit._process.pointwise(chains.reshape(-1, chains.shape[-1]), series)
-    coords = {"time": fit._process.covered(series)}
+    chains = chains_of(fit).draws[:, :: math.ceil(len(inside(fit).draws) * len(series) / _CELLS)]
+    terms = inside(fit).setting.process.pointwise(chains.reshape(-1, chains.shape[-1]), series)
+    coords = {"time": inside(fit).setting.process.covered(series)}
     return xarray.DataArray(terms.reshape(*chains.shape[:2], -1), coords, ("chain", "draw", "time"))
 
 
@@ -43,10 +43,10 @@ def _tree(terms: xarray.DataArray) -> xarray.DataTree:
     return xarray.DataTree.from_dict({k: v.to_dataset(name="y") for k, v in groups.items()})
 
 
-def _refitted(result: Result, origin: int) -> Any:
-    series = result._setting.series
+def _refitted(result: Result, origin: int) -> Result:
+    series = inside(result).setting.series
     try:
-        return result._refit(series[:origin])
+        return inside(result).refit(series[:origin])
     except DataError as error:
         raise too_early(series, origin, error) from None
 
@@ -60,15 +60,15 @@ class _Refits(SamplingWrapper):
         self.converged: list[bool] = []
 
     def sel_observations(self, idx: Ints) -> tuple[int, Ints]:
-        return int(self.fit._setting.covered[idx[0]]), idx
+        return int(inside(self.fit).setting.covered[idx[0]]), idx
 
     def sample(self, modified_observed_data: int) -> Fit:
-        refit = _refitted(self.fit, modified_observed_data)
+        refit = cast(Fit, _refitted(self.fit, modified_observed_data))
         self.converged.append(refit.converged)
         return refit
 
     def get_inference_data(self, fitted_model: Fit) -> xarray.DataTree:
-        return _tree(terms_by_chain(fitted_model, self.fit._setting.series))
+        return _tree(terms_by_chain(fitted_model, inside(self.fit).setting.series))
 
     def log_likelihood__i(self, excluded_obs: Ints, idata__i: xarray.DataTree) -> xarray.DataArray:
         return idata__i["log_likelihood"].dataset["y"].isel(time=excluded_obs)
@@ -76,7 +76,7 @@ class _Refits(SamplingWrapper):
 
 def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]]:
     """Score each count from an origin on by a fit to earlier ones; also tell which converged."""
-    series, covered = result._setting.series, result._setting.covered
+    series, covered = inside(result).setting.series, inside(result).setting.covered
     times = covered[covered >= origin]
     if isinstance(result, Fit) and not is_latent(result):
         refits = _Refits(result)
@@ -97,8 +97,10 @@ def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]
     converged = []
     for first, stop in pairwise(np.linspace(0, len(times), count + 1).astype(int)):
         refit = _refitted(result, times[first])
-        draws = refit._for_prediction(None)
-        terms = result._process.pointwise(draws, series[: times[stop - 1] + 1])[:, first - stop :]
+        draws = inside(refit).for_prediction(None)
+        terms = inside(refit).setting.process.pointwise(draws, series[: times[stop - 1] + 1])[
+            :, first - stop :
+        ]
         scores.append(math.log(len(draws)) - logsumexp(terms, axis=0))
         converged.append(refit.converged)
     return pd.Series(np.concatenate(scores), times), converged
@@ -114,10 +116,13 @@ def leave_one_out(terms: xarray.DataArray) -> tuple[pd.Series, int]:
 
 def penalised(result: Result, shared: Ints, criterion: str) -> tuple[pd.Series, list[bool]]:
     """Return AIC or BIC, maximised from the first shared time on and spread over those times."""
-    skipped = max(int(shared[0]) - result._process.order, 0)
-    series = result._setting.series[skipped:]
-    best: Any = result._refit(series) if skipped else result
-    terms = pd.Series(result._process.loglik(best._draws[0], series)[0], best._setting.covered)
+    skipped = max(int(shared[0]) - inside(result).setting.process.order, 0)
+    series = inside(result).setting.series[skipped:]
+    best = inside(result).refit(series) if skipped else result
+    terms = pd.Series(
+        inside(best).setting.process.loglik(inside(best).draws[0], series)[0],
+        inside(best).setting.covered,
+    )
     price = 2 if criterion == "aic" else math.log(len(shared))
-    scores = price * result._process.dimension / len(shared) - 2 * terms
+    scores = price * inside(best).setting.process.dimension / len(shared) - 2 * terms
     return scores.set_axis(terms.index + skipped), [best.converged]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.base import Result, inside
 
 
 def compare_estimates(
@@ -45,7 +45,7 @@ def estimates_of(result: Result, level: float) -> pd.DataFrame:
     """Return the columns that every kind of result has, for the model's own parameters."""
     table = result.summary(level).rename(columns={"mean": "estimate", "sd": "std_err"})
     table = table.filter(["estimate", "std_err", "lower", "upper", "raw"])
-    return table.loc[result._process.space.labels]
+    return table.loc[inside(result).setting.process.space.labels]
 
 
 def named_results(results: Iterable[Result] | Mapping[str, Result]) -> dict[str, Result]:

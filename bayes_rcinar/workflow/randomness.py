@@ -9,6 +9,8 @@ from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
+from bayes_rcinar.model.base import process_of, setting_of
+from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.hypothesis import HypothesisTest, simulated_pvalue
 
@@ -35,12 +37,12 @@ def random_coefficient_test(
     HypothesisTest
         The statistic is twice the gain in log-likelihood.
     """
-    if not isinstance(model, RCINAR | DDRCINAR | NINAR2) or not model._process.random:
+    if not isinstance(model, RCINAR | DDRCINAR | NINAR2) or not process_of(model).random:
         raise DataError(f"The alternative must have a random coefficient, but is {model!r}.")
-    free = model._setting(y, terms=2)
-    null = INAR(
-        model._process.lags, model.innovation, season=model.season, harmonics=model.harmonics
-    )._setting(y)
+    free = setting_of(model, y)
+    free.require(2)
+    options = {"season": model.season, "harmonics": model.harmonics}
+    null = setting_of(INAR(process_of(model).lags, model.innovation, **options), y)  # type: ignore[arg-type]
 
     def ratio(series: CountSeries) -> float | None:
         fits = [cml(replace(setting, series=series)) for setting in (null, free)]
@@ -50,7 +52,7 @@ def random_coefficient_test(
     if statistic is None:
         raise DataError("Maximum likelihood did not converge on this series.")
     count, rng = whole(replicates, "replicates", least=19), generator(random_seed)
-    simulated = np.array(repeated(resimulated(null, cml(null)._draws[0], count, rng), ratio))
+    simulated = np.array(repeated(resimulated(null, inside(cml(null)).draws[0], count, rng), ratio))
     method = f"parametric bootstrap of the likelihood ratio, {len(simulated)} replicates"
     pvalue = simulated_pvalue(statistic, simulated)
     return HypothesisTest(statistic, pvalue, f"The series follows {null.model!r}", method)

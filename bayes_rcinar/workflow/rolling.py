@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.core.process import Future
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly
-from bayes_rcinar.model.base import Given, Model
+from bayes_rcinar.model import AnyModel, Model
+from bayes_rcinar.model.base import setting_of, split_given
+from bayes_rcinar.model.classical import estimated
+from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.workflow.origins import first_origin, too_early, warn_of_refits
 
 _REFITS = 30
@@ -35,7 +40,7 @@ def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame
 
 
 def backtest(
-    model: Model[Any],
+    model: AnyModel,
     y: Counts,
     start: Any = None,
     horizon: int = 1,
@@ -92,9 +97,8 @@ def backtest(
         probability(prob, "prob"),
         generator(random_seed),
     )
-    given = {name: options.pop(name) for name in Given.__annotations__ if name in options}
-    setting = model._setting(y, given)
-    options |= {name: given[name] for name in given.keys() & {"missing"}}
+    given = split_given(options)
+    setting = setting_of(model, y, given, options.get("priors"))
     series, counts = setting.series, setting.series.to_pandas()
     if series.rule:
         raise DataError("A rule for the states would give each count away. Leave them hidden.")
@@ -106,26 +110,30 @@ def backtest(
         raise too_early(series, origins[0], error) from None
     if method == "bayes":
         options = {"log_likelihood": False, "random_seed": rng, "progressbar": False} | options
+        options["may_drop"] = "missing" not in given
 
-    result: Any = None
     tables, converged = {}, []
     with each_of(origins, "Forecasting", progressbar) as items:
         for at in items:
             past, future = series[:at], series[at : at + horizon]
             if fresh := (at - origins[0]) % every == 0:
-                earlier: Any = setting.over(past)
+                earlier = setting.over(past)
                 with quietly():
                     if method == "bayes":
-                        result = model.fit(earlier, **options)
+                        result: Result = fitted(earlier, **options)
                     else:
-                        result = model.estimate(earlier, method, **options)
+                        result = estimated(earlier, method, **options)
                 converged.append(result.converged)
             if len(future.seen):
                 # A latent path's draws end where the fit did, so later origins filter it anew.
-                draws = result._for_forecast(None) if fresh else result._for_prediction(None)
-                past = replace(past, drop=result._setting.series.drop)
-                law = setting.process.forecast(draws, past, Future.of(future), rng)
-                forecast = Forecast._of(law, future.index, counts.iloc[:at])
+                draws = (
+                    inside(result).for_forecast(None)
+                    if fresh
+                    else inside(result).for_prediction(None)
+                )
+                past = replace(past, drop=inside(result).setting.series.drop)
+                law = inside(result).setting.process.forecast(draws, past, Future.of(future), rng)
+                forecast = Forecast(Predictions.known(law, future.index, counts.iloc[:at]))
                 actual = counts.iloc[at : at + horizon].to_numpy(float)
                 tables[series.index[at - 1]] = _scored(forecast, actual, prob)
     warn_of_refits(converged, repr(model))

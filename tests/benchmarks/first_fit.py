@@ -2,7 +2,7 @@
 
 import tempfile
 
-from bayes_rcinar.workflow.named import PUBLIC
+from bayes_rcinar.families.register import PUBLIC
 from tests.benchmarks.harness import Measure, in_new_process
 
 # The short chains leave what is not sampling: importing, compiling and loading.

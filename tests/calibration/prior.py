@@ -10,7 +10,7 @@ from tests.calibration.ranks import KEPT, Case, WrongINAR, pvalue
 from tests.papers.report import table
 
 LEVEL = 0.05
-LAWS = ("poisson", "geometric", "negbin", "zip", "zinb")
+LAWS = ("poisson", "geometric", "negbin", "zip", "zinb", "genpoisson", "compoisson", "free")
 CASES = [
     *(Case(br.INAR(innovation=law)) for law in LAWS),
     Case(br.INAR(2, thinning="negbin"), n=50),

@@ -17,6 +17,7 @@ import bayes_rcinar as br
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.errors import quietly
 from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.model.sampling import for_sampling
 
 KEPT = 49
 SAMPLER = {"chains": 2, "tune": 400, "draws": 500, "cores": 1}
@@ -40,8 +41,11 @@ class Case:
         """The ranks of the k-th truth, by parameter and by log-likelihood, and the divergences."""
         rng = np.random.default_rng([zlib.crc32(str(self).encode()), k])
         # The default priors follow the series' mean, so they are held at those of a mean of 3.
+        # A free innovation is on 0 to 6.
         # The first counts are fixed too, as the likelihood is conditional on them.
-        frame = self.model._setting(np.full(self.n, 3), self.given)
+        frame = for_sampling(
+            self.model._setting(np.full(self.n, 3), self.given, values={"pmf": [0] * 7})
+        )
         prior = joint_prior(frame, None)
         truth = prior.scales.own(prior.draw(1, rng))
         later = frame.process.replicate(truth, frame.series, rng)[0]
@@ -93,4 +97,4 @@ class WrongINAR(br.INAR):
 
     def _assemble(self):
         right = super()._assemble()
-        return _Uncounted(right.lags, right.coefficients, right.innovation)
+        return _Uncounted(right.lags, right.coefficients, innovation=right.innovation)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_rcinar as br
+from bayes_rcinar.families.register import PUBLIC
 from bayes_rcinar.workflow.many.workers import ENVIRONMENT
-from bayes_rcinar.workflow.named import PUBLIC
 from tests import shared
 from tests.papers.report import table
 

@@ -10,11 +10,12 @@ import pandas as pd
 from scipy.special import chdtrc, chdtri
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.space import Params, Space
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.options import one_of, probability, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.estimators.ratio import Ratio
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
+from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.results.bootstrap import resimulated
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.hypothesis import simulated_pvalue

@@ -1,53 +1,55 @@
-"""The likelihood when the coefficients are fixed or drawn afresh.
+"""The likelihood when the coefficients are fixed or drawn independently at each step.
 
-Each row is a transition: the count, then the lagged counts. In a first-order model -1 marks
-a missing count, and the steps across a gap follow one another. The values replace the entries
-of the neutral theta that the slots name, and end with the design's coefficients. ``shape``
-holds how many of those belong to phi, and phi's largest value.
+In a first-order model, the rows of the steps across a gap follow one another.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.laws.covariates import pull_back, vary
-from bayes_rcinar.laws.gaps.across import across, across_fixed
-from bayes_rcinar.laws.layout import FIXED, ZERO, is_valid
+from bayes_rcinar.laws.gaps.interface import Gap, call_across, call_closed_gap
+from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, kernel
 
 type Results = tuple[Floats, Floats, Floats]
 
 
+class Structure(NamedTuple):
+    """How the values become each step's theta. They end with the design's coefficients.
+
+    Attributes
+    ----------
+    places, neutral
+        The values replace these entries of this theta.
+    on_phi, most_phi
+        How many of the coefficients act on phi, and its largest value.
+    """
+
+    places: Ints
+    neutral: Floats
+    law: StepLaw
+    on_phi: int
+    most_phi: float
+
+
 @allocating
-def _steps(varied: Floats, first: int, last: int) -> Floats:
-    """Return the theta of each step from first to last, with an axis for one component."""
+def _gap(varied: Floats, rows: Ints, first: int, last: int) -> Gap:
+    """Return the gap whose steps are some rows, with one state and one component."""
     steps = np.empty((last - first + 1, 1, varied.shape[1]))
     for s in range(len(steps)):
         for k in range(varied.shape[1]):
             steps[s, 0, k] = varied[first + s if len(varied) > 1 else 0, k]
-    return steps
-
-
-@allocating
-def _across_one_state(
-    steps: Floats, form: Ints, x: int, y: int
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Run `gaps.across` for a model without states."""
-    edges = np.zeros((1, 3), np.int64)
-    return across(steps, np.ones((len(steps), 1)), edges, form, np.ones(1), (x, y), np.ones(1))
-
-
-@kernel
-def posterior_across(steps: Floats, form: Ints, x: int, y: int) -> Floats:
-    """Return the law of the count before each step of a gap, given those at its ends."""
-    return _across_one_state(steps, form, x, y)[3]
+    edges, chances = np.zeros((1, 3), np.int64), np.ones((len(steps), 1))
+    return Gap(steps, edges, chances, np.ones(1), rows[first, 1], rows[last, 0])
 
 
 @allocating
 def _bridge(
-    rows: Ints, varied: Floats, form: Ints, terms: Floats, grads: Floats, pulls: Floats
+    rows: Ints, varied: Floats, law: StepLaw, terms: Floats, grads: Floats, pulls: Floats
 ) -> None:
     """Put each gap's term in its last row, and give all its rows that term's weight."""
     first = 0
@@ -57,76 +59,58 @@ def _bridge(
         if rows[row, 0] < 0:
             terms[row] = 0.0
         elif first < row:
-            steps, x, y = _steps(varied, first, row), rows[first, 1], rows[row, 0]
-            closed = form[0] == FIXED and steps[0, 0, ZERO] == 0.0
-            for s in range(len(steps)):
-                closed &= is_valid(steps[s, 0], form)
-            if closed:
-                terms[row], slopes = across_fixed(steps.reshape((len(steps), -1)), x, y)
+            gap, shape = _gap(varied, rows, first, row), (row - first + 1, law.width)
+            if law.slots.closed_gap:
+                arguments = (gap.theta.reshape(shape), law, gap.first, gap.last)
+                terms[row], slopes = call_closed_gap(law.slots.closed_gap, arguments)
             else:
-                logp, by_step, _, _ = _across_one_state(steps, form, x, y)
-                terms[row], slopes = logp[0], by_step.reshape((len(steps), -1))
-            for s in range(len(steps)):
+                found = call_across(law.slots.across, (gap, law, np.ones(1)))
+                terms[row], slopes = found.logp[0], found.by_theta.reshape(shape)
+            for s in range(len(slopes)):
                 pulls[first + s] = pulls[row]
-                for k in range(grads.shape[1]):
+                for k in range(law.width):
                     grads[first + s, k] = slopes[s, k]
 
 
 @allocating
 def _likelihood(
-    values: Floats, weights: Floats, rows: Ints, design: Floats, structure: Any, gaps: Any
+    values: Floats, weights: Floats, seen: Observations, structure: Structure, gaps: bool | None
 ) -> Results:
-    slots, neutral, form, shape = structure
-    n, p, on_phi = len(rows), rows.shape[1] - 1, int(shape[0])
+    (rows, design, _), (places, neutral, law, on_phi, most) = seen, structure
+    n, p = len(rows), rows.shape[1] - 1
     y, x, theta = np.empty(n, np.int64), np.empty((n, p), np.int64), neutral.copy()
     for t in range(n):
         y[t] = rows[t, 0]
         for i in range(p):
             x[t, i] = rows[t, 1 + i]
-    for j in range(len(slots)):
-        theta[slots[j]] = values[j]
-    varied, pulls = vary(theta, values[len(slots) :], design, on_phi, shape[1]), weights.copy()
-    terms, grads = step_terms(varied, y, x, form)
+    for j in range(len(places)):
+        theta[places[j]] = values[j]
+    varied, pulls = vary(theta, values[len(places) :], design, on_phi, most), weights.copy()
+    terms, grads = step_terms(varied, y, x, law)
     # Numba drops this branch if gaps is None, so complete series never wait for its code.
     if gaps is not None:
-        _bridge(rows, varied, form, terms, grads, pulls)
+        _bridge(rows, varied, law, terms, grads, pulls)
 
     total, grad, by_theta = np.zeros(1), np.zeros(len(values)), np.zeros(len(theta))
     for t in range(n):
         total[0] += weights[t] * terms[t]
-    pull_back(
-        pulls, grads, varied, theta, design, (on_phi, shape[1]), (by_theta, grad[len(slots) :])
-    )
-    for j in range(len(slots)):
-        grad[j] = by_theta[slots[j]]
+    pull_back(pulls, grads, varied, theta, design, on_phi, most, by_theta, grad[len(places) :])
+    for j in range(len(places)):
+        grad[j] = by_theta[places[j]]
     return total, terms, grad
 
 
 @kernel
 def complete_likelihood(
-    values: Floats,
-    weights: Floats,
-    rows: Ints,
-    design: Floats,
-    slots: Ints,
-    neutral: Floats,
-    form: Ints,
-    shape: Floats,
+    values: Floats, weights: Floats, seen: Observations, structure: Structure
 ) -> Results:
     """Return the weighted log-likelihood, its terms, and its gradient by the values."""
-    return _likelihood(values, weights, rows, design, (slots, neutral, form, shape), None)
+    return _likelihood(values, weights, seen, structure, None)
 
 
 @kernel
 def bridged_likelihood(
-    values: Floats,
-    weights: Floats,
-    rows: Ints,
-    design: Floats,
-    slots: Ints,
-    neutral: Floats,
-    form: Ints,
-    shape: Floats,
+    values: Floats, weights: Floats, seen: Observations, structure: Structure
 ) -> Results:
     """Return what `complete_likelihood` does, for rows with gaps."""
-    return _likelihood(values, weights, rows, design, (slots, neutral, form, shape), True)
+    return _likelihood(values, weights, seen, structure, True)

@@ -1,4 +1,4 @@
-"""Models whose coefficients are fixed, or drawn afresh at each step."""
+"""Models whose coefficients are fixed, or drawn independently at each step."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from bayes_rcinar.core.space import Params
 from bayes_rcinar.data.limits import MAX_LAG
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.autoregressive.empirical_estimate import EmpiricalEstimate
 from bayes_rcinar.families.autoregressive.estimators.empirical import empirical
 from bayes_rcinar.families.autoregressive.estimators.least_squares import cls, wang_cls, yule_walker
 from bayes_rcinar.families.autoregressive.estimators.ratio import METHODS
 from bayes_rcinar.families.autoregressive.estimators.weighted import mqe, wcls
+from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.families.autoregressive.process import Autoregressive
 from bayes_rcinar.laws.coefficients import COEFFICIENTS, THINNINGS, Bernoulli
-from bayes_rcinar.laws.innovations.base import INNOVATIONS
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.parameters import Params
+from bayes_rcinar.model import Model
+from bayes_rcinar.model.base import process_of
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.estimate import Estimate
 
@@ -39,17 +42,17 @@ def _lags(lags: Any) -> tuple[int, ...]:
 class _AutoregressiveModel(Model[Autoregressive]):
     """What these models share: the moment estimators, and the check of stationarity."""
 
+    _estimate_classes = (Estimate, MomentEstimate, EmpiricalEstimate)
+
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
+        if not self._process.innovation.by_moments:
+            return super()._estimators
         estimators = super()._estimators | {"cls": cls, "wcls": wcls, "mqe": mqe, "yw": yule_walker}
         # Empirical likelihood is for two unknowns, of which phi must be the mean coefficient.
         if len(self._process.lags) == 1 and "weight" not in self._process.space:
             estimators |= {method: partial(empirical, method) for method in METHODS}
         return estimators
-
-    @property
-    def _phi_takes_covariates(self) -> bool:
-        return self._process.lags == (1,) and not self._process.exclusive
 
     def _cures(self) -> Cures:
         cures, process = super()._cures(), self._process
@@ -78,9 +81,10 @@ class _AutoregressiveModel(Model[Autoregressive]):
         float
             The spectral radius of E[A ⊗ A], where A is the random companion matrix.
         """
-        space = self._process.space
+        process = self._process.for_values(params)
+        space = process.space
         values = replace(space, constraints=space.constraints[1:]).checked(params)
-        return self._process.autoregression(values).spectral_radius()
+        return process.autoregression(values).spectral_radius()
 
     def is_stationary(self, params: Params) -> bool:
         """Tell whether the process is second-order stationary, with a finite variance.
@@ -111,8 +115,10 @@ class INAR(_AutoregressiveModel):
     ----------
     lags : int or list of int, default 1
         p, for the lags 1 to p, or a list such as ``[1, 12]``.
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
-        ``negbin`` adds the parameter ``size``, ``zip`` adds ``zero``, and ``zinb`` both.
+    innovation : str, default "poisson"
+        ``"geometric"``; ``"negbin"``, which adds the parameter ``size``; ``"zip"``, with ``zero``;
+        ``"zinb"``, with both; ``"genpoisson"``, with ``dispersion``; ``"compoisson"``, with ``nu``;
+        or ``"free"``, with a probability for each count in ``pmf``.
     thinning : {"binomial", "negbin"}
         Under ``negbin`` each unit leaves a geometric number of mean ``phi``.
     season : float, optional
@@ -141,7 +147,7 @@ class INAR(_AutoregressiveModel):
     def _assemble(self) -> Autoregressive:
         lags = _lags(self.lags)
         return Autoregressive(
-            lags, (THINNINGS[self.thinning],) * len(lags), INNOVATIONS[self.innovation]
+            lags, (THINNINGS[self.thinning],) * len(lags), innovation=INNOVATIONS[self.innovation]
         )
 
 
@@ -158,7 +164,8 @@ class RCINAR(_AutoregressiveModel):
     ----------
     lags : int or list of int, optional
         As for `INAR`. By default 1, or the keys of ``coefficient``.
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    innovation : str, default "poisson"
+        As for `INAR`.
     coefficient : str or dict, default "beta"
         The law of every lag's coefficient, or of each as in ``{6: "bernoulli", 14: "fixed"}``.
 
@@ -211,7 +218,9 @@ class RCINAR(_AutoregressiveModel):
 
     def _assemble(self) -> Autoregressive:
         coefficients = tuple(COEFFICIENTS[name] for name in self._names())
-        return Autoregressive(_lags(self.lags), coefficients, INNOVATIONS[self.innovation])
+        return Autoregressive(
+            _lags(self.lags), coefficients, innovation=INNOVATIONS[self.innovation]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -225,7 +234,8 @@ class DDRCINAR(_AutoregressiveModel):
     ----------
     lags : int or list of int, default 2
         As for `INAR`.
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    innovation : str, default "poisson"
+        As for `INAR`.
     season, harmonics
         As for `INAR`.
 
@@ -248,7 +258,7 @@ class DDRCINAR(_AutoregressiveModel):
     def _assemble(self) -> Autoregressive:
         lags = _lags(self.lags)
         return Autoregressive(
-            lags, (Bernoulli,) * len(lags), INNOVATIONS[self.innovation], exclusive=True
+            lags, (Bernoulli,) * len(lags), innovation=INNOVATIONS[self.innovation], exclusive=True
         )
 
 
@@ -261,7 +271,8 @@ class NINAR2(_AutoregressiveModel):
 
     Parameters
     ----------
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    innovation : str, default "poisson"
+        As for `INAR`.
     season, harmonics
         As for `INAR`.
     """
@@ -275,8 +286,9 @@ class NINAR2(_AutoregressiveModel):
         super().__post_init__()
 
     def _assemble(self) -> Autoregressive:
-        return DDRCINAR(2, self.innovation)._process
+        return process_of(DDRCINAR(2, self.innovation))
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
-        return super()._estimators | {"cls": wang_cls}
+        estimators = super()._estimators
+        return estimators | {"cls": wang_cls} if "cls" in estimators else estimators

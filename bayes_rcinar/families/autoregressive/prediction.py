@@ -1,4 +1,4 @@
-"""Predictive distributions when the coefficients are drawn afresh at each step."""
+"""Predictive distributions when the coefficients are drawn independently at each step."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,7 +8,8 @@ from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.laws import layout
-from bayes_rcinar.laws.step import Step, Table, Tally, batches, check_table, innovations
+from bayes_rcinar.laws.step import Step
+from bayes_rcinar.laws.table import Table, Tally, check_table
 
 # The widest table that is summed beyond the first step, at a cost that grows as its square.
 _EXACT_WIDTH = 30_000
@@ -20,11 +21,11 @@ def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive
     """Return the law of the count after each row of lagged counts."""
     firsts, places = distinct_rows(x, effects.design)
     tally = Tally(len(firsts))
-    for batch, _ in batches(effects.peak(theta), int(x.max(axis=0).sum())):
-        steady = None if effects else innovations(theta[batch])
+    for batch, _ in step.batches(effects.peak(theta), int(x.max(axis=0).sum())):
+        steady = None if effects else step.innovations(theta[batch])
         for k, row in enumerate(firsts):
             now = effects[batch].at(theta[batch], row)
-            tally.add(k, step.survivors_of(x[row], now).plus(steady or innovations(now)))
+            tally.add(k, step.survivors_of(x[row], now).plus(steady or step.innovations(now)))
     pmf = tally.pmf(len(theta))
     check_table(len(x), pmf.shape[1])
 
@@ -60,12 +61,12 @@ def ahead(
     paths = simulate(each, rng)
 
     tally, exact = Tally(horizon), True
-    for batch, width in batches(effects.peak(theta), int(paths.max()) * len(lags)):
+    for batch, width in step.batches(effects.peak(theta), int(paths.max()) * len(lags)):
         if simple and (step.kinds == (layout.FIXED,) or width < _EXACT_WIDTH):
             _sum_ahead(step, theta[batch], effects[batch], past, tally)
             continue
         exact = horizon <= certain
-        steady = None if effects else innovations(theta[batch])
+        steady = None if effects else step.innovations(theta[batch])
         grouped = paths.reshape(len(theta), repeats, -1)[batch]
         for h in range(horizon):
             x = grouped[:, : 1 if h < certain else repeats, known + h - lags]
@@ -73,7 +74,7 @@ def ahead(
                 np.full(x.shape[:2], 1 / x.shape[1]),
                 effects[batch].at(theta[batch], filled + h),
             )
-            tally.add(h, step.survivors(x, shares, now).plus(steady or innovations(now)))
+            tally.add(h, step.survivors(x, shares, now).plus(steady or step.innovations(now)))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         out = []
@@ -96,23 +97,23 @@ def ahead(
 def _sum_ahead(step: Step, theta: Floats, effects: Effects, past: Ints, tally: Tally) -> None:
     """Add the exact laws of a model with one lag L, which is L first-order chains in turn."""
     (lag,), horizon = step.lags, len(effects.design)
-    if effects or step.kinds != (layout.FIXED,):
-        steady = None if effects else innovations(theta)
+    if effects or step.kinds != (layout.FIXED,) or not step.innovation.closed_under_thinning:
+        steady = None if effects else step.innovations(theta)
         for first in range(min(lag, horizon)):
             law = Table(int(past[first]), np.ones((len(theta), 1)))
             for h in range(first, horizon, lag):
                 now = effects.at(theta, h)
-                law = step.thin(law, now).plus(steady or innovations(now))
+                law = step.thin(law, now).plus(steady or step.innovations(now))
                 tally.add(h, law)
         return
     # Thinning twice is thinning once by the product, and a thinned innovation keeps its law
     # with a smaller mean. So each step costs one convolution, whatever the counts.
-    later, arrivals = theta.copy(), innovations(theta)
+    later, arrivals = theta.copy(), step.innovations(theta)
     for h in range(horizon):
         if h and h % lag == 0:
             later[:, layout.LAM] *= theta[:, 0]
             later[:, 0] *= theta[:, 0]
-            arrivals = arrivals.plus(innovations(later))
+            arrivals = arrivals.plus(step.innovations(later))
         tally.add(h, step.survivors_of(past[[h % lag]], later).plus(arrivals))
 
 

@@ -1,34 +1,38 @@
-"""Processes whose coefficients are fixed or drawn afresh at each step."""
+"""Processes whose coefficients are fixed or drawn independently at each step."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import effect_parameters, no_effects
+from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
+from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.likelihood import Likelihood, Observations
+from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.core.process import Future, Likelihood, Moments, Process, check_gaps
-from bayes_rcinar.core.space import Constraint, Parameter, Params, Space
-from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.process.scoring import check_gaps
+from bayes_rcinar.core.space import Constraint, Space
+from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.data.series import CountSeries, distinct_rows
 from bayes_rcinar.families.autoregressive import prediction as prediction
 from bayes_rcinar.families.autoregressive.kernels import (
+    Structure,
     bridged_likelihood,
     complete_likelihood,
-    posterior_across,
 )
 from bayes_rcinar.families.autoregressive.second_order import SecondOrder
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.coefficients import Coefficient
-from bayes_rcinar.laws.innovations.base import LAM, Innovation, cumulants_from_factorial
+from bayes_rcinar.laws.gaps.across import across
+from bayes_rcinar.laws.gaps.interface import Gap
+from bayes_rcinar.laws.innovations.base import MARGIN, cumulants_from_factorial
+from bayes_rcinar.laws.marginal import beta, log_normal
+from bayes_rcinar.laws.parameters import Always, ByEntry, Parameter, Params
 from bayes_rcinar.laws.step import Step
-
-# How far an adjusted moment estimate stays from the edge of the parameter space.
-_MARGIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,16 @@ class Autoregressive(Process):
 
     lags: tuple[int, ...]
     coefficients: tuple[type[Coefficient], ...]
-    innovation: Innovation
     exclusive: bool = False
-    regressors: Regressors = field(default_factory=Regressors)
 
     @cached_property
     def step(self) -> Step:
-        return Step(self.lags, tuple(c.kind for c in self.coefficients), self.exclusive)
+        kinds = tuple(c.kind for c in self.coefficients)
+        return Step(self.lags, kinds, self.innovation, self.exclusive)
+
+    @property
+    def phi_takes_covariates(self) -> bool:
+        return self.lags == (1,) and not self.exclusive
 
     @property
     def random(self) -> bool:
@@ -63,54 +70,52 @@ class Autoregressive(Process):
             lags = self._lags_with(name)
             return (("lag" if lags == self.lags else f"{name}_lag", lags),)
 
-        phi = Parameter(
-            "phi", (("lag", self.lags),), upper=tuple(c.most for c in self.coefficients)
+        # Entries that compete by themselves for a total of 1 lean towards 0.
+        shared, flat = beta(1, len(self.lags)), beta(1, 1)
+        priors = ByEntry(tuple(flat if c.extra == "weight" else shared for c in self.coefficients))
+        most = tuple(c.most for c in self.coefficients)
+        phi = Parameter("phi", (("lag", self.lags),), upper=most, prior=priors)
+        weight = Parameter(
+            "weight", axes("weight"), prior=Always(shared if self.exclusive else flat)
         )
-        kappa = Parameter("kappa", axes("kappa"), upper=math.inf, excluded=(0.0,))
-        extras = [p for p in (Parameter("weight", axes("weight")), kappa) if p.labels]
+        kappa = Parameter(
+            "kappa",
+            axes("kappa"),
+            upper=math.inf,
+            excluded=(0.0,),
+            prior=Always(log_normal(2, 1.5)),
+        )
+        extras = [p for p in (weight, kappa) if p.labels]
         weights = {lag: (f"weight[{lag}]",) for lag in self._lags_with("weight")}
         means = tuple((-1, f"phi[{lag}]", *weights.get(lag, ())) for lag in self.lags)
         rule = "The mean coefficients must sum to less than 1 for the series to be stationary"
         constraints = [Constraint(rule, ((1,), *means), strict=True)]
         if self.exclusive:
-            terms = ((1,), *((-1, *weight) for weight in weights.values()))
+            terms = ((1,), *((-1, *label) for label in weights.values()))
             constraints.append(Constraint("The weights must sum to at most 1", terms))
         parameters = (
             phi,
             *extras,
-            LAM,
+            self.innovation.mean,
             *self.innovation.shapes,
-            *effect_parameters(self.regressors),
+            *self.effect_parameters,
         )
         return Space(parameters, tuple(constraints), first=("weight",))
 
     @cached_property
-    def slots(self) -> Ints:
+    def places(self) -> Ints:
         """The place in theta of each entry of the values, up to the covariates' own."""
-        lags = {
-            p.name: p.axes[0][1] if p.axes else (None,)
-            for p in self.space.parameters
-            if not p.named
-        }
-        return ints([self.step.slot(name, lag) for name in lags for lag in lags[name]])
-
-    @cached_property
-    def neutral(self) -> Floats:
-        """The theta of the values that this process holds fixed."""
-        neutral = self.step.neutral.copy()
-        for name, value in self.innovation.held.items():
-            neutral[self.step.slot(name)] = value
-        return neutral
+        return self.step.places([p for p in self.space.parameters if not p.named])
 
     def theta(self, draws: Floats) -> Floats:
         """Write each draw as the kernels read it."""
-        theta = np.tile(self.neutral, (len(draws), 1))
-        theta[:, self.slots] = draws[:, : len(self.slots)]
+        theta = np.tile(self.step.neutral, (len(draws), 1))
+        theta[:, self.places] = draws[:, : len(self.places)]
         return theta
 
     @property
     def gaps_have_closed_form(self) -> bool:
-        return self.step.kinds == (layout.FIXED,) and self.innovation.zero == 0
+        return self.step.gaps_have_closed_form
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         times = series.complete(self.lags)
@@ -126,14 +131,15 @@ class Autoregressive(Process):
             )
             chosen, places = np.append(chosen, steps), place_of[self.covered(series)]
         rows = ints(series.values[chosen[:, None] - ints([0, *self.lags])])
-        shape = floats([len(self.regressors.exog_phi), self.most_phi])
+        law = self.step.for_closed_gaps if bridged else self.step.for_terms
         return Likelihood(
             bridged_likelihood if bridged else complete_likelihood,
             floats(np.bincount(places, minlength=len(rows))),
             places,
-            rows,
-            floats(series.design[chosen]),
-            (self.slots, self.neutral, self.step.form, shape),
+            Observations(rows, floats(series.design[chosen])),
+            Structure(
+                self.places, self.step.neutral, law, len(self.regressors.exog_phi), self.most_phi
+            ),
         )
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
@@ -141,9 +147,9 @@ class Autoregressive(Process):
         for start, stop in series.gaps():
             effects = self.effects(values[None], series.design[start + 1 : stop + 1])
             steps = floats([effects.at(theta, s) for s in range(stop - start)])
-            tables.append(
-                posterior_across(steps, self.step.form, *series.values[[start, stop]])[1:, 0]
-            )
+            edges, chances = np.zeros((1, 3), np.int64), np.ones((len(steps), 1))
+            gap = Gap(steps, edges, chances, np.ones(1), *series.values[[start, stop]])
+            tables.append(across(gap, self.step.for_gaps, np.ones(1)).posterior[1:, 0])
         width = max(table.shape[1] for table in tables)
         return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
 
@@ -151,7 +157,9 @@ class Autoregressive(Process):
         """Return the mean of the k-th power of each lag's coefficient."""
         theta = self.theta(values[None])[0]
         moments = [
-            c.moment(k, theta[i], c.extra and theta[self.step.slot(c.extra, self.lags[i])])
+            c.moment(
+                k, theta[i], c.extra and theta[self.step.entries.index((c.extra, self.lags[i]))]
+            )
             for i, c in enumerate(self.coefficients)
         ]
         return np.array(moments)
@@ -173,13 +181,15 @@ class Autoregressive(Process):
         survivors = cumulants_from_factorial(*factorial)
         return [part.sum(axis=1) + new for part, new in zip(survivors, arrivals, strict=True)]
 
-    def match(self, mean: Any, var: Any, lam: Any, noise: Any, share: float = 0.5) -> Params:
+    def match(
+        self, mean: Numbers, var: Numbers, lam: Numbers, noise: Numbers, share: float = 0.5
+    ) -> Params:
         """Return the parameters, admissible or not, that give some moments.
 
         They are the coefficients' means and variances, then the innovation's. For the share
         see `Innovation.match`.
         """
-        named: dict[str, Any] = {name: [] for name in ("phi", "weight", "kappa")}
+        named: dict[str, list[Numbers]] = {name: [] for name in ("phi", "weight", "kappa")}
         with np.errstate(divide="ignore", invalid="ignore"):
             for coefficient, m, v in zip(self.coefficients, mean, var, strict=True):
                 phi, extra = coefficient.match(m, v)
@@ -192,14 +202,14 @@ class Autoregressive(Process):
     def adjust(self, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
         """Move the coefficients' moments into range, as Liu and Wang (2019) do."""
         # A lag without a positive mean is switched off, so that it takes no other's weight.
-        var = np.where(mean > 0, var, _MARGIN**1.5)
-        mean = np.clip(mean, _MARGIN, [c.most for c in self.coefficients])
-        mean = mean * min(1.0, (1 - _MARGIN) / mean.sum())
-        var = np.clip(var, _MARGIN * mean**2 * (1 - mean), (1 - _MARGIN) * mean * (1 - mean))
+        var = np.where(mean > 0, var, MARGIN**1.5)
+        mean = np.clip(mean, MARGIN, [c.most for c in self.coefficients])
+        mean = mean * min(1.0, (1 - MARGIN) / mean.sum())
+        var = np.clip(var, MARGIN * mean**2 * (1 - mean), (1 - MARGIN) * mean * (1 - mean))
         if self.exclusive:
             # Shrink the weights towards their least values, the means, until they sum to 1.
             spare = mean**2 / (var + mean**2) - mean
-            weight = mean + spare * min(1.0, (1 - _MARGIN / 2 - mean.sum()) / spare.sum())
+            weight = mean + spare * min(1.0, (1 - MARGIN / 2 - mean.sum()) / spare.sum())
             var = mean**2 / weight - mean**2
         return mean, var
 
@@ -207,24 +217,14 @@ class Autoregressive(Process):
         self, mean: Floats, var: Floats, lam: float, noise: float, share: float = 0.5
     ) -> Floats:
         """Return admissible values close to those that `match` gives."""
-        lam = max(lam, _MARGIN)
-        noise = max(noise, lam + _MARGIN * lam**2)
-        named = self.match(*self.adjust(mean, var), lam, noise, share)
+        lam = max(lam, MARGIN)
+        named = self.match(
+            *self.adjust(mean, var), lam, self.innovation.feasible(lam, noise), share
+        )
         return self.space.pack({**named, **no_effects(self.regressors)})
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        y = series.filled()
-        level, variance = max(y.mean(), 0.01), y.var()
-        centred = y - y.mean()
-        acf = np.array([centred[lag:] @ centred[:-lag] for lag in self.lags])
-        acf = np.clip(acf / max(float(centred @ centred), 1e-9), 0.02, 0.95)
-        starts = []
-        for total, swing in ((acf.max(), 0.3), (0.1, 0.7), (0.8, 0.1)):
-            mean = total * acf / acf.sum()
-            lam = level * (1 - total)
-            noise = max(variance * (1 - total**2) - total * (1 - total) * level, 1.2 * lam)
-            starts.append(self.nearest(mean, swing * mean * (1 - mean), lam, noise))
-        return starts
+        return [self.nearest(*guess) for guess in guesses(series, self.lags)]
 
     def autoregression(self, values: Floats) -> SecondOrder:
         """Return the first two moments of the coefficients."""

@@ -1,19 +1,26 @@
 """A first-order process whose innovations follow a moving average of the earlier counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.core.process import Future
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.process import Autoregressive
-from bayes_rcinar.laws import layout, tables
-from bayes_rcinar.laws.step import Tally, batches, innovations
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.coefficients import Coefficient
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.marginal import beta, normal
+from bayes_rcinar.laws.negbin.layout import SIZE
+from bayes_rcinar.laws.parameters import ByEntry, Parameter
+from bayes_rcinar.laws.table import Tally
+from bayes_rcinar.model import Model
 
 _PATHS, _FEWEST_PATHS = 10_000, 200
 # The most cells that the tables of one step ahead should fill.
@@ -24,6 +31,30 @@ _CELLS = 10_000_000
 class Tracking(Autoregressive):
     """Binomial thinning, and negative binomial innovations with the level as a covariate."""
 
+    rate: float = 0.2
+
+    def _levels(self, counts: Ints) -> Floats:
+        """Return the moving average up to each count. It stands still in a gap."""
+        known = pd.Series(counts).where(counts >= 0)
+        return known.ewm(alpha=self.rate, adjust=False, ignore_na=True).mean().to_numpy()
+
+    def with_own_columns(self, series: CountSeries) -> CountSeries:
+        design = series.design.copy()
+        design[1:, self.regressors.own_columns.start] = np.log1p(self._levels(series.values)[:-1])
+        return replace(series, design=design)
+
+    @property
+    def effect_parameters(self) -> tuple[Parameter, ...]:
+        (slopes,) = super().effect_parameters
+        priors = (
+            beta(1, 1) if name == "level" else normal(0, 1) for name in self.regressors.on_lam
+        )
+        return (replace(slopes, prior=ByEntry(tuple(priors))),)
+
+    @property
+    def phi_takes_covariates(self) -> bool:
+        return False
+
     @property
     def sums_gaps(self) -> bool:
         return False
@@ -32,18 +63,18 @@ class Tracking(Autoregressive):
         self, draws: Floats, past: CountSeries, design: Floats, seen: Ints, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         """Continue a series once for each draw. Return the counts from its last, and each lam."""
-        column, design = self.regressors.level_column, design.copy()
+        column, design = self.regressors.own_columns.start, design.copy()
         design[:, column] = 0.0
         theta, effects = self.theta(draws), self.effects(draws, design)
         lams = theta[:, [layout.LAM]] * effects.rates()
-        level = np.full(len(draws), self.regressors.levels(past.values)[-1])
+        level = np.full(len(draws), self._levels(past.values)[-1])
         counts = np.full((len(draws), len(design) + 1), past.values[-1])
         for h in range(len(design)):
             # The ceiling keeps a power near 1 from growing without bound.
             lams[:, h] *= (1 + np.minimum(level, 2 * seen.max())) ** effects.beta[:, column - 1]
-            means = rng.gamma(theta[:, layout.SIZE], lams[:, h] / theta[:, layout.SIZE])
+            means = rng.gamma(theta[:, SIZE], lams[:, h] / theta[:, SIZE])
             counts[:, h + 1] = rng.binomial(counts[:, h], theta[:, 0]) + rng.poisson(means)
-            level += self.regressors.level * (counts[:, h + 1] - level)
+            level += self.rate * (counts[:, h + 1] - level)
         return counts, lams
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
@@ -67,13 +98,13 @@ class Tracking(Autoregressive):
         # As with several lags, the last step is summed from the paths up to the one before.
         for h in range(len(future)):
             theta, x = theta_at(h)[: None if h else len(draws)], counts[:, h]
-            cells = tables.innovation_widths(theta).sum() + x.sum()
+            cells = self.step.widths(theta).sum() + x.sum()
             stride = min(cells // _CELLS + 1, max(len(theta) // _FEWEST_PATHS, 1))
             theta, x = theta[::stride], x[: len(theta) : stride]
-            for batch, _ in batches(theta, int(x.max())):
+            for batch, _ in self.step.batches(theta, int(x.max())):
                 shares = np.full((len(batch), 1), 1 / len(theta))
                 kept = self.step.survivors(x[batch, None, None], shares, theta[batch])
-                tally.add(h, kept.plus(innovations(theta[batch])))
+                tally.add(h, kept.plus(self.step.innovations(theta[batch])))
 
         def log_tail(rows: Ints, values: Ints) -> Floats:
             pairs = zip(rows, values, strict=True)
@@ -91,3 +122,19 @@ class Tracking(Autoregressive):
 
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
         raise DataError("A model that tracks its level only continues a series. Use a forecast.")
+
+
+@dataclass(frozen=True, repr=False)
+class TrackingINAR(Model[Tracking]):
+    """A negative binomial INAR(1) whose ``lam`` is multiplied by (1 + level) ** ``beta[level]``.
+
+    The level is a moving average of the earlier counts, in which the last has the weight ``rate``.
+    """
+
+    rate: float = 0.2
+
+    def _assemble(self) -> Tracking:
+        innovation, level = INNOVATIONS["negbin"], Regressors(own=("level",))
+        return Tracking(
+            (1,), (Coefficient,), rate=self.rate, innovation=innovation, regressors=level
+        )

@@ -1,24 +1,33 @@
 """The likelihood when the coefficient is phi + amplitude * tanh(sharpness * zeta).
 
-The values are phi, amplitude and d, then the innovation's parameters, which replace the
-entries of a neutral theta (see `layout`) that the slots name. Each row of ``rows`` is a count
-and the one before it, and says nothing if either is missing. The coefficients of the design
-(see `covariates`) follow the innovation's parameters.
+The values are phi, amplitude and d, then the innovation's parameters, then the coefficients of
+the design. A transition says nothing if either of its counts is missing.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.long_memory.farima import hartley, predictor, shrink, spectrum
-from bayes_rcinar.laws.convolution import dot
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import LAM, StepLaw
 from bayes_rcinar.laws.terms import step_terms
+from bayes_rcinar.laws.vectors import dot
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 _OWN = 3
+
+
+class Structure(NamedTuple):
+    """The sharpness, and the step law. The innovation's values replace some places of a theta."""
+
+    sharpness: float
+    places: Ints
+    neutral: Floats
+    law: StepLaw
 
 
 @helper
@@ -28,10 +37,10 @@ def _tanh(value: float) -> float:
 
 
 @allocating
-def _theta(values: Floats, slots: Ints, neutral: Floats) -> Floats:
+def _theta(values: Floats, places: Ints, neutral: Floats) -> Floats:
     theta = neutral.copy()
-    for k in range(len(slots)):
-        theta[slots[k]] = values[_OWN + k]
+    for k in range(len(places)):
+        theta[places[k]] = values[_OWN + k]
     return theta
 
 
@@ -49,18 +58,16 @@ def _repeated(theta: Floats, n: int) -> Floats:
 def path_likelihood(
     values: Floats,
     weights: Floats,
-    rows: Ints,
-    design: Floats,
-    slots: Ints,
-    neutral: Floats,
-    sharpness: Floats,
+    seen: Observations,
+    structure: Structure,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the weighted log-likelihood given a path, its terms, and its gradient.
 
     The white noise from which the path is made follows the parameters in the values.
     """
-    n, own = len(rows), _OWN + len(slots)
-    start, base = own + coefficient_count(design), _theta(values, slots, neutral)
+    (rows, design, _), (sharpness, places, neutral, law) = seen, structure
+    n, own = len(rows), _OWN + len(places)
+    start, base = own + coefficient_count(design), _theta(values, places, neutral)
     size = len(values) - start
     roots, slopes = spectrum(values[2], size)
     shaped = np.empty(size)
@@ -72,10 +79,10 @@ def path_likelihood(
     )
     y, x = np.empty(n, np.int64), np.empty((n, 1), np.int64)
     for t in range(n):
-        swing[t] = _tanh(sharpness[0] * swing[t])
+        swing[t] = _tanh(sharpness * swing[t])
         theta[t, 0] = min(max(values[0] + values[1] * swing[t], 0.0), 1.0)
         y[t], x[t, 0] = rows[t, 0], rows[t, 1]
-    terms, grads = step_terms(theta, y, x, np.zeros(2, np.int64))
+    terms, grads = step_terms(theta, y, x, law)
 
     total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(size)
     pulls, by_theta = weights.copy(), np.zeros(len(base))
@@ -86,10 +93,10 @@ def path_likelihood(
         total[0] += weights[t] * terms[t]
         grad[0] += by_phi
         grad[1] += by_phi * swing[t]
-        by_path[t] = by_phi * values[1] * sharpness[0] * (1.0 - swing[t] * swing[t])
-    pull_back(pulls, grads, theta, base, design, (variable(0), 1.0), (by_theta, grad[own:start]))
-    for k in range(len(slots)):
-        grad[_OWN + k] = by_theta[slots[k]]
+        by_path[t] = by_phi * values[1] * sharpness * (1.0 - swing[t] * swing[t])
+    pull_back(pulls, grads, theta, base, design, variable(0), 1.0, by_theta, grad[own:start])
+    for k in range(len(places)):
+        grad[_OWN + k] = by_theta[places[k]]
     by_shaped = hartley(by_path)
     for k in range(size):
         grad[start + k] = by_shaped[k] * roots[k]
@@ -122,11 +129,8 @@ def _resample(paths: Floats, length: int, shares: Floats, offset: float) -> None
 def particle_filter(
     rng: np.random.Generator,
     values: Floats,
-    rows: Ints,
-    design: Floats,
-    slots: Ints,
-    neutral: Floats,
-    sharpness: Floats,
+    seen: Observations,
+    structure: Structure,
     count: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Integrate the path out with particles that each keep their whole past.
@@ -134,11 +138,12 @@ def particle_filter(
     Returns the log-probability of each count given the earlier ones; each particle's
     coefficient and share before that count is seen; and equally likely paths at the end.
     """
-    n, d, form = len(rows), values[2], np.zeros(2, np.int64)
+    (rows, design, _), (sharpness, places, neutral, law) = seen, structure
+    n, d = len(rows), values[2]
     terms, phis, before = np.empty(n), np.empty((n, count)), np.empty((n, count))
     paths, weights, shares = np.empty((count, n)), np.empty(n), np.full(count, 1.0 / count)
     varied = vary(
-        _theta(values, slots, neutral), values[_OWN + len(slots) :], design, variable(0), 1.0
+        _theta(values, places, neutral), values[_OWN + len(places) :], design, variable(0), 1.0
     )
     theta, variance = _repeated(varied[:1], count), 1.0
     y, x = np.empty(count, np.int64), np.empty((count, 1), np.int64)
@@ -150,14 +155,12 @@ def particle_filter(
             # Opposite noises in neighbours cancel much of the Monte Carlo error.
             noise = -noise if i % 2 else math.sqrt(variance) * rng.standard_normal()
             paths[i, t] = dot(weights, variable(0), paths[i], variable(0), t) + noise
-            phi = values[0] + values[1] * _tanh(sharpness[0] * paths[i, t])
+            phi = values[0] + values[1] * _tanh(sharpness * paths[i, t])
             theta[i, 0] = phis[t, i] = min(max(phi, 0.0), 1.0)
             y[i], x[i, 0], before[t, i] = rows[t, 0], rows[t, 1], shares[i]
             theta[i, LAM] = varied[t if len(varied) > 1 else 0, LAM]
         logp = (
-            step_terms(theta, y, x, form)[0]
-            if min(rows[t, 0], rows[t, 1]) >= 0
-            else np.zeros(count)
+            step_terms(theta, y, x, law)[0] if min(rows[t, 0], rows[t, 1]) >= 0 else np.zeros(count)
         )
         top, total, squares = -math.inf, 0.0, 0.0
         for i in range(count):

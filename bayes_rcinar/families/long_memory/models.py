@@ -4,23 +4,23 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Unpack, cast
 
 import pandas as pd
 
-from bayes_rcinar.core.setting import Setting
-from bayes_rcinar.core.space import Params
+from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.long_memory.path_fit import PathFit
 from bayes_rcinar.families.long_memory.prediction import PARTICLES
 from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.families.long_memory.semiparametric import semiparametric
-from bayes_rcinar.laws.innovations.base import INNOVATIONS
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.families.long_memory.semiparametric_estimate import SemiparametricEstimate
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.parameters import Params
+from bayes_rcinar.model import Model
 from bayes_rcinar.results.estimate import Estimate, reported
-
-_LARGE = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +37,8 @@ class LongMemoryINAR(Model[LongMemory]):
     ----------
     sharpness : float, default 1.0
         The s above. At the paper's 10, the coefficient nearly jumps between two values.
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    innovation : str, default "poisson"
+        As for `INAR`.
     season, harmonics
         As for `INAR`.
 
@@ -52,6 +53,8 @@ class LongMemoryINAR(Model[LongMemory]):
     sharpness: float = 1.0
     innovation: str = "poisson"
 
+    _fit_class, _estimate_classes = PathFit, (Estimate, SemiparametricEstimate)
+
     def __post_init__(self) -> None:
         if not isinstance(self.sharpness, numbers.Real) or not 0 < self.sharpness < math.inf:
             raise DataError(f"sharpness must be a positive number, not {self.sharpness!r}.")
@@ -60,19 +63,11 @@ class LongMemoryINAR(Model[LongMemory]):
         super().__post_init__()
 
     def _assemble(self) -> LongMemory:
-        return LongMemory(self.sharpness, INNOVATIONS[self.innovation])
+        return LongMemory(self.sharpness, innovation=INNOVATIONS[self.innovation])
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
-        return {"semiparametric": semiparametric}
-
-    def _check_default_fit(self, setting: Setting) -> None:
-        if (largest := setting.series.values.max()) > _LARGE:
-            raise DataError(
-                f"The counts reach {largest:,}. Above {_LARGE:,} they pin the latent path so "
-                "tightly that a default fit takes from ten minutes to many hours. Pass draws= to "
-                "go ahead, or use RCINAR or MSINAR with innovation='negbin'."
-            )
+        return {"semiparametric": semiparametric} if self._process.innovation.by_moments else {}
 
     def loglik(
         self,
@@ -82,7 +77,7 @@ class LongMemoryINAR(Model[LongMemory]):
         *,
         particles: int = PARTICLES,
         random_seed: Seed = 0,
-        **given: Any,
+        **given: Unpack[Given],
     ) -> float | pd.Series:
         """Return the log-likelihood with the latent path integrated out by a particle filter.
 
@@ -104,7 +99,7 @@ class LongMemoryINAR(Model[LongMemory]):
             The Monte Carlo error of the sum is the float's attribute ``mc_error``, or the
             Series' ``attrs["mc_error"]``.
         """
-        setting = self._setting(y, given)
+        setting = self._setting(y, given, values=params)
         values, count = setting.checked(params, edge=True), whole(particles, "particles", least=16)
         terms, error = cast(LongMemory, setting.process).loglik(
             values, setting.series, count, generator(random_seed)

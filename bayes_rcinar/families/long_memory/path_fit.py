@@ -1,5 +1,6 @@
 """A posterior that includes a latent path of coefficients."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.data.options import probability
 from bayes_rcinar.families.long_memory.process import D, LongMemory
 from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,18 +32,17 @@ class PathFit(Fit):
     """
 
     _kind = "path_fit"
-    _needed = ("sample_stats", "latent")
 
     def __init__(
         self,
         setting: Setting,
         prior: JointPrior,
         chains: Floats,
-        sample_stats: "Dataset",
-        latent: "Dataset",
+        groups: "Mapping[str, Dataset]",
+        sampler: Sampler,
     ) -> None:
-        super().__init__(setting, prior, chains, sample_stats)
-        self.idata["latent"] = latent
+        super().__init__(setting, prior, chains, groups, sampler)
+        self.idata["latent"] = latent = groups["latent"]
         kept = chains[:, latent["draw"].to_numpy()]
         self._with_paths = np.concatenate([kept, latent["zeta"]], axis=-1).reshape(
             kept[..., 0].size, -1

@@ -9,7 +9,8 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.laws import layout
-from bayes_rcinar.laws.step import Step, Tally, batches, innovations
+from bayes_rcinar.laws.step import Step
+from bayes_rcinar.laws.table import Tally
 
 # Runs `kernels.long_memory.particle_filter` on some values, with a number of particles.
 type Filter = Callable[[Floats, int, np.random.Generator], tuple[Floats, Floats, Floats, Floats]]
@@ -55,9 +56,9 @@ def one_step(
         terms.append(logp)
         steps = np.repeat(theta[[draw]], len(x), axis=0)
         steps[:, layout.LAM] *= effects[[draw]].rates()[0]
-        for rows, _ in batches(steps, int(x.max())):
+        for rows, _ in step.batches(steps, int(x.max())):
             kept = step.mixed_survivors(x[rows], phis[rows], shares[rows])
-            tallies[k % _GROUPS].add_rows(rows, kept.plus(innovations(steps[rows])))
+            tallies[k % _GROUPS].add_rows(rows, kept.plus(step.innovations(steps[rows])))
     tables = [tally.pmf(len(chosen) // _GROUPS) for tally in tallies]
     width = max(table.shape[1] for table in tables)
     groups = np.array([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
@@ -95,11 +96,11 @@ def ahead(
     repeats = -(-min(_PATHS if last[0] < 500 else _PATHS // 10, 10**7 // horizon) // count)
     paths, phis = simulate(np.arange(count), repeats, rng)
     tally = Tally(horizon)
-    for batch, _ in batches(effects.peak(theta), int(paths.max())):
+    for batch, _ in step.batches(effects.peak(theta), int(paths.max())):
         for h in range(horizon):
             x, phi = paths[:, h].reshape(count, -1)[batch], phis[:, h].reshape(count, -1)[batch]
             kept = step.mixed_survivors(x, phi, np.full(phi.shape, 1 / repeats))
-            tally.add(h, kept.plus(innovations(effects[batch].at(theta[batch], h))))
+            tally.add(h, kept.plus(step.innovations(effects[batch].at(theta[batch], h))))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         out = []

@@ -1,33 +1,36 @@
 """A process whose coefficient has long memory (Beran and Droullier 2025)."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 from scipy.fft import next_fast_len
 from scipy.special import ndtri
 
-from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import effect_parameters
+from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
+from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.likelihood import Likelihood, Observations
+from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import Predictive, pick
-from bayes_rcinar.core.process import Future, Likelihood, Moments, Process
-from bayes_rcinar.core.space import Constraint, Parameter, Space
-from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.space import Constraint, Space
+from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.autoregressive.process import Autoregressive
 from bayes_rcinar.families.long_memory import farima, prediction
-from bayes_rcinar.families.long_memory.kernels import particle_filter, path_likelihood
+from bayes_rcinar.families.long_memory.kernels import Structure, particle_filter, path_likelihood
 from bayes_rcinar.laws import layout
-from bayes_rcinar.laws.coefficients import Coefficient
-from bayes_rcinar.laws.innovations.base import LAM, Innovation
+from bayes_rcinar.laws.innovations.base import MARGIN
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.step import Step
 
 # The filter's cost grows as the square of the length, and a sampler stores twice the length a draw.
 MAX_LENGTH = 50_000
+_LARGE = 1000
 
 # The entries of the values.
 PHI, AMPLITUDE, D = range(3)
@@ -43,21 +46,22 @@ class LongMemory(Process):
     """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
 
     sharpness: float
-    innovation: Innovation
-    regressors: Regressors = field(default_factory=Regressors)
 
-    @property
+    @cached_property
     def step(self) -> Step:
-        return self.plain.step
+        return Step((1,), (layout.FIXED,), self.innovation)
 
     @property
     def sums_gaps(self) -> bool:
         return False
 
-    @cached_property
-    def plain(self) -> Autoregressive:
-        """The process at an amplitude of 0."""
-        return Autoregressive((1,), (Coefficient,), self.innovation, regressors=self.regressors)
+    def check_default_fit(self, series: CountSeries) -> None:
+        if (largest := series.values.max()) > _LARGE:
+            raise DataError(
+                f"The counts reach {largest:,}. Above {_LARGE:,} they pin the latent path so "
+                "tightly that a default fit takes from ten minutes to many hours. Pass draws= to "
+                "go ahead, or use RCINAR or MSINAR with innovation='negbin'."
+            )
 
     @cached_property
     def space(self) -> Space:
@@ -71,19 +75,28 @@ class LongMemory(Process):
         constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
         parameters = (
             *own,
-            replace(LAM, level=False),
+            self.innovation.plain_mean,
             *self.innovation.shapes,
-            *effect_parameters(self.regressors),
+            *self.effect_parameters,
         )
         return Space(parameters, constraints, first=("amplitude",))
 
     @cached_property
-    def _structure(self) -> tuple[Ints, Floats, Floats]:
-        return ints(self.plain.slots[1:]), self.plain.neutral, floats([self.sharpness])
+    def _places(self) -> Ints:
+        return self.step.places([self.innovation.mean, *self.innovation.shapes])
+
+    @property
+    def _structure(self) -> Structure:
+        return Structure(self.sharpness, self._places, self.step.neutral, self.step.for_terms)
 
     def theta(self, draws: Floats) -> Floats:
         """Write each draw's step law at its mean coefficient."""
-        return self.plain.theta(np.delete(draws[:, : len(self.space)], [AMPLITUDE, D], axis=1))
+        theta = np.tile(self.step.neutral, (len(draws), 1))
+        theta[:, 0], theta[:, self._places] = (
+            draws[:, PHI],
+            draws[:, D + 1 :][:, : len(self._places)],
+        )
+        return theta
 
     def coefficients(self, draws: Floats, paths: Floats) -> Floats:
         """Return the coefficients along each draw's latent path."""
@@ -97,7 +110,10 @@ class LongMemory(Process):
         """Return the latent path that each draw makes of its white noise."""
         return farima.colour(floats(draws[:, D]), floats(noise), n)
 
-    def drift(self, values: Any, noise: Any, xp: Any) -> Any:
+    def latent_paths(self, draws: Floats, noise: Floats, n: int) -> dict[str, Floats]:
+        return {"zeta": self.paths(draws, noise, n)}
+
+    def latent_shift(self, values: Numbers, noise: Numbers, xp: ModuleType) -> Numbers:
         """Return roughly how far a path's own mean moves phi's coordinate, in NumPy or PyTensor.
 
         The data pin down the realised mean coefficient, not phi. A sampler that takes this off
@@ -130,11 +146,11 @@ class LongMemory(Process):
         rows, design = self._rows(series), floats(series.design[1:])
         places = self.covered(series) - 1
         return Likelihood(
-            path_likelihood, np.ones(len(rows)), places, rows, design, self._structure
+            path_likelihood, np.ones(len(rows)), places, Observations(rows, design), self._structure
         )
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
-        arrays = (self._rows(series), floats(series.design[1:]), *self._structure)
+        arrays = (Observations(self._rows(series), floats(series.design[1:])), self._structure)
         return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
 
     def loglik(
@@ -155,8 +171,21 @@ class LongMemory(Process):
         return terms[:, self.covered(series) - 1]
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        starts = self.plain.starts(series)
-        return [np.insert(start, 1, [min(start[0], 1 - start[0]) / 2, 0.25]) for start in starts]
+        return [
+            self.nearest(g.mean[0], math.inf, 0.25, g.lam, g.noise, 0.5)
+            for g in guesses(series, (1,))
+        ]
+
+    def nearest(
+        self, phi: float, amplitude: float, d: float, lam: float, noise: float, room: float = 0.99
+    ) -> Floats:
+        """Return admissible values near these. The amplitude keeps to a share of its room."""
+        phi = min(max(phi, MARGIN), 1 - MARGIN)
+        amplitude = min(amplitude, room * min(phi, 1 - phi))
+        own = {"phi": phi, "amplitude": amplitude, "d": min(max(d, 0.0), 0.49)}
+        return self.space.pack(
+            own | self.innovation.nearest(lam, noise) | no_effects(self.regressors)
+        )
 
     def moments(self, values: Floats, lags: int) -> Moments:
         """Average the exact moments given a path over simulated paths."""
@@ -260,4 +289,5 @@ class LongMemory(Process):
         )
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        return self.plain.spread(np.delete(draws, [AMPLITUDE, D], axis=1), series)
+        theta = self.effects(draws, series.design).peak(self.theta(draws))
+        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

@@ -6,15 +6,16 @@ import numpy as np
 from scipy.stats import norm
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.setting import Setting
-from bayes_rcinar.core.space import Parameter, Space
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.estimators.cml import refuse_constant
 from bayes_rcinar.families.long_memory.by_count import ByCount
 from bayes_rcinar.families.long_memory.memory import memory_of
 from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.families.long_memory.semiparametric_estimate import SemiparametricEstimate
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.estimate import Raw
+from bayes_rcinar.results.setting import Setting
 
 _FEW_ZEROS = 10
 
@@ -66,8 +67,7 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
 
 def _nearest(process: LongMemory, table: ByCount, phi: float, d: float) -> Floats:
     """Return admissible parameters, with the amplitude that gives the coefficient's variance."""
-    plain = process.plain.nearest(np.array([phi]), np.zeros(1), table.means[0], table.mspe[0])
     quantiles = norm.ppf((np.arange(1000) + 0.5) / 1000)
     unit = np.mean(np.tanh(process.sharpness * quantiles) ** 2)
-    amplitude = min(np.sqrt(table.coefficient_var / unit), 0.99 * min(plain[0], 1 - plain[0]))
-    return np.insert(plain, 1, [amplitude, np.clip(d, 0.0, 0.49)])
+    amplitude = np.sqrt(table.coefficient_var / unit)
+    return process.nearest(phi, amplitude, d, table.means[0], table.mspe[0])

@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_rcinar.data.options import probability
 from bayes_rcinar.families.long_memory.by_count import ByCount
 from bayes_rcinar.families.long_memory.process import LongMemory
-from bayes_rcinar.laws.step import innovations
 from bayes_rcinar.results.estimate import Estimate
 
 
@@ -56,10 +55,10 @@ class SemiparametricEstimate(Estimate):
             ByCount.of(self._setting.series.transitions((1,))),
         )
         theta = np.repeat(process.theta(self._draws), len(table.levels), axis=0)
-        kept = process.plain.step.mixed_survivors(
+        kept = process.step.mixed_survivors(
             table.levels, table.phi[:, None], np.ones((len(theta), 1))
         )
-        law = kept.plus(innovations(theta))
+        law = kept.plus(process.step.innovations(theta))
         cdf = np.cumsum(law.mass, axis=1)
         levels = {"median": 0.5} | {
             f"{100 * q:g}%": probability(q, "A quantile") for q in quantiles

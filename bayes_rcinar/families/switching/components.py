@@ -1,4 +1,4 @@
-"""A Markov environment with its step laws, on arrays. See `kernels.regimes` and `markov`."""
+"""A chain of states with its step laws, on arrays. See `expansion`."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,11 +7,10 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import pick
-from bayes_rcinar.core.process import Moments
+from bayes_rcinar.families.switching.simulation import continue_switching
 from bayes_rcinar.laws import layout
-from bayes_rcinar.laws.innovations.base import INNOVATIONS
-from bayes_rcinar.laws.simulation import continue_switching
 from bayes_rcinar.laws.step import Step
 
 
@@ -56,15 +55,16 @@ class Components:
             floats(self.theta),
             floats(self.chances),
             self.edges,
-            self.step.form,
+            self.step.for_draws,
             floats(effects.rates() if effects else np.empty((0, 0))),
         )
         return counts, path, continue_switching(rng, counts, path, *arrays)
 
     def _edge_moments(self) -> tuple[Floats, Floats, Floats, Floats]:
         """For the first draw's edges: phi, a unit's variance, and the innovation's two moments."""
-        phi, _, _, lam, size, zero = self.theta[0, self.edges[:, 2]].T
-        noise = INNOVATIONS["zinb"].cumulants({"lam": lam, "size": size, "zero": zero})[1]
+        theta, innovation = self.theta[0, self.edges[:, 2]], self.step.innovation
+        phi, lam = theta[:, 0], theta[:, layout.LAM]
+        noise = np.array([innovation.cumulants(innovation.named(row[3:]))[1] for row in theta])
         sign = 1 if self.step.kinds == (layout.NEGBIN_THINNING,) else -1
         return phi, phi * (1 + sign * phi), lam, noise + lam**2
 

@@ -1,18 +1,11 @@
-"""Forward and backward passes over a Markov environment. See `regimes` for the edges.
-
-``path`` has a row (transition, state) for each time, where a state of -1 is hidden. The
-first row's transition is unused. ``chances`` has each edge's probability, and then its share
-of the move alone, which counts when the new state is known.
-
-A belief is a probability. One too small for a float is kept as its logarithm, which its sign
-gives away. So no outlier can rule a state out for good.
-"""
+"""The forward and backward passes over a chain of states. See `passes` for their arrays."""
 
 import math
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.families.switching.unrolled import SMALL, run_backward, run_forward
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
@@ -107,29 +100,15 @@ def _advance(
 
 
 @helper
-def forward(
-    span: tuple[int, int],
-    path: Ints,
-    edges: Ints,
-    chances: Floats,
-    emitted: tuple[Floats, Floats],
-    beliefs: Floats,
-    terms: Floats,
-    work: tuple[Floats, Floats, Floats, Floats],
-) -> None:
-    """Write the filtered beliefs, and the log-probability of each count given its past.
-
-    The span runs from a time whose beliefs are there to the last time to write. The edges must
-    be sorted by their new state. Emitted are the components' logs and `scaled`.
-    The work arrays are a place for each edge, then `markov_dense`'s totals, moves and flows.
-    """
-    (logp, odds), (parts, totals, moves, _), (t, last) = emitted, work, span
-    model, results, r = (path, moves, odds), (beliefs, terms, totals), beliefs.shape[1]
+def forward(t: int, last: int, chain: Chain, filtered: Filtered) -> None:
+    """Filter on from a time whose beliefs are there, up to a last one."""
+    (path, edges, chances, logp, odds, moves), (beliefs, terms, _, parts) = chain, filtered
+    r = beliefs.shape[1]
     while t < last:
         if len(moves) and r == 2:
-            t = run_forward(2, (t, last), model, results)
+            t = run_forward(2, t, last, chain, filtered)
         elif len(moves) and r == 3:
-            t = run_forward(3, (t, last), model, results)
+            t = run_forward(3, t, last, chain, filtered)
         if t == last:
             break
         t += 1
@@ -151,30 +130,16 @@ def settle(t: int, weight: float, beliefs: Floats, smoothed: Floats) -> None:
 
 @helper
 def backward(
-    span: tuple[int, int],
-    weights: Floats,
-    path: Ints,
-    edges: Ints,
-    chances: Floats,
-    emitted: tuple[Floats, Floats],
-    beliefs: Floats,
-    results: tuple[Floats, Floats, Floats],
-    work: tuple[Floats, Floats, Floats, Floats],
+    first: int, t: int, weights: Floats, chain: Chain, filtered: Filtered, adjoints: Adjoints
 ) -> None:
-    """Differentiate the weighted sum of `forward`'s terms, adding to results that start at 0.
-
-    They are the derivatives by the logs of: the unscaled beliefs, the chances and the
-    components' probabilities. Under weights of 1 the first are the smoothed beliefs,
-    less the filtered ones at time 0.
-    """
-    (logp, odds), (parts, totals, moves, flows), (first, t) = emitted, work, span
-    smoothed, by_chance, by_logp = results
-    model, r = (path, moves, beliefs, weights, totals), beliefs.shape[1]
+    """Differentiate the weighted sum of `forward`'s terms, from a time back to a first one."""
+    (path, edges, chances, logp, odds, _), (beliefs, _, _, parts) = chain, filtered
+    (smoothed, by_chance, by_logp, _), r = adjoints, beliefs.shape[1]
     while t > first:
         if r == 2:
-            t = run_backward(2, (first, t), model, (smoothed, flows))
+            t = run_backward(2, first, t, weights, chain, filtered, adjoints)
         elif r == 3:
-            t = run_backward(3, (first, t), model, (smoothed, flows))
+            t = run_backward(3, first, t, weights, chain, filtered, adjoints)
         if t == first:
             break
         settle(t, weights[t - 1], beliefs, smoothed)

@@ -1,25 +1,26 @@
 """A known environment: the user's own states, or the rules of Liu, Li and Zhu."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.data.series import CountSeries, spread_over
+from bayes_rcinar.data.series import CountSeries, Environment, spread_over
 from bayes_rcinar.errors import DataError
 
-type Environment = str | Sequence[int] | NDArray[Any] | pd.Series | None
 type States = NDArray[np.int64]
 
 UNKNOWN = -1
 
 
-def known_states(series: CountSeries, environment: Any, own: pd.Index, count: int) -> CountSeries:
+def known_states(
+    series: CountSeries, environment: Environment, own: pd.Index, count: int
+) -> CountSeries:
     """Attach a state to each count, from a rule or from the user's list for their own times."""
     if not isinstance(environment, str):
         states = spread_over(given_states(environment, own, count), own, series.index)
@@ -31,9 +32,9 @@ def known_states(series: CountSeries, environment: Any, own: pd.Index, count: in
     return replace(series, states=states, rule=environment)
 
 
-def given_states(environment: Any, index: pd.Index, count: int) -> States:
+def given_states(environment: Environment, index: pd.Index, count: int) -> States:
     """Check the user's states, one for each time of an index."""
-    if isinstance(environment, str) or np.ndim(environment) != 1:
+    if isinstance(environment, str) or np.asarray(environment).ndim != 1:
         raise DataError(f"The environment must be a list of states here, not {environment!r}.")
     column = pd.Series(environment)
     if len(column) != len(index):
@@ -82,7 +83,7 @@ def jumps(series: CountSeries, count: int) -> States:
     return np.append(states, UNKNOWN).astype(np.int64)
 
 
-def kmeans(values: NDArray[Any], count: int) -> States:
+def kmeans(values: np.ndarray, count: int) -> States:
     """Return the clusters of least squares, numbered from the lowest.
 
     On a line the best clusters are intervals, which dynamic programming finds exactly.
@@ -111,3 +112,11 @@ def kmeans(values: NDArray[Any], count: int) -> States:
     for k in range(count - 1, 0, -1):
         borders.append(starts[k, borders[-1]])
     return np.searchsorted(borders[:0:-1], places, side="right").astype(np.int64)
+
+
+def anderson_goodman(moves: Floats) -> tuple[Floats, Floats]:
+    """Return the shares of each state's moves, by rows, with their multinomial covariance."""
+    totals = moves.sum(axis=1)
+    shares = moves / totals[:, None]
+    blocks = [(np.diag(p) - np.outer(p, p)) / n for p, n in zip(shares, totals, strict=True)]
+    return shares.ravel(), block_diag(*blocks)

@@ -1,21 +1,22 @@
-"""Models whose parameters follow a Markov environment."""
+"""Models whose parameters follow a Markov chain of states."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.core.space import Params
 from bayes_rcinar.data.limits import MAX_STATES
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.switching import expansion as regimes
+from bayes_rcinar.families.switching import expansion
 from bayes_rcinar.families.switching.known_states import given_states
 from bayes_rcinar.families.switching.process import Switching
+from bayes_rcinar.families.switching.results import SwitchingEstimate, SwitchingFit
 from bayes_rcinar.families.switching.yule_walker import yule_walker
-from bayes_rcinar.laws.innovations.base import INNOVATIONS
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.parameters import Params
+from bayes_rcinar.model import Model
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.estimate import Estimate
 
@@ -28,13 +29,15 @@ class _SwitchingModel(Model[Switching]):
 
     states: int = 2
 
+    _fit_class, _estimate_classes = SwitchingFit, (SwitchingEstimate,)
+
     def __post_init__(self) -> None:
         self._set(states=whole(self.states, "states", least=2, most=MAX_STATES))
         super().__post_init__()
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
-        means = self._process.family in (regimes.MEAN, regimes.MEAN_NEGBIN)
+        means = self._process.variant in (expansion.MEAN, expansion.MEAN_NEGBIN)
         return super()._estimators | ({"yw": yule_walker} if means else {})
 
     def _cures(self) -> Cures:
@@ -74,8 +77,8 @@ class _SwitchingModel(Model[Switching]):
         states = given_states(environment, steps, self.states)
         if self.season:
             raise DataError("A seasonal model's moments depend on the time. Use forecast.")
-        values = replace(self._process, known=True).checked(params, np.ones((self.states,) * 2))
-        parts = self._process.regimes(values[None])
+        process = self._process.for_values(params).with_known_states()
+        parts = process.components(process.checked(params)[None])
         table = parts.conditional_moments(whole(count, "count", least=0), states)
         return pd.DataFrame(table, steps, ["mean", "variance"])
 
@@ -105,7 +108,7 @@ class RrINAR(_SwitchingModel):
 
     def _assemble(self) -> Switching:
         marginal = INNOVATIONS[one_of(self.marginal, _MARGINALS, "marginal")]
-        return Switching(regimes.MEAN, self.states, marginal)
+        return Switching(expansion.MEAN, self.states, innovation=marginal)
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,7 +129,7 @@ class GRrINAR(_SwitchingModel):
 
     def _assemble(self) -> Switching:
         marginal = INNOVATIONS[one_of(self.marginal, _MARGINALS, "marginal")]
-        return Switching(regimes.PHI, self.states, marginal)
+        return Switching(expansion.PHI, self.states, innovation=marginal)
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,7 +146,7 @@ class RrNGINAR(_SwitchingModel):
     """
 
     def _assemble(self) -> Switching:
-        return Switching(regimes.MEAN_NEGBIN, self.states, INNOVATIONS["geometric"])
+        return Switching(expansion.MEAN_NEGBIN, self.states, innovation=INNOVATIONS["geometric"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,7 +160,8 @@ class MSINAR(_SwitchingModel):
     ----------
     states : int, default 2
         From 2 to 10. Row i of ``transition`` holds the probabilities of moving from state i.
-    innovation : {"poisson", "geometric", "negbin", "zip", "zinb"}
+    innovation : str, default "poisson"
+        As for `INAR`.
     season, harmonics
         As for `INAR`.
     """
@@ -166,4 +170,4 @@ class MSINAR(_SwitchingModel):
 
     def _assemble(self) -> Switching:
         innovation = INNOVATIONS[one_of(self.innovation, INNOVATIONS, "innovation")]
-        return Switching(regimes.BOTH, self.states, innovation)
+        return Switching(expansion.BOTH, self.states, innovation=innovation)

@@ -1,4 +1,4 @@
-"""Predictive distributions under a Markov environment, summed over the states."""
+"""Predictive distributions under a chain of states, summed over the states."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,14 +11,15 @@ from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.families.switching.components import Components
-from bayes_rcinar.laws.step import Table, Tally, batches, innovations
+from bayes_rcinar.laws.step import Step
+from bayes_rcinar.laws.table import Table, Tally
 
 _PATHS = 10_000
 
 
-def _groups(theta: Floats, survivors: int, most: int) -> Iterator[Ints]:
-    """Group the draws as `step.batches` does, and up to a size."""
-    for batch, _ in batches(theta, survivors):
+def _groups(step: Step, theta: Floats, survivors: int, most: int) -> Iterator[Ints]:
+    """Group the draws as `Step.batches` does, and up to a size."""
+    for batch, _ in step.batches(theta, survivors):
         yield from np.array_split(batch, -(-len(batch) // max(most, 1)))
 
 
@@ -39,15 +40,15 @@ def one_step(
         return parts.by_component(parts[draws].flows(filtered(draws), states))
 
     groups = list(
-        _groups(effects.peak(parts.theta), int(x.max()), 10_000_000 // (n * len(parts.edges)))
+        _groups(step, effects.peak(parts.theta), int(x.max()), 10_000_000 // (n * len(parts.edges)))
     )
     tally = Tally(n)
     for draws in groups:
-        steady = None if effects else innovations(_flat(parts.theta[draws]))
+        steady = None if effects else step.innovations(_flat(parts.theta[draws]))
         shares = weights(draws).transpose(1, 0, 2).reshape(n, -1)
         for rows in alike.values():
             theta = _flat(effects[draws].at(parts.theta[draws], rows[0]))
-            laws = step.survivors_of(x[rows[:1]], theta).plus(steady or innovations(theta))
+            laws = step.survivors_of(x[rows[:1]], theta).plus(steady or step.innovations(theta))
             tally.add_rows(rows, Table(laws.start, shares[rows] @ laws.mass))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
@@ -72,7 +73,9 @@ def advance(parts: Components, laws: list[Table | None], state: int) -> list[Tab
             source = Table.mix([(laws[parts.edges[e, 0]], chances[:, e]) for e in chosen])
             if source is not None:
                 theta = parts.theta[:, c]
-                arriving.append((parts.step.thin(source, theta).plus(innovations(theta)), 1.0))
+                arriving.append(
+                    (parts.step.thin(source, theta).plus(parts.step.innovations(theta)), 1.0)
+                )
         later.append(Table.mix(arriving))
     return later
 
@@ -93,7 +96,7 @@ def ahead(
     each = np.repeat(np.arange(len(parts)), -(-min(_PATHS, 10**7 // len(states)) // len(parts)))
     counts, path, _ = simulate(each, rng)
     tally = Tally(len(states))
-    for draws in _groups(effects.peak(parts.theta), int(counts.max()), len(parts)):
+    for draws in _groups(parts.step, effects.peak(parts.theta), int(counts.max()), len(parts)):
         laws: list[Table | None] = [Table(count, law[:, None].copy()) for law in now[draws].T]
         for h, state in enumerate(states):
             laws = advance(

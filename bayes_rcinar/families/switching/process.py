@@ -1,91 +1,113 @@
-"""Processes whose parameters follow a Markov environment (Liu, Li and Zhu)."""
+"""Processes whose parameters follow a Markov chain of states (Liu, Li and Zhu)."""
 
 import itertools
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import effect_parameters, no_effects
+from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.likelihood import Likelihood, Observations
+from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.core.process import Future, Likelihood, Moments, Process, check_gaps
-from bayes_rcinar.core.space import Constraint, Parameter, Space
-from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.process.scoring import Separate, check_gaps
+from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.data.series import CountSeries, distinct_rows
+from bayes_rcinar.data.series import CountSeries, Environment, distinct_rows
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.switching import expansion as regimes
-from bayes_rcinar.families.switching import known_states as environment
-from bayes_rcinar.families.switching import prediction as prediction
-from bayes_rcinar.families.switching import starts as starts
+from bayes_rcinar.families.switching import expansion, known_states, prediction
 from bayes_rcinar.families.switching.components import Components
+from bayes_rcinar.families.switching.expansion import Structure, expand_each
 from bayes_rcinar.families.switching.forward_backward import likeliest_path
 from bayes_rcinar.families.switching.kernels import (
+    Results,
     bridged_switching_likelihood,
-    expand_each,
     switching_likelihood,
 )
+from bayes_rcinar.families.switching.starts import guesses
 from bayes_rcinar.laws import layout
-from bayes_rcinar.laws.innovations.base import LAM, Innovation
+from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
+from bayes_rcinar.laws.layout import StepLaw
+from bayes_rcinar.laws.marginal import dirichlet_entry
+from bayes_rcinar.laws.parameters import ByEntry, NearTheMean, Parameter, Params
 from bayes_rcinar.laws.step import Step
 
 
 @dataclass(frozen=True)
 class Switching(Process):
-    """A first-order process in one of the families of `kernels.regimes`.
+    """A first-order process in one of the variants of `expansion`.
 
     Attributes
     ----------
     innovation
-        For a family that fixes its marginal law, that law.
+        For a variant that fixes its marginal law, that law.
     known
         Whether the series comes with its states. They then keep the user's numbers.
     """
 
-    family: int
+    variant: int
     states: int
-    innovation: Innovation
     known: bool = False
-    regressors: Regressors = field(default_factory=Regressors)
 
     @cached_property
     def step(self) -> Step:
-        negbin = self.family == regimes.MEAN_NEGBIN
-        return Step((1,), (layout.NEGBIN_THINNING if negbin else layout.FIXED,))
+        negbin = self.variant == expansion.MEAN_NEGBIN
+        mixed = self._geometric and self.variant in (expansion.MEAN, expansion.PHI)
+        innovation = NegativeBinomial(size=1.0) if mixed else self.innovation
+        return Step((1,), (layout.NEGBIN_THINNING if negbin else layout.FIXED,), innovation)
+
+    @property
+    def _geometric(self) -> bool:
+        return self.innovation == INNOVATIONS["geometric"]
 
     @cached_property
     def space(self) -> Space:
         states = tuple(range(self.states))
         each = (("state", states),)
         phi = Parameter("phi", excluded=(1.0,))
-        mu = Parameter("mu", upper=math.inf, excluded=(0.0, math.inf))
+        mu = Parameter("mu", upper=math.inf, excluded=(0.0, math.inf), prior=NearTheMean())
+        lam = replace(self.innovation.plain_mean, axes=each)
+        shapes = [
+            replace(p, axes=each + p.axes) if p.name == lam.mean_of else p
+            for p in self.innovation.shapes
+        ]
         pairs = list(itertools.permutations(states, 2))
         rules: list[Constraint] = []
-        if self.family == regimes.BOTH:
-            named = [replace(phi, axes=each), replace(LAM, axes=each, level=False)]
-        elif self.family == regimes.PHI:
+        if self.variant == expansion.BOTH:
+            named = [replace(phi, axes=each), lam]
+        elif self.variant == expansion.PHI:
             named = [replace(phi, axes=each), mu]
         else:
             named = [phi, replace(mu, axes=each)]
-            negbin = self.family == regimes.MEAN_NEGBIN
+            negbin = self.variant == expansion.MEAN_NEGBIN
             rule = f"phi must be at most min(mu) / {'(1 + max(mu))' if negbin else 'max(mu)'}"
             for i, j in pairs + [(i, i) for i in states] * negbin:
                 terms = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"), *[(-1, "phi")] * negbin)
                 rules.append(Constraint(rule, terms))
-        key = named[self.family != regimes.PHI].name
+        key = named[self.variant != expansion.PHI].name
         for i in states[: 0 if self.known else -1]:
             terms = ((1, f"{key}[{i + 1}]"), (-1, f"{key}[{i}]"))
             rules.append(Constraint(f"The states are ordered by {key}", terms, ordering=key))
         for i in states:
             terms = ((1,), *((-1, f"transition[{i}, {j}]") for j in states if j != i))
             rules.append(Constraint(f"Row {i} of transition must sum to 1", terms))
-        transition = Parameter("transition", (*each, ("next_state", states)), stochastic=True)
+        # A state stays with mean probability 0.8.
+        alphas = np.where(np.eye(self.states), 4 * (self.states - 1), 1).flat
+        prior = ByEntry(tuple(map(dirichlet_entry, alphas)))
+        transition = Parameter(
+            "transition", (*each, ("next_state", states)), stochastic=True, prior=prior
+        )
         return Space(
-            (*named, *self.innovation.shapes, transition, *effect_parameters(self.regressors)),
+            (*named, *shapes, transition, *self.effect_parameters),
             tuple(rules),
             first=("mu",),
         )
@@ -94,24 +116,82 @@ class Switching(Process):
     def edges(self) -> Ints:
         r, rows = self.states, []
         for j, i in itertools.product(range(r), repeat=2):
-            choices = {regimes.MEAN: [i * r + j], regimes.PHI: [i], regimes.MEAN_NEGBIN: [j, r]}
-            rows += [(i, j, c) for c in choices.get(self.family, [j])]
+            choices = {
+                expansion.MEAN: [i * r + j],
+                expansion.PHI: [i],
+                expansion.MEAN_NEGBIN: [j, r],
+            }
+            rows += [(i, j, c) for c in choices.get(self.variant, [j])]
         return ints(rows)
 
     @cached_property
-    def _spec(self) -> Ints:
-        size, zero = self.innovation.size, self.innovation.zero
-        return ints([self.family, self.states, size == 1, size is None, zero is None])
+    def _sources(self) -> Ints:
+        """The entry of the values that each entry of each component's theta copies."""
+        space, entries = self.space, np.arange(len(self.space))
+        sources = np.full((self.edges[:, 2].max() + 1, len(self.step.neutral)), -1)
+        for p in space.parameters:
+            places, own = self.step.places([replace(p, axes=())]), entries[space.slices[p.name]]
+            # Wherever a state has its own value, the components are the states.
+            sources[:, places] = own.reshape(-1, len(places)) if len(places) else -1
+        if self.variant == expansion.MEAN_NEGBIN:
+            sources[:, layout.LAM] = np.append(entries[space.slices["mu"]], 0)
+        return sources
+
+    def _structure(self, law: StepLaw) -> Structure:
+        return Structure(
+            self.variant,
+            self.states,
+            self._geometric,
+            self.edges,
+            self._sources,
+            self.step.neutral,
+            law,
+        )
 
     @property
     def dimension(self) -> int:
-        return len(self.space) - self.states * (self.states if self.known else 1)
+        return super().dimension - self.states * (self.states - 1) * self.known
+
+    def largest_mean(self, values: Floats) -> float:
+        return float(values[self.space.slices["lam" if "lam" in self.space else "mu"]].max())
+
+    def check_regressors(self) -> None:
+        if self.regressors and "lam" not in self.space:
+            raise DataError(
+                "This model fixes its marginal law, so it takes no season, exog or exposure. "
+                "MSINAR does."
+            )
+        super().check_regressors()
+
+    def check_series(self, series: CountSeries) -> None:
+        super().check_series(series)
+        if self.known:
+            known_states.check_occurs(series, self.states)
+
+    def with_known_states(self) -> Self:
+        return replace(self, known=True)
+
+    def given_states(self, environment: Environment, index: pd.Index) -> Ints:
+        return known_states.given_states(environment, index, self.states)
+
+    def attach_states(
+        self, series: CountSeries, environment: Environment, own: pd.Index
+    ) -> CountSeries:
+        return known_states.known_states(series, environment, own, self.states)
 
     def check_size(self, length: int) -> None:
         job = f"A series of {length:,} counts with {self.states} states"
         check_cells(4 * length * self.states, job, "Use fewer states.")
 
-    def check(self, values: Floats) -> None:
+    def checked(
+        self, params: Params, series: CountSeries | None = None, *, edge: bool = False
+    ) -> Floats:
+        """Known states need no ``transition``. Their own moves then stand in for it."""
+        if self.known and isinstance(params, Mapping) and "transition" not in params:
+            moves = None if series is None else self.transition_counts(series)
+            moves = np.ones((self.states, self.states)) if moves is None else moves
+            params = {**params, "transition": moves / moves.sum(axis=1, keepdims=True)}
+        values = self.space.checked(params, edge=edge)
         transition = self.space.unpack(values)["transition"]
         reaches = np.linalg.matrix_power((transition > 0) + np.eye(self.states), self.states) > 0
         if not self.known and not reaches.all(axis=0).any():
@@ -119,15 +199,22 @@ class Switching(Process):
                 "transition has no single stationary law: no state can be reached from all."
             )
 
-    def moves(self, series: CountSeries) -> Floats | None:
-        return None if series.states is None else environment.moves(series.states, self.states)
+        return values
 
-    def regimes(self, draws: Floats, first: int = -1) -> Components:
+    def transition_counts(self, series: CountSeries) -> Floats | None:
+        return None if series.states is None else known_states.moves(series.states, self.states)
+
+    def separate(self, series: CountSeries) -> Separate | None:
+        if (moves := self.transition_counts(series)) is None:
+            return None
+        return Separate(self.space.slices["transition"], *known_states.anderson_goodman(moves))
+
+    def components(self, draws: Floats, first: int = -1) -> Components:
         """Return the step laws and the chain of each draw, given the first count if any."""
         r, count = self.states, len(self.edges)
         draws = draws[:, : self.space.slices["transition"].stop]
-        parts = expand_each(floats(draws), self._spec, self.edges, int(first))
-        theta = parts[:, : -r - count].reshape(len(draws), -1, regimes.THETA)
+        parts = expand_each(floats(draws), self._structure(self.step.for_tables), int(first))
+        theta = parts[:, : -r - count].reshape(len(draws), *self._sources.shape)
         shares = parts[:, -r - count : -r]
         chances = shares * draws[:, -r * r :][:, self.edges[:, 0] * r + self.edges[:, 1]]
         law = softmax(np.nan_to_num(parts[:, -r:], nan=0.0), axis=1)
@@ -143,24 +230,23 @@ class Switching(Process):
             bridged_switching_likelihood if bridged else switching_likelihood,
             np.ones(len(places)),
             self.covered(series) - 1,
-            ints(np.vstack([lagged[firsts], path])),
-            floats(design[firsts]),
-            (self._spec, self.edges, self.step.form),
+            Observations(ints(lagged[firsts]), floats(design[firsts]), ints(path)),
+            self._structure(self.step.for_gaps if bridged else self.step.for_terms),
         )
 
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
         """Return the filtered and the smoothed law of the state at each time."""
-        filtered, smoothed = likelihood.run(values)[3:5]
-        return np.maximum(filtered, 0.0), np.clip(smoothed, 0.0, 1.0)
+        found = Results(*likelihood.run(values))
+        return np.maximum(found.filtered, 0.0), np.clip(found.smoothed, 0.0, 1.0)
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
-        return self.likelihood(series).run(values)[5]
+        return Results(*self.likelihood(series).run(values)).missing
 
     def likeliest_states(self, values: Floats, series: CountSeries) -> Ints:
         """Return the likeliest whole path of a hidden environment, from the complete steps."""
         lagged = series.lagged((1,))
         firsts, places = distinct_rows(lagged, series.design[1:])
-        rows, parts = lagged[firsts], self.regimes(values[None], series.values[0])
+        rows, parts = lagged[firsts], self.components(values[None], series.values[0])
         rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
         for theta in np.repeat(parts.theta[0, :, None], len(rows), axis=1):
             theta[:, layout.LAM] *= rates
@@ -174,18 +260,18 @@ class Switching(Process):
             return likeliest_path(np.log(parts.first[0]), moves, places)
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        guesses = (
-            g | no_effects(self.regressors)
-            for g in starts.guesses(series, self.states, self.family)
-        )
-        starts = [self.space.pack({name: g[name] for name in self.space.slices}) for g in guesses]
+        rough = guesses(series, self.states, self.variant, self.innovation)
+        named = (guess | no_effects(self.regressors) for guess in rough)
+        starts = [
+            self.space.pack({name: each[name] for name in self.space.names}) for each in named
+        ]
         return list(self.space.in_order(np.array(starts)))
 
     def moments(self, values: Floats, lags: int) -> Moments:
-        return self.regimes(values[None]).moments(lags)
+        return self.components(values[None]).moments(lags)
 
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
-        parts, n = self.regimes(values[None]), len(times)
+        parts, n = self.components(values[None]), len(times)
         phi = parts.theta[0, :, 0]
         burn = int(min(30 / (1 - phi.max()), 5e6))
         effects = self.effects(values[None], self.burn_in(times, burn - 1))
@@ -198,7 +284,7 @@ class Switching(Process):
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         parts, effects = (
-            self.regimes(draws, series.values[0]),
+            self.components(draws, series.values[0]),
             self.effects(draws, series.design[1:]),
         )
         return parts.paths(series.values[0], parts.first, Future.of(series).path, effects, rng)[0][
@@ -206,7 +292,7 @@ class Switching(Process):
         ]
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        origins, parts, columns = self.origins(series), self.regimes(draws), []
+        origins, parts, columns = self.origins(series), self.components(draws), []
         beliefs, states = self._filtered(draws, series, origins), Future.of(series).path
         for k, (origin, time) in enumerate(zip(origins, self.covered(series), strict=True)):
             steps = slice(origin + 1, time + 1)
@@ -229,12 +315,12 @@ class Switching(Process):
             self.effects(draws, future.design),
         )
         return prediction.ahead(
-            self.regimes(draws), effects, now, series.values[-1], future.path, rng
+            self.components(draws), effects, now, series.values[-1], future.path, rng
         )
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return prediction.one_step(
-            self.regimes(draws),
+            self.components(draws),
             self.effects(draws, series.design[times]),
             lambda chosen: self._filtered(draws[chosen], series, times - 1),
             series.values[times - 1],
@@ -242,8 +328,8 @@ class Switching(Process):
         )
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.regimes(draws).theta)
+        theta = self.effects(draws, series.design).peak(self.components(draws).theta)
         width = self.step.spread(
-            theta.mean(axis=0), theta.reshape(-1, regimes.THETA), series.observed
+            theta.mean(axis=0), theta.reshape(-1, theta.shape[-1]), series.observed
         )
         return int(width * math.sqrt(theta.shape[1]))

@@ -1,14 +1,16 @@
-"""What a result says about a Markov environment."""
+"""What a result says about its states."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.setting import Setting, with_states
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.families.switching.process import Switching
+from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,28 +20,14 @@ _CELLS = 20_000_000
 
 
 class StateInference:
-    """The methods of a result that concern its environment."""
+    """The methods of a result that concern its states."""
 
     _setting: Setting
     _draws: Floats
 
     @property
     def _switching(self) -> Switching:
-        return with_states(self._setting.model, self._setting.process)
-
-    @property
-    def environment(self) -> pd.Series | None:
-        """The states that were taken as known, or None if they were hidden."""
-        series = self._setting.series
-        if series.states is None:
-            return None
-        states = pd.Series(series.states, series.index, name="state")
-        return states.astype("Int64").mask(states < 0) if (states < 0).any() else states
-
-    @property
-    def states_from_counts(self) -> bool:
-        """Whether a rule chose the states from the counts. AIC is then not comparable."""
-        return self._setting.series.rule is not None
+        return cast(Switching, self._setting.process)
 
     def state_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
         """Return the probability of each state at each time, averaged over any posterior.
@@ -105,3 +93,11 @@ class StateInference:
         from bayes_rcinar.families.switching.plots import plot_states  # noqa: PLC0415 (slow to import)
 
         return plot_states(self._setting.series.to_pandas(), self.state_probabilities(kind), ax)
+
+
+class SwitchingFit(StateInference, Fit):  # type: ignore[misc]
+    """A `Fit` of a model with states."""
+
+
+class SwitchingEstimate(StateInference, Estimate):  # type: ignore[misc]
+    """An `Estimate` of a model with states."""

@@ -1,4 +1,4 @@
-"""The usual steps of `markov`, for 2 or 3 hidden states with one edge for each move.
+"""The usual steps of `forward_backward`, for 2 or 3 hidden states with one edge for each move.
 
 The edge from i to j is then number j * r + i. Callers pass r as a literal, so that Numba
 compiles a version whose loops are unrolled. Unsigned indices spare a test for negative ones.
@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.native.jit import allocating, helper
 
 SMALL = 1e-250
@@ -28,18 +29,13 @@ def dense_moves(r: int, edges: Ints, chances: Floats, odds: Floats) -> Floats:
 
 
 @helper
-def run_forward(
-    r: int,
-    span: tuple[int, int],
-    model: tuple[Ints, Floats, Floats],
-    results: tuple[Floats, Floats, Floats],
-) -> int:
+def run_forward(r: int, first: int, last: int, chain: Chain, filtered: Filtered) -> int:
     """Advance while no step needs logs, keeping each step's sum. Return the last time done."""
-    (path, moves, odds), (beliefs, terms, totals) = model, results
+    path, moves, odds, (beliefs, terms, totals, _) = chain.path, chain.moves, chain.odds, filtered
     for j in range(r):
-        if beliefs[span[0], j] < 0.0:
-            return span[0]
-    for t in range(np.uint64(span[0]), np.uint64(span[1])):
+        if beliefs[first, j] < 0.0:
+            return first
+    for t in range(np.uint64(first), np.uint64(last)):
         now = t + np.uint64(1)
         row, total, least = np.uint64(path[now, 0]), 0.0, 1.0
         for j in range(r):
@@ -55,20 +51,24 @@ def run_forward(
             beliefs[now, j] *= scale
         totals[now] = total
         terms[t] = math.log(total) + odds[row, np.uint64(odds.shape[1] - 1)]
-    return span[1]
+    return last
 
 
 @helper
 def run_backward(
     r: int,
-    span: tuple[int, int],
-    model: tuple[Ints, Floats, Floats, Floats, Floats],
-    results: tuple[Floats, Floats],
+    first: int,
+    last: int,
+    weights: Floats,
+    chain: Chain,
+    filtered: Filtered,
+    adjoints: Adjoints,
 ) -> int:
     """Go back over the steps that `run_forward` took. Return the latest time that is left."""
-    (path, moves, beliefs, weights, totals), (smoothed, flows) = model, results
-    t = np.uint64(span[1])
-    while t > np.uint64(span[0]) and totals[t] > 0.0:
+    path, moves, beliefs, totals = chain.path, chain.moves, filtered.beliefs, filtered.totals
+    smoothed, flows = adjoints.smoothed, adjoints.by_move
+    t = np.uint64(last)
+    while t > np.uint64(first) and totals[t] > 0.0:
         row, before = np.uint64(path[t, 0]), t - np.uint64(1)
         weight = weights[before]
         for j in range(r):

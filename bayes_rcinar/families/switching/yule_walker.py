@@ -5,12 +5,14 @@ from typing import cast
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.estimators.cml import anderson_goodman, refuse_constant
+from bayes_rcinar.estimators.cml import refuse_constant
+from bayes_rcinar.families.switching.known_states import anderson_goodman
 from bayes_rcinar.families.switching.process import Switching
+from bayes_rcinar.families.switching.results import SwitchingEstimate
 from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.setting import Setting
 
 # The paper gives no standard errors. They come from this many series simulated along the states.
 _REPLICATES = 200
@@ -37,7 +39,7 @@ def _solve(y: Ints, states: Ints, count: int) -> Floats:
 def yule_walker(setting: Setting) -> Estimate:
     """Estimate each state's mean by its own counts, and phi by pooling their autocorrelations."""
     process, series = cast(Switching, setting.process), setting.series
-    moves = process.moves(series)
+    moves = process.transition_counts(series)
     if series.states is None or moves is None:
         raise DataError("Yule-Walker needs known states: pass environment=, or use method='cml'.")
     refuse_constant(setting)
@@ -60,4 +62,4 @@ def yule_walker(setting: Setting) -> Estimate:
     cov = np.zeros((len(own), len(own)))
     cov[: len(first), : len(first)] = np.cov(again[~np.isnan(again[:, 0])].T)
     cov[len(first) :, len(first) :] = chain_cov
-    return Estimate(setting, values, "yw", Raw(process.space, own, cov))
+    return SwitchingEstimate(setting, values, "yw", Raw(process.space, own, cov))

@@ -1,19 +1,19 @@
 """The parts that every saved result has: its model and series, and any prior."""
 
-from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_rcinar.arrays import floats, ints
-from bayes_rcinar.core.effects import Standardisation
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.setting import Setting
+from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.space import Space
+from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.laws.marginal import FAMILIES, Marginal
+from bayes_rcinar.laws.marginal import FAMILIES, LOG_RATIO, Marginal
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import labels
 from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.trees import time_labels
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 OWN = "bayes_rcinar"
 
 
-def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
+def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
     """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
     import xarray  # noqa: PLC0415 (slow to import)
 
@@ -35,6 +35,8 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
         "name": type(model).__name__,
         "options": {f.name: getattr(model, f.name) for f in fields(model)},
     }
+    # An innovation's law may have been sized to the series.
+    settings["innovation"] = asdict(setting.process.innovation)
     settings["parameters"] = setting.process.space.labels
     settings["series"] = {
         "name": labels.encode_label(series.name),
@@ -45,7 +47,7 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
         "utc_offset": series.clock and series.clock.offset,
         **{name: getattr(regressors, name) for name in ("exposure", "exog", "exog_phi")},
     }
-    arrays: dict[str, Any] = {
+    arrays: dict[str, object] = {
         "counts": ("position", series.values),
         "index": ("position", ticks),
         "draws": (("chain", "draw", "parameter"), draws),
@@ -57,17 +59,20 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: Any) -> Record:
     return Record(settings, {OWN: xarray.Dataset(arrays)})
 
 
-def setting_of(record: Record, named_model: Callable[..., Any]) -> Setting:
-    """Return the setting that `record_of` wrote."""
+def series_of(record: Record, process: Process) -> tuple[Process, CountSeries]:
+    """Return the process and the series that `record_of` wrote, from the model's bare process."""
     own, code = record.groups[OWN], record.settings["series"]
-    model = named_model(record.settings["model"]["name"], record.settings["model"]["options"])
     counts, states = (
         ints(own["counts"].values),
         ints(own["states"].values) if "states" in own else None,
     )
-    given = {"exog": tuple(code["exog"]), "exog_phi": tuple(code["exog_phi"])}
-    regressors = replace(model._process.regressors, exposure=code["exposure"], **given)
-    process = model._process_with(regressors, known=states is not None)
+    exog, exog_phi = tuple(code["exog"]), tuple(code["exog_phi"])
+    regressors = replace(
+        process.regressors, exposure=code["exposure"], exog=exog, exog_phi=exog_phi
+    )
+    innovation = replace(process.innovation, **record.settings.get("innovation", {}))
+    process = replace(process, regressors=regressors, innovation=innovation)
+    process = process if states is None else process.with_known_states()
     design = floats(own["design"].values if "design" in own else np.empty((len(counts), 0)))
     # The kernels trust their arrays.
     columns = bool(regressors) + len(regressors.on_lam) + len(regressors.exog_phi)
@@ -76,7 +81,10 @@ def setting_of(record: Record, named_model: Callable[..., Any]) -> Setting:
         or own["draws"].shape[2:] != (len(process.space),)
         or design.shape != (len(counts), columns)
         or counts.min() < -1
-        or (states is not None and not -1 <= states.min() <= states.max() < process.states)
+        or (
+            states is not None
+            and not -1 <= states.min() <= states.max() < len(process.space.simplices)
+        )
     ):
         raise ValueError("its arrays do not suit its model")
     index = labels.decode_index(code["index"], own["index"].values)
@@ -87,7 +95,7 @@ def setting_of(record: Record, named_model: Callable[..., Any]) -> Setting:
     series = CountSeries(
         counts, index, name, design, states, code["rule"], code["phase"], code["drop"], clock
     )
-    return Setting(model, process, series)
+    return process, series
 
 
 def encode_prior(prior: JointPrior) -> dict[str, Any]:
@@ -102,14 +110,14 @@ def encode_prior(prior: JointPrior) -> dict[str, Any]:
 
 def decode_prior(code: dict[str, Any], space: Space) -> JointPrior:
     """Invert `encode_prior`."""
-    entries = [_marginal(e) if isinstance(e, dict) else float(e) for e in code["entries"]]
+    entries = [_marginal(e) if isinstance(e, dict) else e and float(e) for e in code["entries"]]
     scales = Standardisation(space, floats(code["centre"]), floats(code["scale"]), space.box[0, 1])
     return JointPrior(space, entries, scales, code["chosen"])
 
 
 def _marginal(code: dict[str, Any]) -> Marginal:
     # The family is looked up by name, so a file may name nothing but a distribution.
-    if code["family"] not in (*FAMILIES, "Mixture"):
+    if code["family"] not in (*FAMILIES, "Mixture", LOG_RATIO):
         raise ValueError(f"{code['family']!r} is no distribution")
     params = {name: float(value) for name, value in code["params"].items()}
     parts = tuple(map(_marginal, code["parts"]))
@@ -121,7 +129,7 @@ def relabelled(group: "Dataset", setting: Setting, name: str, *, storing: bool) 
     index = setting.series.index[1:] if name == "latent" else setting.index
     if group.sizes.get("time") != len(index):
         return group
-    times: Any = time_labels(index)
+    times = time_labels(index)
     if storing and hasattr(times, "to_timestamp"):
         times = times.to_timestamp()
     elif storing and getattr(times, "tz", None):

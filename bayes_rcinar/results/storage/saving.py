@@ -23,3 +23,8 @@ class Saving:
             Such as ``"fit.nc"``.
         """
         write(self._record(), path)
+
+
+def record_of(result: Saving) -> Record:
+    """Return what a result's file would hold."""
+    return result._record()

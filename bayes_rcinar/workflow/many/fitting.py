@@ -9,7 +9,7 @@ from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.writing import Location
-from bayes_rcinar.model.base import Model
+from bayes_rcinar.model import AnyModel, Model
 from bayes_rcinar.progress import counting
 from bayes_rcinar.workflow.many import panel
 from bayes_rcinar.workflow.many.folder import Folder
@@ -21,7 +21,7 @@ _KILLS = "Every worker that ran this series died, perhaps for lack of memory."
 
 
 def fit_many(
-    model: Model[Any] | str,
+    model: AnyModel | str,
     frame: pd.DataFrame | Mapping[Any, Any],
     method: str = "bayes",
     *,

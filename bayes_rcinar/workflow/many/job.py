@@ -10,18 +10,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.bayes.priors import joint_prior
+from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, quietly
-from bayes_rcinar.model.base import Given, Model
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.model.base import family_of, setting_of
 from bayes_rcinar.progress import hidden
-from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.fit import Fit, chains_of
+from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.workflow.estimates import estimates_of
+from bayes_rcinar.workflow.vocabulary import USABLE
 
 # Plain lists and numbers, which pass cheaply between processes and into JSON.
 type Outcome = dict[str, Any]
 
 _COVARIATES = ("exog", "exposure", "exog_phi")
-_SAMPLING = ("draws", "tune", "chains", "cores", "target_accept", "nuts_sampler")
 
 
 def failure(message: str, outcome: Outcome) -> Outcome:
@@ -34,7 +37,7 @@ def failure(message: str, outcome: Outcome) -> Outcome:
 class Job:
     """A model, or None for `auto`, with the arguments of `fit_many` that decide the results."""
 
-    model: Model[Any] | None
+    model: AnyModel | None
     method: str
     horizon: int
     level: float
@@ -48,14 +51,15 @@ class Job:
         one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
         allowed: list[str] = []
         if model is not None:
-            call = model.fit if self.method == "bayes" else model._estimators[self.method]
+            call = model.fit if self.method == "bayes" else family_of(model).estimators[self.method]
             allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
         for name in self.options:
             one_of(name, sorted(set(allowed) - {"given", "progressbar", "random_seed"}), "option")
         if model is not None and self.method == "bayes":
-            model._sampling(False, **{k: v for k, v in self.options.items() if k in _SAMPLING})
+            Sampler(**{k: v for k, v in self.options.items() if k in Sampler.names()}).checked()
             if not any(name in self.options for name in _COVARIATES):
-                joint_prior(model._setting(np.arange(2000) % 7), self.options.get("priors"))
+                priors = self.options.get("priors")
+                joint_prior(setting_of(model, np.arange(2000) % 7, values=priors), priors)
 
     @property
     def is_random(self) -> bool:
@@ -100,7 +104,7 @@ class Job:
     def _tables(self, result: Any) -> Outcome:
         row = _verdict(result, result.converged)
         if isinstance(result, Fit):
-            chains = result._diagnostics
+            chains = chains_of(result).diagnostics
             row |= {"r_hat": chains["r_hat"].max(), "divergences": result.divergences}
             row |= {name: chains[name].min() for name in ("ess_bulk", "ess_tail")}
         elif self.method == "cml":
@@ -116,7 +120,7 @@ def _verdict(result: Any, converged: bool) -> dict[str, Any]:
 
 def _auto_tables(result: Any) -> Outcome:
     table = result.summary()
-    row = _verdict(result, table["status"].isin(["converged", "short chains"]).all())
+    row = _verdict(result, table["status"].isin(USABLE).all())
     weights = {"parameter": [f"weight of {name}" for name in table.index]}
     return {"diagnostics": row, "estimates": weights | {"estimate": table["weight"].tolist()}}
 

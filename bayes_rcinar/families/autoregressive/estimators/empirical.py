@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.errors import DataError
@@ -12,6 +11,7 @@ from bayes_rcinar.families.autoregressive.estimators.least_squares import (
     regression_of,
 )
 from bayes_rcinar.results.estimate import Raw
+from bayes_rcinar.results.setting import Setting
 
 
 def empirical(

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.setting import Setting
-from bayes_rcinar.core.space import Parameter, Space
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.estimators.cml import refuse_constant
 from bayes_rcinar.estimators.delta import delta_method
 from bayes_rcinar.families.autoregressive.estimators.regression import Regression
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.setting import Setting
 
 
 def regression_of(setting: Setting) -> Regression:

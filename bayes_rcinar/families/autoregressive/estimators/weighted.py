@@ -4,13 +4,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.setting import Setting
 from bayes_rcinar.families.autoregressive.estimators.least_squares import (
     from_moments,
     regression_of,
 )
 from bayes_rcinar.families.autoregressive.estimators.regression import Regression
 from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.setting import Setting
 
 
 def _pilot(regression: Regression) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,73 @@
+"""The likelihood of one series, as a kernel with its arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints, floats
+
+
+class Observations(NamedTuple):
+    """What a kernel needs of a series. All that differs between series is here.
+
+    Attributes
+    ----------
+    rows
+        A row for each distinct transition: the count, then its lags, with -1 for missing.
+    design
+        The covariates of each of those rows.
+    path
+        For a family that must go through the times in order, a row for each.
+    """
+
+    rows: Ints
+    design: Floats
+    path: Ints = np.empty((0, 2), np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The likelihood of one series: the one definition behind NUTS, CML and scoring.
+
+    Attributes
+    ----------
+    kernel
+        Takes the values, the weights, the observations and the structure. Returns the
+        weighted sum of the terms (in an array of one), the terms, and the sum's gradient.
+    weights
+        How often each term occurs.
+    places
+        The term of each count that the likelihood covers.
+    observations
+    structure
+        A named tuple of what the model alone decides.
+    """
+
+    kernel: Callable[..., tuple[Floats, ...]]
+    weights: Floats
+    places: Ints
+    observations: Observations
+    structure: tuple[object, ...]
+
+    @property
+    def arguments(self) -> tuple[object, ...]:
+        """What the kernel takes after the values."""
+        return self.weights, self.observations, self.structure
+
+    def run(self, values: Floats) -> tuple[Floats, ...]:
+        """Return all that the kernel does."""
+        return self.kernel(floats(values), *self.arguments)
+
+    def __call__(self, values: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its gradient."""
+        total, _, gradient, *_ = self.run(values)
+        return float(total[0]), gradient
+
+    def pointwise(self, draws: Floats) -> Floats:
+        """Return a row for each draw, with the log-probability of each count given its past."""
+        out = np.empty((len(draws), len(self.places)))
+        for row, values in zip(out, draws, strict=True):
+            np.take(self.run(values)[1], self.places, out=row)
+        return out

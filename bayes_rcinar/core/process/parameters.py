@@ -1,0 +1,124 @@
+"""A process's parameters, and the series that it can take."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.effects import Effects, effect_parameters
+from bayes_rcinar.core.space import Space
+from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.series import CountSeries, Environment
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.innovations.base import Innovation
+from bayes_rcinar.laws.parameters import Parameter, Params
+from bayes_rcinar.laws.step import Step
+
+NO_STATES = "This model has no states, and so no environment."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameterised(ABC):
+    """A family's parameters, as flat vectors (values) or matrices of them (draws)."""
+
+    innovation: Innovation
+    regressors: Regressors = field(default_factory=Regressors)
+
+    @property
+    @abstractmethod
+    def space(self) -> Space:
+        """The parameters and their constraints."""
+
+    @property
+    def order(self) -> int:
+        """How many counts the likelihood is conditional on."""
+        return self.step.lags[-1]
+
+    @property
+    @abstractmethod
+    def step(self) -> Step:
+        """The law of a count given its lags and its parameters."""
+
+    def check_size(self, length: int) -> None:
+        """Refuse a series whose arrays, several for each lag, would exhaust memory."""
+        job = f"A series of {length:,} counts with {len(self.step.lags)} lags"
+        check_cells(8 * length * len(self.step.lags), job, "List only the lags that matter.")
+
+    def check_series(self, series: CountSeries) -> None:
+        """Refuse a series that the process cannot take."""
+        self.check_size(len(series))
+
+    def check_regressors(self) -> None:
+        """Refuse covariates that the process cannot take."""
+        if self.regressors:
+            self.innovation.check_covariates()
+        if self.regressors.exog_phi and not self.phi_takes_covariates:
+            raise DataError("exog_phi applies only to INAR and RCINAR with the one lag 1.")
+
+    @property
+    def phi_takes_covariates(self) -> bool:
+        """Whether covariates may act on the first phi."""
+        return False
+
+    @property
+    def effect_parameters(self) -> tuple[Parameter, ...]:
+        """The covariates' coefficients, which end the values."""
+        return effect_parameters(self.regressors)
+
+    def effects(self, draws: Floats, design: Floats) -> Effects:
+        """Return each draw's effects over some rows of the design."""
+        size, count = len(self.space), max(design.shape[1] - 1, 0)
+        return Effects(
+            draws[:, size - count : size], design, len(self.regressors.exog_phi), self.most_phi
+        )
+
+    @property
+    def most_phi(self) -> float:
+        """The largest value of the first phi."""
+        return float(self.space.box[0, 1])
+
+    @property
+    def dimension(self) -> int:
+        """How many parameters the likelihood has, as AIC counts them."""
+        return int(np.count_nonzero(~self.space.derived))
+
+    def checked(
+        self, params: Params, series: CountSeries | None = None, *, edge: bool = False
+    ) -> Floats:
+        """Flatten a user's admissible values."""
+        return self.space.checked(params, edge=edge)
+
+    def with_innovation(self, innovation: Innovation) -> Self:
+        """Return the process with another innovation, or itself with all that it has cached."""
+        return self if innovation == self.innovation else replace(self, innovation=innovation)
+
+    def for_values(self, given: object) -> Self:
+        """Return the process whose parameters have the shapes of a user's values or priors."""
+        return self.with_innovation(
+            self.innovation.for_values(
+                dict(given) if isinstance(given, Mapping | pd.Series) else {}
+            )
+        )
+
+    def with_own_columns(self, series: CountSeries) -> CountSeries:
+        """Fill in any columns of the design that come from the counts."""
+        return series
+
+    def with_known_states(self) -> Self:
+        """Return the process for a series that comes with its states."""
+        raise DataError(NO_STATES)
+
+    def given_states(self, environment: Environment, index: pd.Index) -> Ints:
+        """Check a user's list of states for some times."""
+        raise DataError(NO_STATES)
+
+    def attach_states(
+        self, series: CountSeries, environment: Environment, own: pd.Index
+    ) -> CountSeries:
+        """Give each count a state, from a rule or from a list for the user's own times."""
+        raise DataError(NO_STATES)

@@ -1,0 +1,104 @@
+"""A process's likelihood, and how it treats gaps."""
+
+from abc import abstractmethod
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints, Numbers
+from bayes_rcinar.core.likelihood import Likelihood
+from bayes_rcinar.core.process.parameters import Parameterised
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.gaps.across import WIDEST
+
+
+def check_gaps(series: CountSeries, closed_form: bool = False) -> None:
+    """Refuse gaps whose sum would take too much memory and time."""
+    long = max(stop - start for start, stop in series.gaps()) > 2
+    if long and not closed_form and series.values.max() > WIDEST // 3:
+        raise DataError(
+            f"Summing over a gap of several counts is limited to counts of {WIDEST // 3:,} in "
+            "this model. Pass missing='drop' to drop the terms that touch a gap."
+        )
+
+
+class Separate(NamedTuple):
+    """Entries that the likelihood leaves out, with their own estimate and its covariance."""
+
+    entries: slice
+    values: Floats
+    cov: Floats
+
+
+class Scoring(Parameterised):
+    """The likelihood of a series."""
+
+    @property
+    def sums_gaps(self) -> bool:
+        """Whether the likelihood can sum over missing counts."""
+        return self.order == 1
+
+    def bridges(self, series: CountSeries) -> bool:
+        """Tell whether the likelihood sums over missing counts, and does not drop terms."""
+        return self.sums_gaps and not series.drop and bool((np.diff(series.seen) > 1).any())
+
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        """Whether the law after a gap needs no sum over each missing count."""
+        return False
+
+    def gaps_are_slow(self, series: CountSeries) -> bool:
+        """Tell whether summing over the gaps takes more than a few milliseconds."""
+        if self.gaps_have_closed_form or not self.bridges(series):
+            return False
+        absent = int(series.seen[-1]) + 1 - len(series.seen)
+        return absent * (3 * int(series.values.max()) + 50) ** 2 > 2_000_000
+
+    def covered(self, series: CountSeries) -> Ints:
+        """Return the positions of the counts that have a term in the likelihood."""
+        return series.seen[1:] if self.bridges(series) else series.complete(self.step.lags)
+
+    def origins(self, series: CountSeries) -> Ints:
+        """Return the time from which each covered count is predicted: the one before any gap."""
+        return series.seen[:-1] if self.bridges(series) else self.covered(series) - 1
+
+    @abstractmethod
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        """Prepare the likelihood of a series."""
+
+    def latent_size(self, series: CountSeries) -> int:
+        """Return how many standard normals the likelihood takes after the parameters."""
+        return 0
+
+    def latent_paths(self, draws: Floats, noise: Floats, n: int) -> dict[str, Floats]:
+        """Return by name the paths over n steps that each draw makes of its standard normals."""
+        return {}
+
+    def latent_shift(self, values: Numbers, noise: Numbers, xp: ModuleType) -> Numbers:
+        """Return roughly how far those normals move the first coordinate, in NumPy or PyTensor."""
+        return 0.0
+
+    def check_default_fit(self, series: CountSeries) -> None:
+        """Refuse a fit that would take very long, unless the user has chosen its draws."""
+
+    def transition_counts(self, series: CountSeries) -> Floats | None:
+        """Count the moves between any known states. The likelihood leaves them out."""
+        return None
+
+    def separate(self, series: CountSeries) -> Separate | None:
+        """Estimate any entries that the likelihood leaves out."""
+        return None
+
+    def loglik(self, values: Floats, series: CountSeries) -> tuple[Floats, float | None]:
+        """Return each count's log-probability given its past, and any error of their sum."""
+        return self.pointwise(values[None], series)[0], None
+
+    def pointwise(self, draws: Floats, series: CountSeries) -> Floats:
+        """Return those log-probabilities with a row for each draw."""
+        return self.likelihood(series).pointwise(draws)
+
+    @abstractmethod
+    def starts(self, series: CountSeries) -> list[Floats]:
+        """Return rough estimates from which to search for the best one."""

@@ -1,0 +1,46 @@
+"""Simulating a process."""
+
+from abc import abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.moments import Moments
+from bayes_rcinar.core.process.scoring import Scoring
+from bayes_rcinar.data.series import CountSeries
+
+
+class Simulating(Scoring):
+    """Stationary moments, new series, and replicates of an observed one."""
+
+    @abstractmethod
+    def moments(self, values: Floats, lags: int) -> Moments:
+        """Return the stationary moments."""
+
+    @abstractmethod
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        """Draw a stationary series, as the column ``count``, beside whatever is latent."""
+
+    def largest_mean(self, values: Floats) -> float:
+        """Return the largest mean that a parameter states, before any covariates."""
+        return float(values[self.space.slices["lam"]].max())
+
+    def burn_in(self, times: Future, steps: int) -> Floats:
+        """Return the design of some times, after that of earlier steps which are to be dropped."""
+        if not self.regressors:
+            return np.empty((steps + len(times), 0))
+        earlier = np.repeat(times.design[:1], steps, axis=0)
+        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.seasons(
+            np.arange(-steps, 0)
+        )
+        return np.vstack([earlier, times.design])
+
+    @abstractmethod
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        """For each draw, simulate every count after the first max(lags)."""
+
+    @abstractmethod
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        """For each draw, simulate each covered count from the observed counts before it."""

@@ -1,0 +1,121 @@
+"""A named parameter, with its range and its default prior."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayes_rcinar.arrays import Ints
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.marginal import Marginal, log_normal
+
+type Params = Mapping[str, Any]
+# Takes the observed counts, and the place of an entry within its parameter.
+type DefaultPrior = Callable[[Ints, int], Marginal]
+
+
+@dataclass(frozen=True)
+class Always:
+    """A default prior that does not depend on the series."""
+
+    marginal: Marginal
+
+    def __call__(self, observed: Ints, entry: int) -> Marginal:
+        """Return it."""
+        return self.marginal
+
+
+@dataclass(frozen=True)
+class ByEntry:
+    """Such a prior for each entry."""
+
+    marginals: tuple[Marginal, ...]
+
+    def __call__(self, observed: Ints, entry: int) -> Marginal:
+        """Return the entry's."""
+        return self.marginals[entry]
+
+
+@dataclass(frozen=True)
+class NearTheMean:
+    """A wide log-normal prior about the series' mean, whose log is shifted."""
+
+    shift: float = 0.0
+
+    def __call__(self, observed: Ints, entry: int) -> Marginal:
+        """Return it."""
+        return log_normal(math.log(observed.mean() + 0.1) + self.shift, 1.5)
+
+
+def dispersion_scale(observed: Ints) -> float:
+    """Return a prior's sd for the log of variance over mean, which grows with the counts."""
+    return 1 + math.log1p(observed.mean()) / 2
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named number or array of numbers.
+
+    Attributes
+    ----------
+    axes
+        Each dimension's name and labels; none for a single number.
+    lower, upper
+        The range, for all entries or for each.
+    excluded
+        Ends of the range that are not themselves allowed.
+    level
+        Whether this is an innovation's mean. It is then sampled as the series' mean, which
+        the data pin down whatever the coefficients are.
+    stochastic
+        Whether this is a matrix whose rows sum to 1. Its diagonal is what the rest leave.
+    anchor
+        If the last axis is a distribution over the counts, a count that is not rare. The others'
+        coordinates are their log ratios to it.
+    mean_of
+        The name of such a distribution, if this parameter is only its mean.
+    prior
+        The default. Without one, it is uniform.
+    """
+
+    name: str
+    axes: tuple[tuple[str, tuple[Hashable, ...]], ...] = ()
+    lower: float = 0.0
+    upper: float | tuple[float, ...] = 1.0
+    excluded: tuple[float, ...] = ()
+    level: bool = False
+    stochastic: bool = False
+    anchor: int | None = None
+    mean_of: str | None = None
+    prior: DefaultPrior | None = field(default=None, compare=False)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for _, labels in self.axes)
+
+    @property
+    def named(self) -> bool:
+        """Whether its entries bear the names of covariates."""
+        return bool(self.axes) and self.dims[0].endswith("covariate")
+
+    def listed(self, given: Any, what: str) -> object:
+        """Put what a user gave by covariate in the entries' order. Anything else stays as it is."""
+        if not (self.named and hasattr(given, "keys")):
+            return given
+        names = list(self.axes[0][1])
+        if set(given.keys()) != set(names):
+            raise DataError(f"{what} needs the keys {names}, not {list(given.keys())}.")
+        return [given[name] for name in names]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dim for dim, _ in self.axes)
+
+    @property
+    def labels(self) -> list[str]:
+        """Each entry's label, as ArviZ writes it: ``lam``, ``phi[12]``."""
+        if not self.axes:
+            return [self.name]
+        entries = itertools.product(*(labels for _, labels in self.axes))
+        return [f"{self.name}[{', '.join(map(str, entry))}]" for entry in entries]

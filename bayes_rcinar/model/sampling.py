@@ -1,0 +1,66 @@
+"""From a setting to a `Fit`."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.options import Seed, generator
+from bayes_rcinar.errors import warn
+from bayes_rcinar.results import trees
+from bayes_rcinar.results.base import add_note, inside
+from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.setting import Setting
+
+# The pointwise log-likelihood is stored by default up to this many numbers, 160 MB.
+_POINTWISE_CELLS = 20_000_000
+
+
+def sample(setting: Setting, priors: Priors | JointPrior, sampler: Sampler) -> Fit:
+    """Draw from the posterior, with options that are already checked."""
+    prior = joint_prior(setting, priors)
+    from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
+
+    return sampling.sample(setting, prior, sampler)
+
+
+def for_sampling(setting: Setting) -> Setting:
+    """Return the setting with the innovation that a Bayesian fit uses."""
+    process = setting.process
+    return replace(setting, process=process.with_innovation(process.innovation.for_sampling()))
+
+
+def fitted(
+    setting: Setting,
+    priors: Priors = None,
+    *,
+    random_seed: Seed = None,
+    log_likelihood: bool | None = None,
+    may_drop: bool = False,
+    **options: Any,
+) -> Fit:
+    """Do as ``model.fit`` does. If it may, it drops the terms at gaps that are slow to sum."""
+    setting, sampler = for_sampling(setting), Sampler(**options)
+    if slow := may_drop and setting.process.gaps_are_slow(setting.series):
+        setting = setting.over(replace(setting.series, drop=True))
+    latent = setting.process.latent_size(setting.series)
+    if sampler.draws is None:
+        setting.process.check_default_fit(setting.series)
+    sampler = replace(sampler.checked(latent > 0), seed=int(generator(random_seed).integers(2**31)))
+    steps = sampler.kept + sampler.tune
+    # The sampler keeps about 25 statistics of each draw, and one chain's paths at a time.
+    held = max(sampler.chains * (len(setting.process.space) + 25), latent // 2)
+    check_cells(steps * held, f"Chains of {steps:,} steps", "Use fewer draws or chains.")
+    if log_likelihood:
+        trees.check_cells(setting, sampler.kept * sampler.chains)
+    fit = sample(setting, priors, sampler)
+    if slow:
+        add_note(fit, "Summing over these gaps is slow. To do so, pass missing='exact'.")
+    small = len(inside(fit).draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
+    if small if log_likelihood is None else log_likelihood:
+        fit.compute_log_likelihood()
+    if not fit.converged:
+        warn(fit.notes[0], depth=2)
+    return fit

@@ -1,0 +1,114 @@
+"""The distributions behind a `Forecast`, with their times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Ints
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
+from bayes_rcinar.errors import DataError
+
+
+def _unpickled(state: bytes) -> "Predictions":
+    predictions = Predictions.__new__(Predictions)
+    vars(predictions).update(cloudpickle.loads(state))
+    return predictions
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Labelled distributions, which are computed when first needed.
+
+    Attributes
+    ----------
+    source
+        Gives the distributions of some rows, or of all.
+    index
+        The rows' times.
+    observed
+        The counts that they were predicted from.
+    times
+        The rows' positions among those, unless they lie ahead.
+    given
+        The index as the user gave it, if absent times were then filled in.
+    """
+
+    source: Callable[[Ints | None], Predictive]
+    index: pd.Index
+    observed: pd.Series
+    times: Ints | None = None
+    given: pd.Index | None = None
+
+    @classmethod
+    def known(
+        cls, law: Predictive, index: pd.Index, observed: pd.Series, times: Ints | None = None
+    ) -> "Predictions":
+        """Label distributions that are already known."""
+        return cls(lambda rows: law if rows is None else law.take(rows), index, observed, times)
+
+    def __reduce__(self) -> tuple[Callable[..., "Predictions"], tuple[bytes]]:
+        # Tail probabilities and paths come from closures, which plain pickle refuses.
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def own(self) -> pd.Index:
+        """The user's own index."""
+        return self.observed.index if self.given is None else self.given
+
+    @cached_property
+    def law(self) -> Predictive:
+        """The distributions of all the rows."""
+        return self.source(None)
+
+    def at(self, rows: Ints) -> Predictive:
+        """Return some rows' laws, without computing the others if they are not yet known."""
+        if len(rows) == len(self):
+            return self.law
+        return self.law.take(rows) if "law" in vars(self) else self.source(rows)
+
+    def _labels(self, actual: pd.Series) -> pd.Index:
+        """Read the index of some actual counts, which may be of the past or of the future."""
+        if actual.index.equals(self.index) or actual.index.equals(self.own):
+            return actual.index
+        ahead = self.times is None and isinstance(self.index, pd.DatetimeIndex)
+        return own_times(actual, self.index if ahead else self.observed.index)
+
+    def match(self, actual: Counts | None) -> tuple[Ints, Ints]:
+        """Return the rows to score, and the count at each. Missing counts are left out."""
+        if actual is None:
+            if self.times is None:
+                raise DataError("Pass the actual counts to score a forecast against.")
+            actual = self.observed.iloc[self.times].to_numpy()
+        column = as_column(actual)
+        labels = self._labels(column)
+        unlabelled = labels.equals(pd.RangeIndex(len(labels)))
+        whole_series = len(column) == len(self.own) and (unlabelled or labels.equals(self.own))
+        if labels.equals(self.index) or (unlabelled and len(column) == len(self)):
+            found = np.arange(len(self))
+        elif self.times is not None and whole_series:
+            same = self.own.equals(self.observed.index)
+            found = self.times if same else self.own.get_indexer(self.index)
+        elif not isinstance(actual, pd.Series | pd.DataFrame):
+            raise DataError(f"There are {len(self)} times to score, but {len(column)} counts.")
+        elif not labels.is_unique:
+            raise DataError("The index of the actual counts has a time that stands twice.")
+        else:
+            found = labels.get_indexer(self.index)
+        rows = np.flatnonzero(found >= 0)
+        counts = whole_counts(column.iloc[found[rows]])
+        if not (counts >= 0).any():
+            raise DataError(
+                f"The actual counts, from {label_text(labels[0])}, share no time with the "
+                f"forecast, from {label_text(self.index[0])}, or are all missing there. To "
+                "match them by position, pass actual.to_numpy()."
+            )
+        return rows[counts >= 0], counts[counts >= 0]
