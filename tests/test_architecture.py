@@ -29,8 +29,8 @@ def foreign_privates(source):
     }
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
-    # Named tuples' own methods start with an underscore.
-    own |= {"_replace", "_asdict"}
+    # These are public, whatever their underscore.
+    own |= {"_replace", "_asdict", "_exit"}
     return {
         ast.unparse(node)
         for node in attributes

@@ -15,7 +15,7 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
@@ -224,7 +224,7 @@ class Estimate(Result):
 
         def again(series: CountSeries) -> Floats | None:
             estimate = held.family.estimators[self.method](held.over(series))
-            return estimate._draws[0] if estimate.converged else None
+            return inside(estimate).draws[0] if estimate.converged else None
 
         draws = np.array(repeated(resimulated(self._setting, self._draws[0], count, rng), again))
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)

@@ -115,6 +115,7 @@ def test_replicates_are_whole_series():
         oracle.assert_same_law(last, stats.poisson.pmf(np.arange(60), 20 * (1 - 0.9**59)))
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_one_step_replicates_suit_leave_one_out():
     y = br.INAR().simulate(400, {"phi": 0.85, "lam": 2}, 1)
     fit = br.INAR().fit(y, **QUIET)

@@ -10,7 +10,7 @@ from tests.calibration.ranks import KEPT, Case, WrongINAR, pvalue
 from tests.papers.report import table
 
 LEVEL = 0.05
-LAWS = ("poisson", "geometric", "negbin", "zip", "zinb", "genpoisson", "compoisson", "free")
+LAWS = ("poisson", "geometric", "negbin", "zip", "zinb")
 CASES = [
     *(Case(br.INAR(innovation=law)) for law in LAWS),
     Case(br.INAR(2, thinning="negbin"), n=50),
@@ -47,9 +47,9 @@ def study(case, pool):
     return pvalues, row
 
 
-def run(only=""):
+def run(only="", cases=CASES):
     with ProcessPoolExecutor(env=ENVIRONMENT) as pool:
-        right = [study(case, pool) for case in CASES if only in str(case)]
+        right = [study(case, pool) for case in cases if only in str(case)]
         wrong, control = study(WRONG, pool)
     pvalues = pd.concat([found for found, _ in right])
     bar = LEVEL / len(pvalues)

@@ -214,8 +214,15 @@ def test_the_command_line_takes_it(law):
 
 def test_free_reaches_the_maximum_of_spinar(discoveries):
     estimate = br.INAR(innovation="free").estimate(discoveries)
-    assert estimate.loglik == pytest.approx(-202.3989, abs=1e-3)
-    assert estimate.params["phi"] == pytest.approx(0.1702, abs=1e-3)
+    # spINAR stops just short of the maximum, which the EM algorithm finds too.
+    y, phi, pmf = discoveries.to_numpy(), 0.5, np.full(13, 1 / 13)
+    kept = y[1:, None] - np.arange(13)
+    for _ in range(3000):
+        joint = stats.binom.pmf(kept, y[:-1, None], phi) * pmf
+        shares = joint / joint.sum(axis=1, keepdims=True)
+        phi, pmf = (shares * kept).sum() / y[:-1].sum(), shares.mean(axis=0)
+    assert -202.3989 < estimate.loglik == pytest.approx(np.log(joint.sum(axis=1)).sum(), abs=1e-4)
+    assert estimate.params["phi"] == pytest.approx(phi, abs=1e-3)
     assert estimate.params["lam"] == pytest.approx(estimate.params["pmf"] @ np.arange(13))
     assert estimate.aic == pytest.approx(2 * 13 - 2 * estimate.loglik)
 

@@ -70,7 +70,7 @@ def test_gradients_equal_finite_differences(model, params, environment, discover
     weights = np.random.default_rng(1).normal(size=99)
 
     def run(values):
-        return likelihood.kernel(values, weights, *likelihood.arrays[1:])
+        return likelihood.kernel(values, weights, *likelihood.arguments[1:])
 
     values = setting.checked(params)
     assert_allclose(
