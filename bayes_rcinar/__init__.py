@@ -14,12 +14,14 @@ from bayes_rcinar.errors import ConvergenceWarning, DataError
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
     from bayes_rcinar.data.series import consecutive
+    from bayes_rcinar.families.adaptive.models import AdaptiveINAR
     from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
     from bayes_rcinar.families.long_memory.memory import estimate_memory
     from bayes_rcinar.families.long_memory.models import LongMemoryINAR
     from bayes_rcinar.families.switching.models import MSINAR, GRrINAR, RrINAR, RrNGINAR
     from bayes_rcinar.files.reading import read_counts
     from bayes_rcinar.results.checks import Diagnosis
+    from bayes_rcinar.results.effect import Effect
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
@@ -43,10 +45,12 @@ __all__ = [
     "MSINAR",
     "NINAR2",
     "RCINAR",
+    "AdaptiveINAR",
     "Combination",
     "ConvergenceWarning",
     "DataError",
     "Diagnosis",
+    "Effect",
     "Estimate",
     "Fit",
     "Forecast",
@@ -74,6 +78,8 @@ __all__ = [
 
 # Each name is imported when first used, so that the command line starts at once.
 _HOMES = {
+    "AdaptiveINAR": "families.adaptive.models",
+    "Effect": "results.effect",
     "ManyFits": "workflow.many.tables",
     "fit_many": "workflow.many.fitting",
     "load": "workflow.loading",

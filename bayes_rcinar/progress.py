@@ -50,22 +50,28 @@ class _Line:
 
 
 @contextmanager
-def waiting(describe: Callable[[], str], shown: bool) -> Iterator[None]:
+def waiting(
+    describe: Callable[[], str], shown: bool, patience: float | None = None
+) -> Iterator[None]:
     """Show a description and the time spent, for as long as some work takes."""
     shown, token = shown and not _inside.get(), _inside.set(True)
     ended, start = threading.Event(), time.monotonic()
 
-    def tick(line: _Line, pause: float) -> None:
-        wait = _PATIENCE
+    def tick(line: _Line | None, pause: float) -> None:
+        wait = patience or _PATIENCE
         while not ended.wait(wait):
+            line = line or _Line()
             minutes, seconds = divmod(int(time.monotonic() - start), 60)
             line.show(f"{describe()} {minutes}:{seconds:02}")
             wait = pause
-        line.show("")
+        if line:
+            line.show("")
 
     if shown:
         pause = _LIVELY if is_watched() else _LOGGED
-        (thread := threading.Thread(target=tick, args=(_Line(), pause), daemon=True)).start()
+        # Work that is usually quick leaves nothing behind in a notebook.
+        line = None if patience else _Line()
+        (thread := threading.Thread(target=tick, args=(line, pause), daemon=True)).start()
     try:
         yield
     finally:
@@ -73,6 +79,11 @@ def waiting(describe: Callable[[], str], shown: bool) -> Iterator[None]:
         ended.set()
         if shown:
             thread.join()
+
+
+def patiently(what: str, shown: bool) -> AbstractContextManager[None]:
+    """Show a clock for work that is usually quick, once it turns out not to be."""
+    return waiting(lambda: what, shown, patience=1.5)
 
 
 def hidden() -> AbstractContextManager[None]:

@@ -30,7 +30,7 @@ def foreign_privates(source):
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     # These are public, whatever their underscore.
-    own |= {"_replace", "_asdict", "_exit"}
+    own |= {"_replace", "_asdict", "_make", "_exit"}
     return {
         ast.unparse(node)
         for node in attributes

@@ -11,6 +11,7 @@ from pytensor.graph import Constant
 
 from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.bayes.density import Density
+from bayes_rcinar.bayes.shrinkage import shrunk
 from bayes_rcinar.bayes.start import posterior_mode
 from bayes_rcinar.core import transform_kernels as kernels
 from bayes_rcinar.core.prior import JointPrior
@@ -100,9 +101,9 @@ def _series_law(setting: Setting) -> Law:
 def build(setting: Setting, prior: JointPrior) -> pm.Model:
     """Write the posterior as a PyMC model whose variables bear the parameters' names."""
     setting = setting.under(prior.scales)
-    prior = prior.after(setting.process.transition_counts(setting.series))
+    prior = shrunk(setting, prior)[0].after(setting.process.transition_counts(setting.series))
     space, transform = prior.space, prior.transform
-    start = space.unpack(transform.values(posterior_mode(setting, prior)[0]))
+    start = space.unpack(transform.values(posterior_mode(setting, prior).centre))
     placed: dict[str, Tensor] = {}
 
     def values_of(names: Iterable[str]) -> Tensor:

@@ -36,7 +36,7 @@ class Density:
     def __init__(self, prior: JointPrior, entries: Iterable[int]) -> None:
         self._groups: dict[Hashable, list[tuple[int, Marginal]]] = {}
         entries = list(entries)
-        self._previous = prior.previous[entries] - entries[0]
+        self._previous = prior.previous[entries] - min(entries, default=0)
         for place, j in enumerate(entries):
             if isinstance(marginal := prior.entries[j], Marginal):
                 self._groups.setdefault(_form(marginal), []).append((place, marginal))
@@ -48,7 +48,7 @@ class Density:
     @property
     def numbers(self) -> np.ndarray:
         blocks = [np.array([_numbers(m) for _, m in group]).T for group in self._groups.values()]
-        return np.concatenate([block.ravel() for block in blocks])
+        return np.concatenate([[], *(block.ravel() for block in blocks)])
 
     def logp(self, values: Tensor, numbers: Tensor) -> Tensor:
         """Return the log-density of a vector of the entries, up to a constant."""
@@ -67,4 +67,4 @@ class Density:
                 value = logs - pt.log(values[self._previous[places]])
                 terms.append(-logs.sum())
             terms.append(pm.logp(dist, value).sum())
-        return sum(terms[1:], terms[0])
+        return sum(terms[1:], terms[0]) if terms else 0.0

@@ -41,6 +41,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         lambda: f"Preparing {setting.model!r}; a first use compiles it", options.progressbar
     ):
         target = Target(setting, prior)
+        prior = target.prior
         if options.nuts_sampler == "nutpie":
             _compiled_for(target)
     asked = options
@@ -97,7 +98,7 @@ def _compiled_for(target: Target) -> Compiled:
     with _compiling:
         if target.key not in _compiled:
             with compiling(), _double_precision:
-                _compiled[target.key] = Compiled(target.model(), list(target.data))
+                _compiled[target.key] = Compiled(target.model(), target.data)
         return _compiled[target.key]
 
 
@@ -117,6 +118,7 @@ def _nutpie(target: Target, options: Sampler, activity: str) -> xarray.DataTree:
             chains=options.chains,
             cores=options.cores,
             target_accept=options.target_accept,
+            maxdepth=options.max_depth,
             seed=options.seed,
             progress_bar=False,
             progress_callback=hear if options.progressbar else None,

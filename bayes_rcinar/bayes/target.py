@@ -5,13 +5,14 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from bayes_rcinar.arrays import Floats, floats
+from bayes_rcinar.arrays import Floats, floats, ints
 from bayes_rcinar.bayes.density import Density
-from bayes_rcinar.bayes.start import posterior_mode
-from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.bayes.shrinkage import shrunk
 from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.prior_kernel import log_prior
 from bayes_rcinar.core.transform_kernels import whitened_transform
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.ops.arguments import Flat
 from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp, Tensor
 from bayes_rcinar.results.setting import Setting
 
@@ -22,69 +23,67 @@ _JITTER = 2.0
 class Target:
     """The posterior over coordinates z in which it is roughly round and centred at 0.
 
-    Everything that depends on the series or on a prior's numbers is data, so that one
-    compiled model serves every series. The white noise of any latent path ends z.
+    The series, the model's structure and the usual priors are all data, so that one compiled
+    graph serves a whole family. The white noise of any latent path ends z.
+
+    Attributes
+    ----------
+    prior
+        As it was given, but with any seasonal waves shrunk.
     """
 
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
-        setting, self.scales = setting.under(prior.scales), prior.scales
-        prior = prior.after(setting.process.transition_counts(setting.series)).unordered()
-        self.space = setting.process.space
-        self.transform = transform = prior.transform
-        if not transform.free.any():
+        if not prior.transform.free.any():
             raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
-        self.likelihood = setting.process.likelihood(setting.series)
-        self.density = Density(prior, range(len(prior.space)))
-        self.centre, axes = posterior_mode(setting, prior)
-        self.latent = setting.process.latent_size(setting.series)
+        setting, self.process = setting.under(prior.scales), setting.process
+        self.prior, mode = shrunk(setting, prior)
+        prior = self.prior.after(self.process.transition_counts(setting.series)).unordered()
+        self.transform = transform = prior.transform
+        self.likelihood = self.process.likelihood(setting.series)
+        self.unusual, self.density = prior.unusual, Density(prior, prior.unusual)
+        self.centre, self.axes = mode.centre, _JITTER * mode.axes
+        self.latent = self.process.latent_size(setting.series)
         self.size = len(self.centre) + self.latent
         if not np.isfinite(
             self.likelihood(np.pad(transform.values(self.centre), (0, self.latent)))[0]
         ):
             raise DataError("The series is impossible under the parameters that the priors fix.")
-        self.axes = _JITTER * axes
         padded = np.zeros((len(transform.free), len(self.centre)))
         padded[transform.free] = self.axes
-        self.process = setting.process
-        self.drifts = self.latent and transform.free[0]
+        self.drifts = bool(self.latent and transform.free[0])
         # With a latent path the axes are plain, and any first coordinate is that of phi.
         self.along = np.eye(len(self.centre))[0]
+        self.flat = Flat((self.centre, *self.likelihood.arguments))
         self.data = {
             "frame": floats(
                 np.column_stack([transform.box, transform.padded(self.centre), padded])
             ),
+            "plan": ints(transform.plan),
+            "constraints": ints(transform.space.terms),
+            "priors": prior.table,
             "numbers": self.density.numbers,
-            "weights": self.likelihood.weights,
-        } | self.likelihood.observations._asdict()
-        self.key = (
-            setting.process,
-            self.likelihood.kernel,
-            transform.space,
-            transform.plan.tobytes(),
-            self.density.form,
-        )
+        } | {f"likelihood_{k}": np.asarray(array) for k, array in enumerate(self.flat.inputs[1:])}
+        latent = (self.process, len(self.centre), self.drifts) if self.latent else None
+        self.key = (self.likelihood.kernel, latent, tuple(self.unusual), self.density.form)
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
         with pm.Model(model=None, check_bounds=False) as model:
-            frame, numbers, weights, *arrays = (
-                _data(name, array) for name, array in self.data.items()
-            )
+            frame, plan, terms, priors, numbers, *arrays = map(_data, self.data, self.data.values())
             z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
-            arguments = (frame, self.transform.plan, self.transform.space.terms)
-            placed = MapOp.of(whitened_transform, z[:free], *arguments)[0]
+            own = z[:free] if self.latent else z
+            placed = MapOp.of(whitened_transform, own, frame, plan, terms)[0]
             if self.drifts:
-                shift = self.process.latent_shift(placed, z[free:], pt)
-                placed = MapOp.of(
-                    whitened_transform, z[:free] - shift / frame[0, 3] * self.along, *arguments
-                )[0]
+                shift = self.process.latent_shift(placed, z[free:], pt) / frame[0, 3] * self.along
+                placed = MapOp.of(whitened_transform, own - shift, frame, plan, terms)[0]
             values, volume = placed[:-1], placed[-1]
-            logp = volume + self.density.logp(values, numbers)
+            logp = volume + MapOp.of(log_prior, values, priors)[0][0]
+            if len(self.unusual):
+                logp += self.density.logp(values[self.unusual], numbers)
             if self.latent:
                 values, logp = pt.concatenate([values, z[free:]]), logp - (z[free:] ** 2).sum() / 2
-            kernel, structure = self.likelihood.kernel, self.likelihood.structure
-            total = LikelihoodOp.of(kernel, values, weights, Observations(*arrays), structure)[0][0]
-            pm.Potential("posterior", total + logp)
+            likelihood = LikelihoodOp(self.likelihood.kernel, self.flat)
+            pm.Potential("posterior", logp + likelihood.make_node(values, *arrays).outputs[0][0])
         return model
 
     def values(self, z: Floats) -> Floats:
@@ -95,7 +94,7 @@ class Target:
         if self.drifts:
             shift = self.process.latent_shift(values.T, rows[:, free:].T, np)
             values = self.transform.values_of_each(coordinates - np.outer(shift, self.along))
-        return self.scales.own(self.space.in_order(values)).reshape(*z.shape[:-1], -1)
+        return self.prior.scales.own(self.process.space.in_order(values)).reshape(*z.shape[:-1], -1)
 
 
 def _data(name: str, array: np.ndarray) -> Tensor:

@@ -47,11 +47,15 @@ def forecast(
     by: o.By = None,
     folder: o.Folder = None,
     workers: o.Workers = None,
+    update: o.Update = None,
+    save: o.Save = None,
 ) -> None:
     """Forecast a series or a saved result. By default, combine the models that suit it."""
     if by is None:
         _tasks().alone(folder=folder, workers=workers)
-        _tasks().forecast(source, choice, sink, horizon, prob, seed)
+        _tasks().forecast(source, choice, sink, horizon, prob, seed, update, save)
+    elif update or save:
+        raise br.DataError("--update and --save take one series, so they do not go with --by.")
     else:
         _tasks().many(
             source,

@@ -84,8 +84,9 @@ def _value(node: Any) -> Any:
 
 def models(choice: Choice, *defaults: str) -> list[Any]:
     """Return the models that the options name. "auto" stays as it is."""
-    shared = {name: getattr(choice, name) for name in ("innovation", "states", "season")}
+    shared = {name: getattr(choice, name) for name in ("innovation", "states")}
     shared["lags"] = None if choice.lags is None else literal(choice.lags, "--lags")
+    shared["season"] = list(choice.season) if choice.season else None
     shared = {name: value for name, value in shared.items() if value is not None}
     return list(dict.fromkeys(_model(text, shared) for text in choice.model or defaults))
 
@@ -97,8 +98,10 @@ def _model(text: str, shared: dict[str, Any]) -> Any:
     classes: dict[str, Any] = {model.__name__.lower(): model for model in PUBLIC}
     key = name.strip().lower().replace("-", "").replace("_", "")
     if key == "auto":
-        if bracket or shared:
-            raise DataError("auto chooses its own models, so it takes no options. Name a --model.")
+        if bracket or shared.keys() - {"season"}:
+            raise DataError(
+                "auto chooses its own models, so it takes only --season. Name a --model."
+            )
         return key
     if key not in classes:
         one_of(name, [*(model.__name__ for model in PUBLIC), "auto"], "model")
@@ -137,7 +140,7 @@ def fitted(model: Any, y: Any, method: str, choice: Choice, seed: int) -> Any:
     say(f"{'Sampling' if method == 'bayes' else 'Estimating'} {model} ...")
     with quietly():
         if model == "auto":
-            return br.auto(y, random_seed=seed)
+            return br.auto(y, season=choice.season or None, random_seed=seed)
         if method == "bayes":
             result = model.fit(y, draws=choice.draws, random_seed=seed)
         else:

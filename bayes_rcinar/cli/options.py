@@ -27,6 +27,7 @@ Workers = Annotated[int | None, _model("With --by: how many processes.", min=1)]
 Horizon = Annotated[int, _output("How many steps ahead.", min=1)]
 Prob = Annotated[float, _output("The probability of the intervals.")]
 Save = Annotated[Path | None, _output("Save the result as netCDF, for forecast or br.load.")]
+Update = Annotated[Path | None, _input("With a saved result: a file of new or revised counts.")]
 Criterion = Annotated[str | None, _model("lfo, loo, aic or bic. By default lfo; aic for cml.")]
 Length = Annotated[int | None, _output("How many counts.", "--length", "--n", "-n", min=1)]
 Param = Annotated[list[str] | None, _model("A parameter, such as phi=0.5 or phi=0.3,0.2. Repeat.")]
@@ -74,8 +75,9 @@ class Choice:
     model: Annotated[
         list[str] | None,
         _model(
-            "INAR, RCINAR, DDRCINAR, NINAR2, RrINAR, GRrINAR, RrNGINAR, MSINAR, LongMemoryINAR or "
-            "auto, with any options as in 'INAR(lags=2, innovation=negbin)'. Repeat for compare."
+            "INAR, RCINAR, DDRCINAR, NINAR2, RrINAR, GRrINAR, RrNGINAR, MSINAR, LongMemoryINAR, "
+            "AdaptiveINAR or auto, with any options as in 'INAR(lags=2, innovation=negbin)'. "
+            "Repeat for compare."
         ),
     ] = None
     method: Annotated[
@@ -86,7 +88,9 @@ class Choice:
     ] = None
     lags: Annotated[str | None, _model("2 for the lags 1 and 2, or a list such as 1,12.")] = None
     states: Annotated[int | None, _model("How many hidden states.")] = None
-    season: Annotated[float | None, _model("The period of a seasonal cycle, in steps.")] = None
+    season: Annotated[list[float] | None, _model("The period of a season, in steps. Repeat.")] = (
+        None
+    )
     draws: Annotated[int | None, _model("The draws that each chain keeps.", min=1)] = None
 
 

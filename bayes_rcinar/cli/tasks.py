@@ -1,5 +1,6 @@
 """What each command does."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,22 +58,35 @@ def _overview(y: Any, seed: int) -> None:
 
 
 def forecast(
-    source: Source, choice: Choice, sink: Sink, horizon: int, prob: float, seed: int
+    source: Source,
+    choice: Choice,
+    sink: Sink,
+    horizon: int,
+    prob: float,
+    seed: int,
+    update: Path | None,
+    save: Path | None,
 ) -> None:
     """Forecast one series."""
-    outputs.check(sink, source.file)
+    outputs.check(sink, update or source.file, save)
     horizon, prob = whole(horizon, "--horizon", most=MAX_HORIZON), probability(prob, "--prob")
     if source.file and inputs.is_saved(source):
         if any(vars(choice).values()):
             raise DataError("A saved result has its model already, so it takes no options for one.")
         result = br.load(source.file)
+        if update:
+            result = result.update(inputs.series(replace(source, file=update)))
         note(result.notes if not isinstance(result, br.Combination) else ())
+    elif update:
+        raise DataError("--update needs a saved result as the first file. Make one with --save.")
     else:
         y = inputs.series(source)
         model, method = _for_forecasts(choice)
         result = fitted(model, y, method, choice, seed)
         if model == "auto" and not choice.model:
             _overview(y, seed)
+    if save:
+        result.save(save)
     say("Forecasting ...")
     future = result.forecast(horizon, random_seed=seed)
     table = future.to_frame(prob)
@@ -112,6 +126,7 @@ def many(source: Source, choice: Choice, sink: Sink, by: str, horizon: int, **op
     else:
         model, methods = _one_model(choice)
         method = only(methods, "--method, with --by,")
+    options |= {"season": choice.season} if model == "auto" and choice.season else {}
     options |= {"draws": choice.draws} if choice.draws else {}
     found = br.fit_many(model, groups, method, horizon=horizon, **options)
     troubled = found.diagnostics.query("status != 'ok'")
@@ -138,8 +153,6 @@ def compare(source: Source, choice: Choice, sink: Sink, criterion: str | None, s
     y = inputs.series(source)
     switches = not choice.lags and set(choice.method or ()) <= {"bayes", "cml"}
     models = inputs.models(choice, *_RIVALS, *["MSINAR(innovation=negbin)"] * switches)
-    if "auto" in models:
-        raise DataError("compare ranks named models, not auto.")
     methods = inputs.methods(choice, models)
     criterion = criterion or ("aic" if methods == ["cml"] else "lfo")
     one_of(criterion, CRITERIA, "criterion")

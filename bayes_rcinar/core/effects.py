@@ -9,7 +9,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.marginal import normal
-from bayes_rcinar.laws.parameters import Always, Parameter
+from bayes_rcinar.laws.parameters import ByEntry, Parameter
 
 
 def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
@@ -18,9 +18,16 @@ def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
         ("beta", "covariate", regressors.on_lam),
         ("gamma", "phi_covariate", regressors.exog_phi),
     )
-    line, prior = (-math.inf, math.inf), Always(normal(0, 1))
+    # Higher harmonics are smaller. A fit then shrinks them by what the series shows.
+    line, sds = (-math.inf, math.inf), {wave.name: 1 / wave.order for wave in regressors.waves}
     return tuple(
-        Parameter(name, ((dim, labels),), *line, excluded=line, prior=prior)
+        Parameter(
+            name,
+            ((dim, labels),),
+            *line,
+            excluded=line,
+            prior=ByEntry(tuple(normal(0, sds.get(k, 1)) for k in labels)),
+        )
         for name, dim, labels in named
         if labels
     )

@@ -10,10 +10,14 @@ from bayes_rcinar.data.series import CountSeries
 
 @dataclass(frozen=True, eq=False)
 class Future:
-    """What is known of times without counts: a row of the design for each, and any states."""
+    """What is known of times without counts: a row of the design for each, and any states.
+
+    A forecast of them simulates at most about so many paths.
+    """
 
     design: Floats
     states: Ints | None = None
+    paths: int = 20_000
 
     def __len__(self) -> int:
         return len(self.design)
@@ -30,4 +34,5 @@ class Future:
 
     def then(self, later: "Future") -> "Future":
         """Append later times."""
-        return Future(np.vstack([self.design, later.design]), np.append(self.path, later.path))
+        design = np.vstack([self.design, later.design])
+        return Future(design, np.append(self.path, later.path), later.paths)

@@ -56,8 +56,10 @@ class Optimum:
         return value, gradient / (point * (1 - point))
 
 
-def maximise(objective: Objective, start: Floats, bounded: np.ndarray) -> Optimum:
-    """Climb from some coordinates to a maximum."""
+def maximise(
+    objective: Objective, start: Floats, bounded: np.ndarray, tolerance: float = 1e-10
+) -> Optimum:
+    """Climb from some coordinates until a step gains less than the tolerance."""
     shift = np.where(bounded, 0.0, start)
     origin = Optimum(objective, shift, np.clip(expit(start - shift), EDGE, 1 - EDGE), -np.inf)
     height, gradient = origin.at(origin.point)
@@ -72,7 +74,7 @@ def maximise(objective: Objective, start: Floats, bounded: np.ndarray) -> Optimu
             return 1e10, np.zeros_like(point)
         return (height - value) / scale, -gradient / scale
 
-    options = {"ftol": 1e-10 / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20}
+    options = {"ftol": tolerance / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20}
     bounds = [(EDGE, 1 - EDGE)] * len(start)
     with _one_thread:
         found = minimize(
@@ -81,18 +83,38 @@ def maximise(objective: Objective, start: Floats, bounded: np.ndarray) -> Optimu
     return Optimum(objective, shift, found.x, height - found.fun * scale)
 
 
-def maximise_from(objective: Objective, transform: Transform, starts: Iterable[Floats]) -> Optimum:
+def maximise_from(
+    objective: Objective, transform: Transform, starts: Iterable[Floats], tolerance: float = 1e-10
+) -> Optimum:
     """Climb from several sets of parameters, and return the best maximum."""
     bounded = transform.bounded[transform.free]
-    optima = [maximise(objective, transform.coordinates(start, 4.0), bounded) for start in starts]
+    optima = [
+        maximise(objective, transform.coordinates(start, 4.0), bounded, tolerance)
+        for start in starts
+    ]
     best = max(optima, key=lambda optimum: optimum.height)
     # A fresh start forgets the curvature that can stall a search along a ridge.
     for _ in range(10):
-        again = maximise(objective, np.clip(best.coordinates, -40, 40), bounded)
-        if not again.height > best.height + 1e-7:
+        again = maximise(objective, np.clip(best.coordinates, -40, 40), bounded, tolerance)
+        if not again.height > best.height + max(1e-7, 100 * tolerance):
             break
         best = again
     return best
+
+
+def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
+    """Climb to a maximum nearby, along axes in which the objective is about round."""
+
+    def cost(z: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(start + axes @ z)
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return (-value, -gradient @ axes) if finite else (1e10, np.zeros_like(z))
+
+    with _one_thread:
+        found = minimize(
+            cost, 0 * start, jac=True, method="L-BFGS-B", options={"gtol": 0.05, "ftol": 0}
+        )
+    return start + axes @ found.x
 
 
 def curvature(objective: Objective, point: Floats, below: Floats, above: Floats) -> Floats:

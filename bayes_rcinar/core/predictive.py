@@ -82,6 +82,18 @@ class Predictive:
         return self.take(np.arange(row, len(self.pmf))) if row else self
 
 
+def tabulated(rows: Sequence[Floats], draws: int) -> Predictive:
+    """Return simulated distributions, of which nothing is known beyond their tables."""
+    width = max(map(len, rows))
+    pmf = np.array([np.pad(row, (0, width - len(row))) for row in rows])
+
+    def log_tail(at: Ints, counts: Ints) -> Floats:
+        return np.log(np.maximum(law.chances(at, counts), 1e-300))
+
+    law = Predictive(pmf, log_tail, draws, exact=False)
+    return law
+
+
 def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) -> Predictive:
     """Mix laws that each cover some of the rows. Each row's weights are scaled to sum to 1."""
     count = 1 + max(int(own.max()) for own in rows)

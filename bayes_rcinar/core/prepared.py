@@ -51,7 +51,7 @@ def prepared(
     near = fitted.index if fitted else None
     own, series = own_times(as_column(y), near), as_series(y, near)
     clock = fitted.clock if fitted else Clock.of(series.index)
-    phase = phase_of(series.index, fitted) if fitted and process.regressors.season else 0
+    phase = phase_of(series.index, fitted) if fitted and process.regressors.seasons else 0
     drop = one_of(given.get("missing", "exact"), ("exact", "drop"), "missing") == "drop"
     design = process.regressors.design(given, series.index, own, phase, clock)
     series = replace(series, design=design, phase=phase, drop=drop, clock=clock)

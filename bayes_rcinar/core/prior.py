@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core import prior_kernel
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.core.transform import Transform
@@ -26,6 +27,22 @@ def _unscaled(entry: Entry, scale: float) -> Entry:
     if scale == 1 or not isinstance(entry, Marginal):
         return entry
     return replace(entry, params={name: value / scale for name, value in entry.params.items()})
+
+
+def _row(entry: Entry) -> tuple[int, float, float]:
+    """Return a prior's family and two numbers for `prior_kernel`."""
+    if not isinstance(entry, Marginal):
+        return prior_kernel.NONE, 0.0, 0.0
+    a, b, *_ = *entry.pymc_params.values(), 0.0
+    return {
+        "Normal": (prior_kernel.NORMAL, a, b),
+        "HalfNormal": (prior_kernel.NORMAL, 0.0, a),
+        "LogNormal": (prior_kernel.LOG_NORMAL, a, b),
+        "Beta": (prior_kernel.BETA, a, b),
+        "Gamma": (prior_kernel.GAMMA, a, b),
+        "Exponential": (prior_kernel.GAMMA, 1.0, a),
+        LOG_RATIO: (prior_kernel.LOG_RATIO, a, b),
+    }.get(entry.family, (prior_kernel.NONE, 0.0, 0.0))
 
 
 class JointPrior:
@@ -86,15 +103,18 @@ class JointPrior:
         )
         return ints(list(laws)), mu, sigma
 
-    def of_rows(self, values: Floats) -> tuple[float, Floats]:
-        """Return the log prior of the rows that sum to 1, over their logs, and its gradient."""
-        (entries, mu, sigma), alphas = self._ratios, self.concentrations
-        positive = np.maximum(values, 1e-300)
-        logs, by_logs = np.log(positive), alphas.copy()
-        z = (logs[entries] - logs[self.previous[entries]] - mu) / sigma
-        np.add.at(by_logs, entries, -z / sigma)
-        np.add.at(by_logs, self.previous[entries], z / sigma)
-        return float(alphas @ logs - z @ z / 2), by_logs / positive
+    @cached_property
+    def table(self) -> Floats:
+        """The usual priors as `prior_kernel` reads them."""
+        return floats(
+            [(*_row(entry), j) for entry, j in zip(self.entries, self.previous, strict=True)]
+        )
+
+    @cached_property
+    def unusual(self) -> Ints:
+        """The entries whose priors that table lacks."""
+        drawn = np.array([isinstance(entry, Marginal) for entry in self.entries])
+        return np.flatnonzero(drawn & (self.table[:, 0] == prior_kernel.NONE))
 
     def named(self) -> dict[str, Any]:
         """Return the priors by name: one for all a parameter's entries, or a list."""

@@ -1,18 +1,21 @@
 """A user's covariates and exposure, checked and lined up with the counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rcinar.data.categories import Levels, expanded, levels_of
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.frames import as_pandas, is_foreign
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.seasons import Season, Wave, waves_of
 from bayes_rcinar.errors import DataError
 
 type Columns = pd.DataFrame | pd.Series | NDArray[Any] | list[Any] | dict[str, Any] | None
@@ -25,46 +28,57 @@ class Regressors:
     A process may have columns of its own, which it fills in from the counts.
     """
 
-    season: float | None = None
-    harmonics: int = 1
+    seasons: tuple[Season, ...] = ()
     exposure: bool = False
     exog: tuple[str, ...] = ()
     exog_phi: tuple[str, ...] = ()
     own: tuple[str, ...] = ()
+    levels: Levels = ()
 
     def __bool__(self) -> bool:
-        return bool(self.season or self.own or self.from_user)
+        return bool(self.seasons or self.own or self.from_user)
 
     @property
     def from_user(self) -> bool:
         """Whether any column has to come from the user."""
         return bool(self.exposure or self.exog or self.exog_phi)
 
-    @property
-    def waves(self) -> tuple[str, ...]:
-        """The seasonal columns. At half the period the sine is always 0, and is left out."""
-        orders = range(1, self.harmonics + 1) if self.season else ()
-        return tuple(
-            f"{wave}{k}"
-            for k in orders
-            for wave in ("sin", "cos")
-            if wave == "cos" or 2 * k != self.season
-        )
+    @cached_property
+    def waves(self) -> tuple[Wave, ...]:
+        """The seasonal columns."""
+        return waves_of(self.seasons)
 
     @property
     def on_lam(self) -> tuple[str, ...]:
-        return self.waves + self.own + self.exog
+        return tuple(wave.name for wave in self.waves) + self.own + self.exog
 
     @property
     def own_columns(self) -> slice:
         return slice(1 + len(self.waves), 1 + len(self.waves) + len(self.own))
 
-    def seasons(self, steps: NDArray[Any]) -> NDArray[np.float64]:
-        """Return the seasonal columns for some steps, counted from the series' first."""
-        # Taking the remainder makes the rows of a whole period equal, and so count once.
-        turns = steps % (self.season or 1) / (self.season or 1)
-        waves = [getattr(np, name[:3])(2 * np.pi * int(name[3:]) * turns) for name in self.waves]
-        return np.reshape(waves, (len(waves), len(steps))).T
+    @property
+    def user_columns(self) -> dict[str, list[int]]:
+        """The columns of a design that each of a user's arguments fills, if it was given."""
+        edge = 1 + len(self.on_lam)
+        spans = {
+            "exposure": range(self.exposure),
+            "exog": range(edge - len(self.exog), edge),
+            "exog_phi": range(edge, edge + len(self.exog_phi)),
+        }
+        return {what: list(span) for what, span in spans.items() if span}
+
+    def wave_columns(
+        self,
+        steps: NDArray[np.int64],
+        leads: Mapping[float, NDArray[np.float64] | float] | None = None,
+    ) -> NDArray[np.float64]:
+        """Return the seasonal columns for some steps, to which a clock may add for each period."""
+        columns = np.empty((len(steps), len(self.waves)))
+        for column, (name, period, order) in zip(columns.T, self.waves, strict=True):
+            # Taking the remainder makes the rows of a whole period equal, and so count once.
+            turns = (steps + (leads or {}).get(period, 0)) % period / period
+            column[:] = getattr(np, name[:3])(2 * np.pi * order * turns)
+        return columns
 
     def design(
         self,
@@ -93,7 +107,7 @@ class Regressors:
                     else f"The model was fitted without {what}, so it cannot use any."
                 )
             if names:
-                blocks[what] = _lined_up(given[what], what, names, index, own)
+                blocks[what] = _lined_up(given[what], what, names, index, own, dict(self.levels))
         if not self:
             return np.empty((len(index), 0))
         exposure = blocks.get("exposure", np.ones((len(index), 1)))
@@ -102,11 +116,11 @@ class Regressors:
             raise DataError(
                 f"The exposure at {label_text(index[at])} is {exposure[at, 0]:g}, not positive."
             )
-        leads = clock.leads(index, self.season) if clock and self.season else 0
+        leads = {period: clock.leads(index, period) for period, _ in self.seasons if clock}
         return np.column_stack(
             [
                 np.log(exposure),
-                self.seasons(start + np.arange(len(index)) + leads),
+                self.wave_columns(start + np.arange(len(index)), leads),
                 np.zeros((len(index), len(self.own))),
                 *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
             ]
@@ -144,17 +158,34 @@ class Regressors:
                 )
 
 
-def column_names(columns: Columns, what: str) -> tuple[str, ...]:
-    """Return the names of a user's columns, made up where they have none."""
-    if columns is None:
-        return ()
-    names = tuple(_frame(columns, what).columns)
+def with_columns(regressors: Regressors, given: Mapping[str, object]) -> Regressors:
+    """Add a user's covariates and exposure."""
+    frames = {
+        what: _frame(given[what], what)
+        for what in ("exog", "exog_phi")
+        if given.get(what) is not None
+    }
+    levels = tuple(
+        dict(pair for what, frame in frames.items() for pair in levels_of(frame, what)).items()
+    )
+    names = {what: _names(expanded(frame, dict(levels)), what) for what, frame in frames.items()}
+    return replace(
+        regressors,
+        exposure=given.get("exposure") is not None,
+        exog=names.get("exog", ()),
+        exog_phi=names.get("exog_phi", ()),
+        levels=levels,
+    )
+
+
+def _names(frame: pd.DataFrame, what: str) -> tuple[str, ...]:
+    names = tuple(frame.columns)
     if not names or len(set(names)) < len(names):
         raise DataError(f"{what} needs one or more columns with distinct names, not {list(names)}.")
     return names
 
 
-def _frame(columns: Any, what: str) -> pd.DataFrame:
+def _frame(columns: object, what: str) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(as_pandas(columns))
     except ValueError as error:
@@ -164,9 +195,16 @@ def _frame(columns: Any, what: str) -> pd.DataFrame:
 
 
 def _lined_up(
-    columns: Any, what: str, names: Any, index: pd.Index, own: pd.Index
+    columns: object,
+    what: str,
+    names: object,
+    index: pd.Index,
+    own: pd.Index,
+    levels: Mapping[str, tuple[str, ...]],
 ) -> NDArray[np.float64]:
     frame = _frame(columns, what)
+    if what != "exposure":
+        frame = expanded(frame, levels)
     names = names if isinstance(names, tuple) else tuple(frame.columns[:1])
     unnamed = [f"x{c + 1}" for c in range(len(names))]
     # Where the fit's columns had no names, a table from outside pandas can only go by place.
@@ -178,7 +216,7 @@ def _lined_up(
     for name, column in frame.items():
         if column.infer_objects().dtype.kind not in "iufb":
             raise DataError(
-                f"The column {name!r} of {what} is not numeric. Try pandas.get_dummies."
+                f"The column {name!r} of {what} is not numeric, and was not fitted as categories."
             )
     numbered = own.equals(pd.RangeIndex(len(own)))
     labels = frame.index if numbered else aligned(frame.index, own)
@@ -204,6 +242,11 @@ def _lined_up(
         raise DataError(f"The rows of {what} are misaligned with the counts: it {cause}.")
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
+        if (name := names[column].partition("=")[0]) in levels:
+            raise DataError(
+                f"The column {name!r} of {what} has a new level at {label_text(index[row])}. The "
+                f"model knows {', '.join(levels[name])}."
+            )
         raise DataError(
             f"The column {names[column]!r} of {what} is infinite at {label_text(index[row])}."
         )

@@ -10,7 +10,11 @@ def usual_periods(index: pd.Index) -> list[float]:
     """Return the lengths in steps of the day, week and year, as far as a dated index has them."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or len(index) < 3:
+    if (
+        not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
+        or len(index) < 3
+        or index.hasnans
+    ):
         return []
     days = (index[-1] - index[0]) / pd.Timedelta(days=1) / (len(index) - 1)
     if isinstance(index, pd.DatetimeIndex) and 1.2 < days < 1.6 and (index.day_of_week < 5).all():

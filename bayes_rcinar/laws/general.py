@@ -42,6 +42,8 @@ from bayes_rcinar.native.jit import helper, variable
 
 # The cut-off of the survivors' windows in the usual case, and in the last resort.
 _USUAL, _WIDEST = 1e-23, 1e-280
+# Above this log-probability, the usual cut-off is negligible.
+_LIKELY = math.log(_USUAL / NEGLIGIBLE)
 
 
 class _Table(NamedTuple):
@@ -103,15 +105,16 @@ def _find_slope(y: int, count: int, low: int, high: int, table: _Table, scratch:
 
 
 @helper
-def _convolve(y: int, count: int, table: _Table, scratch: Scratch) -> float:
+def _convolve(y: int, count: int, table: _Table, scratch: Scratch, careful: bool) -> float:
     """Return the log-probability that some survivors and the innovation sum to y.
 
-    Each part's window is left holding its law given that sum.
+    Each part's window is left holding its law given that sum. Unless it is careful, the result
+    may be out by the usual cut-off.
     """
     work, marks = scratch.work, scratch.marks
     least, most, slack = prepare(y, scratch.parts, count, work)
     first, last, slope = int(max(y - most, 0.0)), y - int(least), 0.0
-    for attempt in range(3 if last >= 0 else 0):
+    for attempt in range(int(careful), (3 if careful else 1) if last >= 0 else 0):
         if attempt == 1:
             _cover(table, first, last)
             slope = _find_slope(y, count, first, last, table, scratch)
@@ -134,7 +137,8 @@ def _convolve(y: int, count: int, table: _Table, scratch: Scratch) -> float:
             work[MASS, count, m] = math.exp(table.logs[m] - (m - centre) * slope - top)
         forward(y, count + 1, work, marks)
         total = work[FORWARD, count, y]
-        if NEGLIGIBLE * total * math.exp(top - ceiling) > cutoff or (attempt == 2 and total > 0.0):
+        exact = NEGLIGIBLE * total * math.exp(top - ceiling) > cutoff
+        if exact or (attempt != 1 and total > 1e-290):
             backward(y, count + 1, work, marks)
             return logp + top + math.log(total)
     return -math.inf
@@ -142,12 +146,19 @@ def _convolve(y: int, count: int, table: _Table, scratch: Scratch) -> float:
 
 @helper
 def _transition(
-    y: int, x: Ints, theta: Floats, law: StepLaw, table: _Table, scratch: Scratch, grad: Floats
+    y: int,
+    x: Ints,
+    theta: Floats,
+    law: StepLaw,
+    table: _Table,
+    scratch: Scratch,
+    grad: Floats,
+    careful: bool,
 ) -> float:
     total, work, marks = -math.inf, scratch.work, scratch.marks
     for choice in range(count_choices(x, law)):
         count, chance = begin_component(choice, x, theta, law, scratch)
-        logp = _convolve(y, count, table, scratch) if chance > 0.0 else -math.inf
+        logp = _convolve(y, count, table, scratch, careful) if chance > 0.0 else -math.inf
         if logp == -math.inf:
             continue
         for f in range(count):
@@ -169,14 +180,21 @@ def general_terms(
     scratch, span = scratch_for(y, logp, law), np.empty(2, np.int64)
     size = scratch.work.shape[2]
     logs, scores = np.empty(size), np.empty((size, law.width - 3 * x.shape[1]))
-    span[0], span[1] = 0, -1
+    span[0], span[1], earlier = 0, -1, len(theta) - 1
     for t in range(len(y)):
         if not math.isnan(logp[t]):
             continue
         row = theta[t if len(theta) > 1 else 0]
         table = _Table(law.slots.log_pmf, row[3 * len(law.kinds) :], logs, scores, span)
-        if len(theta) > 1:
+        same = True
+        for k in range(3 * x.shape[1], law.width):
+            same &= row[k] == theta[earlier, k]
+        earlier = t if len(theta) > 1 else 0
+        if not same:
             span[0], span[1] = 0, -1
         elif size < 200 * len(y):
             _cover(table, variable(0), size - 1)
-        logp[t] = _transition(y[t], x[t], row, law, table, scratch, grad[t])
+        for careful in (False, True):
+            logp[t] = _transition(y[t], x[t], row, law, table, scratch, grad[t], careful)
+            if logp[t] > _LIKELY:
+                break

@@ -92,7 +92,8 @@ LAW, GENERATOR = StepLaw(COUNTS, False, 0, Slots()), np.random.default_rng(0)
 # (params, low, high, logs, scores) writes the log-probability of each count from low to high,
 # and its gradient, at that count's own row.
 LOG_PMF = Interface(None, VECTOR, 0, 0, VECTOR, MATRIX)
-# (params, mass) writes the probabilities that matter into zeros that extend to the reach.
+# (params, mass) writes the probabilities that matter into zeros. If those stop short of the reach,
+# they are the probabilities given that the count fits.
 PMF = Interface(None, VECTOR, VECTOR)
 # (params) returns a count beyond which less than exp(-TAIL) remains, or -1 if they are invalid.
 REACH = Interface(0, VECTOR)

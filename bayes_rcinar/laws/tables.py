@@ -44,8 +44,8 @@ def reach(part: Part) -> int:
 
 @helper
 def fill_part(part: Part, ratios: Floats, mass: Floats) -> tuple[int, int]:
-    """Write a law's probabilities, and return the first and last value written."""
-    last = reach(part)
+    """Write a law's probabilities, given that they fit; return the first and last value written."""
+    last = min(reach(part), len(mass) - 1)
     low, high = variable(0), last
     if part.family == UNIFORM:
         fill_uniform_ratios(part, ratios, last)
@@ -201,6 +201,45 @@ def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Fl
             low, high = fill_part(Part(BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
             add_scaled(table[d], low, mass, low, high - low + 1, shares[d, r])
     return table
+
+
+@helper
+def _stride(kept: Floats, low: int, high: int, new: Floats, first: int, last: int) -> int:
+    """Return how many survivors' counts one may stand for, to 1e-10 of the result.
+
+    Both laws must be smooth peaks, away from their ends. A window spans about 21 sds.
+    """
+    smooth = max(kept[low], kept[high], new[first], new[last]) < 1e-15
+    return max(min(high - low, (last - first) // 2) // 50, 1) if smooth else 1
+
+
+@kernel
+def mixture_table(x: Ints, theta: Floats, shares: Floats, law: StepLaw, width: int) -> Floats:
+    """Return a mixture of first-order laws under binomial thinning, given a count below width."""
+    out, new, kept = np.zeros(width), np.empty(width), np.empty(x.max() + 1)
+    scores = np.empty((0 if law.slots.pmf else width, law.width - 3))
+    for c in range(len(x)):
+        first, last = variable(0), min(innovation_reach(theta[c], law), width - 1)
+        if law.slots.pmf:
+            new[: last + 1] = 0.0
+            call_pmf(law.slots.pmf, (theta[c, 3:], new[: last + 1]))
+        else:
+            call_log_pmf(law.slots.log_pmf, (theta[c, 3:], first, last, new, scores))
+            for k in range(last + 1):
+                new[k] = math.exp(new[k]) if new[k] > -55.0 else 0.0
+        while first < last and new[first] == 0.0:
+            first += 1
+        while first < last and new[last] == 0.0:
+            last -= 1
+        low, high, kept[0] = variable(0), variable(0), 1.0
+        if x[c] > 0 and theta[c, 0] > 0.0:
+            low, high = fill_part(Part(BOUNDED, float(x[c]), theta[c, 0], 0.0), kept, kept)
+        stride = _stride(kept, low, high, new, first, last)
+        for k in range(low, high + 1, stride):
+            if kept[k] > _UNLIKELY:
+                length = min(last + 1, width - k) - first
+                add_scaled(out, k + first, new, first, length, shares[c] * kept[k] * stride)
+    return out
 
 
 @kernel

@@ -1,18 +1,15 @@
 """A model's options, and how it meets a user's series."""
 
-import math
-import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, cast
 
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process import Process
-from bayes_rcinar.data.covariates import column_names
-from bayes_rcinar.data.limits import MAX_LAG
-from bayes_rcinar.data.options import whole
+from bayes_rcinar.data.covariates import with_columns
+from bayes_rcinar.data.seasons import Periods, seasons_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
@@ -23,26 +20,32 @@ from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Family, Setting
 
 
+def _seasons_text(harmonics: dict[float, int]) -> str:
+    """Write the options that give some periods their harmonics."""
+    periods, orders = (
+        ", ".join(f"{v:g}" for v in part) for part in (harmonics, harmonics.values())
+    )
+    if len(harmonics) > 1:
+        return f"season=[{periods}], harmonics=[{orders}]"
+    return f"season={periods}" + f", harmonics={orders}" * (orders != "1")
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ModelBase[P: Process](ABC):
     """What a family fills in: its process, results, estimators and advice."""
 
-    season: float | None = None
-    harmonics: int = 1
+    season: Periods = None
+    harmonics: int | Sequence[int] = 1
 
     _fit_class: ClassVar[type[Fit]] = Fit
     _estimate_classes: ClassVar[tuple[type[Estimate], ...]] = (Estimate,)
 
     def __post_init__(self) -> None:
-        season: object = self.season
-        if season is not None and not (
-            isinstance(season, numbers.Real) and 2 <= float(season) < math.inf
-        ):
-            raise DataError(f"season must be a number of steps, at least 2, not {season!r}.")
+        seasons = seasons_of(self.season, self.harmonics)
+        periods, orders = zip(*seasons, strict=True) if seasons else ((None,), (1,))
+        several = len(seasons) > 1
         self._set(
-            harmonics=whole(
-                self.harmonics, "harmonics", most=min(int(self.season or 2) // 2, MAX_LAG)
-            )
+            season=periods if several else periods[0], harmonics=orders if several else orders[0]
         )
         self._process.check_regressors()
 
@@ -56,21 +59,21 @@ class ModelBase[P: Process](ABC):
         innovation = self._process.innovation
         wider, narrower, zeros = (name and f"innovation={name!r}" for name in innovation.wider)
 
+        own = dict(self._process.regressors.seasons)
+
         def season(period: float) -> str:
-            if not self.season:
-                return f"season={period:g}"
-            if period == self.season:
-                return f"harmonics={min(self.harmonics + 2, int(period // 2))}"
-            return "indicators or waves of that period in exog"
+            if period in own:
+                return _seasons_text(own | {period: min(own[period] + 2, int(period // 2))})
+            return _seasons_text(own | {period: min(3, int(period // 2)) if own else 1})
 
         return Cures(
-            {self.season: self.harmonics} if self.season else {},
+            own,
             narrow=innovation.narrow,
             wider=wider,
             narrower=narrower,
             more_zeros=zeros,
-            trend="a column of time in exog",
-            shift="MSINAR, or a column in exog that marks the change",
+            trend="AdaptiveINAR(trend=True), or a column of time in exog",
+            shift="AdaptiveINAR or MSINAR, or a column in exog that marks the change",
             season=season,
             lag=lambda _: None,
         )
@@ -82,7 +85,7 @@ class ModelBase[P: Process](ABC):
     @cached_property
     def _process(self) -> P:
         process = self._assemble()
-        regressors = replace(process.regressors, season=self.season, harmonics=self.harmonics)
+        regressors = replace(process.regressors, seasons=seasons_of(self.season, self.harmonics))
         return replace(process, regressors=regressors)
 
     def _set(self, **options: object) -> None:
@@ -92,7 +95,8 @@ class ModelBase[P: Process](ABC):
     def __repr__(self) -> str:
         options = {f.name: getattr(self, f.name) for f in fields(self) if not f.kw_only}
         if self.season:
-            options |= {"season": self.season, "harmonics": self.harmonics}
+            own = {"season": self.season, "harmonics": self.harmonics}
+            options |= {k: list(v) if isinstance(v, tuple) else v for k, v in own.items()}
         if "lags" in options:
             lags = options["lags"]
             options["lags"] = len(lags) if len(lags) == lags[-1] else list(lags)
@@ -119,16 +123,11 @@ class ModelBase[P: Process](ABC):
         if unknown := given.keys() - Given.__annotations__.keys():
             raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
         process = self._process.for_values(values)
-        regressors = replace(
-            process.regressors,
-            exposure=given.get("exposure") is not None,
-            exog=column_names(given.get("exog"), "exog"),
-            exog_phi=column_names(given.get("exog_phi"), "exog_phi"),
-        )
+        regressors = with_columns(process.regressors, given)
         if regressors.from_user:
             process = replace(process, regressors=regressors)
             process.check_regressors()
-        if clash := set(regressors.waves) & set(regressors.exog):
+        if clash := {wave.name for wave in regressors.waves} & set(regressors.exog):
             raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
         return process if given.get("environment") is None else process.with_known_states()
 

@@ -1,97 +1,74 @@
 """The C functions through which nutpie calls a compiled log-density.
 
 nutpie would compile such a pair for each model in each process, which takes longer than
-sampling. These two serve every model and stay on disk: they find the model's function and
-its data in a table of addresses.
+sampling. These two serve every model and stay on disk. They find the model's function and its
+data in a table. Numba passes an array as a few machine words, and a C function ignores any
+arguments beyond its own, so one call with the whole table suits data of any number and shape.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import carray, types
-from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.native.calls import Dispatcher, address_of, call_native
+from bayes_rcinar.arrays import Floats, Ints, ints
+from bayes_rcinar.native.calls import Dispatcher, NumbaType, address_of, call_native, tuple_type
 
 _VECTOR, _DOUBLES = types.float64[::1], types.CPointer(types.float64)
-
-# What a log-density takes (the point, then the data) and returns (its value and gradient).
-INPUTS = (
-    _VECTOR,
-    types.float64[:, ::1],
-    _VECTOR,
-    _VECTOR,
-    types.int64[:, ::1],
-    types.float64[:, ::1],
-    types.int64[:, ::1],
-)
-OUTPUTS = types.Tuple([types.Array(types.float64, rank, "A") for rank in (0, 1)])
-
-_TABLE = 1 + 3 * (len(INPUTS) - 1)
+# A log-density takes the point and then the data. It returns its value and its gradient.
+_OUTPUTS = types.Tuple([types.Array(types.float64, rank, "A") for rank in (0, 1)])
+_WORDS = 200
 
 
-def density_address(function: Dispatcher) -> int:
+def density_address(function: Dispatcher, data: Sequence[np.ndarray]) -> int:
     """Compile a log-density, and return its address once its type is known to be right."""
-    address, result = address_of(function, INPUTS)
-    if [array.copy(layout="A", readonly=False) for array in result] != list(OUTPUTS):
-        raise TypeError(f"A log-density returns {OUTPUTS}, not {result}.")
+    address, result = address_of(function, (_VECTOR, *map(numba.typeof, data)))
+    if [array.copy(layout="A", readonly=False) for array in result] != list(_OUTPUTS):
+        raise TypeError(f"A log-density returns {_OUTPUTS}, not {result}.")
     return address
 
 
 def address_table(function: int, data: Sequence[np.ndarray]) -> Ints:
-    """List a function's address, then each array's address and first and last length."""
-    for array, kind in zip(data, INPUTS[1:], strict=True):
-        if numba.typeof(array) != kind:
-            raise TypeError(f"A log-density takes {kind}, not {numba.typeof(array)}.")
-    entries = [(array.ctypes.data, array.shape[0], array.shape[-1]) for array in data]
-    return np.array([function, *np.ravel(entries)], np.int64)
+    """List a function's address, and then the words that stand for each array."""
+    words: list[int] = []
+    for array in data:
+        if not (array.flags.c_contiguous and array.itemsize == 8):
+            raise TypeError("A log-density takes contiguous arrays of 8-byte numbers.")
+        # Without an owner or a Python parent, Numba counts no references to it.
+        words += [0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides]
+    return ints([function, *np.pad(words, (0, _WORDS - len(words)))])
 
 
-def _pointer_type(typing_context: object, address: types.Type) -> tuple[Signature, object]:
+def _call_type(
+    typing_context: object, point: NumbaType, table: NumbaType
+) -> tuple[Signature, object]:
     def generate(
         context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
-        return builder.inttoptr(args[0], cgutils.voidptr_t)
+        word = ir.IntType(64)
+        start = builder.bitcast(args[1], word.as_pointer())
+        address, *words = (builder.load(builder.gep(start, [word(k)])) for k in range(_WORDS + 1))
+        inputs = (_VECTOR, *[types.int64] * _WORDS)
+        packed = context.make_tuple(builder, tuple_type(inputs), [args[0], *words])
+        return call_native(context, builder, address, _OUTPUTS(*inputs), packed)
 
-    return types.voidptr(address), generate
-
-
-def _call_type(typing_context: object, address: types.Type, _: object) -> tuple[Signature, object]:
-    def generate(
-        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
-        return call_native(context, builder, args[0], OUTPUTS(*INPUTS), args[1])
-
-    return OUTPUTS(address, types.Tuple(INPUTS)), generate
+    return _OUTPUTS(_VECTOR, types.voidptr), generate
 
 
-_pointer: Callable[..., Any] = intrinsic(_pointer_type)
-_call: Callable[..., Any] = intrinsic(_call_type)
+_call: Callable[..., tuple[Floats, Floats]] = intrinsic(_call_type)
 
 
 def _log_density(n: int, point: Floats, gradient: Floats, value: Floats, table: Ints) -> int:
     """Return 0, or nutpie's code for an error that it treats as a divergence."""
-    t = carray(table, _TABLE, np.int64)
-    inputs = (
-        carray(point, n),
-        carray(_pointer(t[1]), (t[2], t[3]), np.float64),
-        carray(_pointer(t[4]), t[5], np.float64),
-        carray(_pointer(t[7]), t[8], np.float64),
-        carray(_pointer(t[10]), (t[11], t[12]), np.int64),
-        carray(_pointer(t[13]), (t[14], t[15]), np.float64),
-        carray(_pointer(t[16]), (t[17], t[18]), np.int64),
-    )
     try:
-        logp, slope = _call(t[0], inputs)
+        logp, slope = _call(carray(point, n), table)
     except Exception:
         return 1
     value[0] = logp[()]

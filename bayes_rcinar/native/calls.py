@@ -9,9 +9,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.core.base import BaseContext
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.types import containers
 from numba.core.typing import Signature
 from numba.extending import intrinsic
@@ -79,3 +81,24 @@ def by_symbol(kernel: Dispatcher, examples: Sequence[object]) -> tuple[Callable[
         return result(tuple_type(inputs)), generate
 
     return call, symbol
+
+
+@intrinsic
+def _as_writable(typing_context: object, array: NumbaType) -> tuple[Signature, object]:
+    plain = array.copy(layout="C", readonly=False)
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        return impl_ret_borrowed(context, builder, plain, args[0])
+
+    return plain(array), generate
+
+
+_writable: Callable[..., np.ndarray] = _as_writable
+
+
+@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def contiguous(array: np.ndarray) -> np.ndarray:
+    """Give an array the one type that kernels are built for. They never write to their inputs."""
+    return _writable(array) if array.flags.c_contiguous else array.copy()

@@ -1,6 +1,6 @@
 """Handing a PyMC model to nutpie, through the ready-made C functions of `bridge`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pymc as pm
@@ -15,16 +15,16 @@ from bayes_rcinar.native import bridge
 class Compiled:
     """The log-density of a model of one vector z, as machine code that takes any data."""
 
-    def __init__(self, model: pm.Model, names: Sequence[str]) -> None:
+    def __init__(self, model: pm.Model, examples: Mapping[str, np.ndarray]) -> None:
         (z,) = model.value_vars
-        data = {model[name]: model[name].type() for name in names}
+        data = {model[name]: model[name].type() for name in examples}
         logp = rewrite_pregrad(graph_replace(model.logp(), data, strict=False))
         outputs = [logp, pytensor.grad(logp, z)]
         with model:
             self._function = pm.compile(
                 [z, *data.values()], outputs, mode="NUMBA", on_unused_input="ignore"
             )
-        self._address = bridge.density_address(self._function.vm.jit_fn)
+        self._address = bridge.density_address(self._function.vm.jit_fn, list(examples.values()))
 
     def with_data(self, data: Sequence[np.ndarray], size: int) -> CompiledPyMCModel:
         """Return what `nutpie.sample` takes. Chains start at random within 1 of the origin."""

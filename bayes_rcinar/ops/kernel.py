@@ -14,12 +14,14 @@ from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.native.calls import by_symbol
+from bayes_rcinar.native.calls import by_symbol, contiguous
 from bayes_rcinar.native.jit import source_hash
-from bayes_rcinar.ops.arguments import Layout, flattened, rebuilt, written
+from bayes_rcinar.ops.arguments import Flat, rebuilt, written
 
 # PyTensor's own annotations are too loose for a type checker to follow a graph.
 type Tensor = Any
+
+_MOST_NUMBERS = 64
 
 
 class KernelOp(Op):
@@ -28,16 +30,14 @@ class KernelOp(Op):
     __props__ = ("kernel", "layouts")
     ranks: ClassVar[tuple[int, ...]] = (1,)
 
-    def __init__(
-        self, kernel: Callable[..., Sequence[Floats]], layouts: tuple[Layout, ...]
-    ) -> None:
-        self.kernel, self.layouts = kernel, layouts
+    def __init__(self, kernel: Callable[..., Sequence[Floats]], flat: Flat) -> None:
+        self.kernel, self.layouts, self.slots = kernel, flat.layouts, flat.slots
 
     @classmethod
     def of(cls, kernel: Callable[..., Sequence[Floats]], *arguments: object) -> list[Tensor]:
         """Return the outputs of a kernel, whose arguments may be tensors or named tuples."""
-        arrays, layouts = flattened(arguments)
-        return cls(kernel, layouts).make_node(*arrays).outputs
+        flat = Flat(arguments)
+        return cls(kernel, flat).make_node(*flat.inputs).outputs
 
     def __str__(self) -> str:
         return self.kernel.__name__
@@ -51,7 +51,7 @@ class KernelOp(Op):
     def perform(
         self, node: Apply, inputs: Sequence[Tensor], output_storage: Sequence[Tensor]
     ) -> None:
-        arrays = (np.array(value, order="C") for value in inputs)
+        arrays = [np.array(value, order="C") for value in inputs]
         results = self.kernel(*(rebuilt(layout, arrays) for layout in self.layouts))
         for storage, result in zip(output_storage, results, strict=False):
             storage[0] = result
@@ -74,13 +74,11 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str]:
     tensors: list[Tensor] = node.inputs
-    examples = (np.empty((0,) * tensor.ndim, tensor.dtype) for tensor in tensors)
+    examples = [np.zeros((_MOST_NUMBERS,) + (1,) * (t.ndim - 1), t.dtype) for t in tensors]
     call, symbol = by_symbol(op.kernel, [rebuilt(layout, examples) for layout in op.layouts])
     inputs = [f"a{i}" for i in range(len(tensors))]
-    # Copies are writable and contiguous, as the kernel's one build expects.
-    copies = (f"{name}.copy()" for name in inputs)
-    names: dict[str, object] = {"call": call}
-    arguments = "".join(f"{written(layout, copies, names)}, " for layout in op.layouts)
+    names: dict[str, object] = {"call": call, "contiguous": contiguous}
+    arguments = "".join(f"{written(layout, inputs, names)}, " for layout in op.layouts)
     kept = ", ".join(f"found[{i}]" for i in range(len(op.ranks)))
     source = f"def run({', '.join(inputs)}):\n    found = call(({arguments}))\n    return {kept}"
     run = numba_njit(compile_numba_function_src(source, "run", names))

@@ -7,20 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import stats
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.results.patterns import Leftovers
 
 # Several checks run at once, so each is strict.
 _LEVEL = 0.005
-# Critical values near that level: of a trend's t, which a near unit root widens; of the largest
-# t of a step at any time; and of the range of a Brownian bridge.
-_TREND, _STEP, _DRIFT = 3.3, 3.9, 2.1
-# The longest autoregression that stands for the residuals' own dependence.
-_LONGEST = 13
 
 
 class Cures(NamedTuple):
@@ -71,35 +67,8 @@ class Evidence:
         return f"{self.y.iloc[at]:.0f} at {label_text(self.y.index[at])}"
 
     @cached_property
-    def _known(self) -> Floats:
-        """An orthonormal basis of what the fit has already used: a constant, and its own mean."""
-        basis, sizes, _ = np.linalg.svd(
-            np.column_stack([np.ones(len(self.mean)), np.sqrt(self.mean)]), full_matrices=False
-        )
-        return basis[:, sizes > 1e-9 * sizes[0]]
-
-    def beyond_fit(self, columns: Floats) -> Floats:
-        """Return what the fit's own mean does not explain of some columns.
-
-        A fit hides a trend or a cycle in a large phi. Taking its mean out brings them back.
-        """
-        return columns - self._known @ (self._known.T @ columns)
-
-
-def wave_pvalues(values: np.ndarray, period: float, orders: range) -> list[float]:
-    """Test uncorrelated values, NaN where missing, for each harmonic of a period."""
-    times = np.flatnonzero(~np.isnan(values))
-    z = (values[times] - values[times].mean()) / max(values[times].std(), 1e-12)
-    power = [2 * abs(z @ np.exp(2j * np.pi * k * times / period)) ** 2 / len(z) for k in orders]
-    return [
-        stats.chi2.sf(p / 2, 1) if 2 * k == period else stats.chi2.sf(p, 2)
-        for k, p in zip(orders, power, strict=True)
-    ]
-
-
-def drift(r: np.ndarray) -> float:
-    """Return the range of residuals' running sum: a Brownian bridge's if the level holds."""
-    return float(np.ptp(np.cumsum(r - r.mean())) / (max(r.std(), 1e-12) * np.sqrt(len(r))))
+    def leftovers(self) -> Leftovers:
+        return Leftovers(self.times, self.quantile, np.sqrt(self.mean))
 
 
 def _said(fault: str, cure: str | None) -> str:
@@ -174,70 +143,28 @@ def _cycles(evidence: Evidence, cures: Cures) -> list[str]:
     for period in usual_periods(evidence.y.index):
         if all(abs(period / own - 1) > 0.01 for own in cures.harmonics):
             periods[period] = 0
-    r, found = evidence.beyond_fit(evidence.quantile), []
+    found = []
     for period, has in periods.items():
         orders = np.arange(has + 1, min(has + 3, int(period // 2)) + 1)
-        if not len(orders) or np.ptp(evidence.times) < 2 * period or len(r) < 4 * len(orders) + 4:
-            continue
-        angles = 2 * np.pi * np.outer(evidence.times, orders) / period
-        waves = evidence.beyond_fit(np.hstack([np.sin(angles), np.cos(angles)]))
-        slopes, _, rank, _ = np.linalg.lstsq(waves, r, rcond=1e-8)
-        left, spare = r - waves @ slopes, len(r) - rank - 2
-        # A long cycle is slow enough for autocorrelation to mimic.
-        noise = _long_run_variance(left) if period > 30 else float(left @ left) / len(r)
-        ratio = (r @ r - left @ left) / max(rank, 1) / np.maximum(noise * len(r) / spare, 1e-300)
-        if stats.f.sf(ratio, max(rank, 1), spare) < _LEVEL:
+        seen = np.ptp(evidence.times) >= 2 * period and len(evidence.times) >= 4 * len(orders) + 4
+        if len(orders) and seen and evidence.leftovers.cycle_pvalue(period, orders) < _LEVEL:
             found.append(
                 _said(f"A seasonal cycle of {period:g} steps remains", cures.season(period))
             )
     return found
 
 
-def _long_run_variance(r: Floats) -> float:
-    """Return n times the variance of the mean, by the autoregression that AIC picks.
-
-    It is never below the plain variance.
-    """
-    most = min(_LONGEST, len(r) // 10)
-    covariances = np.array([r[k:] @ r[: len(r) - k] for k in range(most + 1)]) / len(r)
-    if covariances[0] < 1e-200:
-        return 1e-200
-    fits = [(len(r) * np.log(covariances[0]), covariances[0])]
-    for p in range(1, most + 1):
-        slopes = linalg.solve_toeplitz(covariances[:p], covariances[1 : p + 1])
-        noise = max(covariances[0] - slopes @ covariances[1 : p + 1], 1e-200)
-        fits.append((len(r) * np.log(noise) + 2 * p, noise / (1 - slopes.sum()) ** 2))
-    return float(max(min(fits)[1], covariances[0]))
-
-
 def _level(evidence: Evidence, cures: Cures) -> list[str]:
-    """Tell a steady trend from a step."""
-    r, n = evidence.beyond_fit(evidence.quantile), len(evidence.times)
-
-    def t_value(column: Floats) -> tuple[float, float]:
-        """Return a column's t, and its t if the noise were white."""
-        own = evidence.beyond_fit(column)
-        own /= max(float(np.linalg.norm(own)), 1e-9)
-        left = r - own * (own @ r)
-        return own @ r / np.sqrt(_long_run_variance(left)), float(own @ r) / max(
-            float(left.std()), 1e-150
-        )
-
-    before, after = np.arange(1, n), np.arange(n - 1, 0, -1)
-    gains = np.cumsum(r)[:-1] ** 2 / (before * after)
-    at = int(np.argmax(np.where(np.minimum(before, after) > n / 20, gains, 0))) + 1
-    trend, plain_trend = t_value(evidence.times - evidence.times.mean())
-    step, plain_step = t_value((np.arange(n) >= at).astype(float))
-    # The step had a time to choose, which costs it a little.
-    stepped = plain_step**2 > plain_trend**2 + 6
-    if abs(trend) > _TREND and not stepped:
+    if (change := evidence.leftovers.change()) is None:
+        return []
+    if change.step is None:
         return [
-            _said(f"The counts follow a {'rising' if trend > 0 else 'falling'} trend", cures.trend)
+            _said(
+                f"The counts follow a {'rising' if change.rising else 'falling'} trend", cures.trend
+            )
         ]
-    if abs(step) > _STEP or abs(trend) > _TREND:
-        time = label_text(evidence.y.index[evidence.times[at]])
-        return [_said(f"The level shifts {'up' if step > 0 else 'down'} near {time}", cures.shift)]
-    return []
+    time = label_text(evidence.y.index[evidence.times[change.step]])
+    return [_said(f"The level shifts {'up' if change.rising else 'down'} near {time}", cures.shift)]
 
 
 def _dependence(evidence: Evidence, cures: Cures, explained: bool) -> list[str]:
@@ -257,7 +184,7 @@ def _dependence(evidence: Evidence, cures: Cures, explained: bool) -> list[str]:
     )
     if explained and (seasonal or not stands_out):
         return []
-    if drift(evidence.quantile) > _DRIFT and not stands_out:
+    if evidence.leftovers.drifts() and not stands_out:
         return [_said("The level drifts", cures.shift)]
     fault = f"The residuals are autocorrelated, most at lag {lag} ({value:.2f})"
     return [_said(fault, cures.lag(lag) if value > 0 else cures.shift)] if correlated else []

@@ -1,22 +1,24 @@
 """What a posterior and a point estimate share. A point estimate is a posterior with one draw."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.history import has_labels, joined
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process.parameters import NO_STATES
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON
-from bayes_rcinar.data.options import Seed, generator, whole
+from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import (
     Counts,
     CountSeries,
@@ -27,14 +29,21 @@ from bayes_rcinar.data.series import (
 )
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import check_table
+from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
-from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.effect import Effect, effects_of, summarised
+from bayes_rcinar.results.forecast import Forecast, predictions_of
+from bayes_rcinar.results.monitoring import Monitoring, update_notes
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.storage.saving import Saving
+
+# The draws that check new counts against their predictions.
+CHECKING_DRAWS = 40
 
 
 def _no_states(self: object, *args: object, **options: object) -> Any:
@@ -42,7 +51,18 @@ def _no_states(self: object, *args: object, **options: object) -> Any:
     raise DataError(NO_STATES)
 
 
-class Result(Checks, Saving, ABC):
+def _unruled(series: CountSeries) -> CountSeries:
+    """Hide any states that a rule chose, since they would give each count away."""
+    return replace(series, states=None, rule=None) if series.rule else series
+
+
+def _checked(given: Given) -> Given:
+    if unknown := given.keys() - (Given.__annotations__.keys() - {"missing"}):
+        raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
+    return given
+
+
+class Result(Checks, Monitoring, Saving, ABC):
     """Parameters inferred from a series, as a matrix with a row for each draw."""
 
     # What a saved file calls the class.
@@ -53,6 +73,8 @@ class Result(Checks, Saving, ABC):
     def __init__(self, setting: Setting, draws: Floats, method: str, notes: list[str]) -> None:
         self._setting = setting
         self._process = setting.process
+        # The counts to forecast from. `update` changes only these.
+        self._latest, self._update_notes = setting.series, []
         self._draws = draws
         self._method = method
         self._notes = notes
@@ -91,13 +113,13 @@ class Result(Checks, Saving, ABC):
 
     @property
     def y(self) -> pd.Series:
-        """The series that it was fitted to."""
-        return self._setting.series.to_pandas()
+        """The series that it was fitted to, with any counts that `update` has taken in."""
+        return self._latest.to_pandas()
 
     @property
     def environment(self) -> pd.Series | None:
         """The states that were taken as known, or None if they were hidden."""
-        series = self._setting.series
+        series = self._latest
         if series.states is None:
             return None
         states = pd.Series(series.states, series.index, name="state")
@@ -116,7 +138,7 @@ class Result(Checks, Saving, ABC):
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the numbers. Printing the result shows them."""
-        return list(self._notes)
+        return self._notes + self._update_notes
 
     @property
     def params(self) -> dict[str, Any]:
@@ -149,6 +171,7 @@ class Result(Checks, Saving, ABC):
         environment: Environment = None,
         draws: int | None = None,
         random_seed: Seed = 0,
+        progressbar: bool = True,
     ) -> Forecast:
         """Forecast the counts after the end of the series.
 
@@ -166,13 +189,15 @@ class Result(Checks, Saving, ABC):
             or fewer where the counts spread over more than about a hundred values.
         random_seed : int or numpy.random.Generator, default 0
             Used where the forecast is simulated; see `Forecast.exact`.
+        progressbar : bool, default True
+            Whether to show a clock if the work takes over a second or two.
 
         Returns
         -------
         Forecast
         """
         horizon = whole(horizon, "horizon", most=MAX_HORIZON)
-        series = self._setting.series
+        series = self._latest
         index = future_index(series.index, horizon)
         given = {"exog": exog, "exposure": exposure, "exog_phi": exog_phi}
         design = self._process.regressors.design(
@@ -180,20 +205,22 @@ class Result(Checks, Saving, ABC):
         )
         self._process.regressors.check(design, index)
         states = None if environment is None else self._process.given_states(environment, index)
-        law = self._process.forecast(
-            self._for_forecast(draws), series, Future(design, states), generator(random_seed)
-        )
+        with patiently("Forecasting", progressbar):
+            chosen, rng = self._for_forecast(draws), generator(random_seed)
+            law = self._process.forecast(chosen, series, Future(design, states), rng)
         return Forecast(Predictions.known(law, index, self.y))
 
     def predict(
         self,
         y: Counts | None = None,
+        horizon: int = 1,
         *,
         exog: Columns = None,
         exposure: Columns = None,
         exog_phi: Columns = None,
         environment: Environment = None,
         draws: int | None = None,
+        progressbar: bool = True,
     ) -> Forecast:
         """Predict each count from the counts before it, with the fitted parameters.
 
@@ -202,20 +229,22 @@ class Result(Checks, Saving, ABC):
         y : list, array or pandas.Series, optional
             The fitted series by default. It may run on past the fitted part, which gives
             true out-of-sample predictions.
+        horizon : int, default 1
+            Each count is predicted from those at least this many steps before it.
         exog, exposure, exog_phi : optional
             Those of ``y``, if the fit had them.
         environment : list of int, optional
             The states of ``y``, needed if the fit was given its own. States that a rule chose
             would give each count away, so such a result filters them as if hidden.
-        draws : int, optional
-            As for `forecast`.
+        draws, progressbar : optional
+            As for `forecast`. Beyond one step, at most 200 draws by default.
 
         Returns
         -------
         Forecast
-            One row for each count after the first max(lags) that has a term in the likelihood.
+            One row for each count that can be predicted, labelled by that count's own time.
         """
-        fitted = self._setting.series
+        fitted, horizon = self._latest, whole(horizon, "horizon", most=MAX_HORIZON)
         given: Given = {
             "exog": exog,
             "exposure": exposure,
@@ -227,17 +256,70 @@ class Result(Checks, Saving, ABC):
                 "A rule for the states would give each count away. Pass a list of states."
             )
         if y is None and all(value is None for value in given.values()):
-            return self._one_step(
-                replace(fitted, states=None, rule=None) if fitted.rule else fitted, draws
-            )
+            return Forecast(self._predictions(_unruled(fitted), draws, horizon, None, progressbar))
         if environment is None and fitted.states is not None and not fitted.rule:
             raise DataError("The fit was given its states, so pass those of y as environment=.")
-        y, given["missing"] = (
-            consecutive(self.y) if y is None else y,
-            "drop" if fitted.drop else "exact",
-        )
+        y = consecutive(self.y) if y is None else y
+        own = own_times(as_column(y), fitted.index)
+        if needs_history(self, y):
+            return Forecast(self._after_history(y, given, draws, horizon, progressbar))
+        given["missing"] = "drop" if fitted.drop else "exact"
         series = prepared(self._process, y, given, fitted)
-        return self._one_step(series, draws, own_times(as_column(y), fitted.index))
+        return Forecast(self._predictions(series, draws, horizon, own, progressbar))
+
+    def update(self, y: Counts, **given: Unpack[Given]) -> Self:
+        """Take in new or revised counts, without fitting again.
+
+        Parameters
+        ----------
+        y : list, array or pandas.Series
+            A Series is matched by its index, so it may hold only the latest counts, or the whole
+            series as now published. Anything else follows the last count, unless it plainly
+            repeats the whole series.
+        exog, exposure, exog_phi : optional
+            If the fit had them: those of ``y``, or of the times that are new.
+        environment : list of int, optional
+            The states of ``y``. Without them, the new counts' states are hidden.
+
+        Returns
+        -------
+        Fit or Estimate
+            A new result with the same parameters, which forecasts from the last of these counts.
+            Its `notes` and `refit_due` say when it should be fitted again.
+        """
+        result = updated(self, y, given)
+        predictions = result._predictions(_unruled(result._latest), CHECKING_DRAWS)
+        result._update_notes = update_notes(self._setting.series, result._latest, predictions)
+        return result
+
+    def effect(self, column: str, level: float = 0.95) -> Effect:
+        """Return the counts that are due to a covariate, such as an intervention.
+
+        Those are the expected counts less what they would be with the covariate at 0, or at its
+        first level. The survivors of extra counts are extra counts too, so an effect builds up and
+        fades through the lags.
+
+        Parameters
+        ----------
+        column : str
+            A column of ``exog`` or ``exog_phi``.
+        level : float, default 0.95
+
+        Returns
+        -------
+        Effect
+        """
+        level = probability(level, "level")
+        mean, bounds = self._propagated(
+            lambda draws: effects_of(self._process, draws, self._latest, column), level
+        )
+        return summarised(column, level, self._latest.index, mean, bounds)
+
+    @abstractmethod
+    def _propagated(
+        self, formula: Callable[[Floats], Floats], level: float
+    ) -> tuple[Floats, Floats]:
+        """Return the estimate and both bounds of what a formula makes of each row of draws."""
 
     def missing_counts(self, draws: int | None = None) -> Forecast:
         """Return the posterior of the counts in the gaps, given those before and after.
@@ -252,7 +334,7 @@ class Result(Checks, Saving, ABC):
         Forecast
             A row for each missing count between two known ones.
         """
-        process, series = self._process, replace(self._setting.series, drop=False)
+        process, series = self._process, replace(self._latest, drop=False)
         if not process.bridges(series):
             cause = "drops the terms that touch its gaps" if series.gaps() else "has no gaps"
             raise DataError(f"There is no posterior of missing counts: this result {cause}.")
@@ -262,24 +344,59 @@ class Result(Checks, Saving, ABC):
         times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
         return Forecast(Predictions.known(law, series.index[times], self.y, times))
 
-    def _one_step(
-        self, series: CountSeries, draws: int | None, own: pd.Index | None = None
-    ) -> Forecast:
-        order = self._process.order
+    def _predictions(
+        self,
+        series: CountSeries,
+        draws: int | None = None,
+        horizon: int = 1,
+        own: pd.Index | None = None,
+        progressbar: bool = True,
+    ) -> Predictions:
+        process, order = self._process, self._process.order
         series.require(order + 1, f"a prediction from lag {order}")
-        setting, chosen = replace(self._setting, series=series), self._for_prediction(draws)
-        if not len(times := setting.covered):
-            raise DataError("No count is known together with all its lags.")
+        times = (
+            process.covered(series)
+            if horizon == 1
+            else series.seen[series.seen >= order - 1 + horizon]
+        )
+        if not len(times):
+            raise DataError(
+                "No count is known together with all its lags."
+                if horizon == 1
+                else f"The series is too short to predict any count {horizon} steps ahead."
+            )
+        chosen = self._for_prediction(draws)
+        if horizon > 1 and draws is None:
+            chosen = self._thinned(200, chosen)
 
         def law(rows: Ints | None) -> Predictive:
             wanted = times if rows is None else times[rows]
             check_table(len(wanted), int(np.median(series.values[wanted])))
-            return self._process.predict(chosen, series, wanted)
+            with patiently("Predicting", progressbar):
+                if horizon == 1:
+                    return process.predict(chosen, series, wanted)
+                return process.predict_ahead(chosen, series, wanted, horizon)
 
-        return Forecast(Predictions(law, setting.index, series.to_pandas(), times, own))
+        unbroken = len(times) == len(series) - times[0]
+        index = series.index[times[0] :] if unbroken else series.index[times]
+        return Predictions(law, index, series.to_pandas(), times, own)
+
+    def _after_history(
+        self,
+        y: Counts | None,
+        given: Given,
+        draws: int | None = None,
+        horizon: int = 1,
+        progressbar: bool = True,
+    ) -> Predictions:
+        if y is None:
+            return predictions_of(self.predict(**given))  # type: ignore[misc]
+        series, own = joined(self._process, self._latest, y, _checked(given))
+        whole = self._predictions(_unruled(series), draws, horizon, own, progressbar)
+        return whole.taken(np.flatnonzero(whole.index.isin(own)))
 
     def _fitted(self) -> Forecast:
-        return self._one_step(self._setting.series, None)
+        return Forecast(self._predictions(self._latest))
 
     def _cures(self) -> Cures:
         return self._setting.family.cures()
@@ -287,6 +404,15 @@ class Result(Checks, Saving, ABC):
     @property
     def _fitted_lags(self) -> int:
         return len(self._process.step.lags)
+
+    def _started_record(self, draws: Floats, **settings: object) -> Record:
+        """Start the record, with draws shaped (chain, draw, parameter)."""
+        record = parts.record_of(
+            self._setting, draws, kind=self._kind, notes=self._notes, **settings
+        )
+        if self._latest is not self._setting.series:
+            parts.add_latest(record, self._latest, self._process.regressors, self._update_notes)
+        return record
 
     @classmethod
     @abstractmethod
@@ -314,17 +440,17 @@ class Result(Checks, Saving, ABC):
         return rows[np.linspace(0, total - 1, min(draws or total, total)).astype(int)]
 
     def _heading(self) -> str:
-        series = self._setting.series
+        series = self._latest
         name = "" if series.name in (None, "count") else f" of {series.name}"
         return f"{self.model!r}, {self.method}, on {len(series):,} counts{name}"
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format=_figures)
-        return as_text(self._heading(), table, self._notes)
+        return as_text(self._heading(), table, self.notes)
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(float_format=_figures)
-        return as_html(self._heading(), table, self._notes)
+        return as_html(self._heading(), table, self.notes)
 
 
 class Inside(NamedTuple):
@@ -333,6 +459,10 @@ class Inside(NamedTuple):
     Attributes
     ----------
     setting, draws
+    latest
+        The counts that it forecasts from.
+    after_history
+        Predicts some counts one step ahead, each given all that came before.
     for_forecast, for_prediction
         Return so many draws, or the default number, with or without any latent path.
     refit
@@ -341,6 +471,8 @@ class Inside(NamedTuple):
 
     setting: Setting
     draws: Floats
+    latest: CountSeries
+    after_history: Callable[..., Predictions]
     for_forecast: Callable[[int | None], Floats]
     for_prediction: Callable[[int | None], Floats]
     refit: Callable[[CountSeries], Result]
@@ -349,8 +481,32 @@ class Inside(NamedTuple):
 def inside(result: Result) -> Inside:
     """Return the inside of a result."""
     return Inside(
-        result._setting, result._draws, result._for_forecast, result._for_prediction, result._refit
+        result._setting,
+        result._draws,
+        result._latest,
+        result._after_history,
+        result._for_forecast,
+        result._for_prediction,
+        result._refit,
     )
+
+
+def needs_history(result: Result, y: Counts) -> bool:
+    """Tell whether some counts start after a result's own, which its predictions then need."""
+    past = result._latest
+    if not (result._process.remembers_all and has_labels(y, past)):
+        return False
+    index, own = own_times(as_column(y), past.index), past.index
+    comparable = index.dtype.kind == own.dtype.kind != "O" or index.dtype == own.dtype != object
+    return bool(comparable and own.is_monotonic_increasing and index[0] > own[0])
+
+
+def updated[R: Result](result: R, y: Counts, given: Given) -> R:
+    """Return a result that has also seen some counts, without checking them."""
+    result = copy.copy(result)
+    result._latest = joined(result._process, result._latest, y, _checked(given))[0]
+    result._notes = list(result._notes)
+    return result
 
 
 def add_note(result: Result, note: str) -> None:
@@ -358,11 +514,13 @@ def add_note(result: Result, note: str) -> None:
     result._notes.append(note)
 
 
-def restored(record: Record, setting: Setting) -> Result:
+def restored(record: Record, setting: Setting, latest: CountSeries | None) -> Result:
     """Make a saved result again, as the class that its family has for its kind."""
     kinds = {kind._kind: kind for kind in (setting.family.fit, *setting.family.estimates)}
     result = kinds[record.settings["kind"]]._restored(record, setting)
     result._notes = [str(note) for note in record.settings["notes"]]
+    if latest is not None:
+        result._latest, result._update_notes = latest, record.settings["update_notes"]
     return result
 
 

@@ -1,6 +1,7 @@
 """A classical point estimate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -139,13 +140,29 @@ class Estimate(Result):
             return type(self)(setting, self._draws[0], self.method)
         return setting.family.estimators[self.method](setting)
 
+    def _propagated(
+        self, formula: Callable[[Floats], Floats], level: float
+    ) -> tuple[Floats, Floats]:
+        """Apply the delta method, with a parameter that has no standard error held."""
+        cov, values = self.cov.to_numpy(), self._draws[0]
+        known = np.flatnonzero(np.diag(cov) > 0)
+        steps = 1e-6 * np.minimum(np.sqrt(np.diag(cov)), 1 + np.abs(values))[known]
+        steps *= np.where(values[known] + steps < self._process.space.box[known, 1], 1, -1)
+        mean, *moved = formula(
+            np.vstack([values, values + np.eye(len(values))[known] * steps[:, None]])
+        )
+        if not len(known):
+            return mean, np.full((2, len(mean)), np.nan)
+        slopes = (np.array(moved) - mean) / steps[:, None]
+        variance = (slopes * (np.nan_to_num(cov[np.ix_(known, known)]) @ slopes)).sum(axis=0)
+        return mean, mean + np.outer(
+            [-1, 1], ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0))
+        )
+
     def _record(self) -> Record:
         raw = self._raw
-        record = parts.record_of(
-            self._setting,
+        record = self._started_record(
             self._draws[None],
-            kind=self._kind,
-            notes=self._notes,
             method=self.method,
             converged=bool(self._converged),
             options=self._options,

@@ -1,6 +1,6 @@
 """A Bayesian fit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -90,11 +90,17 @@ class Fit(Result):
     def _refit(self, series: CountSeries) -> "Fit":
         return self._setting.family.sample(self._setting.over(series), self._prior, self._sampler)
 
+    def _propagated(
+        self, formula: Callable[[Floats], Floats], level: float
+    ) -> tuple[Floats, Floats]:
+        values = formula(
+            self._thinned(np.clip(20_000_000 // len(self._latest), 100, 1000), self._draws)
+        )
+        return values.mean(axis=0), np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+
     def _record(self) -> Record:
         settings = {"prior": parts.encode_prior(self._prior), "options": asdict(self._sampler)}
-        record = parts.record_of(
-            self._setting, self._chains, kind=self._kind, notes=self._notes, **settings
-        )
+        record = self._started_record(self._chains, **settings)
         for node in self.idata.descendants:
             name = node.path[1:]
             record.groups[name] = parts.relabelled(
@@ -107,7 +113,7 @@ class Fit(Result):
         groups = {
             name: parts.relabelled(group, setting, name, storing=False)
             for name, group in record.groups.items()
-            if name != parts.OWN
+            if name not in (parts.OWN, parts.LATEST)
         }
         prior = parts.decode_prior(record.settings["prior"], setting.process.space)
         chains = floats(record.groups[parts.OWN]["draws"].values)
@@ -139,7 +145,7 @@ class Fit(Result):
         count = min(whole(draws, "draws", least=20), max(20_000_000 // len(self.y), 20))
         series, rng = self._setting.series, generator(random_seed)
         replicates = self._process.replicate(self._thinned(count, self._draws), series, rng)
-        return plot_ppc(self.y.to_numpy(float)[self._process.order :], replicates)
+        return plot_ppc(series.to_pandas().to_numpy(float)[self._process.order :], replicates)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Return each parameter's credible interval.

@@ -15,6 +15,7 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.predictions import Predictions
 
 if TYPE_CHECKING:
@@ -146,21 +147,52 @@ class Forecast:
         bounds = {"lower": self._quantile(tail), "upper": self._quantile(1 - tail)}
         return pd.DataFrame(bounds, self._index)
 
-    def prob_above(self, k: float) -> pd.Series:
+    def prob_above(self, k: float | Counts) -> pd.Series:
         """Return the probability that the count exceeds k, at each time.
 
         Parameters
         ----------
-        k : number
+        k : number, list, array or pandas.Series
+            One threshold, or one for each time. A Series is matched by its index.
 
         Returns
         -------
         pandas.Series
         """
-        if not isinstance(k, numbers.Real) or not math.isfinite(k):
-            raise DataError(f"k must be a finite number, not {k!r}.")
-        above = self._pmf[:, max(math.floor(k) + 1, 0) :].sum(axis=1)
-        return self._series(np.clip(above, _FLOOR, 1.0), f"P(count > {k})")
+        if np.iterable(k) and not isinstance(k, str):
+            limits, name = self._predictions.per_row(k, "k"), "P(count > k)"
+        elif isinstance(k, numbers.Real) and math.isfinite(k):
+            limits, name = np.full(len(self), float(k)), f"P(count > {k})"
+        else:
+            raise DataError(f"k must be a finite number, or one for each time, not {k!r}.")
+        above = self._pmf.sum(axis=1, where=np.arange(self._pmf.shape[1]) > limits[:, None])
+        return self._series(np.clip(above, _FLOOR, 1.0), name)
+
+    def cumulative(self, random_seed: Seed = 0) -> "Forecast":
+        """Return the forecast of the running total, such as the demand over a lead time.
+
+        Its row h is the sum of the first h counts, with their dependence. Beyond the first row it
+        rests on up to 100,000 simulated paths.
+
+        Parameters
+        ----------
+        random_seed : int or numpy.random.Generator, default 0
+
+        Returns
+        -------
+        Forecast
+            To score it, pass the actual running totals.
+        """
+        from bayes_rcinar.results.totals import running_totals  # noqa: PLC0415 (slow to import)
+
+        if self._predictions.times is not None:
+            raise DataError(
+                "These counts are each predicted from their own past, so they have no joint total. "
+                "Use forecast."
+            )
+        with patiently("Simulating totals", True):
+            law = running_totals(self._law, generator(random_seed))
+        return Forecast(Predictions.known(law, self._index, self._predictions.observed.iloc[:0]))
 
     def paths(self, n: int = 1000, random_seed: Seed = None) -> pd.DataFrame:
         """Simulate futures, for questions that span several times, such as a year's total.

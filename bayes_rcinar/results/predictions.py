@@ -1,14 +1,14 @@
 """The distributions behind a `Forecast`, with their times."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Ints
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
@@ -52,6 +52,15 @@ class Predictions:
         """Label distributions that are already known."""
         return cls(lambda rows: law if rows is None else law.take(rows), index, observed, times)
 
+    def taken(self, chosen: Ints) -> "Predictions":
+        """Keep some of the rows. The others are never computed."""
+        return replace(
+            self,
+            source=lambda rows: self.at(chosen if rows is None else chosen[rows]),
+            index=self.index[chosen],
+            times=None if self.times is None else self.times[chosen],
+        )
+
     def __reduce__(self) -> tuple[Callable[..., "Predictions"], tuple[bytes]]:
         # Tail probabilities and paths come from closures, which plain pickle refuses.
         return _unpickled, (cloudpickle.dumps(vars(self)),)
@@ -81,6 +90,22 @@ class Predictions:
             return actual.index
         ahead = self.times is None and isinstance(self.index, pd.DatetimeIndex)
         return own_times(actual, self.index if ahead else self.observed.index)
+
+    def per_row(self, given: Counts, what: str) -> Floats:
+        """Return a user's finite number for each row, by its label or else by its place."""
+        column = as_column(given)
+        labels = self._labels(column)
+        if not labels.equals(pd.RangeIndex(len(labels))) or (
+            isinstance(given, pd.Series) and len(column) != len(self)
+        ):
+            column = column.set_axis(labels).reindex(self.index) if labels.is_unique else column[:0]
+        if len(column) != len(self):
+            raise DataError(f"{what} needs one number for each of the {len(self):,} times.")
+        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+        if not np.isfinite(values).all():
+            at = label_text(self.index[np.argmin(np.isfinite(values))])
+            raise DataError(f"{what} has no finite number for {at}.")
+        return values
 
     def match(self, actual: Counts | None) -> tuple[Ints, Ints]:
         """Return the rows to score, and the count at each. Missing counts are left out."""

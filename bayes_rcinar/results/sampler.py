@@ -12,6 +12,8 @@ class Sampler:
 
     Attributes
     ----------
+    max_depth
+        A draw takes at most 2 to this power steps.
     retries
         How often chains that have not converged are run again.
     """
@@ -25,6 +27,7 @@ class Sampler:
     progressbar: bool = True
     seed: int = 0
     retries: int = 0
+    max_depth: int = 10
 
     @classmethod
     def names(cls) -> list[str]:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,17 @@ from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow import criteria
+from bayes_rcinar.workflow.combination import Combination, members
 from bayes_rcinar.workflow.estimates import named_results
 from bayes_rcinar.workflow.origins import first_origin, warn_of_refits
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 
-def _check(results: dict[str, Result], criterion: str) -> None:
-    first, series = next((name, inside(r).setting.series) for name, r in results.items())
-    for name, result in results.items():
+def _check(results: dict[str, Result | Combination], criterion: str) -> None:
+    first, series = next(
+        (name, inside(members(r)[0]).setting.series) for name, r in results.items()
+    )
+    for name, result in ((name, own) for name, r in results.items() for own in members(r)):
         own = inside(result).setting.series
         if not (np.array_equal(own.values, series.values) and own.index.equals(series.index)):
             raise DataError(f"{name!r} and {first!r} were fitted to different data.")
@@ -42,7 +45,7 @@ def _check(results: dict[str, Result], criterion: str) -> None:
 
 
 def compare(
-    results: Mapping[str, Result] | Iterable[Result],
+    results: Mapping[str, Result | Combination] | Iterable[Result | Combination],
     criterion: str = "lfo",
     *,
     start: Any = None,
@@ -52,7 +55,7 @@ def compare(
 
     Parameters
     ----------
-    results : dict or list of Fit and Estimate
+    results : dict or list of Fit, Estimate and Combination
     criterion : {"lfo", "loo", "aic", "bic"}
         Leave-future-out sums the log scores of one-step predictions, each from parameters that
         saw only earlier counts. It takes any result, and refits it. Leave-one-out is quicker,
@@ -75,9 +78,9 @@ def compare(
     >>> br.compare(laws, "aic").index.tolist()
     ['negbin', 'poisson']
     """
-    named = named_results(results)
+    named = named_results(results, combinations=True)
     _check(named, one_of(criterion, CRITERIA, "criterion"))
-    settings = [inside(result).setting for result in named.values()]
+    settings = [inside(own).setting for result in named.values() for own in members(result)]
     shared = functools.reduce(np.intersect1d, (setting.covered for setting in settings))
     if criterion == "lfo":
         shared = shared[shared >= first_origin(settings[0].series, start)]
@@ -93,17 +96,14 @@ def compare(
             if criterion == "lfo":
                 terms, converged = criteria.leave_future_out(result, int(shared[0]))
             elif criterion == "loo":
-                pointwise = criteria.terms_by_chain(
-                    cast(Fit, result), inside(result).setting.series
-                )
-                (terms, unreliable), converged = criteria.leave_one_out(pointwise), []
+                (terms, unreliable), converged = criteria.mixed_leave_one_out(result), []
                 if unreliable:
                     message = (
                         f"Leave-one-out is unreliable at {unreliable} of the times of {name!r}."
                     )
                     warn(f"{message} Use criterion='lfo'.")
             else:
-                terms, converged = criteria.penalised(result, shared, criterion)
+                terms, converged = criteria.penalised(members(result)[0], shared, criterion)
             warn_of_refits(converged, repr(name))
             scores[name] = terms.loc[shared].to_numpy()
 

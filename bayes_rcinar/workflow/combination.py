@@ -2,33 +2,58 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Ints
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.predictive import Predictive, combined
-from bayes_rcinar.data.options import Seed, generator
+from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.data.covariates import Columns
+from bayes_rcinar.data.options import Seed, generator, probability
 from bayes_rcinar.data.series import Counts
+from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
-from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.results.base import CHECKING_DRAWS, Result, inside, needs_history, updated
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
+from bayes_rcinar.results.effect import Effect, effects_of, summarised
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.forecast import Forecast, predictions_of
+from bayes_rcinar.results.monitoring import Monitoring, update_notes
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.storage.saving import Saving, record_of
+from bayes_rcinar.workflow.weights import scores_of, weighted
 
 
-class Combination(Checks, Saving):
+def _mixed(parts: list[Predictions], weights: Floats) -> Predictions:
+    """Mix predictions of one series. Where a model lacks a row, the others share its weight."""
+    covered = [np.asarray(part.times) for part in parts]
+    times = functools.reduce(np.union1d, covered)
+
+    def law(rows: Ints | None) -> Predictive:
+        wanted = times if rows is None else times[rows]
+        places = [np.flatnonzero(np.isin(wanted, own)) for own in covered]
+        used = [k for k, place in enumerate(places) if len(place)]
+        laws = [parts[k].at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
+        return combined(laws, [places[k] for k in used], weights[used])
+
+    return Predictions(law, parts[0].observed.index[times], parts[0].observed, times, parts[0].own)
+
+
+class Combination(Checks, Monitoring, Saving):
     """Several fits whose predictive distributions are mixed, from `auto`.
 
-    It forecasts, predicts and checks its residuals as a `Fit` does.
+    It forecasts, predicts, updates and checks its residuals as a `Fit` does.
     """
 
-    def __init__(self, fits: dict[str, Fit], table: pd.DataFrame, notes: list[str]) -> None:
+    def __init__(
+        self, fits: dict[str, Fit], table: pd.DataFrame, notes: list[str], floors: dict[str, float]
+    ) -> None:
+        self._floors, self._update_notes = floors, []
         self._fits, self._table, self._notes = fits, table, notes
 
     @property
@@ -48,13 +73,13 @@ class Combination(Checks, Saving):
 
     @property
     def y(self) -> pd.Series:
-        """The series that it was fitted to."""
+        """The series that it was fitted to, with any counts that `update` has taken in."""
         return next(iter(self._fits.values())).y
 
     @property
     def notes(self) -> list[str]:
         """What was seen in the series, and what to know before trusting the numbers."""
-        return list(self._notes)
+        return self._notes + self._update_notes
 
     def summary(self) -> pd.DataFrame:
         """Return a table with a row for each model that was tried.
@@ -70,13 +95,20 @@ class Combination(Checks, Saving):
         return self._table.copy()
 
     def forecast(
-        self, horizon: int, *, draws: int | None = None, random_seed: Seed = 0
+        self,
+        horizon: int,
+        *,
+        exog: Columns = None,
+        exposure: Columns = None,
+        draws: int | None = None,
+        random_seed: Seed = 0,
+        progressbar: bool = True,
     ) -> Forecast:
         """Forecast the counts after the end of the series.
 
         Parameters
         ----------
-        horizon, draws, random_seed
+        horizon, exog, exposure, draws, random_seed, progressbar
             As for `Fit.forecast`.
 
         Returns
@@ -84,17 +116,32 @@ class Combination(Checks, Saving):
         Forecast
         """
         rng = generator(random_seed)
-        parts = [fit.forecast(horizon, draws=draws, random_seed=rng) for fit in self.fits.values()]
-        rows = [np.arange(len(part)) for part in parts]
-        law = combined([predictions_of(part).law for part in parts], rows, self.weights.to_numpy())
+        with patiently("Forecasting", progressbar):
+            parts = [
+                fit.forecast(horizon, exog=exog, exposure=exposure, draws=draws, random_seed=rng)
+                for fit in self.fits.values()
+            ]
+            rows = [np.arange(len(part)) for part in parts]
+            law = combined(
+                [predictions_of(part).law for part in parts], rows, self.weights.to_numpy()
+            )
         return Forecast(Predictions.known(law, parts[0].index, self.y))
 
-    def predict(self, y: Counts | None = None, *, draws: int | None = None) -> Forecast:
+    def predict(
+        self,
+        y: Counts | None = None,
+        horizon: int = 1,
+        *,
+        exog: Columns = None,
+        exposure: Columns = None,
+        draws: int | None = None,
+        progressbar: bool = True,
+    ) -> Forecast:
         """Predict each count from the counts before it, with the fitted parameters and weights.
 
         Parameters
         ----------
-        y, draws
+        y, horizon, exog, exposure, draws, progressbar
             As for `Fit.predict`.
 
         Returns
@@ -102,19 +149,72 @@ class Combination(Checks, Saving):
         Forecast
             Where a model lacks one of its lags, the others share its weight.
         """
-        parts = [predictions_of(fit.predict(y, draws=draws)) for fit in self.fits.values()]
-        covered = [np.asarray(part.times) for part in parts]
-        times, weights = functools.reduce(np.union1d, covered), self.weights.to_numpy()
+        fits, given = self.fits.values(), Given(exog=exog, exposure=exposure)
+        if y is not None and any(needs_history(fit, y) for fit in fits):
+            parts = [inside(fit).after_history(y, given, draws, horizon) for fit in fits]
+        else:
+            parts = [
+                predictions_of(fit.predict(y, horizon, exog=exog, exposure=exposure, draws=draws))
+                for fit in fits
+            ]
+        mixed = _mixed(parts, self.weights.to_numpy())
 
         def law(rows: Ints | None) -> Predictive:
-            wanted = times if rows is None else times[rows]
-            places = [np.flatnonzero(np.isin(wanted, own)) for own in covered]
-            used = [k for k, place in enumerate(places) if len(place)]
-            laws = [parts[k].at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
-            return combined(laws, [places[k] for k in used], weights[used])
+            with patiently("Predicting", progressbar):
+                return mixed.source(rows)
 
-        observed = parts[0].observed
-        return Forecast(Predictions(law, observed.index[times], observed, times, parts[0].own))
+        return Forecast(replace(mixed, source=law))
+
+    def update(self, y: Counts, *, exog: Columns = None, exposure: Columns = None) -> "Combination":
+        """Take in new or revised counts, without fitting again.
+
+        Parameters
+        ----------
+        y, exog, exposure
+            As for `Fit.update`.
+
+        Returns
+        -------
+        Combination
+            A new one, with the same parameters and weights.
+        """
+        given = Given(exog=exog, exposure=exposure)
+        fits = {name: updated(fit, y, given) for name, fit in self._fits.items()}
+        result, first = (
+            Combination(fits, self._table, self._notes, self._floors),
+            inside(next(iter(fits.values()))),
+        )
+        predictions = predictions_of(result.predict(draws=CHECKING_DRAWS))
+        result._update_notes = update_notes(first.setting.series, first.latest, predictions)
+        return result
+
+    def effect(self, column: str, level: float = 0.95) -> Effect:
+        """Return the counts that are due to a covariate, with the fits' draws mixed by weight.
+
+        Parameters
+        ----------
+        column, level
+            As for `Fit.effect`.
+
+        Returns
+        -------
+        Effect
+        """
+        level, fits = probability(level, "level"), [inside(fit) for fit in self.fits.values()]
+        each = [
+            effects_of(fit.setting.process, fit.for_prediction(500), fit.latest, column)
+            for fit in fits
+        ]
+        shares = np.concatenate(
+            [np.full(len(own), w / len(own)) for own, w in zip(each, self.weights, strict=True)]
+        )
+        values, tails = np.vstack(each), [0.5 - level / 2, 0.5 + level / 2]
+        bounds = np.quantile(values, tails, axis=0, weights=shares, method="inverted_cdf")
+        return summarised(column, level, self.y.index, shares @ values, bounds)
+
+    def _after_history(self, y: Counts | None, given: Given) -> Predictions:
+        parts = [inside(fit).after_history(y, given) for fit in self.fits.values()]
+        return _mixed(parts, self.weights.to_numpy())
 
     def _fitted(self) -> Forecast:
         return self.predict()
@@ -144,6 +244,8 @@ class Combination(Checks, Saving):
         settings = {
             "kind": "combination",
             "notes": self._notes,
+            "update_notes": self._update_notes,
+            "floors": self._floors,
             "table": self._table.reset_index().to_dict("list"),
             "members": {name: m.settings for name, m in zip(self._fits, members, strict=True)},
         }
@@ -159,11 +261,11 @@ class Combination(Checks, Saving):
 
     def __repr__(self) -> str:
         table = self._table.to_string(float_format="{:.3f}".format, na_rep="-")
-        return as_text(self._heading(), table, self._notes)
+        return as_text(self._heading(), table, self.notes)
 
     def _repr_html_(self) -> str:
         table = self._table.to_html(float_format="{:.3f}".format, na_rep="-")
-        return as_html(self._heading(), table, self._notes)
+        return as_html(self._heading(), table, self.notes)
 
 
 def restored_combination(record: Record, restore: Callable[[Record], Result]) -> Combination:
@@ -174,4 +276,26 @@ def restored_combination(record: Record, restore: Callable[[Record], Result]) ->
         for k, (name, own) in members
     }
     table = pd.DataFrame(record.settings["table"]).set_index("model")
-    return Combination(fits, table, record.settings["notes"])
+    result = Combination(fits, table, record.settings["notes"], record.settings.get("floors", {}))
+    result._update_notes = record.settings.get("update_notes", [])
+    return result
+
+
+def refitted(result: Combination, origin: int) -> Combination:
+    """Fit and weight a combination's models again, on the counts before a position."""
+    fits = {
+        name: cast(Fit, inside(fit).refit(inside(fit).setting.series[:origin]))
+        for name, fit in result.fits.items()
+    }
+    scores = {name: scores_of(fit) for name, fit in fits.items()}
+    return Combination(
+        fits,
+        weighted(scores, result._floors).assign(r_hat=[s.r_hat for s in scores.values()]),
+        [],
+        result._floors,
+    )
+
+
+def members(result: Result | Combination) -> list[Result]:
+    """Return a combination's fits, heaviest first, or any other result alone."""
+    return list(result.fits.values()) if isinstance(result, Combination) else [result]

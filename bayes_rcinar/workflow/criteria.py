@@ -16,12 +16,16 @@ from bayes_rcinar.errors import DataError, ignoring
 from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit, chains_of
+from bayes_rcinar.workflow.combination import Combination, members, refitted
 from bayes_rcinar.workflow.origins import too_early
+from bayes_rcinar.workflow.weights import scores_of
 
 # The most pointwise log-likelihoods to hold at once.
 _CELLS = 20_000_000
 # The most refits where importance sampling cannot stand in for them.
-_REFITS, _LATENT_REFITS = 50, 3
+_REFITS, _LATENT_REFITS, _COMBINED_REFITS = 50, 3, 6
+# A refitted member's chains are short, and are not run again.
+_MAX_RHAT = 1.3
 
 
 def is_latent(result: Result) -> bool:
@@ -74,8 +78,43 @@ class _Refits(SamplingWrapper):
         return idata__i["log_likelihood"].dataset["y"].isel(time=excluded_obs)
 
 
-def leave_future_out(result: Result, origin: int) -> tuple[pd.Series, list[bool]]:
+def _combined_future_out(result: Combination, origin: int) -> tuple[pd.Series, list[bool]]:
+    """Fit and weight the members again at a few origins, and score the counts after each."""
+    first = inside(members(result)[0]).setting
+    times, scores, converged = first.covered[first.covered >= origin], [], []
+    for block in np.array_split(times, min(_COMBINED_REFITS, len(times))):
+        try:
+            refit = refitted(result, block[0])
+        except DataError as error:
+            raise too_early(first.series, block[0], error) from None
+        logs = {}
+        for name, fit in refit.fits.items():
+            series, own = inside(result.fits[name]).setting.series[: block[-1] + 1], inside(fit)
+            terms = own.setting.process.pointwise(own.draws, series)
+            logs[name] = pd.Series(
+                logsumexp(terms, axis=0) - math.log(len(terms)), own.setting.process.covered(series)
+            )
+        table = pd.DataFrame(logs).loc[block[0] :].dropna()
+        scores.append(
+            pd.Series(-logsumexp(table, b=refit.weights[table.columns], axis=1), table.index)
+        )
+        converged.append(bool(refit.summary()["r_hat"].max() <= _MAX_RHAT))
+    return pd.concat(scores), converged
+
+
+def mixed_leave_one_out(result: Result | Combination) -> tuple[pd.Series, int]:
+    """Do as `leave_one_out` does for a fit, or for the mixture of a combination's fits."""
+    if not isinstance(result, Combination):
+        return leave_one_out(terms_by_chain(cast(Fit, result), inside(result).setting.series))
+    # Its chains are too short for Pareto smoothing.
+    table = pd.DataFrame({name: scores_of(fit).near for name, fit in result.fits.items()}).dropna()
+    return pd.Series(-logsumexp(-table, b=result.weights[table.columns], axis=1), table.index), 0
+
+
+def leave_future_out(result: Result | Combination, origin: int) -> tuple[pd.Series, list[bool]]:
     """Score each count from an origin on by a fit to earlier ones; also tell which converged."""
+    if isinstance(result, Combination):
+        return _combined_future_out(result, origin)
     series, covered = inside(result).setting.series, inside(result).setting.covered
     times = covered[covered >= origin]
     if isinstance(result, Fit) and not is_latent(result):

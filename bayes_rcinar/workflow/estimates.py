@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.workflow.combination import Combination
 
 
 def compare_estimates(
@@ -48,21 +49,26 @@ def estimates_of(result: Result, level: float) -> pd.DataFrame:
     return table.loc[inside(result).setting.process.space.labels]
 
 
-def named_results(results: Iterable[Result] | Mapping[str, Result]) -> dict[str, Result]:
+def named_results[R: (Result, Result | Combination)](
+    results: Iterable[R] | Mapping[str, R], *, combinations: bool = False
+) -> dict[str, R]:
     """Check a user's results, and give each a name of its own."""
-    listed = [results] if isinstance(results, Result) else results
+    listed = [results] if isinstance(results, Result | Combination) else results
     members = list(listed.values() if isinstance(listed, Mapping) else listed)
     if not members:
         raise DataError("There are no results to compare.")
     for at, member in enumerate(members):
-        if not isinstance(member, Result):
+        if not (isinstance(member, Result) or (combinations and isinstance(member, Combination))):
             raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
     if isinstance(listed, Mapping):
         return dict(listed)
-    one_model = len({member.model for member in members}) == 1
+    one_model = len({member.model for member in members if isinstance(member, Result)}) == 1
+    one_model &= all(isinstance(member, Result) for member in members)
     named, seen = {}, Counter[str]()
     for member in members:
-        name = member.method if one_model else f"{member.model!r}, {member.method}"
+        name = "auto"
+        if isinstance(member, Result):
+            name = member.method if one_model else f"{member.model!r}, {member.method}"
         seen[name] += 1
         named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = member
     return named

@@ -19,9 +19,8 @@ _INVERTED = (
 
 def _result(record: Record) -> Result:
     model = named_model(record.settings["model"]["name"], record.settings["model"]["options"])
-    result = restored(
-        record, Setting(model, family_of(model), *series_of(record, process_of(model)))
-    )
+    process, series, latest = series_of(record, process_of(model))
+    result = restored(record, Setting(model, family_of(model), process, series), latest)
     if record.version == 1 and "'AsymmetricLaplace'" in str(record.settings.get("prior")):
         add_note(result, _INVERTED)
     return result

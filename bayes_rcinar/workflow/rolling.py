@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.history import user_tables
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
-from bayes_rcinar.data.series import Counts
+from bayes_rcinar.data.series import Counts, consecutive
 from bayes_rcinar.errors import DataError, quietly
+from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.model import AnyModel, Model
 from bayes_rcinar.model.base import setting_of, split_given
 from bayes_rcinar.model.classical import estimated
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.base import Result, inside
-from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.forecast import Forecast, predictions_of
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.workflow.origins import first_origin, too_early, warn_of_refits
+from bayes_rcinar.workflow.vocabulary import USABLE
 
-_REFITS = 30
+_REFITS, _AUTO_REFITS = 30, 8
 
 
 def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame:
@@ -39,8 +42,60 @@ def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame
     return table.astype(float).set_axis(pd.Index(np.flatnonzero(seen) + 1, name="horizon"))
 
 
+def _of_auto(
+    y: Counts,
+    start: object,
+    horizon: int,
+    refit: int | None,
+    prob: float,
+    progressbar: bool,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run `auto` afresh at some origins, and predict from each origin with the latest."""
+    from bayes_rcinar.workflow.automatic import auto  # noqa: PLC0415 (slow to import)
+
+    for name in options:
+        one_of(name, ("exog", "exposure", "season", "random_seed"), "option of auto")
+    setting = setting_of(AdaptiveINAR(), y, split_given(options))
+    series, counts = setting.series, consecutive(setting.series.to_pandas())
+    design = pd.DataFrame(series.design, series.index)
+    given: dict[str, Any] = {
+        k: v for k, v in user_tables(setting.process.regressors, design).items() if k != "exog_phi"
+    }
+    origins = np.arange(first_origin(series, start), series.seen[-1] + 1)
+    every = math.ceil(len(origins) / _AUTO_REFITS) if refit is None else whole(refit, "refit")
+    tables, converged = [], []
+    with each_of(
+        np.split(origins, range(every, len(origins), every)), "Forecasting", progressbar
+    ) as blocks:
+        for block in blocks:
+            try:
+                with quietly():
+                    result = auto(counts.iloc[: block[0]], progressbar=False, **given, **options)
+            except DataError as error:
+                raise too_early(series, block[0], error) from None
+            converged.append(bool(result.summary()["status"].isin(USABLE).all()))
+            for h in range(1, min(horizon, series.seen[-1] + 1 - block[0]) + 1):
+                found = predictions_of(result.predict(counts, h, **given))
+                if len(rows := np.flatnonzero(np.isin(np.asarray(found.times), block + h - 1))):
+                    times = np.asarray(found.times)[rows]
+                    table = _scored(
+                        Forecast(found.taken(rows)), series.values[times].astype(float), prob
+                    )
+                    tables.append(table.set_axis(pd.MultiIndex.from_product([times - h, [h]])))
+    warn_of_refits(converged, "auto")
+    table = pd.concat(tables).sort_index()
+    levels = [series.index[table.index.get_level_values(0)], table.index.get_level_values(1)]
+    return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["origin", "horizon"]))
+
+
+def _summary(table: pd.DataFrame, pointwise: bool) -> pd.DataFrame:
+    by_horizon = table.groupby("horizon")
+    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
+
+
 def backtest(
-    model: AnyModel,
+    model: AnyModel | str,
     y: Counts,
     start: Any = None,
     horizon: int = 1,
@@ -57,7 +112,7 @@ def backtest(
 
     Parameters
     ----------
-    model : a model
+    model : a model, or "auto"
     y : list, array or pandas.Series
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
@@ -66,7 +121,8 @@ def backtest(
     method : str, default "bayes"
         ``"bayes"``, or one of the model's ``methods``.
     refit : int, optional
-        How many origins share one fit. By default as few as keep the fits to 30.
+        How many origins share one fit. By default as few as keep the fits to 30, or to 8 for
+        ``"auto"``, which chooses its models and weights anew each time.
     prob : float, default 0.9
         The probability of the intervals.
     pointwise : bool, default False
@@ -74,8 +130,8 @@ def backtest(
     random_seed : int or numpy.random.Generator, default 0
     progressbar : bool, default True
     **options
-        For ``model.fit`` or ``model.estimate``. Covariates and a given environment span the
-        whole of ``y``, and their future values are taken as known.
+        For ``model.fit``, ``model.estimate`` or `auto`. Covariates and a given environment span
+        the whole of ``y``, and their future values are taken as known.
 
     Returns
     -------
@@ -89,14 +145,17 @@ def backtest(
     ConvergenceWarning
         Once, if any fit did not converge.
     """
-    if not isinstance(model, Model):
-        raise DataError(f"backtest needs a model, such as br.INAR(), not {type(model).__name__}.")
-    one_of(method, ("bayes", *model.methods), "method")
+    if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
+        raise DataError(f"backtest needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
+    one_of(method, ("bayes", *getattr(model, "methods", ())), "method")
     horizon, prob, rng = (
         whole(horizon, "horizon", most=MAX_HORIZON),
         probability(prob, "prob"),
         generator(random_seed),
     )
+    if isinstance(model, str):
+        table = _of_auto(y, start, horizon, refit, prob, progressbar, random_seed=rng, **options)
+        return _summary(table, pointwise)
     given = split_given(options)
     setting = setting_of(model, y, given, options.get("priors"))
     series, counts = setting.series, setting.series.to_pandas()
@@ -112,7 +171,7 @@ def backtest(
         options = {"log_likelihood": False, "random_seed": rng, "progressbar": False} | options
         options["may_drop"] = "missing" not in given
 
-    tables, converged = {}, []
+    scored, converged = {}, []
     with each_of(origins, "Forecasting", progressbar) as items:
         for at in items:
             past, future = series[:at], series[at : at + horizon]
@@ -135,8 +194,6 @@ def backtest(
                 law = inside(result).setting.process.forecast(draws, past, Future.of(future), rng)
                 forecast = Forecast(Predictions.known(law, future.index, counts.iloc[:at]))
                 actual = counts.iloc[at : at + horizon].to_numpy(float)
-                tables[series.index[at - 1]] = _scored(forecast, actual, prob)
+                scored[series.index[at - 1]] = _scored(forecast, actual, prob)
     warn_of_refits(converged, repr(model))
-    table = pd.concat(tables, names=["origin"])
-    by_horizon = table.groupby("horizon")
-    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
+    return _summary(pd.concat(scored, names=["origin"]), pointwise)

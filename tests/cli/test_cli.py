@@ -196,3 +196,24 @@ def test_help_imports_nothing_slow():
     run = subprocess.run(command, capture_output=True, text=True)
     assert "horizon" in run.stdout
     assert not any(name in run.stderr for name in ("pymc", "numba", "pandas"))
+
+
+def test_a_saved_result_takes_in_a_newer_file(polio, tmp_path):
+    polio.to_csv(newer := tmp_path / "newer.csv")
+    estimate = br.INAR(season=12).estimate(polio[:160])
+    estimate.save(saved := tmp_path / "saved.nc")
+    arguments = [
+        "forecast",
+        saved,
+        "--update",
+        newer,
+        "--save",
+        saved,
+        "--output",
+        tmp_path / "f.csv",
+    ]
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert "Counts added since the fit: 8" in result.stderr
+    expected = estimate.model.fix(polio, estimate.params).forecast(12).mean
+    assert pd.read_csv(tmp_path / "f.csv")["mean"].tolist() == pytest.approx(expected.tolist())
+    assert len(br.load(saved).y) == 168

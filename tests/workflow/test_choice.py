@@ -1,19 +1,11 @@
-from itertools import pairwise
-
 import numpy as np
-import pandas as pd
 import preliz as pz
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 
 import bayes_rcinar as br
 from bayes_rcinar.bayes import sampling
-from bayes_rcinar.data.series import as_series
-from bayes_rcinar.families.autoregressive.tracking import TrackingINAR
-from bayes_rcinar.workflow import automatic
-from bayes_rcinar.workflow.candidates import Profile
-from tests import oracle
 
 QUIET = {"progressbar": False}
 
@@ -93,77 +85,3 @@ def test_a_bayesian_backtest_compiles_nothing_more(polio, polio_fit, monkeypatch
 def test_a_bad_start_is_refused(polio, start):
     with pytest.raises(br.DataError, match="start must be"):
         br.backtest(br.INAR(), polio, start)
-
-
-def test_stacking_maximises_its_objective():
-    chances = np.random.default_rng(1).random((50, 2)) * [1, 0.7]
-    best = optimize.minimize_scalar(
-        lambda w: -np.log(chances @ [w, 1 - w]).sum() - np.log(w * (1 - w)), bounds=(0, 1)
-    )
-    assert automatic.stacking_weights(-np.log(chances))[0] == pytest.approx(best.x, abs=1e-4)
-
-
-def test_the_profile_sees_what_was_put_in():
-    rng, t = np.random.default_rng(2), np.arange(400)
-    assert str(Profile.of(as_series(rng.binomial(20, 0.3, 400)))) == "no special feature"
-    assert Profile.of(as_series(rng.poisson(5 * np.exp(np.sin(2 * np.pi * t / 13))))).season == 13
-    assert Profile.of(as_series(rng.poisson(6, 400) * (rng.random(400) < 0.7))).excess_zeros
-    assert Profile.of(as_series(rng.poisson(np.repeat([3, 6], 200)))).shifts
-
-
-@pytest.fixture(scope="module")
-def combination(polio):
-    return br.auto(polio[:144], random_seed=1, **QUIET)
-
-
-def test_auto_mixes_its_fits_by_their_weights(combination, polio):
-    weights, fits = combination.weights, combination.fits
-    assert weights.sum() == pytest.approx(1)
-    means = pd.DataFrame({name: fit.forecast(1).mean for name, fit in fits.items()})
-    assert_allclose(combination.forecast(1).mean, means @ weights)
-    spiked = polio.mask(np.arange(168) == 160, 90)
-    scores = pd.DataFrame({k: fit.predict(spiked).score()["log"] for k, fit in fits.items()})
-    prediction = combination.predict(spiked)
-    mixed = -np.log(np.exp(-scores[-24:]) @ weights)
-    assert_allclose(prediction.score(spiked[-24:])["log"], mixed, rtol=1e-6)
-    assert prediction.index.equals(polio.index[1:])
-    assert_allclose(prediction.pmf.sum(axis=1), 1)
-    assert combination.forecast(3).paths(10, 1).shape == (10, 3)
-    assert "overdispersion" in combination._repr_html_()
-    assert combination.diagnose().statistics["dispersion"] == pytest.approx(1, abs=0.5)
-
-
-def test_auto_reports_a_failure_and_goes_on(polio, monkeypatch):
-    models = [br.INAR(innovation="negbin"), br.INAR(40)]
-    monkeypatch.setattr(automatic, "candidates", lambda profile: models)
-    with pytest.warns(br.ConvergenceWarning, match="too short"):
-        result = br.auto(polio[:30], random_seed=1, **QUIET)
-    assert result.summary()["weight"].tolist() == [1, 0]
-    assert result.summary()["status"].iloc[1].startswith("failed")
-
-
-def test_the_tracking_model_equals_its_definition():
-    params = {"phi": 0.3, "lam": 0.9, "size": 4.0, "beta": 0.6}
-    y, model, plain = [3, 9, 4, 20, 7], TrackingINAR(0.2), br.INAR(innovation="negbin")
-
-    def law(level, x):
-        moved = params | {"lam": 0.9 * (1 + level) ** 0.6}
-        return np.exp(oracle.step_logpmf(plain, moved, [x], 70))
-
-    level, terms = y[0], []
-    for x, new in pairwise(y):
-        terms.append(np.log(law(level, x)[new]))
-        level += 0.2 * (new - level)
-    result = model.fix(y, params)
-    assert_allclose(model.loglik(y, params, True), terms)
-    assert_allclose(-result.predict().score()["log"], terms)
-    first, forecast = law(level, y[-1]), result.forecast(2)
-    second = sum(p * law(level + 0.2 * (k - level), k) for k, p in enumerate(first))
-    assert_allclose(forecast.pmf.iloc[0, :30], first[:30], atol=1e-10)
-    # Each of 10,000 paths gives a probability below 0.25.
-    assert_allclose(forecast.pmf.iloc[1, :30], second[:30], atol=4 * 0.125 / 100)
-    oracle.assert_same_law(forecast.paths(20_000, 1).iloc[:, 1], second)
-
-
-def test_auto_takes_a_constant_series():
-    assert br.auto([5] * 40, random_seed=1, **QUIET).forecast(1).median.item() == 5

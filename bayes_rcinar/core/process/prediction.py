@@ -2,20 +2,27 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.future import Future
-from bayes_rcinar.core.predictive import Predictive, combined
+from bayes_rcinar.core.predictive import Predictive, combined, tabulated
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.table import Table, Tally
 
+# The paths of each of many forecasts.
+_FEW_PATHS = 2000
+
 
 class Process(Simulating):
     """All that a family provides: its parameters, likelihood, simulation, and now prediction."""
+
+    # Whether a prediction needs the series from its very start.
+    remembers_all: ClassVar[bool] = False
 
     @abstractmethod
     def ahead(
@@ -39,11 +46,7 @@ class Process(Simulating):
         for values in draws:
             tally.add_rows(rows, Table(0, self.posterior_of_missing(values, series)))
 
-        def log_tail(rows: Ints, counts: Ints) -> Floats:
-            return np.log(np.maximum(law.chances(rows, counts), 1e-300))
-
-        law = Predictive(tally.pmf(len(draws)), log_tail, len(draws), exact=True)
-        return law
+        return replace(tabulated(list(tally.pmf(len(draws))), len(draws)), exact=True)
 
     def forecast(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
@@ -59,11 +62,43 @@ class Process(Simulating):
         if direct.all():
             return self.one_step(draws, series, times)
         laws = [self.one_step(draws, series, times[direct])] if direct.any() else []
-        rows = [np.flatnonzero(direct)] * len(laws) + list(np.flatnonzero(~direct)[:, None])
-        for t in times[~direct]:
-            rng = np.random.default_rng(0)
-            laws.append(self.forecast(draws, series[:t], Future.of(series[t : t + 1]), rng))
-        return replace(combined(laws, rows, np.ones(len(laws))), paths=None)
+        laws.append(self.predict_ahead(draws, series, times[~direct], 1))
+        rows = [np.flatnonzero(direct)] * (len(laws) - 1) + [np.flatnonzero(~direct)]
+        return combined(laws, rows, np.ones(len(laws)))
+
+    def predict_ahead(
+        self, draws: Floats, series: CountSeries, times: Ints, horizon: int
+    ) -> Predictive:
+        """Return the law of the count at each time, from those a horizon or more before it."""
+
+        def one(time: int) -> Predictive:
+            known = time - horizon + 1
+            future = replace(Future.of(series[known : time + 1]), paths=_FEW_PATHS)
+            law = self.forecast(draws, series[:known], future, np.random.default_rng(time))
+            return law.since(horizon - 1)
+
+        def log_tail(rows: Ints, counts: Ints) -> Floats:
+            pairs = zip(times[rows], counts, strict=True)
+            return np.array([one(time).log_tail(ints([0]), ints([y]))[0] for time, y in pairs])
+
+        # Each forecast holds its paths, so only its table is kept.
+        tally, exact = Tally(len(times)), True
+        for row, law in enumerate(map(one, times)):
+            tally.add(row, Table(0, law.pmf))
+            exact &= law.exact
+        return Predictive(tally.pmf(1), log_tail, len(draws), exact)
+
+    def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
+        """Return roughly the log-probability of the counts under `predict_ahead`."""
+        law = self.predict_ahead(draws, series, times, horizon)
+        return law.logp(np.arange(len(times)), series.values[times])
+
+    @abstractmethod
+    def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
+        """Return the mean coefficients by draw, time and lag, and the innovation's mean.
+
+        The times are those after the first max(lags). Anything hidden is as the series shows it.
+        """
 
     @abstractmethod
     def spread(self, draws: Floats, series: CountSeries) -> int:

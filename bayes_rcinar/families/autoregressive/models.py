@@ -121,10 +121,11 @@ class INAR(_AutoregressiveModel):
         or ``"free"``, with a probability for each count in ``pmf``.
     thinning : {"binomial", "negbin"}
         Under ``negbin`` each unit leaves a geometric number of mean ``phi``.
-    season : float, optional
-        The period of a seasonal cycle in log ``lam``, in steps: 12 for months, 52.18 for weeks.
-    harmonics : int, default 1
-        How many pairs of sine and cosine shape it. Their coefficients are ``beta``.
+    season : float or list of float, optional
+        The period of a seasonal cycle in log ``lam``, in steps: 12 for months, 52.18 for weeks,
+        ``[7, 365.25]`` for days.
+    harmonics : int or list of int, default 1
+        How many pairs of sine and cosine shape each. Their coefficients are ``beta``.
 
     Examples
     --------

@@ -73,7 +73,7 @@ class MomentEstimate(Estimate):
         pandas.DataFrame
             One row, with ``mean``, ``std_err``, ``lower`` and ``upper``.
         """
-        series = self._setting.series if y is None else as_series(y)
+        series = self._latest if y is None else as_series(y)
         series.require(self._lags[-1], f"a prediction from lag {self._lags[-1]}")
         if series.values[-np.array(self._lags)].min() < 0:
             raise DataError("A count that the next one depends on is missing. Use forecast.")

@@ -37,15 +37,15 @@ def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive
 
 
 def ahead(
-    step: Step, theta: Floats, effects: Effects, past: Ints, rng: np.random.Generator
+    step: Step, theta: Floats, effects: Effects, past: Ints, most: int, rng: np.random.Generator
 ) -> Predictive:
     """Return the law of each next count.
 
     The past starts with max(lags) known counts. Any later ones that are missing are simulated,
     and the effects cover all of those times before the future's.
 
-    With one lag the law is summed. With more, paths are simulated up to the step before and
-    the last step is summed, so that every possible count keeps a positive probability.
+    With one lag the law is summed. With more, at most about so many paths are simulated up to the
+    step before and the last step is summed, so that every possible count keeps some probability.
     """
     lags, known, steps = np.array(step.lags), len(past), len(effects.design)
     filled = known - step.lags[-1]
@@ -55,7 +55,7 @@ def ahead(
     def simulate(draws: Ints, rng: np.random.Generator) -> Ints:
         return step.paths(past, horizon, theta[draws], rng, **effects[draws].along(theta[draws]))
 
-    repeats = -(-(20_000 if past.max() < 500 else 2_000) // len(theta))
+    repeats = -(-(most if past.max() < 500 else min(most, 2_000)) // len(theta))
     repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
     each = np.repeat(np.arange(len(theta)), repeats)
     paths = simulate(each, rng)

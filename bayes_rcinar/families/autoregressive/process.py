@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
 from bayes_rcinar.core.effects import no_effects
@@ -285,7 +286,7 @@ class Autoregressive(Process):
         effects = self.effects(
             draws, np.vstack([series.design[start + self.order :], future.design])
         )
-        return prediction.ahead(self.step, self.theta(draws), effects, past, rng)
+        return prediction.ahead(self.step, self.theta(draws), effects, past, future.paths, rng)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         x, effects = (
@@ -293,6 +294,38 @@ class Autoregressive(Process):
             self.effects(draws, series.design[times]),
         )
         return prediction.one_step(self.step, self.theta(draws), effects, x)
+
+    def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
+        theta, effects, filled = (
+            self.theta(draws),
+            self.effects(draws, series.design),
+            ints(series.filled().round()),
+        )
+        rates, rng, terms = effects.rates(), np.random.default_rng(0), []
+        if self.regressors.exog_phi or self.regressors.own:
+            return super().log_ahead(draws, series, times, horizon)
+        for t in times:
+            known = t - horizon + 1
+            paths = self.step.paths(
+                filled[known - self.order : known],
+                horizon,
+                theta,
+                rng,
+                rates=rates[:, known : t + 1],
+            )
+            lagged = paths[:, -1 - np.array(self.lags)]
+            terms.append(
+                self.step.logp(np.full(len(draws), series.values[t]), lagged, effects.at(theta, t))
+            )
+        return logsumexp(terms, axis=1) - np.log(len(draws))
+
+    def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
+        theta, effects = self.theta(draws), self.effects(draws, series.design[self.order :])
+        slopes = np.array([self.coefficient_moment(1, values) for values in draws])[:, None]
+        if "phis" in (along := effects.along(theta)):
+            slopes = slopes * (along["phis"] / np.maximum(theta[:, :1], 1e-300))[..., None]
+        lam = theta[:, [layout.LAM]] * effects.rates()
+        return np.broadcast_to(slopes, (*lam.shape, len(self.lags))), lam
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
         theta = self.effects(draws, series.design).peak(self.theta(draws))

@@ -86,7 +86,7 @@ class Tracking(Autoregressive):
         def walk(chosen: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
             return self._walk(draws[chosen], series, future.design, series.values, rng)
 
-        repeats = -(-min(_PATHS, 20_000_000 // len(future)) // len(draws))
+        repeats = -(-min(_PATHS, future.paths, 20_000_000 // len(future)) // len(draws))
         each = np.tile(np.arange(len(draws)), repeats)
         (counts, lams), tally = walk(each, rng), Tally(len(future))
 

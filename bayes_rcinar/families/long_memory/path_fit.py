@@ -63,6 +63,9 @@ class PathFit(Fit):
         return table
 
     def _for_forecast(self, draws: int | None) -> Floats:
+        # The sampled paths end with the fitted counts. Later ones need a filter.
+        if self._latest is not self._setting.series:
+            return self._for_prediction(draws)
         return self._thinned(draws, self._with_paths)
 
     def _for_prediction(self, draws: int | None) -> Floats:

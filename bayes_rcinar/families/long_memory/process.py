@@ -288,6 +288,10 @@ class LongMemory(Process):
             self.step, run, draws, self.theta(draws), effects, series.values, times
         )
 
+    def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
+        lam = self.theta(draws)[:, [layout.LAM]] * self.effects(draws, series.design[1:]).rates()
+        return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
+
     def spread(self, draws: Floats, series: CountSeries) -> int:
         theta = self.effects(draws, series.design).peak(self.theta(draws))
         return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

@@ -47,7 +47,7 @@ class _SwitchingModel(Model[Switching]):
             return cures._replace(
                 wider=free,
                 more_zeros=f"MSINAR({self.states}, 'zinb')",
-                trend=f"{free} with {cures.trend}",
+                trend="AdaptiveINAR(trend=True)",
                 shift=free,
                 season=lambda period: f"{free} with season={period:g}",
                 lag=lambda _: free,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.families.switching.components import Components
@@ -85,15 +86,16 @@ def ahead(
     effects: Effects,
     now: Floats,
     count: int,
-    states: Ints,
+    future: Future,
     rng: np.random.Generator,
 ) -> Predictive:
     """Return the law of each next count, from the law of the present state and any known ones."""
+    states, paths = future.path, min(_PATHS, future.paths, 10**7 // len(future))
 
     def simulate(draws: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Ints]:
         return parts[draws].paths(count, now[draws], np.append(-1, states), effects[draws], rng)
 
-    each = np.repeat(np.arange(len(parts)), -(-min(_PATHS, 10**7 // len(states)) // len(parts)))
+    each = np.repeat(np.arange(len(parts)), -(-paths // len(parts)))
     counts, path, _ = simulate(each, rng)
     tally = Tally(len(states))
     for draws in _groups(parts.step, effects.peak(parts.theta), int(counts.max()), len(parts)):

@@ -315,7 +315,7 @@ class Switching(Process):
             self.effects(draws, future.design),
         )
         return prediction.ahead(
-            self.components(draws), effects, now, series.values[-1], future.path, rng
+            self.components(draws), effects, now, series.values[-1], future, rng
         )
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
@@ -326,6 +326,17 @@ class Switching(Process):
             series.values[times - 1],
             Future.of(series).path[times],
         )
+
+    def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
+        # Only the variant whose components are its states takes covariates.
+        likelihood, theta = self.likelihood(series), self.components(draws).theta
+        means = np.array(
+            [
+                self.beliefs(v, likelihood)[1][1:] @ own
+                for v, own in zip(draws, theta[..., [0, layout.LAM]], strict=True)
+            ]
+        )
+        return means[..., :1], means[..., 1] * self.effects(draws, series.design[1:]).rates()
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
         theta = self.effects(draws, series.design).peak(self.components(draws).theta)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.options import one_of
+from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.families.switching.process import Switching
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
@@ -23,6 +24,7 @@ class StateInference:
     """The methods of a result that concern its states."""
 
     _setting: Setting
+    _latest: CountSeries
     _draws: Floats
 
     @property
@@ -42,7 +44,7 @@ class StateInference:
         pandas.DataFrame
             A row for each count, and a column for each state.
         """
-        process, series = self._switching, self._setting.series
+        process, series = self._switching, self._latest
         which = ("filtered", "smoothed").index(one_of(kind, ("filtered", "smoothed"), "kind"))
         likelihood = process.likelihood(series)
         draws = self._draws[:: -(-len(self._draws) // max(_CELLS // len(series), 50))]
@@ -59,7 +61,7 @@ class StateInference:
         pandas.Series
             It can differ from the likeliest state at each time taken alone.
         """
-        process, series = self._switching, self._setting.series
+        process, series = self._switching, self._latest
         if series.states is None:
             states = process.likeliest_states(self._draws.mean(axis=0), series)
         else:
@@ -92,7 +94,7 @@ class StateInference:
         """
         from bayes_rcinar.families.switching.plots import plot_states  # noqa: PLC0415 (slow to import)
 
-        return plot_states(self._setting.series.to_pandas(), self.state_probabilities(kind), ax)
+        return plot_states(self._latest.to_pandas(), self.state_probabilities(kind), ax)
 
 
 class SwitchingFit(StateInference, Fit):  # type: ignore[misc]

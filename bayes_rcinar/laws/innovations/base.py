@@ -56,6 +56,8 @@ class Innovation(ABC):
         Whether it can vary less than a Poisson.
     closed_under_thinning
         Whether its survivors have the same law, with a smaller mean.
+    precision
+        The entry that divides its variance, and the power of ``lam`` that it divides, if any.
     by_moments
         Whether a mean and a variance can estimate it.
     """
@@ -66,6 +68,7 @@ class Innovation(ABC):
     pmf: ClassVar[Routine | None] = None
     narrow: ClassVar[bool] = False
     closed_under_thinning: ClassVar[bool] = False
+    precision: ClassVar[tuple[str, int] | None] = None
     by_moments: ClassVar[bool] = True
 
     @property

@@ -24,6 +24,7 @@ from bayes_rcinar.native.jit import helper
 _MOST_NU = 1e7
 # The range in which moments are matched.
 _MATCHED = (1e-6, 1e4)
+_LOGS = np.log(np.maximum(np.arange(256), 1))
 
 
 class _Law(NamedTuple):
@@ -64,10 +65,12 @@ def _summed(nu: float, centre: float, slope: float, last: float) -> _Law:
     """Sum outwards from the mode."""
     mode = min(np.floor(centre * math.exp(slope / nu)), last)
     total, by_k, by_square, by_shape, by_both = 1.0, 0.0, 0.0, 0.0, 0.0
+    log_centre = math.log(centre)
     for way in (1.0, -1.0):
         k, shape, term = mode, 0.0, 1.0
         while term > 1e-19 and k != (last if way > 0.0 else 0.0):
-            shape += way * math.log(centre / max(k, k + way))
+            j = max(k, k + way)
+            shape += way * (log_centre - _LOGS[int(j)] if j < len(_LOGS) else math.log(centre / j))
             k += way
             term = math.exp(nu * shape + slope * (k - mode))
             total, by_shape = total + term, by_shape + term * shape
@@ -96,6 +99,7 @@ def _solved(params: Floats) -> _Law:
     # A geometric law bounds the rate from below, and a mode above the mean from above.
     low, high = math.log(lam / (1.0 + lam)) - nu * math.log(centre), nu * math.log1p(1.0 / centre)
     guess = lam + (nu - 1.0) / (2.0 * nu)
+    guess += (nu * nu - 1.0) / (24.0 * nu * nu * guess) if guess * nu > 1.0 else 0.0
     slope = max(nu * math.log(guess / centre), low) if lam > 1.0 and guess > 0.0 else low
     law = _summed(nu, centre, slope, last)
     for _ in range(200):
@@ -103,8 +107,21 @@ def _solved(params: Floats) -> _Law:
             break
         low, high = (slope, high) if law.mean < lam else (low, slope)
         step = math.log(lam / law.mean) * law.mean / law.variance
-        if slope + step == slope:
-            break
+        if abs(step) * max(math.sqrt(law.variance), 1.0) < 1e-6:
+            # So short a step needs no new sum: the log of the total is quadratic in it.
+            log_mode = law.log_mode - step * (law.mean - law.mode + 0.5 * step * law.variance)
+            moved = law.mean_shape + step * law.covariance
+            return _Law(
+                nu,
+                centre,
+                slope + step,
+                law.mode,
+                log_mode,
+                lam,
+                law.variance,
+                moved,
+                law.covariance,
+            )
         slope = slope + step if low < slope + step < high else 0.5 * (low + high)
         law = _summed(nu, centre, slope, last)
     return law
@@ -153,7 +170,7 @@ class ComPoisson(Innovation):
     """A law that varies more than a Poisson below ``nu`` = 1, and less above it."""
 
     log_pmf, reach, draw = _log_pmf, _reach, _draw
-    narrow = True
+    narrow, precision = True, ("nu", 1)
 
     @property
     def shapes(self) -> tuple[Parameter, ...]:

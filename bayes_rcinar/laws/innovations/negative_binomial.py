@@ -76,7 +76,7 @@ class NegativeBinomial(Innovation):
     zero: float | None = None
 
     log_pmf, pmf, reach, draw = _log_pmf, _pmf, _reach, _draw
-    closed_under_thinning = True
+    closed_under_thinning, precision = True, ("size", 2)
 
     @property
     def shapes(self) -> tuple[Parameter, ...]:

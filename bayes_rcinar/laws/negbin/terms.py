@@ -14,7 +14,7 @@ from bayes_rcinar.laws.mixture import (
     scratch_for,
 )
 from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
-from bayes_rcinar.laws.parts import BOUNDED, UNIFORM, Part
+from bayes_rcinar.laws.parts import BOUNDED, UNIFORM, Part, log_pmf, score
 from bayes_rcinar.native.jit import helper
 
 _NO_SURVIVORS = Part(BOUNDED, 0.0, 0.5, 0.0)
@@ -30,6 +30,11 @@ def first_order_terms(
         if not math.isnan(logp[t]):
             continue
         row, before = theta[t if len(theta) > 1 else 0], x[t, 0]
+        if before == 0 and row[LAM] > 0.0:
+            part, count = innovation_part(row), float(y[t])
+            logp[t], (grad[t, LAM], by_spread) = log_pmf(part, count), score(part, count)
+            grad[t, SIZE] = -by_spread * part.d * part.d
+            continue
         first = survivor_part(kind, before, row[0], row[1]) if before > 0 else _NO_SURVIVORS
         second = innovation_part(row)
         logp[t], by_p, by_d, by_mean, by_spread = sum_of_two(float(y[t]), first, second)

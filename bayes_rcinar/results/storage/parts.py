@@ -11,6 +11,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.marginal import FAMILIES, LOG_RATIO, Marginal
 from bayes_rcinar.results.setting import Setting
@@ -23,64 +24,69 @@ if TYPE_CHECKING:
 
 # The group of what ArviZ's groups leave out.
 OWN = "bayes_rcinar"
+# That of the counts that a result has seen since its fit.
+LATEST = "bayes_rcinar_latest"
 
 
-def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
-    """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
+def _encoded(series: CountSeries, regressors: Regressors) -> tuple[dict[str, object], "Dataset"]:
     import xarray  # noqa: PLC0415 (slow to import)
 
-    model, series, regressors = setting.model, setting.series, setting.process.regressors
     index, ticks = labels.encode_index(series.index)
-    settings["model"] = {
-        "name": type(model).__name__,
-        "options": {f.name: getattr(model, f.name) for f in fields(model)},
-    }
-    # An innovation's law may have been sized to the series.
-    settings["innovation"] = asdict(setting.process.innovation)
-    settings["parameters"] = setting.process.space.labels
-    settings["series"] = {
+    code = {
         "name": labels.encode_label(series.name),
         "index": index,
         "rule": series.rule,
         "phase": int(series.phase),
         "drop": bool(series.drop),
         "utc_offset": series.clock and series.clock.offset,
-        **{name: getattr(regressors, name) for name in ("exposure", "exog", "exog_phi")},
+        **{name: getattr(regressors, name) for name in ("exposure", "exog", "exog_phi", "levels")},
     }
     arrays: dict[str, object] = {
         "counts": ("position", series.values),
         "index": ("position", ticks),
-        "draws": (("chain", "draw", "parameter"), draws),
     }
     if series.design.size:
         arrays["design"] = (("position", "column"), series.design)
     if series.states is not None:
         arrays["states"] = ("position", series.states)
-    return Record(settings, {OWN: xarray.Dataset(arrays)})
+    return code, xarray.Dataset(arrays)
 
 
-def series_of(record: Record, process: Process) -> tuple[Process, CountSeries]:
-    """Return the process and the series that `record_of` wrote, from the model's bare process."""
-    own, code = record.groups[OWN], record.settings["series"]
+def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
+    """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
+    model, process = setting.model, setting.process
+    settings["model"] = {
+        "name": type(model).__name__,
+        "options": {f.name: getattr(model, f.name) for f in fields(model)},
+    }
+    # An innovation's law may have been sized to the series.
+    settings["innovation"] = asdict(process.innovation)
+    settings["parameters"] = process.space.labels
+    settings["series"], own = _encoded(setting.series, process.regressors)
+    return Record(settings, {OWN: own.assign(draws=(("chain", "draw", "parameter"), draws))})
+
+
+def add_latest(
+    record: Record, series: CountSeries, regressors: Regressors, notes: list[str]
+) -> None:
+    """Add the series of a result that was updated."""
+    record.settings["latest"], record.groups[LATEST] = _encoded(series, regressors)
+    record.settings["update_notes"] = notes
+
+
+def _decoded(record: Record, key: str, group: str, process: Process) -> CountSeries:
+    own, code, regressors = record.groups[group], record.settings[key], process.regressors
     counts, states = (
         ints(own["counts"].values),
         ints(own["states"].values) if "states" in own else None,
     )
-    exog, exog_phi = tuple(code["exog"]), tuple(code["exog_phi"])
-    regressors = replace(
-        process.regressors, exposure=code["exposure"], exog=exog, exog_phi=exog_phi
-    )
-    innovation = replace(process.innovation, **record.settings.get("innovation", {}))
-    process = replace(process, regressors=regressors, innovation=innovation)
-    process = process if states is None else process.with_known_states()
     design = floats(own["design"].values if "design" in own else np.empty((len(counts), 0)))
     # The kernels trust their arrays.
     columns = bool(regressors) + len(regressors.on_lam) + len(regressors.exog_phi)
     if (
-        record.settings["parameters"] != process.space.labels
-        or own["draws"].shape[2:] != (len(process.space),)
-        or design.shape != (len(counts), columns)
+        design.shape != (len(counts), columns)
         or counts.min() < -1
+        or counts[0] < 0
         or (
             states is not None
             and not -1 <= states.min() <= states.max() < len(process.space.simplices)
@@ -92,10 +98,30 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries]:
     # In format 1, seasons count steps and take no notice of the clock.
     offset = code.get("utc_offset")
     clock = None if offset is None else Clock.of(index, float(offset))
-    series = CountSeries(
+    return CountSeries(
         counts, index, name, design, states, code["rule"], code["phase"], code["drop"], clock
     )
-    return process, series
+
+
+def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, CountSeries | None]:
+    """From a model's bare process, return the saved one, its series, and any updated series."""
+    own, code = record.groups[OWN], record.settings["series"]
+    regressors = replace(
+        process.regressors,
+        exposure=code["exposure"],
+        exog=tuple(code["exog"]),
+        exog_phi=tuple(code["exog_phi"]),
+        levels=tuple((name, tuple(levels)) for name, levels in code.get("levels", ())),
+    )
+    innovation = replace(process.innovation, **record.settings.get("innovation", {}))
+    process = replace(process, regressors=regressors, innovation=innovation)
+    process = process.with_known_states() if "states" in own else process
+    if record.settings["parameters"] != process.space.labels or own["draws"].shape[2:] != (
+        len(process.space),
+    ):
+        raise ValueError("its arrays do not suit its model")
+    latest = _decoded(record, "latest", LATEST, process) if "latest" in record.settings else None
+    return process, _decoded(record, "series", OWN, process), latest
 
 
 def encode_prior(prior: JointPrior) -> dict[str, Any]:

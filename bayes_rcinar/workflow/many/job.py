@@ -49,7 +49,7 @@ class Job:
         """Refuse now what would fail for every series."""
         model = self.model
         one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
-        allowed: list[str] = []
+        allowed = ["exog", "exposure", "season"]
         if model is not None:
             call = model.fit if self.method == "bayes" else family_of(model).estimators[self.method]
             allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
@@ -94,7 +94,7 @@ class Job:
         if self.model is None:
             from bayes_rcinar.workflow.automatic import auto  # noqa: PLC0415 (slow to import)
 
-            return auto(y, random_seed=seed, progressbar=False)
+            return auto(y, random_seed=seed, progressbar=False, **self.options)
         if self.method != "bayes":
             seeded = {"random_seed": seed} if self.is_random else {}
             return self.model.estimate(y, self.method, **self.options, **seeded)

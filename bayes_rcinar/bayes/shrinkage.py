@@ -1,0 +1,70 @@
+"""Shrinking the seasonal waves by as much as the series calls for (empirical Bayes).
+
+The prior sd of a season's k-th harmonic is scale / k ** decay. Both are averaged over a grid,
+with weights from the Laplace approximation to the marginal likelihood.
+"""
+
+import numpy as np
+from scipy.special import softmax
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.bayes.start import Mode, posterior_mode
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.laws.marginal import normal
+from bayes_rcinar.results.setting import Setting
+
+_LOG_SCALE, _DECAY = (
+    grid.ravel() for grid in np.meshgrid(np.linspace(-6, 1, 15), [0.5, 1, 1.5, 2])
+)
+_LOG_PRIOR = -0.5 * ((_LOG_SCALE - np.log(0.2)) / 1.5) ** 2
+
+
+def _log_evidence(sds: Floats, information: Floats, pull: Floats) -> Floats:
+    """Return the log marginal likelihood under each row of prior sds, up to a constant."""
+    inner = np.eye(len(pull)) + sds[:, :, None] * information * sds[:, None, :]
+    solved = np.linalg.solve(inner, (sds * pull)[..., None])[..., 0]
+    return ((sds * pull * solved).sum(axis=1) - np.linalg.slogdet(inner)[1]) / 2
+
+
+def wave_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float]:
+    """Return a prior sd for each wave that has a default prior, if there are several harmonics."""
+    space = prior.space
+    waves = [
+        w
+        for w in setting.process.regressors.waves
+        if not {"beta", f"beta[{w.name}]"} & prior.chosen
+    ]
+    if len(waves) <= 2:
+        return {}
+    entries = [space.labels.index(f"beta[{wave.name}]") for wave in waves]
+    places = np.searchsorted(np.flatnonzero(prior.transform.free), entries)
+    sds, axes = prior.table[entries, 2], mode.axes[places]
+    precision = np.linalg.inv(axes @ axes.T)
+    roots, vectors = np.linalg.eigh(precision - np.diag(sds**-2))
+    information, pull = (
+        (vectors * np.maximum(roots, 0)) @ vectors.T,
+        precision @ mode.centre[places],
+    )
+    periods, orders = np.array([(wave.period, wave.order) for wave in waves]).T
+    for period in np.tile(np.unique(periods), 1 + (np.ptp(periods) > 0)):
+        own, grid = periods == period, np.tile(np.log(sds), (len(_DECAY), 1))
+        grid[:, own] = _LOG_SCALE[:, None] - _DECAY[:, None] * np.log(orders[own])
+        sds = np.exp(softmax(_LOG_PRIOR + _log_evidence(np.exp(grid), information, pull)) @ grid)
+    return dict(zip(entries, sds.tolist(), strict=True))
+
+
+def shrunk(setting: Setting, prior: JointPrior) -> tuple[JointPrior, Mode]:
+    """Return the prior with its waves shrunk, and the mode of the posterior that is sampled.
+
+    The setting's design is already standardised.
+    """
+    moves = setting.process.transition_counts(setting.series)
+    mode = posterior_mode(setting, prior.after(moves).unordered())
+    if not (sds := wave_sds(setting, prior, mode)):
+        return prior, mode
+    entries = [normal(0, sds[j]) if j in sds else entry for j, entry in enumerate(prior.entries)]
+    added = np.zeros(len(entries))
+    added[list(sds)] = np.array(list(sds.values())) ** -2
+    near = Mode(mode.centre, mode.precision + np.diag(added[prior.transform.free]))
+    prior = JointPrior(prior.space, entries, prior.scales, prior.chosen)
+    return prior, posterior_mode(setting, prior.after(moves).unordered(), near)

@@ -1,0 +1,150 @@
+"""Joining new or revised counts to those that a result has seen."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.core.prepared import Given, prepared
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.index import future_index, label_text, regular_index
+from bayes_rcinar.data.labels import TIMED, aligned
+from bayes_rcinar.data.series import (
+    MISSING,
+    Counts,
+    CountSeries,
+    as_column,
+    consecutive,
+    own_times,
+    whole_counts,
+)
+from bayes_rcinar.errors import DataError
+
+
+def has_labels(y: Counts, past: CountSeries) -> bool:
+    """Tell whether counts bear labels that say where they lie among the past ones."""
+    index = as_column(y).index
+    if not index.equals(pd.RangeIndex(len(index))):
+        return True
+    numbered = past.index.equals(pd.RangeIndex(past.phase, past.phase + len(past)))
+    return numbered and isinstance(y, pd.Series | pd.DataFrame)
+
+
+def labelled(y: Counts, past: CountSeries) -> pd.Series:
+    """Return checked counts, NaN if missing, at their times.
+
+    Counts without labels follow the past ones, unless they are plainly the whole series again.
+    """
+    column = as_column(y)
+    values = whole_counts(column)
+    if has_labels(y, past):
+        times = own_times(column, past.index)
+        times = aligned(times, past.index) if isinstance(times, pd.DatetimeIndex) else times
+    else:
+        start = len(past) + past.phase <= len(values) and past.phase
+        again, telling = values[start:][: len(past)], past.values > 0
+        whole = len(again) == len(past) and bool(
+            np.array_equal(again, past.values)
+            or np.sum(telling & (again == past.values)) > 0.8 * telling.sum() >= 5
+        )
+        values = values[start:] if whole else values
+        times = future_index(past.index, len(values) - whole * len(past) + 1)[:-1]
+        times = past.index.append(times) if whole else times
+    kinds = [
+        type(index) if isinstance(index, TIMED) else index.dtype.kind in "iuf"
+        for index in (times, past.index)
+    ]
+    zones = [getattr(index, "tz", None) is None for index in (times, past.index)]
+    if (kinds[0] != kinds[1] or zones[0] != zones[1]) and has_labels(y, past):
+        raise DataError(
+            f"The new counts' labels, such as {label_text(times[0])}, are not of the kind that the "
+            f"result has, such as {label_text(past.index[-1])}. To append them, pass a list."
+        )
+    if not times.is_unique:
+        raise DataError(f"The time {label_text(times[times.duplicated()][0])} stands twice.")
+    return pd.Series(np.where(values < 0, np.nan, values), times)
+
+
+def _is_consecutive(index: pd.Index) -> bool:
+    try:
+        return len(regular_index(index)) != len(index)
+    except DataError:
+        return True
+
+
+def _covariates(
+    process: Process, past: CountSeries, index: pd.Index, own: pd.Index, given: Given
+) -> Given:
+    """Return the covariates of all the times: the past's own, and then the user's."""
+    regressors = process.regressors
+    design = pd.DataFrame(past.design, past.index).reindex(index)
+    later, errors = index[~index.isin(past.index)], []
+    supplied = any(given.get(what) is not None for what in ("exog", "exposure", "exog_phi"))
+    # They may cover everything, the counts that were passed, or only the times that are new.
+    for times in (index, own, later, own[own.isin(later)]) if supplied or len(later) else ():
+        try:
+            rows = regressors.design(given, times, times, 0)
+        except DataError as error:
+            errors.append(error)
+            continue
+        if regressors.from_user:
+            design = pd.DataFrame(rows, times).reindex(index).fillna(design)
+        errors = []
+        break
+    if errors:
+        raise errors[1]
+    return user_tables(regressors, design)
+
+
+def user_tables(regressors: Regressors, design: pd.DataFrame) -> Given:
+    """Return the covariates and exposure that would give a labelled design."""
+    names = ["exposure", *regressors.on_lam, *regressors.exog_phi]
+    tables = {
+        what: design[columns].set_axis([names[c] for c in columns], axis=1)
+        for what, columns in regressors.user_columns.items()
+    }
+    return Given(
+        exog=tables.get("exog"),
+        exog_phi=tables.get("exog_phi"),
+        exposure=np.exp(tables["exposure"]) if regressors.exposure else None,
+    )
+
+
+def joined(
+    process: Process, past: CountSeries, y: Counts, given: Given
+) -> tuple[CountSeries, pd.Index]:
+    """Return the past with some counts put in at their times, and those times.
+
+    Counts from before the past's first time are left out.
+    """
+    new, old = labelled(y, past), past.to_pandas().astype(float)
+    ordered = (past.index.is_monotonic_increasing and past.index.dtype.kind != "O") or isinstance(
+        past.index, TIMED
+    )
+    counts = (
+        pd.concat([old, new[~new.index.isin(old.index)]])
+        .rename(past.name)
+        .rename_axis(past.index.names)
+    )
+    counts.loc[new.index] = new.to_numpy()
+    if ordered:
+        counts = counts.sort_index().loc[past.index[0] :]
+    marked = as_column(y).attrs.get("consecutive") or not ordered or _is_consecutive(past.index)
+    index = regular_index(counts.index, bool(marked))
+    if ordered and not marked and len(past) > 1 and not index[: len(past)].equals(past.index):
+        raise DataError("The new counts' times are not on the grid of the series.")
+    whole = consecutive(counts.reindex(index))
+    merged = _covariates(process, past, index, new.index, given)
+    series = prepared(process, whole, merged | {"missing": "drop" if past.drop else "exact"}, past)
+    if past.states is not None or given.get("environment") is not None:
+        states = pd.Series(MISSING if past.states is None else past.states, past.index).reindex(
+            index, fill_value=MISSING
+        )
+        if given.get("environment") is not None:
+            own = pd.Series(process.given_states(given["environment"], new.index), new.index)
+            states = own.reindex(index).fillna(states)
+        series = replace(
+            series, states=states.to_numpy(np.int64, copy=True)[-len(series) :], rule=past.rule
+        )
+    return series, new.index

@@ -1,0 +1,1 @@
+"""The model whose innovations follow states that each new count moves."""

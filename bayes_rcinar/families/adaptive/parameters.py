@@ -1,0 +1,62 @@
+"""The states' own parameters, with their ranges and default priors."""
+
+import math
+
+from bayes_rcinar.arrays import Ints
+from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
+from bayes_rcinar.laws.parameters import Always, DefaultPrior, Parameter
+
+# A deviation or a trend that kept more than this of itself would hardly fade.
+_KEPT = 0.98
+
+
+def _over_the_series(observed: Ints, entry: int) -> Marginal:
+    return beta(2, len(observed))
+
+
+def _small_slope(observed: Ints, entry: int) -> Marginal:
+    return normal(0, 2 / len(observed))
+
+
+def _real(name: str, prior: DefaultPrior) -> Parameter:
+    return Parameter(name, (), -math.inf, math.inf, (-math.inf, math.inf), prior=prior)
+
+
+PHI = Parameter("phi", prior=Always(beta(1, 3)))
+MEAN = (
+    Parameter("level_gain", prior=Always(beta(2, 7))),
+    Parameter("reversion", excluded=(1.0,), prior=_over_the_series),
+    _real("level_start", Always(normal(0, 1))),
+    Parameter("deviation_gain", prior=Always(beta(1, 1.5))),
+    Parameter("persistence", lower=-_KEPT, upper=_KEPT, prior=Always(normal(0.6, 0.35))),
+    Parameter("rebound", lower=-0.95, upper=0.95, prior=Always(normal(0, 0.3))),
+    Parameter("offset", upper=math.inf, excluded=(0.0, math.inf), prior=Always(log_normal(0.5, 1))),
+    Parameter("robustness", prior=Always(beta(1, 10))),
+)
+TREND = (
+    Parameter("trend_gain", prior=Always(beta(2, 15))),
+    Parameter("damping", upper=_KEPT, prior=Always(beta(30, 2))),
+    _real("trend_start", _small_slope),
+)
+SPREAD = (
+    _real("spread_power", Always(normal(0.3, 0.4))),
+    Parameter("spread_gain", prior=Always(beta(1, 8))),
+    Parameter("outliers", prior=Always(beta(1, 30))),
+)
+SEASON_GAIN = Parameter("season_gain", prior=Always(beta(1, 15)))
+
+# What a parameter is if a user leaves it out. All the others are then 0, and so switched off.
+OMITTED = {"offset": 1.5, "damping": 0.9}
+# Where a search starts.
+TYPICAL = OMITTED | {
+    "phi": 0.1,
+    "level_gain": 0.15,
+    "deviation_gain": 0.3,
+    "persistence": 0.6,
+    "robustness": 0.05,
+    "trend_gain": 0.1,
+    "spread_power": 0.3,
+    "spread_gain": 0.08,
+    "outliers": 0.03,
+    "season_gain": 0.05,
+}

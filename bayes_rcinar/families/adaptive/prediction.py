@@ -1,0 +1,123 @@
+"""Predictive distributions: simulate up to the step before, and sum the last step exactly."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.families.adaptive.recursion import OUTLIERS, WIDENING, Structure
+from bayes_rcinar.families.adaptive.simulation import Walks
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.step import Step
+from bayes_rcinar.laws.table import Table, Tally, check_table
+from bayes_rcinar.laws.tables import mixture_table
+
+# The fewest paths that stand for a step, and the most cells that simulated tails may add.
+_FEWEST, _MOST_CELLS = 48, 30_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """A mixture of first-order laws: the count that each thins, its theta and its share."""
+
+    step: Step
+    before: Ints
+    theta: Floats
+    shares: Floats
+
+    def logp(self, count: int | Ints) -> Floats:
+        """Return the log of each component's share of a count's probability."""
+        with np.errstate(divide="ignore"):
+            terms = self.step.logp(
+                np.full(len(self.theta), count), self.before[:, None], self.theta
+            )
+            return terms + np.log(self.shares)
+
+    def condensed(self, cells: float, width: float, fewest: int) -> "Components":
+        """Let fewer components stand for all, if tabulating them would fill too many cells.
+
+        They are ordered by their means and cut into strata, which are finer towards the ends.
+        """
+        survivors = self.before * self.theta[:, 0]
+        means = survivors + self.theta[:, layout.LAM]
+        order = np.argsort(means)[: np.count_nonzero(means < width)]
+        reach = np.minimum(self.step.widths(self.theta), width)
+        count = max(int(cells / np.mean(reach * (1 + np.sqrt(survivors) / 4))), fewest)
+        edges = np.arange(len(order) + 1)
+        if count < len(order):
+            cuts = expit(np.linspace(-1, 1, count - 1) * np.log(len(order)))
+            cuts = (cuts + np.linspace(0, 1, count - 1)) / 2
+            edges = np.unique(np.r_[0, np.round(cuts * len(order)), len(order)].astype(int))
+        chosen, total = (
+            order[(edges[:-1] + edges[1:]) // 2],
+            np.append(0, np.cumsum(self.shares[order])),
+        )
+        return Components(self.step, self.before[chosen], self.theta[chosen], np.diff(total[edges]))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixer:
+    """Turns a simulated step into its mixture, for some draws."""
+
+    step: Step
+    structure: Structure
+    draws: Floats
+
+    def parts(self, walks: Walks, row: int) -> list[Components]:
+        """Return the usual components of a step, and then any for outliers."""
+        structure, width = self.structure, self.structure.law.width
+        both = np.tile(structure.neutral, (len(self.draws), 1))
+        both[:, structure.places] = self.draws[:, : len(structure.places)]
+        both = np.repeat(both, walks.lam.shape[1] // len(both), axis=0)
+        theta, odd, lam = floats(both[:, :width]), both[:, width + OUTLIERS], walks.lam[row]
+        theta[:, layout.LAM], before = lam, walks.before[row] * (theta[:, 0] > 0)
+        if structure.power:
+            theta[:, structure.precision] = walks.precision[row]
+        usual = Components(self.step, before, theta, (1 - odd) / len(odd))
+        if not odd.any():
+            return [usual]
+        wide, poisson = theta.copy(), (structure.power == 2) * (WIDENING - 1) / (lam + 1)
+        wide[:, structure.precision] = 1 / (WIDENING / walks.precision[row] + poisson)
+        return [usual, Components(self.step, before, wide, odd / len(odd))]
+
+    def logp(self, walks: Walks, row: int, count: int | Ints) -> Floats:
+        """Return the log of each path's share of a count's probability."""
+        return np.logaddexp.reduce([part.logp(count) for part in self.parts(walks, row)])
+
+    def pmf(self, walks: Walks, row: int, cells: float, most: float) -> Floats:
+        """Tabulate a step, given that its count is below a bound."""
+        # Outliers are rare and smooth, so fewer components serve them.
+        parts = zip(self.parts(walks, row), (1, 8), strict=False)
+        kept = [part.condensed(cells / fewer, most, _FEWEST // fewer) for part, fewer in parts]
+        before, theta, shares = (
+            np.concatenate([getattr(part, name) for part in kept])
+            for name in ("before", "theta", "shares")
+        )
+        width = int(min((self.step.widths(theta) + before).max(), most))
+        check_table(1, width)
+        mass = mixture_table(ints(before), floats(theta), shares, self.step.for_tables, width)
+        return mass / mass.sum()
+
+    def predictive(
+        self, steps: Callable[[int], tuple[Walks, int]], exact: np.ndarray, cells: float
+    ) -> Predictive:
+        """Return the laws of some rows, given each one's walks and its step among them."""
+        tally = Tally(len(exact))
+        for row in range(len(exact)):
+            walks, at = steps(row)
+            counts, most = walks.counts[at], np.inf
+            if not exact[row]:
+                # A few wild paths must not widen the table without end.
+                room = max(_MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
+                most = max(min(10 * counts.max(), room), 50_000)
+            tally.add(row, Table(0, self.pmf(walks, at, cells, most)[None]))
+
+        def log_tail(rows: Ints, counts: Ints) -> Floats:
+            return np.array(
+                [logsumexp(self.logp(*steps(row), y)) for row, y in zip(rows, counts, strict=True)]
+            )
+
+        return Predictive(tally.pmf(1), log_tail, len(self.draws), bool(exact.all()))

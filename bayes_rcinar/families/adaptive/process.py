@@ -1,0 +1,297 @@
+"""A first-order process whose innovations follow states that each count moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.likelihood import Likelihood, Observations
+from bayes_rcinar.core.moments import Moments
+from bayes_rcinar.core.predictive import Predictive, tabulated
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.space import Constraint, Space
+from bayes_rcinar.data.correlation import Correlogram
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.adaptive import parameters, recursion
+from bayes_rcinar.families.adaptive.filtering import Trace
+from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
+from bayes_rcinar.families.adaptive.prediction import Mixer
+from bayes_rcinar.families.adaptive.recursion import Structure
+from bayes_rcinar.families.adaptive.simulation import Origin, Walks, states_at, walk
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.layout import StepLaw
+from bayes_rcinar.laws.parameters import Parameter, Params
+from bayes_rcinar.laws.step import Step
+
+_PATHS, _LONG = 6000, 1_000_000
+
+
+@dataclass(frozen=True)
+class Adaptive(Process):
+    """Binomial thinning, plus an innovation whose log mean is a sum of states."""
+
+    trend: bool = False
+    remembers_all = True
+
+    @cached_property
+    def step(self) -> Step:
+        return Step((1,), (layout.FIXED,), self.innovation)
+
+    @cached_property
+    def _own(self) -> tuple[Parameter, ...]:
+        name, _ = self.innovation.precision or ("", 0)
+        spreads = any(p.name == name for p in self.innovation.shapes)
+        return parameters.MEAN + parameters.TREND * self.trend + parameters.SPREAD * spreads
+
+    @cached_property
+    def _in_theta(self) -> tuple[Parameter, ...]:
+        return (parameters.PHI, self.innovation.mean, *self.innovation.shapes)
+
+    @cached_property
+    def space(self) -> Space:
+        periods = tuple(period for period, _ in self.regressors.seasons)
+        gains = (replace(parameters.SEASON_GAIN, axes=(("season", periods),)),) * bool(periods)
+        rule = Constraint("phi must be less than 1", ((1,), (-1, "phi")), strict=True)
+        return Space((*self._in_theta, *self._own, *gains, *self.effect_parameters), (rule,))
+
+    def structure(self, law: StepLaw) -> Structure:
+        """Return the model as its kernels need it."""
+        own = [law.width + recursion.NAMES.index(p.name) for p in self._own]
+        name, power = self.innovation.precision or ("lam", 0)
+        periods, waves = [period for period, _ in self.regressors.seasons], self.regressors.waves
+        return Structure(
+            ints([*self.step.places(self._in_theta), *own]),
+            np.append(self.step.neutral, np.zeros(len(recursion.NAMES))),
+            law,
+            self.step.entries.index((name, None)),
+            power,
+            ints([periods.index(wave.period) for wave in waves]),
+            floats([2 / wave.period for wave in waves]),
+        )
+
+    @property
+    def gaps_have_closed_form(self) -> bool:
+        return True
+
+    def observations(self, series: CountSeries) -> Observations:
+        """Return every transition, in order."""
+        return Observations(ints(series.lagged((1,))), floats(series.design[1:]))
+
+    def likelihood(self, series: CountSeries) -> Likelihood:
+        places = self.covered(series) - 1
+        weights = floats(np.bincount(places, minlength=len(series) - 1))
+        return Likelihood(
+            adaptive_likelihood,
+            weights,
+            places,
+            self.observations(series),
+            self.structure(self.step.for_terms),
+        )
+
+    def _filled(self, given: Params, defaults: dict[str, float]) -> Params:
+        """Give each of the states' parameters that is left out its default, or 0."""
+        own = [p for p in self.space.parameters if p in self._own or p.name == "season_gain"]
+        return {p.name: np.full(p.shape, defaults.get(p.name, 0.0)) for p in own} | dict(given)
+
+    def checked(
+        self, params: Params, series: CountSeries | None = None, *, edge: bool = False
+    ) -> Floats:
+        """Switch off any state whose parameters are left out."""
+        filled = self._filled(params, parameters.OMITTED) if hasattr(params, "keys") else params
+        return self.space.checked(filled, edge=edge)
+
+    def starts(self, series: CountSeries) -> list[Floats]:
+        y = series.observed
+        mean = y.mean() + 0.05
+        noise = np.mean(np.diff(y, prepend=y[0]) ** 2) / 2
+        own = {
+            "phi": 0.1,
+            "reversion": 2 / (2 + len(y)),
+            "level_start": np.log((y[:10].mean() + 0.5) / (mean + 0.5)),
+        }
+        own |= self.innovation.nearest(
+            0.9 * mean, noise if self.innovation.narrow else max(noise, 1.2 * mean)
+        )
+        return [
+            self.space.pack(self._filled(own | no_effects(self.regressors), parameters.TYPICAL))
+        ]
+
+    def trace(self, values: Floats, series: CountSeries) -> Trace:
+        """Run one draw's states through a series."""
+        return traced(
+            floats(values), self.observations(series), self.structure(self.step.for_tables)
+        )
+
+    def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
+        lam = np.array([self.trace(values, series).outlooks[:, 1] for values in draws])
+        return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
+
+    def _origins(self, draws: Floats, series: CountSeries, positions: Ints) -> Iterator[Origin]:
+        """Yield the states after the counts at some increasing positions."""
+        seen, structure = self.observations(series.extended()), self.structure(self.step.for_tables)
+        size = 1 + 10_000_000 // (len(draws) * (6 + series.design.shape[1]))
+        for first in range(0, len(positions), size):
+            chosen = ints(positions[first : first + size])
+            for at, states, betas in zip(
+                chosen, *states_at(floats(draws), seen, structure, chosen), strict=True
+            ):
+                yield Origin(int(series.values[at]), states, betas)
+
+    def _walk(
+        self,
+        draws: Floats,
+        origin: Origin,
+        design: Floats,
+        rng: np.random.Generator,
+        kept: int = 0,
+        repeats: int = 1,
+    ) -> Walks:
+        """Simulate a step for each row of a design, and keep them all unless told otherwise."""
+        structure = self._for_draws
+        check_cells(
+            4 * len(draws) * repeats * (kept or len(design)), "These simulations", "Use fewer."
+        )
+        return walk(
+            rng, floats(draws), origin, floats(design), structure, kept or len(design), repeats
+        )
+
+    @cached_property
+    def _for_draws(self) -> Structure:
+        return self.structure(self.step.for_draws)
+
+    def _from_first(
+        self, draws: Floats, first: int, design: Floats, rng: np.random.Generator
+    ) -> Walks:
+        """Simulate on from a series' first count."""
+        series = CountSeries(ints([first]), pd.RangeIndex(1), None, design[:1])
+        return self._walk(draws, next(self._origins(draws, series, ints([0]))), design[1:], rng)
+
+    def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
+        named, rate = (
+            self.space.unpack(values),
+            self.effects(values[None], times.design[:1]).rates(),
+        )
+        lam = named["lam"] * np.exp(named["level_start"]) * rate.item()
+        first = int(rng.poisson(lam / (1 - named["phi"])))
+        walks = self._from_first(values[None], first, times.design, rng)
+        return pd.DataFrame(
+            {
+                "count": np.append(first, walks.counts),
+                "coefficient[1]": named["phi"],
+                "lam": np.append(lam, walks.lam),
+            }
+        )
+
+    def moments(self, values: Floats, lags: int) -> Moments:
+        """Estimate them from a long simulation."""
+        named = self.space.unpack(values)
+        if named["reversion"] == 0 and named["level_gain"] > 0:
+            raise DataError(
+                "With a reversion of 0 the level wanders off, so there are no such moments."
+            )
+        times = Future(np.empty((_LONG, 0)))
+        y = self.simulate(values, times, np.random.default_rng(0))["count"].to_numpy(float)[
+            _LONG // 10 :
+        ]
+        return Moments.of(y.mean(), y.var(), np.append(1, Correlogram.of(y, lags).values))
+
+    def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        return self._from_first(draws, series.values[0], series.design, rng).counts.T
+
+    def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
+        times = self.covered(series)
+        pairs = zip(times, self._origins(draws, series, times - 1), strict=True)
+        return np.column_stack(
+            [self._walk(draws, at, series.design[[t]], rng).counts[0] for t, at in pairs]
+        )
+
+    def _mixer(self, draws: Floats) -> Mixer:
+        return Mixer(self.step, self._for_draws, draws)
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        origin = next(self._origins(draws, series, ints([len(series) - 1])))
+        repeats = -(-min(_PATHS, 5_000_000 // len(future)) // len(draws))
+        walks = self._walk(draws, origin, future.design, rng, repeats=repeats)
+        # All of a draw's paths share their first step's law.
+        first = Walks._make(part[:1, ::repeats] for part in walks)
+
+        def sample(n: int, rng: np.random.Generator) -> Ints:
+            chosen = rng.integers(len(draws), size=n)
+            own = Origin(origin.last, origin.states[chosen], origin.betas[chosen])
+            return self._walk(draws[chosen], own, future.design, rng).counts.T
+
+        law = self._mixer(draws).predictive(
+            lambda h: (walks if h else first, h),
+            np.arange(len(future)) == 0,
+            5e7 / max(len(future), 10),
+        )
+        return replace(law, paths=sample)
+
+    def _walks_to(
+        self, draws: Floats, series: CountSeries, times: Ints, horizon: int, paths: int
+    ) -> list[Walks]:
+        """Simulate the step into each time. Its own seed keeps later counts from touching it."""
+        repeats = 1 if horizon == 1 else -(-paths // len(draws))
+        check_cells(
+            4 * len(times) * len(draws) * repeats,
+            "These predictions",
+            "Predict fewer times at once.",
+        )
+        return [
+            self._walk(
+                draws,
+                origin,
+                series.design[t - horizon + 1 : t + 1],
+                np.random.default_rng(t),
+                1,
+                repeats,
+            )
+            for t, origin in zip(times, self._origins(draws, series, times - horizon), strict=True)
+        ]
+
+    def predict_ahead(
+        self, draws: Floats, series: CountSeries, times: Ints, horizon: int
+    ) -> Predictive:
+        walks = self._walks_to(draws, series, times, horizon, _PATHS if len(draws) == 1 else 600)
+        return self._mixer(draws).predictive(
+            lambda row: (walks[row], 0), np.full(len(times), horizon == 1), 5e5
+        )
+
+    def predict(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        return self.one_step(draws, series, times)
+
+    def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
+        return self.predict_ahead(draws, series, times, 1)
+
+    def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
+        each = self._walks_to(draws, series, times, horizon, len(draws))
+        # Side by side, all the times are one call of the step law.
+        walks = Walks(*(np.stack(part, axis=-1).reshape(1, -1) for part in zip(*each, strict=True)))
+        terms = self._mixer(draws).logp(walks, 0, np.tile(series.values[times], len(draws)))
+        return logsumexp(terms.reshape(len(draws), -1), axis=0) + np.log(len(times))
+
+    def in_gaps(self, draws: Floats, series: CountSeries) -> Predictive:
+        """Simulate across each gap, and weight the paths by the count that ends it."""
+        gaps, rows, rng = np.array(series.gaps()), [], np.random.default_rng(0)
+        for (start, stop), origin in zip(
+            gaps, self._origins(draws, series, gaps[:, 0]), strict=True
+        ):
+            design, repeats = series.design[start + 1 : stop + 1], -(-_PATHS // len(draws))
+            walks = self._walk(draws, origin, design, rng, repeats=repeats)
+            weights = softmax(self._mixer(draws).logp(walks, -1, series.values[stop]))
+            rows += [np.bincount(counts, weights) for counts in walks.counts[:-1]]
+        return tabulated(rows, len(draws))
+
+    def spread(self, draws: Floats, series: CountSeries) -> int:
+        # The tables keep to a budget of their own. This leaves 400 draws.
+        return 316

@@ -1,0 +1,84 @@
+"""What a result says about its states."""
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.families.adaptive.process import Adaptive
+from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.estimate import Estimate
+from bayes_rcinar.results.fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWS = 200
+
+
+def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, Floats]:
+    """Return the log of each of one draw's factors, and then its two terms that add."""
+    (states, outlooks, surprises), named = (
+        process.trace(values, series),
+        process.space.unpack(values),
+    )
+    (level, trend, deviation, _, _, last), regressors = states[:-1].T, process.regressors
+    logs = {"level": np.log(named["lam"]) + level, "deviation": deviation}
+    if process.trend:
+        logs["trend"] = trend
+    columns, periods = (
+        series.design[1:, 1 : 1 + len(regressors.waves)],
+        np.array([wave.period for wave in regressors.waves]),
+    )
+    for k, (period, _) in enumerate(regressors.seasons):
+        own = np.flatnonzero(periods == period)
+        moves = named["season_gain"][k] * 2 / period * surprises[:, :1] * columns[:, own]
+        slopes = named["beta"].to_numpy()[own] + np.cumsum(moves, axis=0) - moves
+        name = f"season_{period:g}" if len(regressors.seasons) > 1 else "season"
+        logs[name] = (slopes * columns[:, own]).sum(axis=1)
+    if regressors.from_user:
+        logs["covariates"] = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
+    return logs | {"survivors": named["phi"] * last, "mean": outlooks[:, 3]}
+
+
+class StateComponents(Result):
+    """The methods of a result that concern its adaptive states."""
+
+    def components(self) -> pd.DataFrame:
+        """Split each count's one-step mean into its parts, as the counts before it show them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time after the first. The ``mean`` is the expected ``survivors`` plus
+            the ``level`` times the factors ``deviation``, ``season`` and ``covariates``. Several
+            seasons have a column each. ``trend`` is the factor by which the level grew in that
+            step. A posterior gives the geometric means of the level and the factors.
+        """
+        process, series = cast(Adaptive, self._process), self._latest
+        draws = self._thinned(_DRAWS, self._draws)
+        total = sum(np.array(list((parts := _logs(process, v, series)).values())) for v in draws)
+        means = np.transpose(total) / len(draws)
+        means[:, :-2] = np.exp(means[:, :-2])
+        return pd.DataFrame(means, series.index[1:], list(parts))
+
+    def plot_components(self) -> "Figure":
+        """Draw the counts with their mean and level, and below them each factor of `components`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_rcinar.families.adaptive.plots import plot_components  # noqa: PLC0415 (slow)
+
+        return plot_components(self.y.iloc[1:], self.components(), self.params["phi"])
+
+
+class AdaptiveFit(StateComponents, Fit):
+    """A `Fit` of `AdaptiveINAR`."""
+
+
+class AdaptiveEstimate(StateComponents, Estimate):
+    """An `Estimate` of `AdaptiveINAR`."""

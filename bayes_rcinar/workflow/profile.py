@@ -1,0 +1,122 @@
+"""What a series shows, before any model is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.data.labels import TIMED
+from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.data.seasons import Season
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.results.patterns import Leftovers
+
+# A feature is reported only if its test is this clear.
+_LEVEL = 0.005
+# A season that the dates allow needs this many cycles. Undated series are searched for a whole
+# period up to this long.
+_FEWEST_CYCLES, _LONGEST_PERIOD = 1.5, 60
+
+
+def _harmonics(period: float, shorter: Sequence[float]) -> int:
+    """Choose enough harmonics for a sharp peak. The fit shrinks those that are not needed."""
+    # A day's shape differs at weekends, which takes the week's harmonics beside the day's.
+    weekly = any(own > 7 and period == 7 * own for own in shorter)
+    most = 16 if weekly else 8 if period % 24 == 0 else 4
+    return min(most, int(period // 2))
+
+
+def _undated_period(left: Leftovers) -> list[float]:
+    periods = range(2, int(min(len(left.times) / 2.5, _LONGEST_PERIOD + 1)))
+    pvalues = [left.cycle_pvalue(period, np.array([1])) for period in periods]
+    if not periods or min(pvalues) > 0.05 / len(periods) ** 1.5:
+        return []
+    # A sharp cycle may show most at one of its harmonics.
+    best = periods[int(np.argmin(pvalues))]
+    multiples = [p for p in periods if p % best == 0 and pvalues[p - 2] < _LEVEL / len(periods)]
+    return [max(multiples, default=best)]
+
+
+def _dispersion(left: Leftovers, counts: Floats, before: Floats) -> tuple[float, float]:
+    """Return the innovations' variance over their mean, and its z score against a Poisson's."""
+    used = np.column_stack([before, left.used])
+    errors = replace(left, used=used).beyond_fit(counts)
+    rest = replace(left, used=left.used[:, 1:]).beyond_fit(np.column_stack([before, counts]))
+    phi = np.clip(rest[:, 0] @ rest[:, 1] / (rest[:, 0] @ rest[:, 0] + 1e-9), 0, 1)
+    spare = max(len(counts) - used.shape[1] - 1, 1)
+    # Under a Poisson innovation, thinning takes this much off the variance.
+    poisson = max(counts.mean() - phi**2 * before.mean(), 1e-9)
+    ratio = max(float(errors @ errors) / spare / poisson, 1e-9)
+    return ratio, np.log(ratio) / np.sqrt(2 / spare + 1 / (spare * poisson))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The features of a series that decide `auto`'s candidates, and what it reports.
+
+    Attributes
+    ----------
+    length, mean
+    seasons
+        Those to model, whether or not they show.
+    dispersion, dispersion_z
+        The innovations' variance over a Poisson's, and the z score of that.
+    steady
+        Whether the level shows no trend, step or drift.
+    found
+        The clear features, in words.
+    """
+
+    length: int
+    mean: float
+    seasons: tuple[Season, ...]
+    dispersion: float
+    dispersion_z: float
+    steady: bool
+    found: tuple[str, ...]
+
+    @classmethod
+    def of(cls, series: CountSeries, periods: Sequence[float] | None = None) -> "Profile":
+        """Look at a series, whose design holds the user's covariates. The periods may be given."""
+        times, y = series.seen[1:], series.observed.astype(float)
+        roots, covariates = np.sqrt(y + 0.375), series.design[times]
+        left = Leftovers(
+            times, roots[1:], np.column_stack([roots[:-1], covariates - covariates.mean(axis=0)])
+        )
+        if periods is None:
+            periods = [p for p in usual_periods(series.index) if len(series) >= _FEWEST_CYCLES * p]
+            if not isinstance(series.index, TIMED):
+                periods = _undated_period(
+                    replace(left, used=np.column_stack([left.used, times / len(series)]))
+                )
+        seasons, found = tuple(Season(p, _harmonics(p, periods)) for p in sorted(periods)), []
+        for period, harmonics in seasons:
+            timed = replace(left, used=np.column_stack([left.used, times / len(series)]))
+            pvalues = [timed.cycle_pvalue(period, np.arange(1, k + 1)) for k in {1, harmonics}]
+            found += [f"a season of {period:g} steps"] * (min(pvalues) < _LEVEL)
+            waves = left.waves(period, np.arange(1, min(harmonics, len(times) // 8) + 1))
+            left = replace(left, used=np.column_stack([left.used, waves]))
+
+        change = left.change()
+        drifts = replace(left, residuals=left.beyond_fit(left.residuals)).drifts()
+        if change and change.step is None:
+            found.append(f"a {'rising' if change.rising else 'falling'} trend")
+        elif change and change.step:
+            time = label_text(series.index[times[change.step]])
+            found.append(f"a level that {'rises' if change.rising else 'falls'} near {time}")
+        elif drifts:
+            found.append("a level that drifts")
+        level = pd.Series(y[:-1]).ewm(alpha=0.2).mean().to_numpy()
+        ratio, z = _dispersion(
+            replace(left, used=np.column_stack([left.used, level])), y[1:], y[:-1]
+        )
+        if abs(z) > stats.norm.isf(_LEVEL / 2) and y.any():
+            found.append("overdispersion" if z > 0 else "underdispersion")
+        return cls(len(series), y.mean(), seasons, ratio, z, not (change or drifts), tuple(found))
+
+    def __str__(self) -> str:
+        return ", ".join(self.found) or "no special feature"

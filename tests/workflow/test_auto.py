@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import bayes_rcinar as br
+from bayes_rcinar.data.series import as_series
+from bayes_rcinar.errors import quietly
+from bayes_rcinar.workflow import automatic, weights
+from bayes_rcinar.workflow.candidates import Candidate
+from bayes_rcinar.workflow.profile import Profile
+
+QUIET = {"progressbar": False}
+
+
+def test_stacking_maximises_its_objective():
+    chances = np.random.default_rng(1).random((50, 2)) * [1, 0.7]
+    best = optimize.minimize_scalar(
+        lambda w: -np.log(chances @ [w, 1 - w]).sum() - np.log(w * (1 - w)), bounds=(0, 1)
+    )
+    assert weights.stacking_weights(-np.log(chances))[0] == pytest.approx(best.x, abs=1e-4)
+
+
+def test_the_profile_sees_what_was_put_in():
+    rng, t = np.random.default_rng(2), np.arange(400)
+
+    def found(y, freq=None):
+        index = freq and pd.date_range("2020", periods=len(y), freq=freq)
+        return str(Profile.of(as_series(pd.Series(y, index))))
+
+    assert found(rng.poisson(6, 400)) == "no special feature"
+    assert found(rng.binomial(20, 0.6, 400)) == "underdispersion"
+    assert found(rng.negative_binomial(2, 0.3, 400)) == "overdispersion"
+    assert found(rng.poisson(8 + 4 * np.sin(2 * np.pi * t / 13))) == "a season of 13 steps"
+    assert "a level that rises near 20" in found(rng.poisson(np.repeat([3, 6], 200)))
+    hours = np.arange(24 * 7 * 4)
+    means = 10 + 5 * np.sin(2 * np.pi * hours / 24) + 4 * (hours // 24 % 7 > 4)
+    assert found(rng.poisson(means), "h") == "a season of 24 steps, a season of 168 steps"
+
+
+@pytest.fixture(scope="module")
+def combination(polio):
+    return br.auto(polio[:144], random_seed=1, **QUIET)
+
+
+def test_auto_mixes_its_fits_by_their_weights(combination, polio):
+    weights, fits = combination.weights, combination.fits
+    assert weights.sum() == pytest.approx(1)
+    means = pd.DataFrame({name: fit.forecast(1).mean for name, fit in fits.items()})
+    assert_allclose(combination.forecast(1).mean, means @ weights)
+    spiked = polio.mask(np.arange(168) == 160, 90)
+    scores = pd.DataFrame({k: fit.predict(spiked).score()["log"] for k, fit in fits.items()})
+    prediction = combination.predict(spiked)
+    mixed = -np.log(np.exp(-scores[-24:]) @ weights)
+    assert_allclose(prediction.score(spiked[-24:])["log"], mixed, rtol=1e-6)
+    assert prediction.index.equals(polio.index[1:])
+    assert_allclose(prediction.pmf.sum(axis=1), 1)
+    assert combination.forecast(3).paths(10, 1).shape == (10, 3)
+    assert "overdispersion" in combination._repr_html_()
+    assert combination.diagnose().statistics["dispersion"] == pytest.approx(1, abs=0.5)
+
+
+def test_auto_reports_a_failure_and_goes_on(polio, monkeypatch):
+    models = [br.INAR(innovation="negbin"), br.INAR(40)]
+    monkeypatch.setattr(automatic, "candidates", lambda profile: list(map(Candidate, models)))
+    with pytest.warns(br.ConvergenceWarning, match="too short"):
+        result = br.auto(polio[:30], random_seed=1, **QUIET)
+    assert result.summary()["weight"].tolist() == [1, 0]
+    assert result.summary()["status"].iloc[1].startswith("failed")
+
+
+def test_auto_takes_a_constant_series():
+    assert br.auto([5] * 40, random_seed=1, **QUIET).forecast(1).median.item() == 5
+
+
+@pytest.mark.parametrize("rising", [False, True])
+def test_a_rise_or_a_fall_is_named_and_goes_on(rising):
+    means = np.geomspace(60, 5, 100)[:: -1 if rising else 1]
+    result = br.auto(np.random.default_rng(1).poisson(means), random_seed=1, **QUIET)
+    assert result.notes[0] == f"The series shows a {'rising' if rising else 'falling'} trend."
+    first, last = result.forecast(12).mean.iloc[[0, -1]]
+    assert first == pytest.approx(means[-1], rel=0.3)
+    assert (last / first) ** (1 if rising else -1) > 1.08
+
+
+def test_auto_takes_covariates_through_every_step(tmp_path):
+    rng, days = np.random.default_rng(1), pd.date_range("2024", periods=130)
+    exog = pd.DataFrame({"sale": rng.choice(["no", "yes"], 130, p=[0.8, 0.2])}, days)
+    given = {"exog": exog, "exposure": pd.Series(rng.uniform(1, 3, 130), days)}
+    means = 10 * given["exposure"] * np.where(exog["sale"] == "yes", 2, 1)
+    y = pd.Series(rng.poisson(means), days)
+    result = br.auto(y[:110], random_seed=1, **given, **QUIET).update(y[110:120], **given)
+    result.save(tmp_path / "auto.nc")
+    loaded = br.load(tmp_path / "auto.nc")
+    assert loaded.notes == result.notes
+    assert_allclose(loaded.forecast(10, **given).mean, means[120:], rtol=0.25)
+    total = result.effect("sale", 0.999).total
+    assert total["lower"] < (means - 10 * given["exposure"])[:120].sum() < total["upper"]
+    assert result.alerts(y[120:].mask(days[120:] == days[125], 200), **given)["alert"].iloc[5]
+    assert result.predict(y[120:], 2, **given).index.equals(days[120:])
+
+
+def test_compare_and_backtest_take_auto(combination, polio):
+    results = {"auto": combination, "poisson": br.INAR().fit(polio[:144], random_seed=1, **QUIET)}
+    for criterion, start in (("lfo", 120), ("loo", None)):
+        with quietly():
+            table = br.compare(results, criterion, start=start, **QUIET)
+        own = combination.predict().score()["log"][-table["n"].iloc[0] :].sum()
+        assert table.loc["auto", criterion] == pytest.approx(own * 1.03, rel=0.1)
+    table = br.backtest(
+        "auto", polio[:150], 144, 2, refit=6, pointwise=True, random_seed=1, **QUIET
+    )
+    assert table.index[1] == (polio.index[143], 2)
+    assert len(table) == 11
+    expected = combination.predict(polio[:150], 2).score(polio[145:150])["log"]
+    assert_allclose(table.xs(2, level="horizon")["log"], expected)
