@@ -40,3 +40,14 @@ def burglary():
 def reference_logliks(*models):
     rows = json.loads(path("reference/loglik.json").read_text())
     return [row for row in rows if row["model"] in models]
+
+
+def arena():
+    """The arena's series by name. One has no dates."""
+    found = {}
+    for name, rows in pd.read_csv(path("data/arena/series.csv")).groupby("series", sort=False):
+        dates = pd.to_datetime(rows["date"])
+        found[name] = pd.Series(
+            rows["count"].to_numpy(), None if dates.hasnans else dates, name=name
+        )
+    return found

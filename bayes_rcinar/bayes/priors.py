@@ -112,6 +112,8 @@ def _entry(name: str, prior: Any, j: int, count: int) -> Marginal | float:
 
 def _marginal(name: str, prior: Any, j: int, count: int) -> Marginal:
     """Read the j-th of count entries of a PreliZ distribution."""
+    if isinstance(prior, Marginal):
+        return prior
     family = type(prior).__name__
     if not type(prior).__module__.startswith("preliz."):
         raise DataError(

@@ -66,9 +66,13 @@ def named_results[R: (Result, Result | Combination)](
     one_model &= all(isinstance(member, Result) for member in members)
     named, seen = {}, Counter[str]()
     for member in members:
-        name = "auto"
-        if isinstance(member, Result):
-            name = member.method if one_model else f"{member.model!r}, {member.method}"
+        name = _name(member, one_model)
         seen[name] += 1
         named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = member
     return named
+
+
+def _name(member: Result | Combination, one_model: bool) -> str:
+    if isinstance(member, Combination):
+        return "auto"
+    return member.method if one_model else f"{member.model!r}, {member.method}"

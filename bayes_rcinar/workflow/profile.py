@@ -49,7 +49,7 @@ def _dispersion(left: Leftovers, counts: Floats, before: Floats) -> tuple[float,
     phi = np.clip(rest[:, 0] @ rest[:, 1] / (rest[:, 0] @ rest[:, 0] + 1e-9), 0, 1)
     spare = max(len(counts) - used.shape[1] - 1, 1)
     # Under a Poisson innovation, thinning takes this much off the variance.
-    poisson = max(counts.mean() - phi**2 * before.mean(), 1e-9)
+    poisson = max(float(counts.mean() - phi**2 * before.mean()), 1e-9)
     ratio = max(float(errors @ errors) / spare / poisson, 1e-9)
     return ratio, np.log(ratio) / np.sqrt(2 / spare + 1 / (spare * poisson))
 
@@ -65,8 +65,8 @@ class Profile:
         Those to model, whether or not they show.
     dispersion, dispersion_z
         The innovations' variance over a Poisson's, and the z score of that.
-    steady
-        Whether the level shows no trend, step or drift.
+    steady, trends
+        Whether the level shows no trend, step or drift; and whether it shows a steady trend.
     found
         The clear features, in words.
     """
@@ -77,6 +77,7 @@ class Profile:
     dispersion: float
     dispersion_z: float
     steady: bool
+    trends: bool
     found: tuple[str, ...]
 
     @classmethod
@@ -103,7 +104,8 @@ class Profile:
 
         change = left.change()
         drifts = replace(left, residuals=left.beyond_fit(left.residuals)).drifts()
-        if change and change.step is None:
+        trends = change is not None and change.step is None
+        if change and trends:
             found.append(f"a {'rising' if change.rising else 'falling'} trend")
         elif change and change.step:
             time = label_text(series.index[times[change.step]])
@@ -116,7 +118,8 @@ class Profile:
         )
         if abs(z) > stats.norm.isf(_LEVEL / 2) and y.any():
             found.append("overdispersion" if z > 0 else "underdispersion")
-        return cls(len(series), y.mean(), seasons, ratio, z, not (change or drifts), tuple(found))
+        steady = not (change or drifts)
+        return cls(len(series), y.mean(), seasons, ratio, z, steady, trends, tuple(found))
 
     def __str__(self) -> str:
         return ", ".join(self.found) or "no special feature"

@@ -12,6 +12,7 @@ ALL = [
     "first_fit",
     "many",
     "forecasts",
+    "arena",
 ]
 
 missed = 0

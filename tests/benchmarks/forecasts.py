@@ -14,12 +14,26 @@ from tests.benchmarks.harness import Measure
 QUIET = {"random_seed": 1, "progressbar": False}
 
 
-def held_out(y, cut):
-    """The scores of the counts from a position on, and their randomised PIT."""
-    prediction = br.auto(y[:cut], **QUIET).predict(y)
-    pit = prediction.pit(y[cut:])
+def scored(result, y, cut, horizon=1):
+    """The scores and the randomised PIT of the counts whose origin is no earlier than a cut."""
+    later = y.iloc[cut + horizon - 1 :]
+    prediction = result.predict(y, horizon, progressbar=False)
+    scores, pit = prediction.score(later), prediction.pit(later)
     uniform = np.random.default_rng(int(y.sum())).uniform(pit["below"], pit["upto"])
-    return prediction.score(y[cut:]).assign(pit=uniform)
+    # The peers' probabilities were floored at 1e-12.
+    return scores.assign(log=scores["log"].clip(upper=-np.log(1e-12)), pit=uniform).reset_index(
+        drop=True
+    )
+
+
+def coverage(name, scores):
+    """How often randomised intervals cover, averaged within a series and then over them."""
+    for percent in (50, 80, 95):
+        inside = (scores["pit"] - 0.5).abs() < percent / 200
+        covered = 100 * inside.groupby("series").mean().mean()
+        yield Measure(
+            f"{name}: coverage of {percent}% intervals", covered, percent - 3, percent + 3
+        )
 
 
 def independent(past, later):
@@ -36,31 +50,24 @@ def independent(past, later):
 
 def burglary():
     areas = shared.burglary()
-    scores = pd.concat([held_out(areas[name], 120) for name in areas])
-    yield Measure("Burglary: log score", scores["log"].mean(), most=2.42, digits=5)
+    results = {name: br.auto(y[:120], **QUIET) for name, y in areas.items()}
+    scores = pd.concat({k: scored(r, areas[k], 120) for k, r in results.items()}, names=["series"])
+    yield Measure("Burglary: log score", scores["log"].mean(), most=2.41, digits=5)
     yield Measure("Burglary: ranked probability score", scores["rps"].mean(), most=1.73, digits=5)
-    for percent in (80, 95):
-        covered = 100 * ((scores["pit"] - 0.5).abs() < percent / 200).mean()
-        name = f"Burglary: coverage of randomised {percent}% intervals"
-        yield Measure(name, covered, least=percent - 3, most=percent + 3)
-
-    def spent(call):
-        start = time.process_time()
-        for name in areas.columns[::9]:
-            call(areas[name], **QUIET)
-        return time.process_time() - start
-
-    br.MSINAR(2, "negbin").fit(areas.iloc[:, 0], **QUIET)
-    ours, one = spent(br.auto), spent(br.MSINAR(2, "negbin").fit)
-    detail = f"{ours / 4:.1f} s of CPU a series"
-    yield Measure("auto over a two-state MSINAR fit, n = 144", ours / one, most=10, detail=detail)
+    yield from coverage("Burglary", scores)
+    far = [
+        r.forecast(24, progressbar=False).score(areas[k][120:])["log"] for k, r in results.items()
+    ]
+    yield Measure(
+        "Burglary: log score of 24 months from one origin", np.mean(far), most=2.55, digits=5
+    )
 
 
 def others():
     for name in shared.singles():
         y = shared.single(name)
         cut, start = len(y) * 3 // 4, time.perf_counter()
-        scores = held_out(y, cut)
+        scores = scored(br.auto(y[:cut], **QUIET), y, cut)
         later = y.iloc[cut:].dropna().to_numpy()[-len(scores) :]
         log, rps = independent(y.iloc[:cut].dropna().to_numpy(), later)
         detail = f"(independent {log:.3f}); rps {scores['rps'].mean():.3f} ({rps:.3f}); "

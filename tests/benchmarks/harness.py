@@ -4,8 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 import time
 from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pytensor
@@ -13,6 +16,9 @@ import pytensor.tensor as pt
 
 from bayes_rcinar.data.series import as_series
 from bayes_rcinar.ops.kernel import LikelihoodOp
+
+ROOT = Path(__file__).resolve().parents[2]
+RELEASE = "58e9c44"
 
 
 @dataclass
@@ -90,12 +96,24 @@ def grid_terms(y, phi, lam):
     return pt.logsumexp(pt.where((k <= x) & (k <= now), terms, -np.inf), axis=1)
 
 
-def in_new_process(code, **environment):
-    """Run Python code, and return the JSON of its last line and the seconds it all took."""
+def released():
+    """The folder of the release that speed is measured against, unpacked from git."""
+    folder = Path(sys.prefix) / "released"
+    if not folder.exists():
+        command = ["git", "archive", RELEASE, "bayes_rcinar"]
+        archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def in_new_process(code, folder=ROOT, **environment):
+    """Run code with the package in a folder. Return its last line's JSON, and its seconds."""
     start = time.perf_counter()
     run = subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | environment,
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder)} | environment,
         stdout=subprocess.PIPE,
         check=True,
     )

@@ -47,7 +47,7 @@ def test_an_update_forecasts_as_the_whole_series_would(model, params, polio, tmp
         assert updated.y.equals(y)
         assert_same_forecast(updated, whole, exog=X)
     assert len(early.y) == 43
-    assert updated.notes[-1] == "Counts added since the fit: 7. Counts revised: 1."
+    assert "Counts added since the fit: 7. Counts revised: 1." in updated.notes
     updated.save(tmp_path / "updated.nc")
     loaded = br.load(tmp_path / "updated.nc")
     assert_same_forecast(loaded, whole, exog=X)

@@ -33,7 +33,8 @@ def test_the_profile_sees_what_was_put_in():
     assert found(rng.binomial(20, 0.6, 400)) == "underdispersion"
     assert found(rng.negative_binomial(2, 0.3, 400)) == "overdispersion"
     assert found(rng.poisson(8 + 4 * np.sin(2 * np.pi * t / 13))) == "a season of 13 steps"
-    assert "a level that rises near 20" in found(rng.poisson(np.repeat([3, 6], 200)))
+    step = found(rng.poisson(np.repeat([3, 6], 200))).removeprefix("a level that rises near ")
+    assert int(step) == pytest.approx(200, abs=10)
     hours = np.arange(24 * 7 * 4)
     means = 10 + 5 * np.sin(2 * np.pi * hours / 24) + 4 * (hours // 24 % 7 > 4)
     assert found(rng.poisson(means), "h") == "a season of 24 steps, a season of 168 steps"

@@ -7,7 +7,7 @@ from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
 from bayes_rcinar.laws.parameters import Always, DefaultPrior, Parameter
 
 # A deviation or a trend that kept more than this of itself would hardly fade.
-_KEPT = 0.98
+KEPT = 0.98
 
 
 def _over_the_series(observed: Ints, entry: int) -> Marginal:
@@ -28,14 +28,14 @@ MEAN = (
     Parameter("reversion", excluded=(1.0,), prior=_over_the_series),
     _real("level_start", Always(normal(0, 1))),
     Parameter("deviation_gain", prior=Always(beta(1, 1.5))),
-    Parameter("persistence", lower=-_KEPT, upper=_KEPT, prior=Always(normal(0.6, 0.35))),
+    Parameter("persistence", lower=-KEPT, upper=KEPT, prior=Always(normal(0.6, 0.35))),
     Parameter("rebound", lower=-0.95, upper=0.95, prior=Always(normal(0, 0.3))),
     Parameter("offset", upper=math.inf, excluded=(0.0, math.inf), prior=Always(log_normal(0.5, 1))),
     Parameter("robustness", prior=Always(beta(1, 10))),
 )
 TREND = (
     Parameter("trend_gain", prior=Always(beta(2, 15))),
-    Parameter("damping", upper=_KEPT, prior=Always(beta(30, 2))),
+    Parameter("damping", upper=KEPT, prior=Always(beta(30, 2))),
     _real("trend_start", _small_slope),
 )
 SPREAD = (
