@@ -34,6 +34,9 @@ if TYPE_CHECKING:
     from bayes_rcinar.workflow.loading import load
     from bayes_rcinar.workflow.many.fitting import fit_many
     from bayes_rcinar.workflow.many.tables import ManyFits
+    from bayes_rcinar.workflow.panel.fitting import build_panel, fit_panel
+    from bayes_rcinar.workflow.panel.forecast import PanelForecast
+    from bayes_rcinar.workflow.panel.result import PanelFit
     from bayes_rcinar.workflow.randomness import random_coefficient_test
     from bayes_rcinar.workflow.rolling import backtest
 
@@ -58,10 +61,13 @@ __all__ = [
     "HypothesisTest",
     "LongMemoryINAR",
     "ManyFits",
+    "PanelFit",
+    "PanelForecast",
     "RrINAR",
     "RrNGINAR",
     "auto",
     "backtest",
+    "build_panel",
     "compare",
     "compare_estimates",
     "consecutive",
@@ -69,6 +75,7 @@ __all__ = [
     "distributions",
     "estimate_memory",
     "fit_many",
+    "fit_panel",
     "load",
     "plot_periodogram",
     "plot_series",
@@ -82,6 +89,10 @@ _HOMES = {
     "Effect": "results.effect",
     "ManyFits": "workflow.many.tables",
     "fit_many": "workflow.many.fitting",
+    "fit_panel": "workflow.panel.fitting",
+    "build_panel": "workflow.panel.fitting",
+    "PanelFit": "workflow.panel.result",
+    "PanelForecast": "workflow.panel.forecast",
     "load": "workflow.loading",
     "read_counts": "files.reading",
     "Diagnosis": "results.checks",

@@ -76,7 +76,7 @@ def _family(prior: JointPrior, parameter: Parameter) -> str:
     return "_or_".join(dict.fromkeys(e.family for e in entries if isinstance(e, Marginal)))
 
 
-def _series_law(setting: Setting) -> Law:
+def series_law(setting: Setting) -> Law:
     """Return the law of all the counts after the first, given the parameters."""
     process, series, order = setting.process, setting.series, setting.process.order
 
@@ -134,7 +134,7 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
             pm.Deterministic(parameter.name, own.reshape(parameter.shape), dims=parameter.dims)
         if size := setting.process.latent_size(setting.series):
             values = pt.concatenate([values, pm.Normal("noise", shape=size)])
-        law = _series_law(setting)
+        law = series_law(setting)
         series = defined(type(setting.model).__name__, law, values)
         model.register_rv(series, "y", observed=law.typical, dims=("time",))
     return model

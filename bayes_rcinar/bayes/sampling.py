@@ -5,6 +5,7 @@ import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import nutpie
@@ -43,7 +44,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         target = Target(setting, prior)
         prior = target.prior
         if options.nuts_sampler == "nutpie":
-            _compiled_for(target)
+            compiled_for(target)
     asked = options
     fit = _run(setting, prior, target, options, asked)
     for _ in range(options.retries):
@@ -73,7 +74,7 @@ def _run(
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
         by_nutpie = options.nuts_sampler == "nutpie"
-        trace = _nutpie(target, part, activity) if by_nutpie else _pymc(target, part)
+        trace = nutpie_trace(target, part, activity) if by_nutpie else _pymc(target, part)
         z, free = trace["posterior"]["z"].to_numpy(), len(target.centre)
         # Both samplers catch an interrupt and return what they have.
         if z.shape[:2] != (together, options.kept) or np.isnan(z).any():
@@ -94,7 +95,19 @@ def _paths_kept(setting: Setting) -> int:
     return int(np.clip(5_000_000 // len(setting.index), 200, 1000))
 
 
-def _compiled_for(target: Target) -> Compiled:
+class Samplable(Protocol):
+    """A PyMC model of one vector, whose compiled graph serves all that have the same key."""
+
+    size: int
+    key: Hashable
+    data: dict[str, np.ndarray]
+
+    def model(self) -> pm.Model:
+        """Write it."""
+
+
+def compiled_for(target: Samplable) -> Compiled:
+    """Compile a target's log-density, unless that is done."""
     with _compiling:
         if target.key not in _compiled:
             with compiling(), _double_precision:
@@ -102,7 +115,8 @@ def _compiled_for(target: Target) -> Compiled:
         return _compiled[target.key]
 
 
-def _nutpie(target: Target, options: Sampler, activity: str) -> xarray.DataTree:
+def nutpie_trace(target: Samplable, options: Sampler, activity: str) -> xarray.DataTree:
+    """Run the chains of a target."""
     done, total = 0, options.chains * (options.tune + options.kept)
 
     def hear(chains: list[nutpie.ChainProgress]) -> None:
@@ -112,7 +126,7 @@ def _nutpie(target: Target, options: Sampler, activity: str) -> xarray.DataTree:
     # nutpie's own bar would leave a table in the notebook for every run.
     with waiting(lambda: bar(activity, done, total), options.progressbar):
         return nutpie.sample(
-            _compiled_for(target).with_data(list(target.data.values()), target.size),
+            compiled_for(target).with_data(list(target.data.values()), target.size),
             draws=options.kept,
             tune=options.tune,
             chains=options.chains,

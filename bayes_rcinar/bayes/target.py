@@ -1,5 +1,7 @@
 """The posterior as a sampler sees it."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -54,7 +56,7 @@ class Target:
         # With a latent path the axes are plain, and any first coordinate is that of phi.
         self.along = np.eye(len(self.centre))[0]
         self.flat = Flat((self.centre, *self.likelihood.arguments))
-        self.data = {
+        self.data: dict[str, np.ndarray] = {
             "frame": floats(
                 np.column_stack([transform.box, transform.padded(self.centre), padded])
             ),
@@ -64,12 +66,19 @@ class Target:
             "numbers": self.density.numbers,
         } | {f"likelihood_{k}": np.asarray(array) for k, array in enumerate(self.flat.inputs[1:])}
         latent = (self.process, len(self.centre), self.drifts) if self.latent else None
-        self.key = (self.likelihood.kernel, latent, tuple(self.unusual), self.density.form)
+        self.key: Hashable = (
+            self.likelihood.kernel,
+            latent,
+            tuple(self.unusual),
+            self.density.form,
+        )
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
         with pm.Model(model=None, check_bounds=False) as model:
-            frame, plan, terms, priors, numbers, *arrays = map(_data, self.data, self.data.values())
+            frame, plan, terms, priors, numbers, *arrays = map(
+                as_data, self.data, self.data.values()
+            )
             z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
             own = z[:free] if self.latent else z
             placed = MapOp.of(whitened_transform, own, frame, plan, terms)[0]
@@ -97,7 +106,7 @@ class Target:
         return self.prior.scales.own(self.process.space.in_order(values)).reshape(*z.shape[:-1], -1)
 
 
-def _data(name: str, array: np.ndarray) -> Tensor:
+def as_data(name: str, array: np.ndarray) -> Tensor:
     """Register an array of any shape as data. `pm.Data` would narrow its integers."""
     variable = pytensor.shared(array, name)
     pm.modelcontext(None).register_data_var(variable)

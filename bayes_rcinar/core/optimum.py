@@ -19,7 +19,7 @@ EDGE = 1e-10
 
 # L-BFGS-B wakes BLAS's threads for tiny matrices, which on a busy machine triples the time.
 _blas = ThreadpoolController().select(user_api="blas")
-_one_thread = SharedSetting(lambda: _blas.limit(limits=1))
+one_thread = SharedSetting(lambda: _blas.limit(limits=1))
 
 
 def transformed(likelihood: Objective, transform: Transform) -> Objective:
@@ -76,7 +76,7 @@ def maximise(
 
     options = {"ftol": tolerance / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20}
     bounds = [(EDGE, 1 - EDGE)] * len(start)
-    with _one_thread:
+    with one_thread:
         found = minimize(
             cost, origin.point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
@@ -110,7 +110,7 @@ def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
         finite = np.isfinite(value) and np.isfinite(gradient).all()
         return (-value, -gradient @ axes) if finite else (1e10, np.zeros_like(z))
 
-    with _one_thread:
+    with one_thread:
         found = minimize(
             cost, 0 * start, jac=True, method="L-BFGS-B", options={"gtol": 0.05, "ftol": 0}
         )

@@ -8,6 +8,8 @@ MAX_COUNT = 10_000_000
 MAX_LAG = 1000
 MAX_STATES = 10
 MAX_HORIZON = 10_000
+# Of a panel: its series, and those times its times.
+MAX_SERIES, MAX_PANEL_CELLS = 200_000, 20_000_000
 # The numbers in one array: 2 GB of them.
 MAX_CELLS = 250_000_000
 

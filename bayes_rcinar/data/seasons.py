@@ -69,3 +69,14 @@ def waves_of(seasons: Sequence[Season]) -> tuple[Wave, ...]:
                 shapes = ("cos",) if 2 * k == period else ("sin", "cos")
                 waves += [Wave(f"{shape}{k}{suffix}", period, k) for shape in shapes]
     return tuple(waves)
+
+
+def periods_of(season: Periods) -> list[float] | None:
+    """Check the periods that are given to ``auto``, for which 1 means none and None any."""
+    if season is None:
+        return None
+    return (
+        []
+        if np.ndim(season) == 0 and season in (1, False)
+        else [s.period for s in seasons_of(season, 1)]
+    )

@@ -3,6 +3,7 @@
 import inspect
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
@@ -11,7 +12,10 @@ from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.model.base import ModelBase, split_given
+from bayes_rcinar.model.draws import as_mapping, draws_in
+from bayes_rcinar.model.sampling import from_draws
 from bayes_rcinar.results.estimate import Estimate, reported
+from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Setting
 
 
@@ -64,24 +68,33 @@ class Classical[P: Process](ModelBase[P]):
         setting = self._setting(y, split_given(options), terms=2)
         return estimated(setting, method, **options)
 
-    def fix(self, y: Counts, params: Params, **given: Unpack[Given]) -> Estimate:
+    def fix(self, y: Counts, params: Params, **given: Unpack[Given]) -> Estimate | Fit:
         """Take the parameters as given, to forecast or score with them.
 
         Parameters
         ----------
         y : list, array or pandas.Series
-        params : dict
-            A value for each of `param_names`.
+        params : dict, xarray.Dataset or xarray.DataTree
+            A value for each of `param_names`. Any may be 10 or more posterior draws, along a first
+            axis or along ``chain`` and ``draw``. ArviZ's ``idata`` or its ``posterior`` will do.
         exog, exposure, exog_phi, environment, missing : optional
             As for `fit`.
 
         Returns
         -------
-        Estimate
-            Its standard errors are NaN.
+        Estimate or Fit
+            An estimate, whose standard errors are NaN; or, from draws, a fit without priors.
         """
+        params = as_mapping(params)  # type: ignore[assignment]
         setting = self._setting(y, given, values=params)
-        return self._estimate_classes[0](setting, setting.checked(params), "fixed")
+        if (draws := draws_in(params, setting.process.space)) is None:
+            return self._estimate_classes[0](setting, setting.checked(params), "fixed")
+        if setting.process.latent_size(setting.series):
+            raise DataError(
+                "This model's draws need their latent paths, so fix takes one value of each parameter."
+            )
+        chains = np.array([[setting.checked(draw) for draw in chain] for chain in draws])
+        return from_draws(setting, chains, "These draws were given, and not sampled here.")
 
     def loglik(
         self, y: Counts, params: Params, pointwise: bool = False, **given: Unpack[Given]

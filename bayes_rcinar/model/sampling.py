@@ -3,6 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.bayes.priors import Priors, joint_prior
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.limits import check_cells
@@ -10,7 +13,7 @@ from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.errors import warn
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import add_note, inside
-from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 
@@ -24,6 +27,22 @@ def sample(setting: Setting, priors: Priors | JointPrior, sampler: Sampler) -> F
     from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
     return sampling.sample(setting, prior, sampler)
+
+
+def from_draws(setting: Setting, chains: Floats, note: str, complaint: str | None = None) -> Fit:
+    """Make a fit of draws from elsewhere, shaped (chain, draw, entry)."""
+    space, usual = setting.process.space, joint_prior(setting, None)
+    # Of a prior, such a fit uses only which entries are fixed.
+    fixed = (chains == chains[0, 0]).all(axis=(0, 1)) & np.isfinite(chains[0, 0])
+    fixed &= [not (p.stochastic or p.anchor is not None or p.mean_of) for p in space.owners]
+    entries = [
+        float(v) if own else e for e, v, own in zip(usual.entries, chains[0, 0], fixed, strict=True)
+    ]
+    width = setting.series.design.shape[1]
+    prior = JointPrior(
+        space, entries, replace(usual.scales, centre=np.zeros(width), scale=np.ones(width))
+    )
+    return setting.family.fit(setting, prior, chains, {}, Sampler(), Origin(note, complaint))
 
 
 def for_sampling(setting: Setting) -> Setting:

@@ -24,7 +24,7 @@ from bayes_rcinar.native.calls import Dispatcher, NumbaType, address_of, call_na
 _VECTOR, _DOUBLES = types.float64[::1], types.CPointer(types.float64)
 # A log-density takes the point and then the data. It returns its value and its gradient.
 _OUTPUTS = types.Tuple([types.Array(types.float64, rank, "A") for rank in (0, 1)])
-_WORDS = 200
+_WORDS = 320
 
 
 def density_address(function: Dispatcher, data: Sequence[np.ndarray]) -> int:

@@ -5,6 +5,7 @@ several times over, which for a large kernel costs seconds for every new graph. 
 a named symbol leaves the kernel where it is, and can still be cached on disk.
 """
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -65,7 +66,9 @@ def by_symbol(kernel: Dispatcher, examples: Sequence[object]) -> tuple[Callable[
     The arguments must have the types of the examples. The name changes with the kernel's source.
     """
     inputs = tuple(map(numba.typeof, examples))
-    symbol = f"bayes_rcinar_{kernel.__qualname__}"
+    # One kernel may serve several families, whose named tuples differ.
+    kinds = [getattr(kind, "instance_class", None) for kind in inputs]
+    symbol = f"bayes_rcinar_{kernel.__qualname__}_{zlib.crc32(repr(kinds).encode())}"
     address, result = address_of(kernel, inputs)
     binding.add_symbol(symbol, address)
 

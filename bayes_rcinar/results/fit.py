@@ -31,6 +31,13 @@ _WHICH_KIND = (
 )
 
 
+class Origin(NamedTuple):
+    """Where a fit's draws came from, if it did not sample them, and any doubt about them."""
+
+    note: str
+    complaint: str | None = None
+
+
 class Fit(Result):
     """A posterior, from ``model.fit``.
 
@@ -51,22 +58,33 @@ class Fit(Result):
         chains: Floats,
         groups: "Mapping[str, Dataset]",
         sampler: Sampler,
+        origin: Origin | None = None,
     ) -> None:
-        sample_stats = groups["sample_stats"]
+        self._origin, sample_stats = origin, groups.get("sample_stats")
         labels = np.array(setting.process.space.labels)[prior.transform.varies].tolist()
         self._chains, self._prior = chains, prior
         # How `model.fit` was called, so that it can be repeated on part of the series.
         self._sampler = replace(sampler, progressbar=False)
         self._diagnostics = chain_diagnostics(chains[..., prior.transform.varies], labels)
-        self._divergences = int(sample_stats["diverging"].sum())
-        self._complaint = complaint(self._diagnostics, self._divergences)
-        notes = [self._complaint] if self._complaint else []
+        self._divergences = 0 if sample_stats is None else int(sample_stats["diverging"].sum())
+        self._complaint = (
+            origin.complaint if origin else complaint(self._diagnostics, self._divergences)
+        )
+        notes = [note for note in (self._complaint, origin and origin.note) if note]
         super().__init__(setting, chains.reshape(-1, chains.shape[-1]), "bayes", notes)
         self.idata: DataTree = trees.tree(setting, prior)
         self.idata["posterior"] = trees.parameters(prior, chains)
-        self.idata["posterior"].attrs.update(sample_stats.attrs)
-        self.idata["sample_stats"] = sample_stats
-        self.idata["log_prior"] = trees.parameters(prior, prior.log_densities(chains))
+        if sample_stats is not None:
+            self.idata["posterior"].attrs.update(sample_stats.attrs)
+            self.idata["sample_stats"] = sample_stats
+            self.idata["log_prior"] = trees.parameters(prior, prior.log_densities(chains))
+
+    def _own_prior(self, purpose: str) -> JointPrior:
+        if self._origin:
+            raise DataError(
+                f"{self._origin.note} So the result has no prior of its own, which {purpose}."
+            )
+        return self._prior
 
     @property
     def converged(self) -> bool:
@@ -85,10 +103,11 @@ class Fit(Result):
         With covariates, the default priors of ``lam`` and ``phi`` hold at the covariates' means,
         and say so. Those of the coefficients are on the columns' own scale.
         """
-        return self._prior.named()
+        return self._own_prior("priors would show").named()
 
     def _refit(self, series: CountSeries) -> "Fit":
-        return self._setting.family.sample(self._setting.over(series), self._prior, self._sampler)
+        prior = self._own_prior("a refit needs")
+        return self._setting.family.sample(self._setting.over(series), prior, self._sampler)
 
     def _propagated(
         self, formula: Callable[[Floats], Floats], level: float
@@ -100,7 +119,7 @@ class Fit(Result):
 
     def _record(self) -> Record:
         settings = {"prior": parts.encode_prior(self._prior), "options": asdict(self._sampler)}
-        record = self._started_record(self._chains, **settings)
+        record = self._started_record(self._chains, **settings, origin=self._origin)
         for node in self.idata.descendants:
             name = node.path[1:]
             record.groups[name] = parts.relabelled(
@@ -120,8 +139,10 @@ class Fit(Result):
         options = dict(record.settings["options"])
         if "sampler" in options:
             options["nuts_sampler"] = options.pop("sampler")
-        fit = cls(setting, prior, chains, groups, Sampler(**options))
-        groups.setdefault("log_prior", fit.idata["log_prior"].to_dataset())
+        origin = Origin(*code) if (code := record.settings.get("origin")) else None
+        fit = cls(setting, prior, chains, groups, Sampler(**options), origin)
+        if not origin:
+            groups.setdefault("log_prior", fit.idata["log_prior"].to_dataset())
         fit.idata = type(fit.idata).from_dict(groups)
         return fit
 
@@ -233,8 +254,8 @@ class Fit(Result):
         xarray.DataTree
             `idata`, now with the groups ``prior`` and ``prior_predictive``.
         """
-        rng = generator(random_seed)
-        return trees.add_prior(self.idata, self._setting, self._prior, whole(draws, "draws"), rng)
+        rng, prior = generator(random_seed), self._own_prior("these draws need")
+        return trees.add_prior(self.idata, self._setting, prior, whole(draws, "draws"), rng)
 
 
 class Chains(NamedTuple):

@@ -52,6 +52,12 @@ class Predictions:
         """Label distributions that are already known."""
         return cls(lambda rows: law if rows is None else law.take(rows), index, observed, times)
 
+    @classmethod
+    def none(cls, observed: pd.Series) -> "Predictions":
+        """Return no rows at all, for a series too short to predict."""
+        law = Predictive(np.empty((0, 1)), lambda rows, counts: np.empty(0), 0, exact=True)
+        return cls.known(law, observed.index[:0], observed, np.empty(0, np.int64))
+
     def taken(self, chosen: Ints) -> "Predictions":
         """Keep some of the rows. The others are never computed."""
         return replace(

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.options import Seed, generator
-from bayes_rcinar.data.seasons import Periods, seasons_of
+from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
@@ -90,9 +90,7 @@ def auto(
     series = setting.series
     series.require(_SHORTEST, "auto")
     setting.require(2)
-    none = np.ndim(season) == 0 and season in (1, False)  # type: ignore[arg-type]
-    periods = None if season is None else [] if none else [s.period for s in seasons_of(season, 1)]
-    profile = Profile.of(series, periods)
+    profile = Profile.of(series, periods_of(season))
     fits, scores, floors, rows = {}, {}, {}, {}
     with each_of(candidates(profile), "Fitting the candidates", progressbar) as items:
         for candidate in items:

@@ -10,6 +10,8 @@ from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage.container import Record, opened
 from bayes_rcinar.results.storage.parts import series_of
 from bayes_rcinar.workflow.combination import restored_combination
+from bayes_rcinar.workflow.panel import storage
+from bayes_rcinar.workflow.panel.result import PanelFit
 
 _INVERTED = (
     "The release that saved this fit sampled its AsymmetricLaplace prior with 1 / b in place of b. "
@@ -37,7 +39,7 @@ def load(path: Location) -> Any:
 
     Returns
     -------
-    Fit, Estimate or Combination
+    Fit, Estimate, Combination or PanelFit
         It forecasts exactly as the one that was saved.
 
     Raises
@@ -46,5 +48,7 @@ def load(path: Location) -> Any:
         If the file is truncated, damaged, not a saved result, or from a newer release.
     """
     with opened(path) as record:
+        if record.settings["kind"] == storage.KIND:
+            return PanelFit(*storage.parts_of(record))
         combined = record.settings["kind"] == "combination"
         return restored_combination(record, _result) if combined else _result(record)

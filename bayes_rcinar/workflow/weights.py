@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit, chains_of
@@ -37,8 +39,14 @@ class Scores(NamedTuple):
 
 def scores_of(fit: Fit) -> Scores:
     """Score a fit on its own series."""
-    setting, draws, chains = inside(fit).setting, inside(fit).draws, len(chains_of(fit).draws)
-    process, series, times = setting.process, setting.series, setting.covered
+    setting = inside(fit).setting
+    return scores_on(setting.process, setting.series, inside(fit).draws, len(chains_of(fit).draws))
+
+
+def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int) -> Scores:
+    """Score some chains of draws on the series that they were fitted to."""
+    times = process.covered(series)
+    few = draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]
     terms = process.pointwise(draws, series)
     # Importance sampling, with the weights cut as by Ionides (2008).
     logs = np.minimum(-terms, logsumexp(-terms, axis=0) - np.log(len(draws)) / 2)
@@ -47,11 +55,7 @@ def scores_of(fit: Fit) -> Scores:
         raise ArithmeticError("some counts have no finite score")
     optimism = near + logsumexp(terms, axis=0) - np.log(len(draws))
     later = times[times >= process.order + _HORIZON][-_LATEST:]
-    ahead = (
-        process.log_ahead(inside(fit).for_prediction(_DRAWS), series, later, _HORIZON)
-        if len(later)
-        else 0
-    )
+    ahead = process.log_ahead(few, series, later, _HORIZON) if len(later) else 0
     totals = terms.sum(axis=1).reshape(chains, -1, 1)
     return Scores(
         near, optimism.loc[later] - ahead, chain_diagnostics(totals, ["total"])["r_hat"].item()

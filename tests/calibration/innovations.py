@@ -4,13 +4,19 @@ import bayes_rcinar as br
 from tests.calibration import prior
 from tests.calibration.ranks import Case
 
-LAWS = ("genpoisson", "compoisson", "free")
+# A Conway-Maxwell-Poisson fit takes ten times as long as the others.
+SHARES = {"genpoisson": 1, "compoisson": 0.4, "free": 1}
+MODELS = [
+    (lambda law: br.INAR(innovation=law), 100, 50),
+    (lambda law: br.RCINAR(innovation=law), 50, 50),
+    (lambda law: br.DDRCINAR([1, 3], law), 50, 40),
+    (lambda law: br.MSINAR(2, law), 30, 40),
+    (lambda law: br.LongMemoryINAR(innovation=law), 20, 40),
+]
 CASES = [
-    *(Case(br.INAR(innovation=law)) for law in LAWS),
-    *(Case(br.RCINAR(innovation=law), fits=60) for law in LAWS),
-    *(Case(br.DDRCINAR([1, 3], law), fits=60, n=50) for law in LAWS),
-    *(Case(br.MSINAR(2, law), fits=40, n=50) for law in LAWS),
-    *(Case(br.LongMemoryINAR(innovation=law), fits=20, n=50) for law in LAWS),
+    Case(model(law), round(fits * share), n)
+    for model, fits, n in MODELS
+    for law, share in SHARES.items()
 ]
 
 

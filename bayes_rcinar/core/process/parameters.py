@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,10 @@ class Parameterised(ABC):
 
     innovation: Innovation
     regressors: Regressors = field(default_factory=Regressors)
+
+    # Whether a panel can take it, and the parameters that its series then share by default.
+    pools: ClassVar[bool] = True
+    usually_shared: ClassVar[tuple[str, ...]] = ("kappa", "weight", "transition", "pmf")
 
     @property
     @abstractmethod
@@ -86,6 +90,11 @@ class Parameterised(ABC):
     def dimension(self) -> int:
         """How many parameters the likelihood has, as AIC counts them."""
         return int(np.count_nonzero(~self.space.derived))
+
+    @property
+    def omitted(self) -> dict[str, object]:
+        """The value of each parameter that a user may leave out."""
+        return {}
 
     def checked(
         self, params: Params, series: CountSeries | None = None, *, edge: bool = False

@@ -37,6 +37,17 @@ class Simulating(Scoring):
         )
         return np.vstack([earlier, times.design])
 
+    def paths_ahead(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        future: Future,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> Ints:
+        """For each draw in turn, simulate some futures of a series whose last count is known."""
+        raise NotImplementedError
+
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         """For each draw, simulate every count after the first max(lags)."""

@@ -45,6 +45,21 @@ SPREAD = (
 )
 SEASON_GAIN = Parameter("season_gain", prior=Always(beta(1, 15)))
 
+# One short series says little of these, so a panel's series share them.
+SHARED = (
+    "reversion",
+    "persistence",
+    "rebound",
+    "offset",
+    "robustness",
+    "trend_gain",
+    "damping",
+    "spread_power",
+    "spread_gain",
+    "outliers",
+    "season_gain",
+)
+
 # What a parameter is if a user leaves it out. All the others are then 0, and so switched off.
 OMITTED = {"offset": 1.5, "damping": 0.9}
 # Where a search starts.

@@ -40,6 +40,7 @@ class Adaptive(Process):
 
     trend: bool = False
     remembers_all = True
+    usually_shared = parameters.SHARED
 
     @cached_property
     def step(self) -> Step:
@@ -100,6 +101,10 @@ class Adaptive(Process):
         """Give each of the states' parameters that is left out its default, or 0."""
         own = [p for p in self.space.parameters if p in self._own or p.name == "season_gain"]
         return {p.name: np.full(p.shape, defaults.get(p.name, 0.0)) for p in own} | dict(given)
+
+    @property
+    def omitted(self) -> dict[str, object]:
+        return dict(self._filled({}, parameters.OMITTED))
 
     def checked(
         self, params: Params, series: CountSeries | None = None, *, edge: bool = False
@@ -236,6 +241,17 @@ class Adaptive(Process):
             5e7 / max(len(future), 10),
         )
         return replace(law, paths=sample)
+
+    def paths_ahead(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        future: Future,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> Ints:
+        origin = next(self._origins(draws, series, ints([len(series) - 1])))
+        return self._walk(draws, origin, future.design, rng, repeats=repeats).counts.T
 
     def _walks_to(
         self, draws: Floats, series: CountSeries, times: Ints, horizon: int, paths: int

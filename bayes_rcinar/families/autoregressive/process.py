@@ -274,18 +274,33 @@ class Autoregressive(Process):
             columns.append(self.step.paths(past, stop - start, theta, rng, **along)[:, -1].copy())
         return np.column_stack(columns)
 
-    def ahead(
-        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
-    ) -> Predictive:
+    def _recent(self, series: CountSeries, future: Future) -> tuple[Ints, Floats]:
+        """Return the counts that a forecast starts from, and the design of every later step."""
         # Start from the last max(lags) counts in a row that are known, or else from the first.
         spans = series.seen[self.order - 1 :] - series.seen[: 1 - self.order or None]
         runs = series.seen[np.flatnonzero(spans < self.order)]
         start = int(runs[-1]) if len(runs) else 0
         past = series.values[start:].copy()
         past[: self.order] = series.filled()[start : start + self.order].round()
-        effects = self.effects(
-            draws, np.vstack([series.design[start + self.order :], future.design])
-        )
+        return past, np.vstack([series.design[start + self.order :], future.design])
+
+    def paths_ahead(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        future: Future,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> Ints:
+        (past, design), draws = self._recent(series, future), draws.repeat(repeats, axis=0)
+        along = self.effects(draws, design).along(theta := self.theta(draws))
+        return self.step.paths(past, len(future), theta, rng, **along)[:, len(past) :]
+
+    def ahead(
+        self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
+    ) -> Predictive:
+        past, design = self._recent(series, future)
+        effects = self.effects(draws, design)
         return prediction.ahead(self.step, self.theta(draws), effects, past, future.paths, rng)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:

@@ -32,6 +32,7 @@ class Tracking(Autoregressive):
     """Binomial thinning, and negative binomial innovations with the level as a covariate."""
 
     rate: float = 0.2
+    pools = False
 
     def _levels(self, counts: Ints) -> Floats:
         """Return the moving average up to each count. It stands still in a gap."""

@@ -46,6 +46,7 @@ class LongMemory(Process):
     """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
 
     sharpness: float
+    pools = False
 
     @cached_property
     def step(self) -> Step:

@@ -318,6 +318,19 @@ class Switching(Process):
             self.components(draws), effects, now, series.values[-1], future, rng
         )
 
+    def paths_ahead(
+        self,
+        draws: Floats,
+        series: CountSeries,
+        future: Future,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> Ints:
+        each, path = np.arange(len(draws)).repeat(repeats), np.append(-1, future.path)
+        now = self._filtered(draws, series, series.seen[-1:])[each, 0]
+        parts, effects = self.components(draws)[each], self.effects(draws, future.design)[each]
+        return parts.paths(series.values[-1], now, path, effects, rng)[0][:, 1:]
+
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return prediction.one_step(
             self.components(draws),

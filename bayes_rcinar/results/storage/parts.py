@@ -52,13 +52,17 @@ def _encoded(series: CountSeries, regressors: Regressors) -> tuple[dict[str, obj
     return code, xarray.Dataset(arrays)
 
 
-def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
-    """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
-    model, process = setting.model, setting.process
-    settings["model"] = {
+def encode_model(model: Any) -> dict[str, object]:
+    """Write a model as JSON."""
+    return {
         "name": type(model).__name__,
         "options": {f.name: getattr(model, f.name) for f in fields(model)},
     }
+
+
+def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
+    """Start the record of a result, whose draws are shaped (chain, draw, parameter)."""
+    process, settings["model"] = setting.process, encode_model(setting.model)
     # An innovation's law may have been sized to the series.
     settings["innovation"] = asdict(process.innovation)
     settings["parameters"] = process.space.labels

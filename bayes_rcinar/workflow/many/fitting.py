@@ -1,9 +1,8 @@
 """Fitting one model to each of many series."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Sequence
+from concurrent.futures import Executor
 from typing import Any
-
-import pandas as pd
 
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
@@ -11,9 +10,10 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model import AnyModel, Model
 from bayes_rcinar.progress import counting
-from bayes_rcinar.workflow.many import panel
 from bayes_rcinar.workflow.many.folder import Folder
 from bayes_rcinar.workflow.many.job import Job, Outcome, failure
+from bayes_rcinar.workflow.many.quantiles import levels_of
+from bayes_rcinar.workflow.many.splitting import Keys, split
 from bayes_rcinar.workflow.many.tables import ManyFits, tabulated
 from bayes_rcinar.workflow.many.workers import Task, as_executor, run
 
@@ -22,18 +22,20 @@ _KILLS = "Every worker that ran this series died, perhaps for lack of memory."
 
 def fit_many(
     model: AnyModel | str,
-    frame: pd.DataFrame | Mapping[Any, Any],
+    frame: object,
     method: str = "bayes",
     *,
     horizon: int = 12,
-    by: Hashable = None,
+    by: Hashable | list[Hashable] = None,
     time: Hashable = None,
     column: Hashable = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     workers: int | None = None,
     folder: Location | None = None,
     level: float = 0.95,
     prob: float = 0.9,
+    quantiles: Sequence[float] = (),
+    totals: bool = False,
     random_seed: Seed = 0,
     progressbar: bool = True,
     **options: Any,
@@ -45,7 +47,7 @@ def fit_many(
     Parameters
     ----------
     model : a model, or "auto"
-    frame : pandas.DataFrame or dict
+    frame : DataFrame or dict
         Wide, with a column for each series; long, with a row for each series and time; or a
         dict of series by name.
     method : str, default "bayes"
@@ -53,7 +55,8 @@ def fit_many(
     horizon : int, default 12
         How many steps to forecast. 0 for none.
     by, time, column : column names, optional
-        Those of the series' names, the times and the counts, where the table leaves a doubt.
+        Those of the series' names, the times and the counts, where the table leaves a doubt. With
+        a list in ``by``, a series' name is a tuple.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         By default, processes on this machine. The results do not depend on it.
     workers : int, optional
@@ -64,6 +67,10 @@ def fit_many(
         That of the parameters' intervals.
     prob : float, default 0.9
         That of the forecasts' intervals.
+    quantiles : list of float, optional
+        Each adds a column to the forecasts, such as ``q0.95``.
+    totals : bool, default False
+        Whether to forecast each series' running total too, for lead times.
     random_seed : int or numpy.random.Generator, default 0
         Each series' seed derives from it and from the series' name.
     progressbar : bool, default True
@@ -93,13 +100,15 @@ def fit_many(
         probability(prob, "prob"),
         int(generator(random_seed).integers(2**31)),
         options,
+        tuple(levels_of(quantiles)),
+        bool(totals),
     )
     job.check()
     workers, executor = (
         workers if workers is None else whole(workers, "workers"),
         as_executor(executor),
     )
-    series = panel.split(frame, by, time, column)
+    series = split(frame, Keys.given(by, time, column))
     check_cells(40 * len(series) * job.horizon, "The forecasts", "Choose a shorter horizon.")
     kept = None if folder is None else Folder(folder, job)
     outcomes = {k: found for k, y in series.items() if kept and (found := kept.read(k, y))}

@@ -66,7 +66,10 @@ class Folder:
 
     def __init__(self, path: Location, job: Job) -> None:
         self._path = as_path(path)
-        settings = _plain(vars(job))
+        # Settings that the first release lacked stand only where they are used.
+        settings = _plain(
+            {k: v for k, v in vars(job).items() if v or k not in ("quantiles", "totals")}
+        )
         if self._path.exists() and not self._path.is_dir():
             raise DataError(f"{path} is a file, but folder= needs a folder.")
         (self._path / "series").mkdir(parents=True, exist_ok=True)
@@ -90,8 +93,8 @@ class Folder:
             raise DataError(f"{file} was not written by fit_many. Choose another folder.")
         if newer:
             raise DataError(f"{file} is from a newer release. Upgrade bayes_rcinar to resume it.")
-        for name, value in settings.items():
-            if _digest(old.get(name)) != _digest(value):
+        for name in settings | old:
+            if _digest(old.get(name)) != _digest(value := settings.get(name)):
                 raise DataError(
                     f"{self._path} holds a run with the {name} {old.get(name)}, not {value}. "
                     "Repeat its settings to resume it, or choose another folder."

@@ -17,8 +17,10 @@ from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of, setting_of
 from bayes_rcinar.progress import hidden
 from bayes_rcinar.results.fit import Fit, chains_of
+from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.workflow.estimates import estimates_of
+from bayes_rcinar.workflow.many.quantiles import quantile_name
 from bayes_rcinar.workflow.vocabulary import USABLE
 
 # Plain lists and numbers, which pass cheaply between processes and into JSON.
@@ -44,6 +46,8 @@ class Job:
     prob: float
     seed: int
     options: dict[str, Any]
+    quantiles: tuple[float, ...] = ()
+    totals: bool = False
 
     def check(self) -> None:
         """Refuse now what would fail for every series."""
@@ -79,14 +83,20 @@ class Job:
                 outcome = _auto_tables(result) if self.model is None else self._tables(result)
                 if self.horizon:
                     given = {k: v for k, v in self.options.items() if k in _COVARIATES}
-                    table = result.forecast(self.horizon, **given).to_frame(self.prob)
-                    outcome["forecasts"] = _columns(table)
+                    forecast = result.forecast(self.horizon, **given)
+                    outcome["forecasts"] = self._described(forecast)
+                    if self.totals:
+                        outcome["totals"] = self._described(forecast.cumulative())
         except Exception as error:
             cause = str(error) if isinstance(error, DataError) else repr(error)
             outcome = failure(f"No forecast: {cause}" if outcome else cause, outcome)
             # Lack of memory, say, may pass, so a resumed run tries again.
             outcome["final"] = isinstance(error, DataError)
         return outcome
+
+    def _described(self, forecast: Forecast) -> dict[str, list[float]]:
+        own = {quantile_name(level): forecast.quantile(level).tolist() for level in self.quantiles}
+        return _columns(forecast.to_frame(self.prob)) | own
 
     def _fitted(self, y: Any, seed: int) -> Any:
         if isinstance(y, DataError):

@@ -1,7 +1,7 @@
 """The results of many series, as tidy tables."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from bayes_rcinar.data.series import as_column, as_series
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.workflow.many.job import Job, Outcome
+from bayes_rcinar.workflow.many.quantiles import hubverse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,12 +40,30 @@ class ManyFits:
         `Forecast.to_frame`.
     notes : list of str
         What happened to the run as a whole.
+    totals : pandas.DataFrame
+        After ``totals=True``, the forecasts of the running totals, laid out as ``forecasts`` is.
     """
 
     estimates: pd.DataFrame
     diagnostics: pd.DataFrame
     forecasts: pd.DataFrame
     notes: list[str]
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _origins: dict[Hashable, object] = field(default_factory=dict)
+
+    def to_hubverse(self, target: str = "count", reference_date: object = None) -> pd.DataFrame:
+        """Return the forecast hubs' long table of the ``quantiles`` that were asked for.
+
+        Parameters
+        ----------
+        target, reference_date
+            As for `PanelForecast.to_hubverse`.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return hubverse(self.forecasts, self._origins, target, reference_date)
 
     @property
     def failures(self) -> pd.Series:
@@ -112,17 +131,28 @@ def tabulated(
     for name in {"n", "divergences"} & set(diagnostics):
         diagnostics[name] = diagnostics[name].astype("Int64")
 
-    forecasts = _stacked(ordered, "forecasts", _FORECASTS)
-    times: list[pd.Index] = []
-    last = None
-    for y in (as_column(series[name]) for name in series if "forecasts" in ordered[name]):
+    times: dict[Hashable, pd.Index] = {}
+    last, index, origins = None, pd.Index([]), dict[Hashable, object]()
+    for name in (name for name in series if "forecasts" in ordered[name]):
         # Most series share their index, whose frequency is slow to find.
-        same = last is not None and y.index.equals(last.index) and y.attrs == last.attrs
-        times.append(times[-1] if same else future_index(as_series(y).index, job.horizon))
-        last = y
-    forecasts.insert(1, "step", list(range(1, job.horizon + 1)) * len(times))
-    forecasts.insert(2, "time", times[0].append(times[1:]) if times else [])
-    return ManyFits(_stacked(ordered, "estimates", _ESTIMATES), diagnostics, forecasts, notes)
+        y = as_column(series[name])
+        if last is None or not y.index.equals(last.index) or y.attrs != last.attrs:
+            own = as_series(y).index
+            index, origin = future_index(own, job.horizon), own[-1]
+        times[name], origins[name], last = index, origin, y
+    forecasts, totals = (_timed(ordered, table, times) for table in ("forecasts", "totals"))
+    estimates = _stacked(ordered, "estimates", _ESTIMATES)
+    return ManyFits(estimates, diagnostics, forecasts, notes, totals, origins)
+
+
+def _timed(
+    outcomes: dict[Hashable, Outcome], table: str, times: dict[Hashable, pd.Index]
+) -> pd.DataFrame:
+    found = _stacked(outcomes, table, _FORECASTS)
+    own = [index for name, index in times.items() if table in outcomes[name]]
+    found.insert(1, "step", [step + 1 for index in own for step in range(len(index))])
+    found.insert(2, "time", own[0].append(own[1:]) if own else [])
+    return found
 
 
 def _stacked(outcomes: dict[Hashable, Outcome], table: str, usual: tuple[str, ...]) -> pd.DataFrame:

@@ -1,0 +1,76 @@
+"""The figures of a panel."""
+
+from collections.abc import Callable, Hashable
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.plots.axes import plain
+
+
+def small_multiples(names: pd.Index, draw: Callable[[Hashable, Axes], object]) -> Figure:
+    """Draw each of some series in a panel of its own, under one legend."""
+    columns = min(len(names), 3)
+    rows = -(-len(names) // columns)
+    figure, grid = plt.subplots(
+        rows,
+        columns,
+        squeeze=False,
+        figsize=(max(3.4 * columns, 6), 0.5 + 2 * rows),
+        layout="constrained",
+    )
+    for ax in grid.flat[len(names) :]:
+        ax.remove()
+    for name, ax in zip(names, grid.flat, strict=False):
+        draw(name, ax)
+        if legend := ax.get_legend():
+            legend.remove()
+        ax.set(xlabel="", ylabel="")
+        ax.set_title(plain(label_text(name)[:40]), loc="left", fontsize="medium")
+        ax.spines[["top", "right"]].set_visible(False)
+        if isinstance(ax.xaxis.get_major_locator(), AutoDateLocator):
+            ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    figure.supylabel("count", fontsize="medium")
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4, frameon=False
+    )
+    return figure
+
+
+def plot_pooling(names: pd.Index, panels: dict[str, Floats]) -> Figure:
+    """Draw parameters pooled and alone. Each has its median and two bounds, by series."""
+    size = (2 + 2.8 * len(panels), 1.4 + 0.22 * len(names))
+    figure, (axes,) = plt.subplots(
+        1, len(panels), sharey=True, squeeze=False, figsize=size, layout="constrained"
+    )
+    rows = np.arange(len(names))
+    for ax, (label, both) in zip(axes, panels.items(), strict=True):
+        for (median, lower, upper), how, colour, shift in zip(
+            both, ("pooled", "alone"), ("C0", "0.55"), (0.17, -0.17), strict=True
+        ):
+            ax.hlines(rows + shift, lower, upper, color=colour, lw=1.2)
+            ax.plot(
+                median,
+                rows + shift,
+                "o",
+                color=colour,
+                ms=3.5,
+                label=f"{how}: median and 90% interval",
+            )
+        if both.min() > 0 and both[:, 0].max() > 30 * both[:, 0].min() and both.max() > 1:
+            ax.set_xscale("log")
+        ax.set_xlabel(plain(label))
+        ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_yticks(rows, [plain(label_text(name)[:30]) for name in names], fontsize="small")
+    axes[0].set(ylabel="series, with the largest at the top", ylim=(-0.7, len(names) - 0.3))
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False
+    )
+    return figure

@@ -1,0 +1,74 @@
+"""Choosing and weighting a panel's models, on the series of its pilot."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.workflow.panel.candidates import Candidate, candidates, profile_of
+from bayes_rcinar.workflow.panel.inference import Runner, approximated, pilot_of, piloted
+from bayes_rcinar.workflow.panel.pooling import Kinds
+from bayes_rcinar.workflow.panel.posterior import Posterior
+from bayes_rcinar.workflow.panel.problem import Problem, evenly, process_for
+from bayes_rcinar.workflow.panel.table import Table
+from bayes_rcinar.workflow.panel.variational import Approximation
+from bayes_rcinar.workflow.vocabulary import FAILED
+from bayes_rcinar.workflow.weights import Scores, scores_on, weighted
+
+# About this many counts decide the weights, and a model with less weight than this is dropped.
+_SCORED, _LEAST_WEIGHT = 5000, 0.1
+
+
+def _scores(posterior: Posterior) -> Scores:
+    lined, near, far = posterior.problem.lined, {}, {}
+    for row in evenly(len(lined.table), max(_SCORED // len(lined.table.index), 10)):
+        series = lined.observed(row)
+        if series and len(series) > lined.process.order and len(lined.process.covered(series)):
+            near[row], far[row], _ = scores_on(lined.process, series, posterior.values(row, 100), 1)
+    return Scores(pd.concat(near), pd.concat(far), np.nan)
+
+
+def _poolings(tried: Sequence[Candidate], table: Table, pooling: Kinds) -> list[Kinds]:
+    """Give each candidate those of a user's choices that concern it."""
+    if not isinstance(pooling, Mapping | None):
+        return [pooling] * len(tried)
+    spaces = [process_for(candidate.model, table).space for candidate in tried]
+    known = [[*space.names, *space.labels] for space in spaces]
+    for name in pooling or ():
+        one_of(name, dict.fromkeys(label for labels in known for label in labels), "parameter")
+    return [
+        candidate.pooling | {name: kind for name, kind in (pooling or {}).items() if name in own}
+        for candidate, own in zip(tried, known, strict=True)
+    ]
+
+
+def chosen(
+    table: Table,
+    pooling: Kinds,
+    periods: Sequence[float] | None,
+    runner: Runner,
+    rng: np.random.Generator,
+) -> tuple[list[tuple[Problem, Approximation]], pd.DataFrame, list[str]]:
+    """Return the models that earn a weight with their pilots, heaviest first; a table; and notes."""
+    if len(table.index) < 4:
+        raise DataError(f"'auto' needs at least 4 times, but the panel has {len(table.index)}.")
+    profile = profile_of(table, periods)
+    tried, pilots, scores, notes = candidates(table, profile), {}, {}, []
+    for candidate, kinds in zip(tried, _poolings(tried, table, pooling), strict=True):
+        name, problem = (
+            repr(candidate.model),
+            Problem.of(candidate.model, table, kinds, candidate.priors),
+        )
+        try:
+            pilots[name] = problem, piloted(part := pilot_of(problem), runner)
+            scores[name] = _scores(approximated(part, pilots[name][1], rng))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            notes.append(f"{name} {FAILED}: {error}.")
+    if not scores:
+        raise DataError(f"No model could be fitted. {notes[-1]}")
+    choice = weighted(scores, {}).sort_values("weight", ascending=False).rename_axis("model")
+    kept = choice["weight"].where(choice["weight"] >= _LEAST_WEIGHT, 0.0)
+    choice["weight"] = kept / kept.sum()
+    return [pilots[name] for name in choice.index[kept > 0]], choice, notes

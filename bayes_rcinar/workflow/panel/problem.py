@@ -1,0 +1,172 @@
+"""A panel with a model: all that its posterior depends on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints, ints
+from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.core.likelihood import Likelihood
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.standardisation import Standardisation
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.model.base import family_of, process_of
+from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.workflow.panel.likelihood import Block
+from bayes_rcinar.workflow.panel.pooling import Kinds, Pooling, kinds_of
+from bayes_rcinar.workflow.panel.series import Lined, standardised
+from bayes_rcinar.workflow.panel.table import Table
+
+# How many series give the starting values, and the scales of the covariates.
+_STARTERS, _SCALERS = 21, 2000
+
+
+def evenly(count: int, most: int) -> Ints:
+    """Return at most so many places, evenly spaced."""
+    return ints(np.unique(np.linspace(0, count - 1, min(count, most)).round()))
+
+
+def process_for(model: AnyModel, table: Table, values: object = None) -> Process:
+    """Return a model's process for a table's covariates."""
+    process, own = process_of(model).for_values(values), table.regressors
+    if "lam" not in process.space or not process.pools:
+        raise DataError(
+            f"A panel cannot use {type(model).__name__}. Choose INAR, RCINAR, DDRCINAR, NINAR2, "
+            "MSINAR or AdaptiveINAR, or fit each series alone with fit_many."
+        )
+    regressors = replace(own, seasons=process.regressors.seasons)
+    if clash := {wave.name for wave in regressors.waves} & set(own.exog):
+        raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
+    process = replace(process, regressors=regressors)
+    process.check_regressors()
+    return process
+
+
+def _sums_slowly(lined: Lined) -> bool:
+    """Tell whether any series has gaps that are slow to sum."""
+    known = lined.table.counts >= 0
+    gappy = np.flatnonzero((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1)
+    return any(lined.process.gaps_are_slow(s) for s in map(lined.observed, gappy) if s)
+
+
+def _starters(lined: Lined) -> list[CountSeries]:
+    """Return some of the longer series, from the smallest to the largest."""
+    table, process = lined.table, lined.process
+    known = (table.counts >= 0).sum(axis=1)
+    rows = np.flatnonzero(known >= max(np.median(known[known > 0]), process.order + 2))
+    rows = rows[np.argsort(table.log_means[rows], kind="stable")][evenly(len(rows), _STARTERS)]
+    found = [s for s in map(lined.observed, rows) if s and len(process.covered(s)) >= 2]
+    if not found:
+        raise DataError(
+            f"The series are too short: a model with lag {process.order} needs some with "
+            f"{process.order + 2} counts in a row."
+        )
+    return found
+
+
+def _scales(lined: Lined, keep: frozenset[str]) -> Standardisation:
+    """Standardise the covariates over the panel, once they are seen to differ from each other."""
+    process, rows = lined.process, evenly(len(lined.table), _SCALERS)
+    design = np.vstack([s.design[s.seen] for s in map(lined.observed, rows) if s])
+    if process.regressors:
+        process.regressors.check(design, lined.table.index, estimable=True)
+    return Standardisation.of(process.space, process.regressors, design, keep)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, a table lined up for its process, and how they are pooled."""
+
+    model: AnyModel
+    lined: Lined
+    pooling: Pooling
+
+    @classmethod
+    def of(
+        cls, model: AnyModel, table: Table, kinds: Kinds = None, priors: Priors = None
+    ) -> "Problem":
+        """Check that a model suits a table, and derive its priors."""
+        process = process_for(model, table, priors)
+        width = len(process.regressors.on_lam) + 3 * len(process.step.lags) + 3
+        job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
+        cells = table.counts.size * width + 3 * len(table) * len(process.space) ** 2
+        check_cells(cells, job, "Use fewer harmonics, lags or covariates, or split the panel.")
+        innovation = process.innovation.for_counts(table.counts[table.counts >= 0])
+        lined = Lined(table, process.with_innovation(innovation.for_sampling()))
+        lined = replace(lined, drop=_sums_slowly(lined))
+        process, starters = lined.process, _starters(lined)
+        typical = starters[len(starters) // 2]
+        prior = joint_prior(Setting(model, family_of(model), process, typical), priors)
+        prior = JointPrior(prior.space, prior.entries, _scales(lined, prior.chosen), prior.chosen)
+        if not prior.transform.free.any():
+            raise DataError("The priors fix every parameter, so there is nothing to pool.")
+        size = float(np.nanmedian(_log_rates(table, prior.scales)))
+        pooling = Pooling.of(
+            prior, kinds_of(process, prior, kinds), process.starts(typical)[0], size
+        )
+        return cls(model, lined, pooling)
+
+    @property
+    def table(self) -> Table:
+        return self.lined.table
+
+    @property
+    def process(self) -> Process:
+        return self.lined.process
+
+    def over(self, table: Table) -> "Problem":
+        """Return the problem of another table, under the same priors."""
+        return replace(self, lined=replace(self.lined, table=table))
+
+    @cached_property
+    def log_rates(self) -> Floats:
+        """The log of each series' mean count at the usual exposure, or NaN."""
+        return _log_rates(self.table, self.pooling.prior.scales)
+
+    def first_population(self) -> Floats:
+        """Guess the population from some series' own starting values."""
+        pooling, starters = self.pooling, _starters(self.lined)
+        transform, population = pooling.prior.transform, pooling.mean.copy()
+        centre, log_sd, _ = pooling.split(population)
+        each = np.array([transform.coordinates(self.process.starts(s)[0]) for s in starters])
+        each[:, pooling.sized] -= np.log([[s.observed.mean() + 0.05] for s in starters])
+        guess = np.median(each, axis=0) + pooling.sized * np.nanmean(self.log_rates)
+        reach = 1.5 * pooling.split(pooling.sd).centre
+        centre += np.clip(guess - centre, -reach, reach)
+        log_sd[pooling.anchor > 0] = np.log(np.nanstd(self.log_rates) + 0.2)
+        return population
+
+    @cached_property
+    def _example(self) -> Likelihood:
+        """A likelihood whose kernel serves every series."""
+        order, width = self.process.order, len(self.pooling.prior.scales.centre)
+        values, known = np.ones(order + 4, np.int64), self.table.counts >= 0
+        if ((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1).any():
+            values[-2] = -1
+        index, design = self.table.index[:0], np.zeros((len(values), width))
+        return self.process.likelihood(
+            CountSeries(values, index, None, design, drop=self.lined.drop)
+        )
+
+    def blocks(self, rows: Sequence[int] | Ints, size: int) -> list[Block]:
+        """Stack some of the series in blocks of a size."""
+        scales, found = self.pooling.prior.scales, []
+        for start in range(0, len(rows), size):
+            each = map(self.lined.observed, rows[start : start + size])
+            own = [standardised(series, scales.centre, scales.scale) for series in each]
+            found.append(Block.of(self.process, own, self.pooling.placer, self._example))
+        return found
+
+
+def _log_rates(table: Table, scales: Standardisation) -> Floats:
+    if table.columns is None or not table.regressors.exposure:
+        return table.log_means
+    known = table.counts >= 0
+    logs = np.where(known, table.columns[:, : known.shape[1], 0], 0.0)
+    return table.log_means - logs.sum(axis=1) / np.maximum(known.sum(axis=1), 1) + scales.centre[0]

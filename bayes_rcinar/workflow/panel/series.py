@@ -1,0 +1,126 @@
+"""A panel's series, as one process takes them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.index import future_index, label_text
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.workflow.panel.table import Table
+
+# A series without counts is simulated from 0 for this many steps, which forgets that start.
+BURN_IN = 12
+
+
+def covariate_fault(table: Table, columns: Floats, index: pd.Index) -> str | None:
+    """Say which of some rows' covariates cannot be used, if any."""
+    if np.isfinite(columns).all():
+        return None
+    row, column = np.argwhere(~np.isfinite(columns))[0]
+    name, time = ["exposure", *table.regressors.exog][column], label_text(index[row])
+    if np.isnan(columns[row, column]):
+        return f"There is no value of {name!r} at {time}. Pass it as {'exog' if column else name}=."
+    cause = "is infinite, or a new level," if column else "is not a positive number"
+    return f"The value of {name!r} {cause} at {time}."
+
+
+def usable(table: Table) -> Table:
+    """Leave out the series that lack a covariate where they have a count."""
+    faults = {}
+    for row in range(len(table) if table.columns is not None else 0):
+        known = np.flatnonzero(table.counts[row] >= 0)
+        if not np.isfinite(columns := table.columns_of(row)[known]).all():
+            faults[row] = str(covariate_fault(table, columns, table.index[known]))
+    return table.without(faults)
+
+
+@dataclass(frozen=True, eq=False)
+class Lined:
+    """A table with a process, for its own times and so many more."""
+
+    table: Table
+    process: Process
+    drop: bool = False
+    horizon: int = 0
+
+    @cached_property
+    def ahead(self) -> pd.Index:
+        """The times after the table's."""
+        return future_index(self.table.index, max(self.horizon, 1))[: self.horizon]
+
+    @cached_property
+    def _clock(self) -> Clock | None:
+        return Clock.of(self.table.index)
+
+    @cached_property
+    def _waves(self) -> Floats:
+        index, regressors = self.table.index.append(self.ahead), self.process.regressors
+        leads = {p: self._clock.leads(index, p) for p, _ in regressors.seasons if self._clock}
+        return regressors.wave_columns(np.arange(len(index)), leads)
+
+    def _design(self, columns: Floats, start: int) -> Floats:
+        if not self.process.regressors:
+            return np.empty((len(columns), 0))
+        return np.hstack(
+            [columns[:, :1], self._waves[start : start + len(columns)], columns[:, 1:]]
+        )
+
+    def _columns(self, row: int) -> Floats:
+        """Return a series' columns. Where it has no count, the nearest ones will do."""
+        columns = self.table.columns_of(row, self.horizon)
+        if np.isfinite(columns).all():
+            return columns
+        known = pd.DataFrame(np.where(np.isfinite(columns), columns, np.nan))
+        return known.ffill().bfill().fillna(0.0).to_numpy()
+
+    def _from(self, row: int, start: int, values: np.ndarray) -> CountSeries:
+        stop, table = start + len(values), self.table
+        design = self._design(self._columns(row)[start:stop], start)
+        return CountSeries(
+            values,
+            table.index[start:stop],
+            table.names[row],
+            design,
+            None,
+            None,
+            start,
+            self.drop,
+            self._clock,
+        )
+
+    def observed(self, row: int) -> CountSeries | None:
+        """Return a series from its first count to its last, if it has any."""
+        known = np.flatnonzero(self.table.counts[row] >= 0)
+        if not len(known):
+            return None
+        return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
+
+    def whole(self, row: int) -> CountSeries:
+        """Return a series up to the table's end. One too short to forecast from is given a start."""
+        counts, order = self.table.counts[row], self.process.order
+        known = np.flatnonzero(counts >= 0)
+        first = known[0] if len(known) else max(len(counts) - BURN_IN - order, 0)
+        start = int(min(first, len(counts) - order))
+        values = counts[start:].copy()
+        values[: max(first - start, not len(known))] = counts[first] if len(known) else 0
+        return self._from(row, start, values)
+
+    def future(self, row: int) -> Future:
+        """Return what is known of a series' times after the table's."""
+        length = len(self.table.index)
+        columns = self.table.columns_of(row, self.horizon)[length:]
+        if fault := covariate_fault(self.table, columns, self.ahead):
+            raise DataError(fault)
+        return Future(self._design(columns, length))
+
+
+def standardised(series: CountSeries | None, centre: Floats, scale: Floats) -> CountSeries | None:
+    """Return a series with its design centred and scaled."""
+    return series and replace(series, design=(series.design - centre) / scale)

@@ -1,0 +1,88 @@
+"""Coordinates in which a panel's posterior is about a standard normal.
+
+A series that says little about a parameter is drawn in the population's units, and one that says
+much in its own. Between those, each entry takes a power of the population's sd (Papaspiliopoulos,
+Roberts and Sköld 2007).
+"""
+
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Numbers
+from bayes_rcinar.workflow.panel.pooling import Pooling, Population
+from bayes_rcinar.workflow.panel.variational import Sites, normals
+
+
+class Whitening(NamedTuple):
+    """The map for some series, in arrays or in tensors.
+
+    Attributes
+    ----------
+    deviations, roots
+        The mean of each series' deviations from the population, and a root of their covariance.
+    responses
+        How those means move with the population's centre.
+    powers
+        The share of the population's variance that each deviation keeps.
+    select, anchor
+        A row that picks each varying coordinate; and a 1 at the one that the slopes multiply.
+    """
+
+    deviations: Numbers
+    roots: Numbers
+    responses: Numbers
+    powers: Numbers
+    select: Numbers
+    anchor: Numbers
+
+    @classmethod
+    def of(cls, sites: Sites, pooling: Pooling, population: Floats) -> "Whitening":
+        """Derive it from some sites."""
+        found, own = normals(sites, pooling, population), pooling.varying
+        centre, log_sd, slope = pooling.split(population)
+        unshear = np.eye(len(own)) - np.outer(slope, pooling.anchor)
+        roots = unshear @ found.root
+        return cls(
+            (found.mean - centre[own]) @ unshear.T,
+            roots,
+            -roots @ found.root.mT @ sites.curvature[:, own],
+            np.minimum((roots**2).sum(axis=2) / np.exp(2 * log_sd), 1.0),
+            np.eye(len(centre))[own],
+            pooling.anchor,
+        )
+
+    def deviations_at(
+        self, change: Population[Numbers], z: Numbers, xp: ModuleType = np
+    ) -> Numbers:
+        """Return the deviations at some normals, once the population has changed by so much."""
+        sizes = (self.deviations * self.anchor).sum(axis=1)
+        sloped = (change.slope[:, None] * self.select).sum(axis=0)
+        moved = change.centre + sizes[:, None] * sloped
+        means = self.deviations + _times(self.responses, moved, xp)
+        stretch = xp.exp(self.powers * change.log_sd)
+        return stretch * (stretch * means + _times(self.roots, z, xp))
+
+    def own(self, population: Population[Numbers], deviations: Numbers) -> Numbers:
+        """Return the varying coordinates that some deviations give."""
+        sizes = (deviations * self.anchor).sum(axis=1)
+        centre = (self.select * population.centre).sum(axis=1)
+        return centre + deviations + sizes[:, None] * population.slope
+
+
+def _times(matrices: Numbers, vectors: Numbers, xp: ModuleType) -> Numbers:
+    if xp is np:
+        return (matrices @ vectors[:, :, None])[:, :, 0]
+    return (matrices * vectors[:, None, :]).sum(axis=2)
+
+
+def drawn(
+    whitening: Whitening, pooling: Pooling, centre: Floats, populations: Floats, z: Floats
+) -> Floats:
+    """Return the varying coordinates by draw and series, from each draw's population and normals."""
+    found = np.empty(z.shape, np.float32)
+    for k, population in enumerate(populations):
+        deviations = whitening.deviations_at(pooling.split(population - centre), z[k])
+        found[k] = whitening.own(pooling.split(population), deviations)
+    return found
