@@ -37,6 +37,11 @@ def burglary():
     return frame.pivot(index="date", columns="series", values="count")
 
 
+def car_parts():
+    frame = pd.read_csv(path("data/carparts.csv"), parse_dates=["date"])
+    return frame.pivot(index="date", columns="series", values="count")
+
+
 def reference_logliks(*models):
     rows = json.loads(path("reference/loglik.json").read_text())
     return [row for row in rows if row["model"] in models]

@@ -17,8 +17,15 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     return app.command()(guarded(o.grouped(function)))
 
 
-def _tasks() -> Any:
-    return import_module("bayes_rcinar.cli.tasks")
+def _tasks(module: str = "tasks") -> Any:
+    return import_module(f"bayes_rcinar.cli.{module}")
+
+
+def _only(when: str, **options: object) -> None:
+    """Refuse the options that apply in another case."""
+    for name, value in options.items():
+        if value:
+            raise br.DataError(f"--{name} applies only {when}.")
 
 
 def _version(asked: bool) -> None:
@@ -41,33 +48,49 @@ def forecast(
     source: o.Source,
     choice: o.Choice,
     sink: o.Sink,
-    horizon: o.Horizon = 12,
+    horizon: o.Horizon = None,
     prob: o.Prob = 0.9,
+    quantile: o.Quantile = None,
     seed: o.Seed = 0,
     by: o.By = None,
+    pool: o.Pool = False,
     folder: o.Folder = None,
     workers: o.Workers = None,
     update: o.Update = None,
     save: o.Save = None,
 ) -> None:
     """Forecast a series or a saved result. By default, combine the models that suit it."""
-    if by is None:
-        _tasks().alone(folder=folder, workers=workers)
-        _tasks().forecast(source, choice, sink, horizon, prob, seed, update, save)
-    elif update or save:
-        raise br.DataError("--update and --save take one series, so they do not go with --by.")
-    else:
-        _tasks().many(
-            source,
-            choice,
-            sink,
-            by,
-            horizon,
-            prob=prob,
-            random_seed=seed,
-            folder=folder,
-            workers=workers,
+    ask = _tasks("several").Ask(horizon, prob, quantile or [])
+    if not by or _tasks("sources").is_saved(source):
+        _only(
+            "with --by and a file of counts", folder=folder, workers=workers, pool=pool and not by
         )
+        _tasks().forecast(source, choice, sink, ask, seed, update, save, by)
+    else:
+        _only("to a saved result", update=update)
+        _several(source, choice, sink, by, ask, seed, pool, save, folder=folder, workers=workers)
+
+
+def _several(
+    source: o.Source,
+    choice: o.Choice,
+    sink: o.Sink,
+    by: list[str],
+    ask: object,
+    seed: int,
+    pool: bool,
+    save: object,
+    **options: object,
+) -> None:
+    if pool:
+        _only("without --pool", **options)
+        _tasks("several").pooled(source, choice, sink, by, ask, seed, save)
+    elif save:
+        raise br.DataError(
+            "--save takes one series or --pool. With --by, use --output or --folder."
+        )
+    else:
+        _tasks("several").many(source, choice, sink, by, ask, random_seed=seed, **options)
 
 
 @_command
@@ -78,17 +101,22 @@ def fit(
     save: o.Save = None,
     seed: o.Seed = 0,
     by: o.By = None,
+    pool: o.Pool = False,
     folder: o.Folder = None,
     workers: o.Workers = None,
 ) -> None:
     """Estimate a model's parameters, by one method or several. --plot checks the residuals."""
-    if by is None:
-        _tasks().alone(folder=folder, workers=workers)
-        _tasks().fit(source, choice, sink, save, seed)
-    elif save:
-        raise br.DataError("--save takes one series. With --by, use --output or --folder.")
+    if by:
+        _several(source, choice, sink, by, None, seed, pool, save, folder=folder, workers=workers)
     else:
-        _tasks().many(source, choice, sink, by, 0, random_seed=seed, folder=folder, workers=workers)
+        _only("with --by", folder=folder, workers=workers, pool=pool)
+        _tasks().fit(source, choice, sink, save, seed)
+
+
+@_command
+def inspect(source: o.Source, by: o.By = None) -> None:
+    """Show what a file holds and how it is read, without fitting anything."""
+    _tasks("inspection").inspect(source, by)
 
 
 @_command

@@ -1,69 +1,18 @@
-"""From the options to series, models and results."""
+"""From the options to models and results."""
 
 import ast
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import bayes_rcinar as br
-from bayes_rcinar.cli.options import Choice, Source
+from bayes_rcinar.cli.options import Choice
 from bayes_rcinar.cli.reporting import note, say
-from bayes_rcinar.data.options import one_of
+from bayes_rcinar.cli.sources import Input
+from bayes_rcinar.data.limits import MAX_HORIZON
+from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError, quietly
-from bayes_rcinar.files.reading import Reader
 
 DEFAULT_MODEL = "RCINAR(innovation=negbin)"
-
-
-def _reader(source: Source, by: str | None) -> Reader:
-    options = asdict(source)
-    file, _, no_time, _ = (options.pop(k) for k in ("file", "dataset", "no_time", "consecutive"))
-    given = {name: value for name, value in options.items() if value not in (None, [], ())}
-    if source.separator in ("tab", r"\t"):
-        given["separator"] = "\t"
-    if source.time and len(source.time) == 1:
-        given["time"] = source.time[0]
-    if no_time:
-        given["time"] = False
-    return Reader(file, by=by, **given)
-
-
-def _check(source: Source) -> None:
-    if (source.file is None) == (source.dataset is None):
-        raise DataError("Give either a file or --dataset.")
-    for name, value in asdict(source).items() if source.dataset else ():
-        if value and name != "dataset":
-            raise DataError(f"--{name.replace('_', '-')} applies to a file, not to --dataset.")
-
-
-def series(source: Source) -> Any:
-    """Return the one series that the options name."""
-    _check(source)
-    y = br.datasets.load(source.dataset) if source.dataset else _reader(source, None).series()
-    note(y.attrs.get("notes", ()))
-    return br.consecutive(y) if source.consecutive else y
-
-
-def groups(source: Source, by: str) -> dict[str, Any]:
-    """Return each series of a file by name, or its error."""
-    _check(source)
-    if source.dataset:
-        raise DataError("--by applies to a file, not to --dataset.")
-    reader = _reader(source, by)
-    found = reader.groups()
-    note(reader.notes)
-    marked = source.consecutive
-    return {
-        k: br.consecutive(y) if marked and not isinstance(y, DataError) else y
-        for k, y in found.items()
-    }
-
-
-def is_saved(source: Source) -> bool:
-    """Tell whether the file is a saved result, and not counts."""
-    if source.file is None or not source.file.is_file():
-        return False
-    with source.file.open("rb") as file:
-        return file.read(4) == b"\x89HDF" or source.file.suffix == ".nc"
 
 
 def literal(text: str, what: str) -> Any:
@@ -117,6 +66,30 @@ def _model(text: str, shared: dict[str, Any]) -> Any:
     return named_model(classes[key].__name__, options | shared)
 
 
+def one_model(choice: Choice, default: str = DEFAULT_MODEL) -> tuple[Any, list[str]]:
+    """Return the only model that the options name, and its methods."""
+    model = only(models(choice, default), "--model")
+    return model, methods(choice, [model])
+
+
+def for_forecasts(choice: Choice) -> tuple[Any, str]:
+    """Return the model and method of a forecast, which is "auto" unless the options say more."""
+    plain = not any(value for name, value in vars(choice).items() if name != "method")
+    bayesian = list(choice.method or ["bayes"]) == ["bayes"]
+    model, names = one_model(choice, "auto" if plain and bayesian else DEFAULT_MODEL)
+    return model, only(names, "--method")
+
+
+def horizon_of(asked: int | None, data: Input) -> int:
+    """Return how far to forecast, as long as any covariates reach that far."""
+    if data.ahead is not None and data.ahead < (asked or 1):
+        raise DataError(
+            f"The file has {data.ahead} rows after its last count, and the forecast needs "
+            f"{asked or 'some'}. Add rows with the covariates' future values and an empty count."
+        )
+    return whole(asked or min(12, data.ahead or 12), "--horizon", most=MAX_HORIZON)
+
+
 def only[T](values: list[T], flag: str) -> T:
     """Return the value of an option that this command takes once."""
     if len(values) > 1:
@@ -135,15 +108,15 @@ def methods(choice: Choice, chosen: list[Any]) -> list[str]:
     return names
 
 
-def fitted(model: Any, y: Any, method: str, choice: Choice, seed: int) -> Any:
+def fitted(model: Any, data: Input, method: str, choice: Choice, seed: int) -> Any:
     """Fit a model, and print what to know of the result."""
     say(f"{'Sampling' if method == 'bayes' else 'Estimating'} {model} ...")
     with quietly():
         if model == "auto":
-            return br.auto(y, season=choice.season or None, random_seed=seed)
+            return br.auto(data.y, season=choice.season or None, random_seed=seed, **data.given)
         if method == "bayes":
-            result = model.fit(y, draws=choice.draws, random_seed=seed)
+            result = model.fit(data.y, draws=choice.draws, random_seed=seed, **data.given)
         else:
-            result = model.estimate(y, method)
+            result = model.estimate(data.y, method, **data.given)
     note(result.notes, method)
     return result

@@ -21,10 +21,15 @@ _input, _doubt, _model, _output = map(
 )
 
 Seed = Annotated[int, _model("The same seed gives the same tables.", min=0)]
-By = Annotated[str | None, _input("A column that names the series of each row. Fits each.")]
+By = Annotated[list[str] | None, _input("A column that names the series of each row. Repeat.")]
+Pool = Annotated[bool, _model("With --by: let the series learn from each other.", "--pool")]
 Folder = Annotated[Path | None, _output("With --by: keep finished series here, and resume.")]
 Workers = Annotated[int | None, _model("With --by: how many processes.", min=1)]
-Horizon = Annotated[int, _output("How many steps ahead.", min=1)]
+Horizon = Annotated[
+    int | None,
+    _output("How many steps ahead. By default 12, if any covariates reach so far.", min=1),
+]
+Quantile = Annotated[list[float] | None, _output("Add this quantile to the forecasts. Repeat.")]
 Prob = Annotated[float, _output("The probability of the intervals.")]
 Save = Annotated[Path | None, _output("Save the result as netCDF, for forecast or br.load.")]
 Update = Annotated[Path | None, _input("With a saved result: a file of new or revised counts.")]
@@ -38,7 +43,10 @@ class Source:
     """Where the counts come from."""
 
     file: Annotated[
-        Path | None, typer.Argument(help="A CSV, TSV, text or xlsx file.", show_default=False)
+        Path | None,
+        typer.Argument(
+            help="A text, spreadsheet, Parquet or Stata file, perhaps zipped.", show_default=False
+        ),
     ] = None
     dataset: Annotated[str | None, _input("A bundled series: polio, earthquakes, discoveries.")] = (
         None
@@ -49,6 +57,27 @@ class Source:
     time: Annotated[
         list[str] | None, _input("The column of the times. Repeat for year and month.")
     ] = None
+    where: Annotated[list[str] | None, _input("Keep only some rows, as in age=adult. Repeat.")] = (
+        None
+    )
+    per: Annotated[
+        str | None,
+        _input("Count the rows, or sum --column, by hour, day, week, month, quarter or year."),
+    ] = None
+    cumulative: Annotated[bool, _input("The values are running totals.", "--cumulative")] = False
+    negatives: Annotated[str | None, _input("For a negative count: missing, zero or spread.")] = (
+        None
+    )
+    absent: Annotated[str | None, _input("A time without a row is: missing, zero or closed.")] = (
+        None
+    )
+    exog: Annotated[
+        list[str] | None,
+        _input("A column of a covariate. Rows after the last count give its future. Repeat."),
+    ] = None
+    exposure: Annotated[str | None, _input("A column of the exposure, such as a population.")] = (
+        None
+    )
     no_time: Annotated[bool, _input("Ignore any times.", "--no-time")] = False
     consecutive: Annotated[
         bool, _input("Absent dates are not gaps, as on trading days.", "--consecutive")

@@ -35,9 +35,15 @@ def check(sink: Sink, source: Path | None, saved: Path | None = None) -> None:
             raise DataError(f"{flag} would overwrite the input, {source}.")
 
 
+def _joined(name: object) -> object:
+    return " / ".join(map(str, name)) if isinstance(name, tuple) else name
+
+
 def show(title: str, table: pd.DataFrame, form: str = "{:.4g}") -> None:
     """Print a table under a title."""
     numbered = table.index.name is None and "series" in table
+    if numbered:
+        table = table.assign(series=table["series"].map(_joined))
     text = table.to_string(float_format=form.format, na_rep="-", index=not numbered)
     typer.echo(printable(f"\n{title}\n\n{text}"))
 
@@ -46,7 +52,7 @@ def _cell(value: Any) -> Any:
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and math.isnan(value)):
         return None
     finite = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
-    return value if finite or value is None else label_text(value)
+    return value if finite or value is None else label_text(_joined(value))
 
 
 def _inert(value: Any) -> Any:

@@ -16,6 +16,7 @@ from bayes_rcinar.data.series import (
     CountSeries,
     as_column,
     consecutive,
+    grid_of,
     own_times,
     whole_counts,
 )
@@ -131,7 +132,7 @@ def joined(
     if ordered:
         counts = counts.sort_index().loc[past.index[0] :]
     marked = as_column(y).attrs.get("consecutive") or not ordered or _is_consecutive(past.index)
-    index = regular_index(counts.index, bool(marked))
+    index = grid_of(counts.index, bool(marked), past.index)
     if ordered and not marked and len(past) > 1 and not index[: len(past)].equals(past.index):
         raise DataError("The new counts' times are not on the grid of the series.")
     whole = consecutive(counts.reindex(index))

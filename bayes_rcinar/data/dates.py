@@ -81,10 +81,21 @@ UNITS = {
 type Parts = tuple[tuple[str, ...], list[int], timedelta]
 
 
+_SPELLED_OUT = {
+    "year": {"isoyear", "mmwryear", "epiyear"},
+    "month": {"monthofyear", "monthnumber"},
+    "week": {"weekofyear", "weeknumber", "weeknum", "weekno", "isoweek", "mmwrweek", "meldewoche"},
+    "day": {"dayofmonth", "dateofmonth"},
+}
+
+
 def unit_named(name: object) -> str | None:
     """Return the unit of time that a column or an index is named after."""
     key = re.sub("[_ -]", "", str(name).lower())
-    return next((unit for unit, words in UNITS.items() if key in words), None)
+    return next(
+        (unit for unit, words in UNITS.items() if key in words | _SPELLED_OUT.get(unit, set())),
+        None,
+    )
 
 
 @cache
@@ -94,13 +105,18 @@ def month_number(word: str) -> int | None:
     return found[0] if len(word) >= 3 and len(found) == 1 else None
 
 
+def clock_of(cell: str) -> tuple[str, timedelta]:
+    """Split any time of day off the end of a tidied cell."""
+    if not (match := _CLOCK.search(cell)):
+        return cell, timedelta()
+    hours, minutes, seconds = (int(group or 0) for group in match.groups()[:3])
+    hours = hours % 12 + 12 * (match[4] == "pm") if match[4] else hours
+    return cell[: match.start()], timedelta(0, 3600 * hours + 60 * minutes + seconds)
+
+
 def parts(cell: str) -> Parts | None:
     """Split a tidied cell into its possible readings, its numbers and its time of day."""
-    clock = timedelta()
-    if match := _CLOCK.search(cell):
-        hours, minutes, seconds = (int(group or 0) for group in match.groups()[:3])
-        hours = hours % 12 + 12 * (match[4] == "pm") if match[4] else hours
-        cell, clock = cell[: match.start()], timedelta(0, 3600 * hours + 60 * minutes + seconds)
+    cell, clock = clock_of(cell)
     if not _SHAPE.fullmatch(cell) or ("," in cell and not re.search("[a-z],|, ", cell)):
         return None
     shape, numbers = "", []

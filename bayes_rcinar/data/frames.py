@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
-
 
 def is_foreign(table: object) -> bool:
     """Tell whether this is a table or column of Polars or Arrow."""
@@ -21,9 +19,8 @@ def as_pandas(table: Any) -> Any:
     found = narwhals.from_native(table, allow_series=True, pass_through=True)
     if isinstance(found, narwhals.LazyFrame):
         found = found.collect()
-    # Polars' own conversion would need pyarrow.
     if isinstance(found, narwhals.DataFrame):
-        return pd.DataFrame({name: found[name].to_numpy() for name in found.columns})
+        return found.to_arrow().to_pandas(date_as_object=False)
     if isinstance(found, narwhals.Series):
-        return pd.Series(found.to_numpy(), name=found.name or None)
+        return found.to_arrow().to_pandas(date_as_object=False).rename(found.name or None)
     return table

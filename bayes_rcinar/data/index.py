@@ -8,6 +8,7 @@ from pandas.tseries.frequencies import to_offset
 
 from bayes_rcinar.data.clock import wall_times, zoned
 from bayes_rcinar.data.limits import MAX_LENGTH
+from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError, ignoring
 
 
@@ -48,6 +49,14 @@ def regular_index(index: pd.Index, consecutive: bool = False) -> pd.Index:
     return pd.Index(filled, name=index.name).astype(index.dtype)
 
 
+def is_regular(index: pd.Index, growth: float = np.inf) -> bool:
+    """Tell whether times lie on a grid that is less than so many times as long as they are."""
+    try:
+        return len(regular_index(index)) < growth * len(index)
+    except DataError:
+        return False
+
+
 def steps_between(index: pd.Index, label: object) -> int:
     """Return how many steps after a regular index's first time another time lies."""
     span = 64
@@ -85,6 +94,8 @@ def future_index(index: pd.Index, horizon: int) -> pd.Index:
 
 
 def _future_dates(index: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex | None:
+    if schedule := Schedule.of(index):
+        return schedule.after(index, horizon)
     frequency = index.freq or _usual_frequency(index)
     even = isinstance(frequency, pd.offsets.Tick) and not isinstance(frequency, pd.offsets.Day)
     if index.tz is None or even:
@@ -169,12 +180,32 @@ def _places(index: pd.Index, steps: np.ndarray) -> np.ndarray:
     # One stray time can make a fine grid on which nearly every count would be missing.
     sparse = places[-1] > min(MAX_LENGTH, 20 * len(index) + 100)
     if astray.any() or sparse or (np.median(ratios) > 3 and len(index) > 4):
+        if (odd := _odd_one(index, steps)) is not None:
+            raise DataError(
+                f"The times are unevenly spaced at position {odd}: {label_text(index[odd])} is off "
+                "the grid of the others. Mend it. If it only stands for the time beside it on that "
+                "grid, pass br.consecutive(y)."
+            )
         at = int(np.argmax(astray) if astray.any() else steps.argmin()) + 1
         raise DataError(
             f"The times are unevenly spaced at position {at}, from {label_text(index[at - 1])} to "
             f"{label_text(index[at])}. To treat the rows as consecutive, pass br.consecutive(y)."
         )
     return places.astype(np.int64)
+
+
+def _odd_one(index: pd.Index, steps: np.ndarray) -> int | None:
+    """Return the position of the first of a few times that are out of step with the rest."""
+    if steps.dtype.kind == "f":
+        return None
+    phases = [np.append(0, np.cumsum(steps)) % np.sort(steps)[len(steps) // 2]]
+    if isinstance(index, pd.DatetimeIndex) and (index[1:] - index[:-1]).days.max() >= 28:
+        phases += [index.day, index.days_in_month - index.day]
+    for phase in map(pd.Series, phases):
+        odd = (phase != phase.mode()[0]).to_numpy()
+        if 0 < odd.sum() <= len(odd) / 5:
+            return int(odd.argmax())
+    return None
 
 
 def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:

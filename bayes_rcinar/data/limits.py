@@ -2,7 +2,8 @@
 
 from bayes_rcinar.errors import DataError
 
-MAX_FILE_BYTES = 200_000_000
+# Of a file once it is unpacked, and of one whose lines must be split one at a time.
+MAX_FILE_BYTES, MAX_IRREGULAR_BYTES = 500_000_000, 200_000_000
 MAX_LENGTH = 10_000_000
 MAX_COUNT = 10_000_000
 MAX_LAG = 1000

@@ -5,8 +5,13 @@ import unicodedata
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nd"}
-    | {"n.d.", "missing", "\\n", ".", "..", "...", "?", "-", "--", "\u2013", "\u2014"}
+    | {"n.d.", "missing", "\\n", ".", "..", "...", "?", ":", "-", "--", "\u2013", "\u2014"}
 )
+# What stands for a count that is too small to publish.
+BOUND = re.compile(r"(<=?|≤) ?\d+")
+SUPPRESSED = re.compile(rf"{BOUND.pattern}|\*+|\[?[cxs]\]?|supp\w*\.?|[01] ?(-|to) ?\d\d?")
+# Eurostat's letters after a value, such as p for provisional; and others' marks of a footnote.
+_FLAGGED = re.compile(r"(:|-?\d[\d.,]*)(?: [bcdefnprsuz]{1,3}| ?[(\[][a-z]{1,2}[)\]]|\*{1,3})")
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
@@ -25,6 +30,11 @@ def tidied(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     cell = " ".join(cell.split()).lower()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def unflagged(cell: str) -> str:
+    """Return a tidied cell without any flag after its value."""
+    return match[1] if (match := _FLAGGED.fullmatch(cell)) else cell
 
 
 def number(cell: str, decimal: str) -> float | None:

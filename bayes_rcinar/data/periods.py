@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from bayes_rcinar.data.schedule import Schedule
+
 _YEAR = 365.25
 _PER_YEAR = {7: 52.18, 14: 26.09, 28: 13.04, 30.44: 12, 60.88: 6, 91.31: 4, 121.75: 3, 182.62: 2}
 
@@ -16,6 +18,8 @@ def usual_periods(index: pd.Index) -> list[float]:
         or index.hasnans
     ):
         return []
+    if schedule := Schedule.of(index):
+        return schedule.periods
     days = (index[-1] - index[0]) / pd.Timedelta(days=1) / (len(index) - 1)
     if isinstance(index, pd.DatetimeIndex) and 1.2 < days < 1.6 and (index.day_of_week < 5).all():
         return [5, round(_YEAR / days, 1)]

@@ -11,10 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_rcinar.data import hints
 from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.frames import as_pandas, is_foreign
 from bayes_rcinar.data.index import label_text, regular_index
 from bayes_rcinar.data.labels import as_times, check_order
 from bayes_rcinar.data.limits import MAX_COUNT, check_length
+from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError
 
 type Counts = Sequence[Any] | NDArray[Any] | pd.Series
@@ -154,14 +157,31 @@ def own_times(
     return times
 
 
+def grid_of(own: pd.Index, consecutive: bool, near: pd.Index | None) -> pd.Index:
+    """Return the regular index of some times. Opening hours that nearby times have are kept."""
+    schedule = Schedule.of(near)
+    if not (schedule and isinstance(own, pd.DatetimeIndex)):
+        return regular_index(own, consecutive)
+    if not (held := schedule.holds(regular_index(own, True))).all():
+        raise DataError(
+            f"The time {label_text(own[held.argmin()])} is closed in the fitted series, which is "
+            f"open on {schedule}. Leave it out, or fit again."
+        )
+    return schedule.between(own)
+
+
 def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
     """Check a user's counts and their index. Times that the index lacks become missing."""
     column, notes = as_column(y), list[str]()
     values, own = whole_counts(column), own_times(column, near, notes)
     check_order(column.index, own)
-    index = regular_index(own, bool(column.attrs.get("consecutive")))
-    if (values < 0).all():
+    index = grid_of(own, bool(column.attrs.get("consecutive")), near)
+    if not len(known := values[values >= 0]):
         raise DataError("Every count of the series is missing.")
+    notes += [hints.CUMULATIVE] * hints.looks_cumulative(known)
+    if len(own) < len(index) and not Schedule.of(index):
+        hint = hints.closed_times(own, len(index))
+        notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(own))])
     values, design = spread_over(values, own, index), np.empty((len(index), 0))
     return CountSeries(values, index, column.name, design, notes=tuple(dict.fromkeys(notes)))
 
@@ -178,6 +198,7 @@ def spread_over(values: NDArray[np.int64], own: pd.Index, index: pd.Index) -> ND
 
 def as_column(y: Any) -> pd.Series:
     """Return the input as one pandas Series, with its values unchecked."""
+    y = as_pandas(y) if is_foreign(y) else y
     if isinstance(y, pd.DataFrame):
         if y.shape[1] != 1:
             raise DataError(f"Pass one column of counts, not a table of {list(y.columns)}.")

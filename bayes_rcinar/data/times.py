@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data import dates, numbers
-from bayes_rcinar.data.index import regular_index
+from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.errors import DataError
 
 _DESCRIBED = {
@@ -157,7 +157,7 @@ class Times:
         if all(valid[first].equals(other) for other in valid.values()):
             return first
         # Only one reading of 01/02/1990, ... 01/12/1990, 01/01/1991 has even steps.
-        regular = [r for r, times in valid.items() if _is_regular(times)]
+        regular = [r for r, times in valid.items() if is_regular(times.unique().sort_values(), 2)]
         if len(regular) != 1:
             self._refuse_ambiguous(valid)
         self._notes.append(f"The dates were read as {_DESCRIBED[regular[0]]}, by their spacing.")
@@ -202,10 +202,3 @@ def _centuries(years: set[int]) -> Callable[[int], int]:
     last = ordered[int(np.argmax(np.diff(ordered, append=ordered[0] + 100)))]
     end = (now := date.today().year + 1) - (now - last) % 100
     return lambda year: end - (last - year) % 100
-
-
-def _is_regular(times: pd.DatetimeIndex) -> bool:
-    try:
-        return len(regular_index(times.unique().sort_values())) < 2 * len(times)
-    except DataError:
-        return False

@@ -32,13 +32,14 @@ def decoded(data: bytes, encoding: str | None, names: Sequence[str], notes: list
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise DataError(f"Row {row} is not valid {encoding}. Pass another encoding=.") from None
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if control := re.search("[\x00-\x08]", text):
-        row = text.count("\n", 0, control.start()) + 1
+    if controls := [at for code in range(9) if (at := text.find(chr(code))) >= 0]:
+        row = text.count("\n", 0, min(controls)) + 1
         raise DataError(
-            f"Row {row} holds the byte {control[0]!r}, so this is not a text file or an xlsx "
-            "workbook. If it is, pass encoding=."
+            f"Row {row} holds the byte {text[min(controls)]!r}, so this is not a text file, nor a "
+            "workbook, Parquet or Stata file. Save it as CSV."
         )
-    return re.sub("\r+\n|[\r\u2028]", "\n", text)
+    text = text.replace("\r\n", "\n").replace("\u2028", "\n")
+    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _unmarked(data: bytes, names: Sequence[str], notes: list[str]) -> str:
@@ -46,7 +47,7 @@ def _unmarked(data: bytes, names: Sequence[str], notes: list[str]) -> str:
     even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
     if max(even, odd) > len(data[:4000]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _attempt(data, "utf-8") is not None:
+    if data.isascii() or _attempt(data, "utf-8") is not None:
         return "utf-8"
     page = _code_page(data, names)
     notes.append(f"The file is not UTF-8, and was read as {page}. Pass encoding= to change that.")

@@ -4,17 +4,24 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, pairwise
 
+import pyarrow as pa
+
 from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data.limits import MAX_IRREGULAR_BYTES
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import bulk
 
 # A space stands for any run of white space, and a line end for a file of one column.
 SEPARATORS = ("\t", ";", ",", "|", " ", "\n")
-_SAMPLE = 400
+# The lines and the characters that show the separator.
+_SAMPLE, _SAMPLED = 400, 200_000
+# Of a large file, this many lines at each end are split one at a time, unless they are long.
+_ENDS, _LARGE = 600, 1_000_000
 # A date's spaces do not split it.
 _FIELD = re.compile(
     r'"((?:[^"]|"")*)"|((?:\d{1,2}\.? )?([^\W\d]{3,10})\.? (?:\d{1,2}, )?\d{4}(?!\S))'
@@ -26,21 +33,43 @@ NOTHING, NUMBER, DATE, TEXT = "nothing", "number", "date", "text"
 
 @dataclass(frozen=True)
 class Grid:
-    """A file's rows, each with its number as an editor or a spreadsheet shows it."""
+    """A file's rows, each with its number as an editor or a spreadsheet shows it.
+
+    Attributes
+    ----------
+    middle, first, text
+        Of a large file: the columns of the rows that are not among those, the number of the first
+        of them, and the whole text.
+    """
 
     rows: list[tuple[int, list[str]]]
     separator: str
+    middle: Sequence[pa.ChunkedArray] = ()
+    first: int = 0
+    text: str = ""
 
 
 @lru_cache(4096)
 def kind(cell: str) -> str:
     """Tell what a cell holds."""
     cell = numbers.tidied(cell)
-    if cell in numbers.MISSING:
+    if cell in numbers.MISSING or numbers.BOUND.fullmatch(cell):
+        return NOTHING
+    if (cell := numbers.unflagged(cell)) == ":":
         return NOTHING
     if numbers.is_number(cell):
         return NUMBER
     return DATE if dates.ISO.fullmatch(cell) or dates.parts(cell) else TEXT
+
+
+def usual_kind(cells: list[str]) -> str:
+    """Tell what most of some cells hold."""
+    tally = Counter(map(kind, cells))
+    if not tally[NUMBER] + tally[DATE]:
+        return TEXT if tally[TEXT] else NOTHING
+    # 11.2010 reads as a number too, so a few such cells do not outvote the dates.
+    usual = DATE if 3 * tally[DATE] > tally[NUMBER] else NUMBER
+    return usual if 2 * (tally[NUMBER] + tally[DATE]) >= tally[TEXT] else TEXT
 
 
 def split(text: str, separator: str | None) -> Grid:
@@ -48,10 +77,48 @@ def split(text: str, separator: str | None) -> Grid:
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text, separator = text[declared.end() - 1 :], separator or declared[1]
     if separator is None:
-        separator = _best_separator(list(islice(filter(str.strip, io.StringIO(text)), _SAMPLE)))
+        start = text[: _line_end(text, _SAMPLED, 10)]
+        separator = _best_separator(list(islice(filter(str.strip, io.StringIO(start)), _SAMPLE)))
     elif not isinstance(separator, str) or len(separator) != 1 or separator in '"\r':
         raise DataError(f"separator= must be one character, not {separator!r}.")
+    return _in_bulk(text, separator) or by_line(text, separator)
+
+
+def by_line(text: str, separator: str) -> Grid:
+    """Split each line by itself, which is slow but takes any layout."""
+    if len(text) > MAX_IRREGULAR_BYTES:
+        raise DataError(
+            f"Its rows are not all alike, and the limit for such a file is {MAX_IRREGULAR_BYTES:,} "
+            "bytes. Read it with pandas, and pass the frame."
+        )
     return Grid(list(_rows(text, separator)), separator)
+
+
+def _line_end(text: str, characters: int, lines: int) -> int:
+    """Return where a line ends, after at least so many characters and lines."""
+    end = 0
+    for _ in range(lines):
+        end = text.find("\n", end) + 1 or len(text)
+    return text.find("\n", max(end - 1, characters)) + 1 or len(text)
+
+
+def _in_bulk(text: str, separator: str) -> Grid | None:
+    if len(text) < _LARGE or separator == " ":
+        return None
+    start = min(_line_end(text, _SAMPLED, 30), _line_end(text, 0, _ENDS))
+    stop = len(text)
+    for _ in range(30):
+        stop = text.rfind("\n", 0, max(stop - 1, 0)) + 1
+    head, tail = text[:start], text[stop:]
+    if stop <= start or head.count('"') % 2 or tail.count('"') % 2:
+        return None
+    rows = list(_rows(head.removesuffix("\n"), separator))
+    middle = bulk.columns_of(text[start:stop], separator, max(len(rows[-1][1]), 1))
+    if middle is None:
+        return None
+    first = head.count("\n") + 1
+    rows += _rows(tail, separator, first - 1 + len(middle[0]))
+    return Grid(rows, separator, middle, first, text)
 
 
 def _words(line: str) -> list[str]:
@@ -62,9 +129,9 @@ def _words(line: str) -> list[str]:
     return words
 
 
-def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, separator: str, before: int = 0) -> Iterator[tuple[int, list[str]]]:
     if separator in " \n":
-        for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        for number, line in enumerate(map(str.strip, text.split("\n")), before + 1):
             yield number, _words(line) if separator == " " else [line.strip('"')] * bool(line)
         return
     reader, last = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 0
@@ -74,10 +141,10 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             lines = reader.line_num - last
             if lines > 1 and any(re.search(rf"\n\d.*{re.escape(separator)}", c) for c in cells):
                 raise csv.Error("a quotation mark is not closed")
-            yield last + 1, cells
+            yield before + last + 1, cells
             last = reader.line_num
     except csv.Error as error:
-        raise DataError(f"Row {last + 1} cannot be split into cells: {error}.") from None
+        raise DataError(f"Row {before + last + 1} cannot be split into cells: {error}.") from None
 
 
 def _best_separator(lines: list[str]) -> str:

@@ -2,18 +2,41 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data import numbers
 from bayes_rcinar.data.dates import UNITS, unit_named
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.columns import Column, Table, listed
 from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
-from bayes_rcinar.files.table import Column, Table, listed
 
 _CALENDAR = re.compile(r"(18|19|20)\d\d([0-5]\d|[01]\d[0-3]\d)")
 _ROW_NUMBERS = {"", "id", "no", "nr", "row", "obs", "#", "index", "unnamed: 0"}
+# Names of numbers that describe one case, and names of counts.
+_TRAIT = re.compile(
+    r"(\w+ )?(age|alter|edad|âge|id|zip|code|sex|gender|lat|lon|lng|price)( (in )?years)?"
+    r"|age \w+|(zip|post) ?code|latitude|longitude|weight|height|ward|district|beat|precinct"
+)
+_COUNT = re.compile(
+    r"\b(counts?|cases|n|y|deaths|sales|sold|units|quantity|qty|value|total|visits|anzahl|fälle)\b"
+)
+
+
+def is_trait(column: Column) -> bool:
+    """Tell whether a column's name says that it describes one case, as an age does."""
+    return bool(_TRAIT.fullmatch(column.key.replace("_", " "))) and not is_count(column)
+
+
+def is_count(column: Column) -> bool:
+    """Tell whether a column's name says that it holds counts."""
+    return bool(_COUNT.search(column.key.replace("_", " ")))
+
+
+def is_clock(column: Column) -> bool:
+    """Tell whether a column holds times of day."""
+    clocks = all(re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", cell) for cell in column.sample)
+    return bool(column.sample) and (clocks or column.key in ("hour", "hr", "stunde", "heure"))
 
 
 def unit(column: Column) -> str | None:
@@ -23,14 +46,19 @@ def unit(column: Column) -> str | None:
 
 def _is_steady(column: Column) -> bool:
     """Tell whether a column moves by one at nearly every row, as row numbers and years do."""
-    cells = [cell for cell in map(numbers.tidied, column.cells[:1000]) if cell.isdecimal()]
+    cells = [cell for cell in column.cells(slice(1000)) if cell.isdecimal()]
     steps = np.diff([float(cell) for cell in cells])
     rising = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
     return bool(rising and np.mean(np.abs(steps) == 1) > 0.8)
 
 
-def time_columns(table: Table, time: Any, taken: Sequence[Column | None]) -> list[Column]:
-    """Return the column of the times, or a year's with its month's or week's; or none."""
+def time_columns(
+    table: Table, time: object, taken: Sequence[Column | None], alone: bool = False
+) -> list[Column]:
+    """Return the column of the times, or a year's with its month's or week's; or none.
+
+    Times may stand alone in a table whose rows are to be counted.
+    """
     if time is False:
         return []
     if time is not None:
@@ -47,13 +75,13 @@ def time_columns(table: Table, time: Any, taken: Sequence[Column | None]) -> lis
     for units in (["month", "day"], ["week"], ["month"], ["quarter"]):
         if all(name in named for name in ["year", *units]):
             return [named[name] for name in ["year", *units]]
-    others = len(free) > 1 or any(taken[:1])
+    others = len(free) > 1 or any(taken[:1]) or alone
     for name in UNITS:
         if others and name in named and (named[name].kind != TEXT or name == "date"):
             return [named[name]]
     if others and free and free[0].kind == NUMBER:
         first = free[0]
-        long = len(first.cells) > 4 or first.key in _ROW_NUMBERS
+        long = len(first.codes) > 4 or first.key in _ROW_NUMBERS
         if (long and _is_steady(first)) or _is_calendar(first):
             return [first]
     # Dates in a form that is not known get an error, or their order would be taken on trust.
@@ -91,11 +119,3 @@ def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
         f"Several columns could be the counts, from row {table.rows[0]} on: {listed(found)}. "
         "Choose one with column=."
     )
-
-
-def joined(columns: list[Column]) -> Column:
-    """Write a year and its month, week, quarter or day as one column."""
-    if len(columns) == 1:
-        return columns[0]
-    cells = dates.joined([column.cells for column in columns], unit(columns[1]))
-    return Column("date", columns[0].place, np.array(cells, dtype=object))

@@ -2,108 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from bayes_rcinar.data import numbers
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.totals import TOTAL
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, kind
+from bayes_rcinar.files import bulk, headers
+from bayes_rcinar.files.columns import Column, Table
+from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, by_line, kind, usual_kind
 
 _SAMPLE = 500
 _COMMENT = re.compile(r"#(?!(n/?a|nv|div|value|ref|num|name|#))|[-=_ +]{3,}$", re.IGNORECASE)
-TOTAL = re.compile(
-    r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|insgesamt)\b"
-    r"|合计|总计|合計|итого|всего"
-)
 
 type Row = tuple[int, list[str]]
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column's cells, with its name in the header or None, and its place from 0."""
-
-    name: str | None
-    place: int
-    cells: np.ndarray
-
-    def __str__(self) -> str:
-        return repr(self.name) if self.name else str(self.place)
-
-    @cached_property
-    def distinct(self) -> tuple[np.ndarray, list[str]]:
-        """Each cell's place among the distinct ones, and those, tidied."""
-        codes, cells = pd.factorize(self.cells)
-        return codes, [numbers.tidied(cell) for cell in cells]
-
-    @cached_property
-    def sample(self) -> list[str]:
-        """Some tidied cells from all along the column, other than missing ones."""
-        cells = map(numbers.tidied, self.cells[:: len(self.cells) // _SAMPLE + 1])
-        found = [cell for cell in cells if cell not in numbers.MISSING]
-        return found or [c for c in self.distinct[1] if c not in numbers.MISSING][:_SAMPLE]
-
-    @cached_property
-    def kind(self) -> str:
-        """What most cells hold."""
-        return _usual(self.sample)
-
-    @property
-    def key(self) -> str:
-        """The name, as it is matched."""
-        return numbers.tidied(self.name or "")
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Columns, the file's number for each row, and those of any empty rows among them."""
-
-    columns: list[Column]
-    rows: np.ndarray
-    empty: list[int]
-    separator: str
-
-    def take(self, chosen: np.ndarray) -> "Table":
-        """Keep some of the rows."""
-        columns = [replace(column, cells=column.cells[chosen]) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[chosen])
-
-    def column(self, wanted: object, option: str) -> Column:
-        """Find a column by its name in any letter case, or by its place from 0."""
-        found = [c for c in self.columns if c.name == str(wanted).strip()]
-        found = found or [c for c in self.columns if c.key == numbers.tidied(str(wanted))]
-        if isinstance(wanted, int | np.integer) or not found:
-            found = [c for c in self.columns if str(c.place) == str(wanted)] or found
-        if len(found) > 1:
-            places = " or ".join(str(c.place) for c in found)
-            raise DataError(f"Several columns are called {wanted!r}. Pass {option}={places}.")
-        if not found:
-            raise DataError(
-                f"There is no column {wanted!r} for {option}=. It has {listed(self.columns)}."
-            )
-        return found[0]
-
-
-def listed(columns: list[Column]) -> str:
-    """Name some columns in a message."""
-    return ", ".join(map(str, columns[:12])) + f" and {len(columns) - 12} more" * (
-        len(columns) > 12
-    )
-
-
-def _usual(cells: list[str]) -> str:
-    tally = Counter(kind(cell) for cell in cells)
-    if not tally[NUMBER] + tally[DATE]:
-        return TEXT if tally[TEXT] else NOTHING
-    # 11.2010 reads as a number too, so a few such cells do not outvote the dates.
-    usual = DATE if 3 * tally[DATE] > tally[NUMBER] else NUMBER
-    return usual if 2 * (tally[NUMBER] + tally[DATE]) >= tally[TEXT] else TEXT
 
 
 def find_table(
@@ -121,10 +37,7 @@ def find_table(
         body.pop()
     if not body:
         raise DataError("It has no rows of counts.")
-    if skipped := sorted({n for n, c in rows if c is not header} - {n for n, _ in body}):
-        shown = ", ".join(map(str, skipped[:10])) + ", ..." * (len(skipped) > 10)
-        notes.append(f"Rows left out as a title or a note: {shown}.")
-
+    skipped = sorted({n for n, c in rows if c is not header} - {n for n, _ in body})
     if header and len(header) == len(body[0][1]) - 1 and _is_numbered(body):
         header = ["", *header]  # R leaves its row names without a name.
     width = len(header) if header else Counter(len(c) for _, c in body).most_common(1)[0][0]
@@ -132,15 +45,49 @@ def find_table(
     for number, cells in body:
         if len(cells) != width:
             _fit_width(number, cells, width, grid.separator)
-    matrix = np.array([cells for _, cells in body], dtype=object)
+    titles = [" ".join(name.split()) for name in header] if header else [None] * width
+    if not grid.middle:
+        matrix = np.array([cells for _, cells in body], dtype=object)
+        columns = [Column.of(name, k, matrix[:, k]) for k, name in enumerate(titles)]
+        held = {number for number, _ in rows}
+        empty = [n for n, _ in kept if body[0][0] < n < body[-1][0] and n not in held]
+        table = Table(columns, np.array([number for number, _ in body]), empty, grid.separator)
+    elif (whole := _with_middle(grid, body, titles, skip)) is None:
+        return find_table(by_line(grid.text, grid.separator), names, skip, notes)
+    else:
+        table = whole
+    if skipped:
+        shown = ", ".join(map(str, skipped[:10])) + ", ..." * (len(skipped) > 10)
+        notes.append(f"Rows left out as a title or a note: {shown}.")
+    return replace(table, columns=[c for c in table.columns if c.name or c.kind != NOTHING])
+
+
+def _with_middle(
+    grid: Grid, body: list[Row], names: Sequence[str | None], skip: Collection[int]
+) -> Table | None:
+    """Put a large file's middle between its ends, unless its rows need a closer look."""
+    head, tail = (
+        [row for row in body if (row[0] < grid.first) == first] for first in (True, False)
+    )
+    if len(grid.middle) != len(names) or not (head and tail):
+        return None
     columns = [
-        Column(" ".join(header[k].split()) if header else None, k, matrix[:, k])
-        for k in range(width)
+        Column.encoded(name, k, bulk.spliced([c[k] for _, c in head], own, [c[k] for _, c in tail]))
+        for k, (name, own) in enumerate(zip(names, grid.middle, strict=True))
     ]
-    held = {number for number, _ in rows}
-    empty = [n for n, _ in kept if body[0][0] < n < body[-1][0] and n not in held]
-    filled = [column for column in columns if column.name or column.kind != NOTHING]
-    return Table(filled, np.array([number for number, _ in body]), empty, grid.separator)
+    middle = grid.first + np.arange(len(grid.middle[0]))
+    rows = np.concatenate([[n for n, _ in head], middle, [n for n, _ in tail]])
+    odd = columns[0].containing(r"^\s*([#=_+-]|$)")
+    if any(map(_COMMENT.match, odd.values())):
+        return None
+    if len(columns) == 1 and ("" in odd.values() or (np.diff(rows) > 1).any()):
+        return None
+    empty = np.ones(len(rows), bool)
+    for column in columns:
+        if empty.any():
+            empty &= np.isin(column.codes, list(column.containing(r"^\s*$")))
+    table, left = Table(columns, rows, [], grid.separator), empty | np.isin(rows, list(skip))
+    return table.take(~left) if left.any() else table
 
 
 def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int, list[str] | None]:
@@ -149,7 +96,7 @@ def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int,
     if not sample:
         raise DataError(f"It holds no numbers. Row {rows[0][0]} is {rows[0][1][:6]}.")
     width = Counter(map(len, sample)).most_common(1)[0][0]
-    kinds = [_usual([cells[k] for cells in sample if k < len(cells)]) for k in range(width)]
+    kinds = [usual_kind([cells[k] for cells in sample if k < len(cells)]) for k in range(width)]
     valued = [k for k in range(width) if kinds[k] in (NUMBER, DATE)]
     used = sum(own != NOTHING for own in kinds)
 
@@ -173,6 +120,10 @@ def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int,
         return held and not (texts(cells) or is_header(cells) or _COMMENT.match(cells[0]))
 
     first = next((at for at, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
+    for at in range(min(first + 1, len(rows), 50)):
+        below = [cells for _, cells in rows[at + 1 : at + 20]]
+        if headers.heads(rows[at - 1][1] if at else [], rows[at][1], below):
+            return at + 1, rows[at][1]
     above = [at for at in range(first) if is_header(rows[at][1])]
     named = [at for at in above if names & set(map(numbers.tidied, rows[at][1]))]
     # White space splits a title into words too, but seldom into as many as the columns.

@@ -91,7 +91,7 @@ class Classical[P: Process](ModelBase[P]):
             return self._estimate_classes[0](setting, setting.checked(params), "fixed")
         if setting.process.latent_size(setting.series):
             raise DataError(
-                "This model's draws need their latent paths, so fix takes one value of each parameter."
+                "This model's draws need their latent paths. Give each parameter one value."
             )
         chains = np.array([[setting.checked(draw) for draw in chain] for chain in draws])
         return from_draws(setting, chains, "These draws were given, and not sampled here.")

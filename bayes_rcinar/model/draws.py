@@ -11,7 +11,7 @@ _DIMS = ("chain", "draw", "sample")
 
 
 def as_mapping(params: object) -> object:
-    """Return the posterior of an ArviZ tree with its fixed parameters, or anything else as it is."""
+    """Return an ArviZ tree's posterior with its fixed parameters, or anything else as it is."""
     if not hasattr(params, "children") or "posterior" not in params.children:
         return params
     groups = [params.children[k] for k in ("constant_data", "posterior") if k in params.children]

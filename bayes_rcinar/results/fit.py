@@ -11,7 +11,7 @@ from bayes_rcinar.arrays import Floats, floats
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.errors import warn
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint

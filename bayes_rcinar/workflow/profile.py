@@ -25,7 +25,7 @@ _FEWEST_CYCLES, _LONGEST_PERIOD = 1.5, 60
 def _harmonics(period: float, shorter: Sequence[float]) -> int:
     """Choose enough harmonics for a sharp peak. The fit shrinks those that are not needed."""
     # A day's shape differs at weekends, which takes the week's harmonics beside the day's.
-    weekly = any(own > 7 and period == 7 * own for own in shorter)
+    weekly = any(own > 7 and period / own in (5, 6, 7) for own in shorter)
     most = 16 if weekly else 8 if period % 24 == 0 else 4
     return min(most, int(period // 2))
 

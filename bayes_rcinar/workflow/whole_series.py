@@ -42,8 +42,8 @@ def _values(setting: Setting, given: dict[str, Tensor]) -> Tensor:
             value = (value * pt.arange(value.shape[-1])).sum(axis=-1)
         if value.ndim > len(p.shape):
             raise DataError(
-                f"{p.name} needs the shape {p.shape}, but has {value.ndim} axes. Make a variable for "
-                "each series, and let exog= or exposure= carry what changes in time."
+                f"{p.name} needs the shape {p.shape}, but has {value.ndim} axes. Make a variable "
+                "for each series, and let exog= or exposure= carry what changes in time."
             )
         parts.append(pt.broadcast_to(value.astype("float64"), p.shape).ravel())
     return pt.concatenate(parts)

@@ -13,6 +13,8 @@ ALL = [
     "many",
     "forecasts",
     "arena",
+    "panels",
+    "reading",
 ]
 
 missed = 0

@@ -217,3 +217,72 @@ def test_a_saved_result_takes_in_a_newer_file(polio, tmp_path):
     expected = estimate.model.fix(polio, estimate.params).forecast(12).mean
     assert pd.read_csv(tmp_path / "f.csv")["mean"].tolist() == pytest.approx(expected.tolist())
     assert len(br.load(saved).y) == 168
+
+
+def _long(future=0):
+    rng, days = np.random.default_rng(0), pd.date_range("2024", periods=40 + future)
+    rows = pd.concat(
+        pd.DataFrame({"date": days, "region": region, "age": age, "pop": size})
+        for region, size in (("north", 1), ("south", 10))
+        for age in ("child", "adult")
+    )
+    rows["promo"] = rng.integers(0, 2, len(rows))
+    rows["sold"] = rng.poisson(rows["pop"] * (2 + 2 * rows["promo"])).astype(float)
+    rows.loc[rows["date"] > days[39], "sold"] = np.nan
+    rows.to_csv("long.csv", index=False)
+    return rows
+
+
+def test_covariates_come_from_the_file_with_their_future():
+    rows = _long(3).query("region == 'south' and age == 'adult'").set_index("date")
+    given = {"exog": rows[["promo"]], "exposure": rows["pop"]}
+    expected = br.INAR().estimate(rows["sold"][:40], **given).forecast(3, **given).mean
+    common = (
+        "forecast",
+        "long.csv",
+        *CML,
+        "--exog",
+        "promo",
+        "--exposure",
+        "pop",
+        "--output",
+        "out.csv",
+    )
+    one = ("--where", "region=south", "--where", "age=adult")
+    run(*common, *one)
+    np.testing.assert_allclose(pd.read_csv("out.csv")["mean"], expected, rtol=1e-5)
+    assert "3 rows after its last count" in run(*common, *one, "--horizon", "4", status=1).stderr
+    run(*common, "--by", "region", "--by", "age", "--workers", "1")
+    found = pd.read_csv("out.csv").query("series == 'south / adult'")
+    np.testing.assert_allclose(found["mean"], expected, rtol=1e-5)
+
+
+def test_a_panel_is_pooled_saved_and_updated():
+    _long()
+    keys = ("--by", "region", "--by", "age", "--column", "sold")
+    pool = ("--pool", "--model", "INAR", "--draws", "50", "--save", "panel.nc", "--plot", "p.png")
+    run("forecast", "long.csv", *keys, *pool, "--quantile", "0.99", "--output", "out.csv")
+    table = pd.read_csv("out.csv")
+    assert len(table) == 48
+    assert (table["q0.99"] >= table["upper"]).all()
+    with open("new.csv", "w") as file:
+        file.write("date,region,age,sold\n2024-02-10,north,child,3\n")
+    later = run("forecast", "panel.nc", "--update", "new.csv", *keys, "--horizon", "1")
+    assert "2024-02-11" in later.stdout.splitlines()[-1]
+
+
+def test_inspect_compiles_nothing_and_errors_name_flags():
+    _long()
+    assert (
+        "--by 'region' --by 'age'"
+        in run("inspect", "long.csv", "--column", "sold", status=1).stderr
+    )
+    code = "import sys; from bayes_rcinar.cli import app; "
+    code += "app(['inspect', 'polio.csv'], standalone_mode=False); "
+    done = subprocess.run(
+        [sys.executable, "-c", code + "assert 'numba' not in sys.modules"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "1970-01-01 1983-12-01 1984-01-01" in done.stdout

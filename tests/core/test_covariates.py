@@ -116,7 +116,7 @@ def test_a_later_stretch_keeps_the_seasons_phase(polio):
         (lambda m: m.estimate(Y, exog=EXOG.assign(z=2 * EXOG["rain"] + 1)), "'z' is collinear"),
         (lambda m: m.estimate(Y, exog=np.ones(30)), "'x1' is constant"),
         (lambda m: m.estimate(Y, exog=EXOG["rain"].mask(EXOG.index == 7)), "'rain' has no.* at 7"),
-        (lambda m: m.estimate(Y, exog=["a"] * 30), "one level|constant"),
+        (lambda m: m.estimate(Y, exog=["a"] * 30), "needs 2 to 200 levels"),
         (lambda m: m.estimate(Y, exposure=np.arange(30)), "exposure at 0 is 0"),
         (lambda m: m.estimate(Y, "cls", exog=EXOG), "takes no covariates"),
         (lambda m: br.INAR(2).estimate(Y, exog_phi=EXOG), "only to INAR and RCINAR"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_rcinar as br
-from bayes_rcinar.files import reading
+from bayes_rcinar.files import unpacking
 from tests import shared
 
 COUNTS = [3, 0, 12, 1234, 7, None, 25, 1000, 2, 1, 0, 9, 31, 4, 6]
@@ -290,7 +290,7 @@ def test_a_fault_is_named(read, content, message):
 def test_absent_and_huge_files(read, tmp_path, monkeypatch):
     with pytest.raises(br.DataError, match="Cannot read"):
         br.read_counts(tmp_path / "none.csv")
-    monkeypatch.setattr(reading, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(unpacking, "MAX_FILE_BYTES", 100)
     with pytest.raises(br.DataError, match="limit of 100 bytes"):
         read(table())
 

@@ -1,6 +1,6 @@
 """Fitting one model to each of many series."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -11,7 +11,7 @@ from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model import AnyModel, Model
 from bayes_rcinar.progress import counting
 from bayes_rcinar.workflow.many.folder import Folder
-from bayes_rcinar.workflow.many.job import Job, Outcome, failure
+from bayes_rcinar.workflow.many.job import COVARIATES, Described, Job, Outcome, failure
 from bayes_rcinar.workflow.many.quantiles import levels_of
 from bayes_rcinar.workflow.many.splitting import Keys, split
 from bayes_rcinar.workflow.many.tables import ManyFits, tabulated
@@ -75,8 +75,8 @@ def fit_many(
         Each series' seed derives from it and from the series' name.
     progressbar : bool, default True
     **options
-        For ``model.fit`` or ``model.estimate``. All series share any covariates, whose index
-        must hold the forecast's times too.
+        For ``model.fit`` or ``model.estimate``. Covariates are shared, or come in a dict with every
+        series' own. Their index must hold the forecast's times too.
 
     Returns
     -------
@@ -92,6 +92,12 @@ def fit_many(
     """
     if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
         raise DataError(f"fit_many needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
+    series = split(frame, Keys.given(by, time, column))
+    own = {
+        what: options.pop(what)
+        for what in COVARIATES
+        if isinstance(options.get(what), Mapping) and series.keys() <= options[what].keys()
+    }
     job = Job(
         model if isinstance(model, Model) else None,
         method,
@@ -103,16 +109,19 @@ def fit_many(
         tuple(levels_of(quantiles)),
         bool(totals),
     )
-    job.check()
+    job.check(bool(own))
     workers, executor = (
         workers if workers is None else whole(workers, "workers"),
         as_executor(executor),
     )
-    series = split(frame, Keys.given(by, time, column))
     check_cells(40 * len(series) * job.horizon, "The forecasts", "Choose a shorter horizon.")
     kept = None if folder is None else Folder(folder, job)
-    outcomes = {k: found for k, y in series.items() if kept and (found := kept.read(k, y))}
-    tasks = [task for task in series.items() if task[0] not in outcomes]
+    described = {
+        name: Described(y, {what: own[what][name] for what in own}) if own else y
+        for name, y in series.items()
+    }
+    outcomes = {k: found for k, y in described.items() if kept and (found := kept.read(k, y))}
+    tasks = [task for task in described.items() if task[0] not in outcomes]
     notes = [f"{len(outcomes):,} series were read from the folder."] * bool(outcomes)
 
     with counting("Fitting the series", len(series), progressbar, len(outcomes)) as advance:

@@ -3,8 +3,8 @@
 import hashlib
 import inspect
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,14 @@ from bayes_rcinar.workflow.vocabulary import USABLE
 # Plain lists and numbers, which pass cheaply between processes and into JSON.
 type Outcome = dict[str, Any]
 
-_COVARIATES = ("exog", "exposure", "exog_phi")
+COVARIATES = ("exog", "exposure", "exog_phi")
+
+
+class Described(NamedTuple):
+    """A series with covariates of its own."""
+
+    y: Any
+    given: dict[str, object]
 
 
 def failure(message: str, outcome: Outcome) -> Outcome:
@@ -49,8 +56,8 @@ class Job:
     quantiles: tuple[float, ...] = ()
     totals: bool = False
 
-    def check(self) -> None:
-        """Refuse now what would fail for every series."""
+    def check(self, described: bool) -> None:
+        """Refuse now what would fail for every series, which may have their own covariates."""
         model = self.model
         one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
         allowed = ["exog", "exposure", "season"]
@@ -61,7 +68,7 @@ class Job:
             one_of(name, sorted(set(allowed) - {"given", "progressbar", "random_seed"}), "option")
         if model is not None and self.method == "bayes":
             Sampler(**{k: v for k, v in self.options.items() if k in Sampler.names()}).checked()
-            if not any(name in self.options for name in _COVARIATES):
+            if not (described or any(name in self.options for name in COVARIATES)):
                 priors = self.options.get("priors")
                 joint_prior(setting_of(model, np.arange(2000) % 7, values=priors), priors)
 
@@ -76,13 +83,15 @@ class Job:
 
     def __call__(self, name: Hashable, y: Any) -> Outcome:
         """Fit and forecast a series. Whatever goes wrong is in the outcome."""
+        if isinstance(y, Described):
+            return replace(self, options=self.options | y.given)(name, y.y)
         outcome: Outcome = {}
         try:
             with quietly(), hidden():
                 result = self._fitted(y, self.seed_of(name))
                 outcome = _auto_tables(result) if self.model is None else self._tables(result)
                 if self.horizon:
-                    given = {k: v for k, v in self.options.items() if k in _COVARIATES}
+                    given = {k: v for k, v in self.options.items() if k in COVARIATES}
                     forecast = result.forecast(self.horizon, **given)
                     outcome["forecasts"] = self._described(forecast)
                     if self.totals:

@@ -41,7 +41,7 @@ def hubverse(
         steps = steps.mask(reference == given, 0)
         if steps.hasnans:
             raise DataError(
-                f"reference_date must be the last time or a time that is forecast, not {reference_date!r}."
+                f"reference_date must be the last time or a later one, not {reference_date!r}."
             )
         reference, horizon = given, horizon - steps.astype(int)
     keys = {

@@ -108,8 +108,8 @@ def arranged(frame: object, keys: Keys) -> Arranged:
         and not isinstance(rows.index, pd.PeriodIndex)
     ):
         raise DataError(
-            f"The times in {keys.time!r}, such as {rows.index[0]!r}, are text that cannot be put in "
-            "order. Convert them with pandas.to_datetime, or read the file with br.read_counts."
+            f"The times in {keys.time!r}, such as {rows.index[0]!r}, are text that cannot be put "
+            "in order. Convert them with pandas.to_datetime, or read the file with br.read_counts."
         )
     if keys.by is None:
         return Arranged(rows, None, timed)

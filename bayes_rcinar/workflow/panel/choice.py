@@ -51,7 +51,7 @@ def chosen(
     runner: Runner,
     rng: np.random.Generator,
 ) -> tuple[list[tuple[Problem, Approximation]], pd.DataFrame, list[str]]:
-    """Return the models that earn a weight with their pilots, heaviest first; a table; and notes."""
+    """Return the models with a weight and their pilots, heaviest first; a table; and notes."""
     if len(table.index) < 4:
         raise DataError(f"'auto' needs at least 4 times, but the panel has {len(table.index)}.")
     profile = profile_of(table, periods)

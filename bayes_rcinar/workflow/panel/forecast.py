@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.totals import WHOLE
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.display import as_html, as_text
@@ -234,6 +235,12 @@ class PanelForecast:
             After ``predict``, it covers the times at which all these series are predicted.
         """
         rows = self._rows(names)
+        for name in self.names if names is None else ():
+            if any(
+                WHOLE.fullmatch(str(part).lower())
+                for part in (name if isinstance(name, tuple) else [name])
+            ):
+                raise DataError(f"The series {name!r} is a total itself. Name those to add up.")
         counts = self._table.counts[rows]
         observed = pd.Series(counts.sum(axis=0), self._table.index, name="total")
         with patiently("Adding up the paths", self._progressbar):

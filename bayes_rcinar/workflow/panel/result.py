@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.errors import DataError
@@ -129,6 +130,10 @@ class PanelFit(Saving):
             )
         if empty := int(np.isnan(self._table.log_means).sum()):
             notes.append(f"Series without counts, which get the population's forecast: {empty:,}.")
+        rising = [looks_cumulative(own[own >= 0]) for own in self._table.counts]
+        if any(rising):
+            first = self.names[rising.index(True)]
+            notes.append(f"{first!r} is one of {sum(rising):,} such series: {CUMULATIVE}")
         return notes + self._table.notes()
 
     @cached_property

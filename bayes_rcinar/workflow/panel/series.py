@@ -103,7 +103,7 @@ class Lined:
         return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
 
     def whole(self, row: int) -> CountSeries:
-        """Return a series up to the table's end. One too short to forecast from is given a start."""
+        """Return a series up to the table's end. One that is too short is given a start."""
         counts, order = self.table.counts[row], self.process.order
         known = np.flatnonzero(counts >= 0)
         first = known[0] if len(known) else max(len(counts) - BURN_IN - order, 0)

@@ -61,7 +61,7 @@ def coupled(
 ) -> Ints:
     """Reorder each time's counts among some paths, so that they correlate with some shocks.
 
-    Each time keeps its counts. If the times are linked, their normal scores keep their correlations.
+    Each time keeps its counts. If the times are linked, normal scores keep their correlations.
     """
     if not loading:
         return paths

@@ -100,7 +100,8 @@ class Table:
     def notes(self) -> list[str]:
         """Say which series were left out, and which were not brought up to date."""
         return [
-            f"Series {what}: {len(causes):,}. The first is {(name := next(iter(causes)))!r}. {causes[name]}"
+            f"Series {what}: {len(causes):,}. The first is {(name := next(iter(causes)))!r}. "
+            f"{causes[name]}"
             for what, causes in (("left out", self.failures), ("not updated", self.stale))
             if causes
         ]

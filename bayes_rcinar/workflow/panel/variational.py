@@ -227,7 +227,7 @@ def improved(
     of_shared: bool,
     learn: bool = True,
 ) -> Approximation:
-    """Make passes until all has settled: at least as many as a range starts at, and at most its end.
+    """Make passes until all has settled: no fewer than a range's start, nor more than its end.
 
     Without the curvature among shared coordinates, the information stays as it was given.
     """

@@ -80,7 +80,7 @@ def _times(matrices: Numbers, vectors: Numbers, xp: ModuleType) -> Numbers:
 def drawn(
     whitening: Whitening, pooling: Pooling, centre: Floats, populations: Floats, z: Floats
 ) -> Floats:
-    """Return the varying coordinates by draw and series, from each draw's population and normals."""
+    """Return the varying coordinates by draw and series, from the populations and normals."""
     found = np.empty(z.shape, np.float32)
     for k, population in enumerate(populations):
         deviations = whitening.deviations_at(pooling.split(population - centre), z[k])

@@ -240,7 +240,8 @@ def test_the_built_model_has_the_pointwise_likelihood(discoveries):
     params = dict(zip(model.param_names, values, strict=True))
     terms = built.compile_logp([built["y"]], sum=False, mode="FAST_COMPILE")(point)[0]
     assert_allclose(terms, model.loglik(discoveries, params, pointwise=True))
-    assert terms.sum() > model.estimate(discoveries).loglik - 5
+    # The start is the posterior's mode, which beats the best fit without states.
+    assert terms.sum() > br.INAR().estimate(discoveries).loglik + 3
     assert np.isfinite(built.compile_dlogp(mode="FAST_COMPILE")(point)).all()
     assert_allclose(pm.draw(built["transition"], 5, mode="FAST_COMPILE").sum(axis=-1), 1)
 

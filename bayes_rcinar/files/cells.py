@@ -1,0 +1,66 @@
+"""From cells to counts."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rcinar.data import numbers
+from bayes_rcinar.data.limits import MAX_COUNT
+from bayes_rcinar.files.options import Options
+
+
+class Read(NamedTuple):
+    """For each distinct cell: its number or NaN, and what is wrong with it or nothing."""
+
+    values: np.ndarray
+    faults: np.ndarray
+
+
+def read(
+    written: list[str], separator: str, options: Options, notes: list[str], counts: bool = True
+) -> Read:
+    """Read some distinct cells as counts, or else as any numbers."""
+    absent, tidied = numbers.MISSING | set(options.na_values), list(map(numbers.tidied, written))
+    cells = [cell if cell in absent else numbers.unflagged(cell) for cell in tidied]
+    if flagged := [own for own, cell in zip(tidied, cells, strict=True) if own != cell]:
+        notes.append(f"The flags after some values, as in {flagged[0]!r}, were ignored.")
+    mark = options.decimal or numbers.decimal_mark([c for c in cells if c not in absent], separator)
+    values, faults = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object)
+    for k, cell in enumerate(cells):
+        if cell not in absent:
+            values[k], faults[k] = _number(cell, mark)
+            faults[k] = faults[k] or (_fault(values[k], options) if counts else "")
+    return Read(values, faults)
+
+
+def _number(cell: str, mark: str | None) -> tuple[float, str]:
+    value = numbers.number(cell, mark or ".")
+    if mark is None and value != numbers.number(cell, ","):
+        return np.nan, "is ambiguous: a decimal or thousands. Pass decimal='.' or decimal=','"
+    if value is not None:
+        return value, ""
+    if numbers.is_number(cell):
+        return np.nan, "is not a number. Pass decimal="
+    if numbers.SUPPRESSED.fullmatch(cell):
+        return np.nan, (
+            "is not a number, but a suppressed count. To treat it as missing, pass "
+            f"na_values=[{cell!r}]. The small counts that it hides are then lost, so the level "
+            "will come out too high"
+        )
+    return np.nan, f"is not a number. If it means missing, pass na_values=[{cell!r}]"
+
+
+def _fault(value: float, options: Options) -> str:
+    code = bool(re.fullmatch(r"-(9{2,}|8{3,})", f"{value:g}"))
+    if value < 0 and (options.cumulative or not options.negatives):
+        missing = f"If it means missing, pass na_values=['{value:g}']"
+        if code or options.cumulative:
+            return f"is negative. {missing}" + ". If it is a correction, see negatives=" * code
+        return (
+            "is negative. If it corrects earlier counts, pass negatives='spread', 'zero' or "
+            f"'missing'. {missing}"
+        )
+    if abs(value) > (2**53 if options.cumulative else MAX_COUNT):
+        return f"is above the limit of {MAX_COUNT:,}"
+    return "" if value.is_integer() else "is not a whole number"

@@ -1,0 +1,141 @@
+"""A table whose columns hold each distinct cell once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_rcinar.data import numbers
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.grid import usual_kind
+
+_SAMPLE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's cells, with its name in the header or None, and its place from 0.
+
+    Attributes
+    ----------
+    codes, written
+        Each row's place among the distinct cells, and those.
+    times
+        The distinct cells as times, if a frame held them so.
+    """
+
+    name: str | None
+    place: int
+    codes: np.ndarray
+    written: pa.Array
+    times: pd.Index | None = None
+
+    @classmethod
+    def of(cls, name: str | None, place: int, cells: Sequence[str] | np.ndarray) -> "Column":
+        """Encode some cells."""
+        return cls.encoded(name, place, pa.array(cells, pa.string()).dictionary_encode())
+
+    @classmethod
+    def encoded(cls, name: str | None, place: int, cells: pa.DictionaryArray) -> "Column":
+        """Take cells that Arrow has encoded."""
+        return cls(name, place, cells.indices.to_numpy(), cells.dictionary)
+
+    def __str__(self) -> str:
+        return repr(self.name) if self.name else str(self.place)
+
+    def cell(self, at: int) -> str:
+        """Return one row's cell."""
+        return self.written[self.codes[at]].as_py().strip()
+
+    def cells(self, rows: slice) -> list[str]:
+        """Return some rows' cells, tidied."""
+        codes, distinct = pd.factorize(self.codes[rows])
+        tidied = [numbers.tidied(cell) for cell in self.written.take(distinct).to_pylist()]
+        return [tidied[code] for code in codes]
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """Keep some of the rows."""
+        codes, used = pd.factorize(self.codes[rows])
+        times = None if self.times is None else self.times[used]
+        return replace(self, codes=codes, written=self.written.take(used), times=times)
+
+    def containing(self, pattern: str) -> dict[int, str]:
+        """Search the distinct cells quickly. Return those that are found, tidied, by code."""
+        found = np.flatnonzero(pc.match_substring_regex(self.written, pattern, ignore_case=True))
+        return {int(code): numbers.tidied(self.written[code].as_py()) for code in found}
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        """The distinct cells, tidied."""
+        return [numbers.tidied(cell) for cell in self.written.to_pylist()]
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        """Where each distinct cell first stands."""
+        firsts = np.zeros(len(self.written), int)
+        firsts[self.codes[::-1]] = np.arange(len(self.codes))[::-1]
+        return firsts
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some tidied cells from all along the column, other than missing ones."""
+        cells = self.cells(slice(None, None, len(self.codes) // _SAMPLE + 1))
+        found = [cell for cell in cells if cell not in numbers.MISSING]
+        return found or [c for c in self.distinct if c not in numbers.MISSING][:_SAMPLE]
+
+    @cached_property
+    def kind(self) -> str:
+        """What most cells hold."""
+        return usual_kind(self.sample)
+
+    @property
+    def key(self) -> str:
+        """The name, as it is matched."""
+        return numbers.tidied(self.name or "")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns, the file's number for each row, and those of any empty rows among them."""
+
+    columns: list[Column]
+    rows: np.ndarray
+    empty: list[int]
+    separator: str
+
+    def take(self, chosen: np.ndarray) -> "Table":
+        """Keep some of the rows."""
+        return replace(self, columns=[c.take(chosen) for c in self.columns], rows=self.rows[chosen])
+
+    def column(self, wanted: object, option: str) -> Column:
+        """Find a column by its name in any letter case, or by its place from 0."""
+        found = [c for c in self.columns if c.name == str(wanted).strip()]
+        found = found or [c for c in self.columns if c.key == numbers.tidied(str(wanted))]
+        if isinstance(wanted, int | np.integer) or not found:
+            found = [c for c in self.columns if str(c.place) == str(wanted)] or found
+        if len(found) > 1:
+            places = " or ".join(str(c.place) for c in found)
+            raise DataError(f"Several columns are called {wanted!r}. Pass {option}={places}.")
+        if not found:
+            raise DataError(
+                f"There is no column {wanted!r} for {option}=. It has {listed(self.columns)}."
+            )
+        return found[0]
+
+
+def listed(columns: Sequence[Column]) -> str:
+    """Name some columns in a message."""
+    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
+    return ", ".join(map(str, columns[:12])) + more
+
+
+def combined(*codes: np.ndarray) -> np.ndarray:
+    """Return a code for each distinct combination of some codes, in the order of the rows."""
+    joint = np.zeros(len(codes[0]), np.int64)
+    for own in codes:
+        joint = pd.factorize(joint * (int(own.max()) + 1) + own)[0]
+    return joint

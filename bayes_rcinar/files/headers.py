@@ -1,0 +1,79 @@
+"""Times across a table's header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_rcinar.data import dates, numbers
+
+# What R, SAS and the World Bank put around a name that starts with a digit.
+_AROUND = re.compile(r"^(x|y|yr|_)(?=\d{4}|\d\d?\.\d)| \[yr\d+\]$")
+_UNITS = {
+    "year": r"((?:18|19|20|21)\d\d)",
+    "date": r"((?:18|19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d))",
+    "week": r"(?:w|wk|kw|week)[ _.]?(\d\d?)",
+    "quarter": r"(?:q|quarter)[ _.]?([1-4])",
+    "month": r"(?:m|month)[ _.]?(\d\d?)",
+    "step": r"(?:d|day|t)[ _.]?(\d+)",
+    "number": r"(\d\d?)",
+}
+# The parts of a year, by how many it has.
+PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
+
+
+class Across(NamedTuple):
+    """Some cells that name times: their unit, their places, and each one's date or number."""
+
+    unit: str
+    places: list[int]
+    labels: list[str]
+
+
+def label_of(cell: str) -> tuple[str, str]:
+    """Return the unit of time that a cell names and its date or number; or no unit."""
+    cell = _AROUND.sub("", numbers.tidied(cell))
+    for unit, pattern in _UNITS.items():
+        if match := re.fullmatch(pattern, cell):
+            return unit, match[1]
+    if month := dates.month_number(cell.rstrip(".")):
+        return "month", str(month)
+    dated = not numbers.is_number(cell) and (dates.ISO.fullmatch(cell) or dates.parts(cell))
+    return ("date" if dated or (dates.parts(cell) and cell.count(".") == 2) else ""), cell
+
+
+def across(cells: Sequence[str]) -> Across | None:
+    """Return the times that a row of names holds, if it holds three or more."""
+    found = [label_of(cell) for cell in cells]
+    unit, count = (Counter(unit for unit, _ in found if unit).most_common(1) or [("", 0)])[0]
+    places = [k for k, (own, _) in enumerate(found) if own == unit]
+    labels = [found[k][1] for k in places]
+    if count < 3:
+        return None
+    if unit != "month" and all(label.isdecimal() for label in labels):
+        steps = np.diff(list(map(int, labels)))
+        even = unit == "date" or np.median(abs(steps)) == 1 or len(set(steps)) == 1
+        if not (even and ((steps > 0).all() or (steps < 0).all())):
+            return None
+    if unit == "number":
+        whole = int(labels[0]) == 1 and int(labels[-1]) == count
+        return Across(PARTS[count], places, labels) if whole and count in PARTS else None
+    return Across(unit, places, labels)
+
+
+def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Tell whether a row that could be data is a header of times."""
+    if (found := across(cells)) is None or not below:
+        return False
+    rest = set(range(len(cells))) - set(found.places)
+    if any(numbers.is_number(c := numbers.tidied(cells[k])) or dates.parts(c) for k in rest):
+        return False
+    some = found.places[:: len(found.places) // 10 + 1]
+    if all(k < len(above) and above[k].strip() for k in some) and len(set(above)) == len(above):
+        return False
+    if found.unit not in ("date", "year"):
+        return bool(rest) and cells[0].strip() != ""
+    under = [label_of(row[k])[0] for row in below for k in some if k < len(row)]
+    return 2 * under.count(found.unit) < len(under)

@@ -1,0 +1,258 @@
+"""Where a table keeps its counts: down a column, across its columns, or in its rows' number."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data.index import is_regular
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import headers, roles, timing
+from bayes_rcinar.files.columns import Column, Table, combined, listed
+from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
+from bayes_rcinar.files.headers import Across
+from bayes_rcinar.files.options import Options, listing
+
+LONG, CASES = "a row for each time", "a row for each case"
+WIDE, CALENDAR = "times across the columns", "years by their parts"
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A table's cells of counts, with a time for each.
+
+    Attributes
+    ----------
+    by, timed, counted
+        The columns of the series' names, of the times, and of the counts. A row for each case has
+        none of counts.
+    times, at
+        The distinct times in order; and each cell's place among them, or -1 if it is no time.
+    """
+
+    layout: str
+    table: Table
+    by: list[Column]
+    timed: list[Column]
+    counted: list[Column]
+    times: pd.Index | None = None
+    at: np.ndarray | None = None
+
+    @property
+    def others(self) -> list[Column]:
+        """The columns that have no role."""
+        used = {*self.by, *self.timed, *self.counted}
+        return [column for column in self.table.columns if column not in used]
+
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        """Return the places among the times of some rows' cells, one row after another."""
+        assert self.at is not None
+        return (self.at[rows] if len(self.at) > 1 else self.at.repeat(len(rows), axis=0)).ravel()
+
+    def cells(self) -> tuple[np.ndarray, list[str]]:
+        """Return each cell's code by row and column, and the distinct cells."""
+        if not self.counted:
+            return np.zeros((len(self.table.rows), 1), np.int8), ["1"]
+        joint = pa.concat_arrays([column.written for column in self.counted]).dictionary_encode()
+        codes, start = np.empty((len(self.counted), len(self.table.rows)), np.int32), 0
+        for row, column in zip(codes, self.counted, strict=True):
+            row[:] = joint.indices.to_numpy()[start:][column.codes]
+            start += len(column.written)
+        return np.ascontiguousarray(codes.T), joint.dictionary.to_pylist()
+
+    def __str__(self) -> str:
+        counted = (
+            listed(self.counted)
+            if len(self.counted) < 4
+            else f"{self.counted[0]} to {self.counted[-1]}"
+        )
+        parts = {"series": listed(self.by), "times": listed(self.timed), "counts": counted}
+        return "; ".join([self.layout, *(f"{what} in {own}" for what, own in parts.items() if own)])
+
+
+def records_of(
+    table: Table, options: Options, notes: list[str], extra: Sequence[str] = ()
+) -> Records:
+    """Tell a table's layout, and read its times. Extra columns hold neither counts nor times."""
+    by = [table.column(name, "by") for name in listing(options.by)]
+    counts = None if options.column is None else table.column(options.column, "column")
+    found = None if options.time is False else headers.across([c.name or "" for c in table.columns])
+    if found:
+        spread = Records(WIDE, table, by, [], [table.columns[k] for k in found.places])
+        partner = _partner(found.unit, spread.others)
+        if partner and counts is None:
+            return _calendar(replace(spread, layout=CALENDAR), found, *partner, options, notes)
+        if not partner and options.time is None and not _has_times(spread.others):
+            if counts is None:
+                return _wide(spread, found, options, notes)
+            names = [column for column in spread.others + by if column.kind == TEXT]
+            if counts in spread.counted and names and found.unit in ("date", "year"):
+                raise DataError(
+                    f"The table has {WIDE}, so the column {counts} is one time of many series. "
+                    f"Drop column=, and pass by={names[0]} for a series from each row."
+                )
+    taken = [table.column(name, "where") for name in options.where or ()]
+    taken = [column for column in taken if len(column.written) == 1 < len(table.rows)]
+    taken += [table.column(name, "exog") for name in extra]
+    return _long(Records(LONG, table, by, [], [counts] if counts else []), taken, options, notes)
+
+
+def _has_times(columns: list[Column]) -> bool:
+    """Tell whether the rows have times of their own, so that the header holds names."""
+    return any(
+        len(c.written) == len(c.codes) > 1 and (c.kind == DATE or roles.unit(c)) for c in columns
+    )
+
+
+def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
+    """Return the column whose years the header divides, or whose parts divide the header's."""
+    for column in (c for c in columns if len(c.written) <= 400):
+        labels = [headers.label_of(cell) for cell in column.distinct]
+        if len(units := {own for own, _ in labels}) > 1:
+            continue
+        own, named = units.pop(), roles.unit(column)
+        if unit in headers.PARTS.values() and own == "year":
+            return column, unit
+        if unit == "year" and own == "number":
+            last = max(int(label) for _, label in labels)
+            whole = not column.name and last == len(labels)
+            own = named or (headers.PARTS.get(last, "") if whole else "")
+        if unit == "year" and own in headers.PARTS.values():
+            return column, own
+    return None
+
+
+def _wide(records: Records, found: Across, options: Options, notes: list[str]) -> Records:
+    header = Column.of("date" if found.unit in ("date", "year") else "t", 0, found.labels)
+    times, at = timing.read(header, np.zeros(len(found.labels), int), options, notes, header=True)
+    return replace(records, times=times, at=at[None])
+
+
+def _calendar(
+    records: Records, found: Across, partner: Column, unit: str, options: Options, notes: list[str]
+) -> Records:
+    down = np.array([headers.label_of(cell)[1] for cell in partner.distinct])
+    pair = np.broadcast_arrays(down[:, None], np.array(found.labels))
+    years, parts = pair[::-1] if found.unit == "year" else pair
+    filled = np.zeros(years.shape, bool)
+    for k, column in enumerate(records.counted):
+        blank = np.array([cell in numbers.MISSING for cell in column.distinct])[column.codes]
+        filled[partner.codes[~blank], k] = True
+    if not filled.any():
+        raise DataError("Every count is missing.")
+    # Empty cells pad the first and the last year, and the years without a week 53.
+    stamps = 100 * years.astype(int) + parts.astype(int)
+    inside = (stamps >= stamps[filled].min()) & (stamps <= stamps[filled].max())
+    kept = filled | (inside & (stamps % 100 < 53))
+    labels = Column.of("date", 0, dates.joined([years[kept], parts[kept]], unit))
+    rows = np.broadcast_to(records.table.rows[partner.firsts][:, None], kept.shape)[kept]
+    at = np.full(kept.shape, -1)
+    times, at[kept] = timing.read(labels, rows, options, notes)
+    return replace(records, timed=[partner], times=times, at=at[partner.codes])
+
+
+def _long(records: Records, taken: list[Column], options: Options, notes: list[str]) -> Records:
+    table, taken = records.table, [*(records.counted or [None]), *records.by, *taken]  # type: ignore[list-item]
+    timed = roles.time_columns(table, options.time, taken, alone=bool(options.per))
+    if not timed:
+        for name in ("per", "absent"):
+            if getattr(options, name):
+                raise DataError(f"{name}= needs times, but no column has them. Name it in time=.")
+        return replace(records, counted=records.counted or [roles.count_column(table, taken)])
+    clocks = [c for c in records.others if c not in timed + taken and roles.is_clock(c)]
+    if (
+        options.time is None
+        and clocks
+        and (options.per == "hour" or not (options.per or options.duplicates))
+    ):
+        repeats = combined(*(c.codes for c in timed + records.by)).max() + 1 < len(table.rows)
+        timed += clocks[:1] if repeats or options.per else []
+    if options.per and (undated := np.any([timing.without_times(c) for c in timed], axis=0)).any():
+        if undated.all():
+            raise DataError(f"No row has a time in {listed(timed)}.")
+        notes.append(
+            f"Rows left out for having no time: {undated.sum():,}, from row "
+            f"{table.rows[undated.argmax()]} on."
+        )
+        extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
+        return records_of(table.take(~undated), options, notes, extra)
+    times, at = timing.read(timing.joined(timed, notes), table.rows, options, notes)
+    records = replace(records, timed=timed, times=times, at=at[:, None])
+    if records.counted:
+        return records
+    if options.per:
+        _check_cases(records, options, notes)
+        return replace(records, layout=CASES)
+    return replace(records, counted=[_counts(records, [*taken, *timed], options, notes)])
+
+
+def usual_period(times: pd.Index) -> str:
+    """Return the period by which to count cases at some times."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 5 or not times.is_normalized:
+        return "day"
+    if times.is_month_start.all() or times.is_month_end.all():
+        months = np.gcd.reduce(np.diff(12 * times.year + times.month))
+        return "year" if months % 12 == 0 else "quarter" if months % 3 == 0 else "month"
+    return "week" if times.day_of_week.nunique() == 1 else "day"
+
+
+def _counts(records: Records, taken: list[Column], options: Options, notes: list[str]) -> Column:
+    """Choose the column of the counts, unless the table lists cases and has none."""
+    assert records.at is not None
+    table, per = records.table, usual_period(records.times)
+    free = [column for column in table.columns if column not in taken]
+    numeric = [c for c in free if c.kind == NUMBER and not (roles.is_trait(c) or roles.unit(c))]
+    named = any(map(roles.is_count, free))
+    dated = isinstance(records.times, pd.DatetimeIndex)
+    distinct = combined(records.at[:, 0], *(column.codes for column in records.by)).max() + 1
+    repeats = distinct < 0.8 * len(table.rows)
+    # A lone column of words may be faulty counts, whose error says more.
+    lone = len(free) == 1 and not repeats and free[0].kind != NUMBER
+    even = (
+        not repeats and len(free) == 1 and is_regular(records.times, 1.25) and free[0].key != "age"
+    )
+    if dated and not (numeric or named or lone or even):
+        raise DataError(
+            f"No column holds counts, so the table seems to have {CASES}. Pass per={per!r} to "
+            "count its rows."
+        )
+    try:
+        counts = roles.count_column(
+            table, [*taken, *filter(roles.is_trait, free if numeric else ())]
+        )
+    except DataError as error:
+        if not (dated and repeats) or named:
+            raise
+        raise DataError(f"If the table has {CASES}, pass per={per!r}. If not: {error}") from None
+    if repeats and options.duplicates and dated and not roles.is_count(counts):
+        notes.append(
+            f"The column {counts} was taken for the counts. If each row is one case, read the "
+            f"table with per={per!r} instead."
+        )
+    return counts
+
+
+def _check_cases(records: Records, options: Options, notes: list[str]) -> None:
+    """Refuse to count the rows of a table that has counts of its own."""
+    assert records.at is not None
+    if options.cumulative:
+        raise DataError(
+            "cumulative=True needs the column of the running totals. Name it in column=."
+        )
+    numeric = [c for c in records.others if c.kind == NUMBER and not roles.is_trait(c)]
+    named, each = list(filter(roles.is_count, numeric)), np.bincount(records.at[:, 0])
+    steady = (
+        len(each) > 4 and np.mean(each == np.median(each)) > 0.9 and is_regular(records.times, 3)
+    )
+    if steady and (
+        named or (len(numeric) == 1 and each.max() == 1 and is_regular(records.times, 1.1))
+    ):
+        raise DataError(
+            f"Each time has as many rows as the next, so they are not cases. Pass "
+            f"column={(named or numeric)[0]} to sum that column."
+        )
+    if named:
+        notes.append(f"The rows were counted. To sum a column instead, pass column={named[0]}.")

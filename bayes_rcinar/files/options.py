@@ -1,0 +1,87 @@
+"""The options of `read_counts`, checked."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from bayes_rcinar.data import numbers
+from bayes_rcinar.data.options import one_of
+from bayes_rcinar.errors import DataError
+
+type Name = str | int
+
+PERIODS = {"hour": "h", "day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
+_CHOICES = {
+    "per": tuple(PERIODS),
+    "negatives": ("missing", "zero", "spread"),
+    "absent": ("missing", "zero", "closed"),
+    "decimal": numbers.MARKS,
+    "duplicates": ("sum", "first", "last"),
+    "totals": ("drop", "keep"),
+    "blanks": ("skip", "missing"),
+}
+
+
+def listing(given: object) -> list:
+    """Return one value or several as a list."""
+    several = np.iterable(given) and not isinstance(given, str)
+    return [] if given is None else list(given) if several else [given]  # type: ignore[call-overload]
+
+
+@dataclass
+class Options:
+    """How a table is to be read. The docstring of `read_counts` describes each."""
+
+    column: Name | None = None
+    time: Name | Sequence[Name] | bool | None = None
+    by: Name | Sequence[Name] | None = None
+    where: Mapping[Name, object] | None = None
+    per: str | None = None
+    cumulative: bool = False
+    negatives: str | None = None
+    absent: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    duplicates: str | None = None
+    totals: str | None = None
+    blanks: str | None = None
+    skip_rows: Collection[int] = ()
+    na_values: Collection[object] = ()
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @classmethod
+    def given(cls, options: Mapping[str, object]) -> "Options":
+        """Take a user's keywords."""
+        for name in options:
+            one_of(name, [field.name for field in fields(cls)], "option")
+        return cls(**options)  # type: ignore[arg-type]
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                one_of(getattr(self, name), choices, f"{name}=")
+        if self.cumulative not in (True, False, None):
+            raise DataError(f"cumulative= must be True or False, not {self.cumulative!r}.")
+        if not isinstance(self.where, Mapping | None):
+            raise DataError(
+                f"where= must be a dict such as {{'age': 'adult'}}, not {self.where!r}."
+            )
+        if self.by is not None and not listing(self.by):
+            raise DataError("by= must name at least one column.")
+        self.skip_rows = set(np.ravel(listing(self.skip_rows)).tolist())
+        self.na_values = {numbers.tidied(str(value)) for value in listing(self.na_values)}
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that were named, which mark the header."""
+        named = [self.column, *listing(self.time), *listing(self.by), *(self.where or ())]
+        return [name for name in named if isinstance(name, str)]
+
+    @property
+    def sums(self) -> bool:
+        """Whether rows of one time are added up."""
+        return self.duplicates == "sum" or bool(self.per and not self.duplicates)

@@ -1,0 +1,134 @@
+"""Choosing a table's rows, and telling its series apart."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data import numbers
+from bayes_rcinar.data.index import label_text
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import roles
+from bayes_rcinar.files.columns import Column, Table, combined, listed
+from bayes_rcinar.files.grid import NUMBER
+from bayes_rcinar.files.layouts import CASES, LONG, Records, usual_period
+from bayes_rcinar.files.options import Name, Options, listing
+from bayes_rcinar.files.workbook import text_of
+
+
+def with_blanks(table: Table, blanks: str | None) -> Table:
+    """Settle the empty rows of a lone column, where no time tells if a count is missing."""
+    spaced = len(table.rows) > 2 and (np.diff(table.rows) == 2).all()
+    if len(table.columns) != 1 or not table.empty or blanks == "skip":
+        return table
+    if blanks is None:
+        if spaced:
+            return table
+        raise DataError(
+            f"Row {table.empty[0]} is empty, which in a file of one column could be a "
+            "missing count. Pass blanks='missing' or blanks='skip'."
+        )
+    (column,), rows = table.columns, np.append(table.rows, table.empty)
+    cells = column.written.take(column.codes).to_pylist() + [""] * len(table.empty)
+    columns = [Column.of(column.name, column.place, cells)]
+    return replace(table, columns=columns, rows=rows).take(rows.argsort())
+
+
+def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
+    """Keep the rows that have one of the wanted values in each of some columns."""
+    for name, wanted in (where or {}).items():
+        column, chosen = table.column(name, "where"), []
+        written = [cell.strip() for cell in column.written.to_pylist()]
+        for value in listing(wanted) or [""]:
+            text = text_of(value) if isinstance(value, float) else label_text(value).strip()
+            found = [k for k, cell in enumerate(written) if cell == text]
+            chosen += found or [
+                k for k, c in enumerate(column.distinct) if c == numbers.tidied(text)
+            ]
+            if not found and numbers.tidied(text) not in column.distinct:
+                raise DataError(
+                    f"No row has {text!r} in the column {column}. It has "
+                    f"{', '.join(map(repr, written[:12]))}{' and more' * (len(written) > 12)}."
+                )
+        table = table.take(np.isin(column.codes, chosen))
+    return table
+
+
+def groups_of(records: Records) -> dict[Hashable, np.ndarray]:
+    """Return the rows of each series, by its name."""
+    keys = [pd.factorize(pd.Index(c.written.to_pylist()).str.strip()) for c in records.by]
+    codes = [own[column.codes] for (own, _), column in zip(keys, records.by, strict=True)]
+    joint, found = combined(*codes), {}
+    order = np.argsort(joint.astype(np.min_scalar_type(joint.max())), kind="stable")
+    labels = [list(names) for _, names in keys]
+    for rows in np.split(order, np.cumsum(np.bincount(joint))[:-1]):
+        name = tuple(names[own[rows[0]]] for names, own in zip(labels, codes, strict=True))
+        if not any(name):
+            row = records.table.rows[rows[0]]
+            raise DataError(f"Row {row} names no series in the column {listed(records.by)}.")
+        found[name if len(name) > 1 else name[0]] = rows
+    return found
+
+
+def _keys(records: Records, rows: np.ndarray, columns: list[Column]) -> list[Column]:
+    """Return a few columns that tell apart the rows of one time, if there are such."""
+    joint = combined(np.zeros(len(rows), int), *(c.codes[rows] for c in records.timed))
+    keys: list[Column] = []
+    while joint.max() + 1 < len(rows):
+        tried = {column: combined(joint, column.codes[rows]) for column in columns[:30]}
+        best = max(tried, key=lambda column: tried[column].max(), default=None)
+        if best is None or tried[best].max() == joint.max():
+            return []
+        keys, joint = [*keys, best], tried[best]
+    return sorted(keys, key=records.table.columns.index)
+
+
+def _by(records: Records, keys: list[Column]) -> str:
+    columns = records.by + keys
+    return f"by={columns[0]}" if len(columns) == 1 else f"by=[{listed(columns)}]"
+
+
+def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
+    """Say why a series' times repeat, and what to do."""
+    assert records.times is not None
+    width, at = max(len(records.counted), 1), records.places(rows)
+    again = pd.Index(at).duplicated() & (at >= 0)
+    pair = np.flatnonzero(at == at[again.argmax()])[:2] // width
+    first, second = records.table.rows[rows[pair]]
+    if records.layout != LONG:
+        if first == second:
+            time = label_text(records.times[at[again.argmax()]])
+            return DataError(f"The time {time} stands twice in the header. Mend it.")
+        words = [column for column in records.others if column.kind != NUMBER]
+        keys = _keys(records, rows, words) or _keys(records, rows, records.others)
+        each = f"{_by(records, keys)} for a series from each, or " if keys else ""
+        return DataError(
+            f"The table has {records.layout}, and several series: rows {first} and {second} have "
+            f"the same times. Pass {each}duplicates='sum' to add them up."
+        )
+    time = " ".join(column.cell(rows[pair[0]]) for column in records.timed)
+    fault = f"The time {time} stands twice, in rows {first} and {second}."
+    few = [c for c in records.others if 2 * len(np.unique(c.codes[rows])) <= len(rows)]
+    words = [column for column in few if column.kind != NUMBER]
+    keys, (counts,) = _keys(records, rows, words) or _keys(records, rows, few), records.counted
+    series = combined(*(column.codes[rows] for column in keys)).max() + 1 if keys else 0
+    known = options.column is not None or roles.is_count(counts)
+    if keys and (known or 2 * len(rows) > series * (len(rows) - again.sum())):
+        one = {column.name or column.place: column.cell(rows[pair[0]]) for column in keys}
+        return DataError(
+            f"{fault} The table holds several series. Pass {_by(records, keys)} for each of them, "
+            f"where={dict(options.where or {}) | one} for one, or duplicates='sum' to add them up."
+        )
+    if again.mean() > 0.2 and len(rows) > 10 and isinstance(records.times, pd.DatetimeIndex):
+        per = f"per={usual_period(records.times)!r}"
+        summed = f"column={counts} with {per} to sum that column"
+        if known:
+            return DataError(f"{fault} The table has several rows for each time. Pass {summed}.")
+        return DataError(
+            f"{fault} The table seems to have {CASES}. Pass {per} to count its rows, or {summed}."
+        )
+    return DataError(
+        f"{fault} Mend it, or pass duplicates='sum', 'first' or 'last'. If the rows are "
+        "consecutive and only a label is wrong, pass time=False."
+    )

@@ -1,0 +1,179 @@
+"""The time of each row of a table."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data.index import is_regular
+from bayes_rcinar.data.times import Times
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import roles
+from bayes_rcinar.files.columns import Column, combined
+from bayes_rcinar.files.options import Options
+
+# With more distinct times than this, days and times of day are read apart, and so each once.
+_MANY = 20_000
+_OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
+_DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+
+
+class FileTimes(Times):
+    """Distinct times in a file. Errors name a cell's row, and the options that would settle it."""
+
+    def __init__(self, column: Column, rows: np.ndarray, notes: list[str], header: bool) -> None:
+        super().__init__(column.written.to_numpy(False), column.name or None, notes)
+        self._rows, self._header = rows[column.firsts], header
+
+    def place(self, at: int) -> str:
+        return "in the header" if self._header else f"in row {self._rows[at]}"
+
+    def cure(self, at: int) -> str:
+        if self._header:
+            return "Mend it, or pass date_format=."
+        return f"Mend it, or pass skip_rows=[{self._rows[at]}] or date_format=."
+
+    def choice(self, weeks: bool) -> str:
+        if weeks:
+            return "Pass date_format='%Y%m' for months, or date_format='%G%V' for weeks."
+        return "Pass dayfirst=True or dayfirst=False."
+
+
+def joined(columns: list[Column], notes: list[str]) -> Column:
+    """Write a year and its month, week, quarter or day, or a date and its hour, as one column."""
+    if len(columns) == 1:
+        return columns[0]
+    codes, unit = combined(*(column.codes for column in columns)), roles.unit(columns[1])
+    firsts = np.unique(codes, return_index=True)[1]
+    parts = [column.written.take(column.codes[firsts]).to_pylist() for column in columns]
+    clocks = parts.pop() if roles.is_clock(columns[-1]) else None
+    cells = dates.joined(parts, unit) if len(parts) > 1 else parts[0]
+    if clocks:
+        cells = [
+            f"{day.strip()} {clock.strip().zfill(2)}{':00' * (':' not in clock)}"
+            for day, clock in zip(cells, clocks, strict=True)
+        ]
+    found = Column.of("date", columns[0].place, cells).take(codes)
+    if unit == "week" and all(cell.strip().isdecimal() for own in parts for cell in own):
+        years, weeks = (np.array(list(map(int, own)))[codes] for own in parts[:2])
+        if len(moved := np.flatnonzero(shifts := _year_shifts(years, weeks))):
+            notes.append(
+                f"Week {weeks[moved[0]]} of {years[moved[0]]} bears its calendar year, and was "
+                f"read as that of {years[moved[0]] + shifts[moved[0]]}, by its place."
+            )
+            cells = [f"{year} W{week}" for year, week in zip(years + shifts, weeks, strict=True)]
+            return Column.of("date", columns[0].place, cells)
+    return found
+
+
+def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
+    """Find the weeks around New Year whose neighbours show that they belong to the other year."""
+    stamps = 100 * years + weeks
+    runs = np.cumsum(np.diff(stamps, prepend=stamps[0]) != 0)
+    now = stamps[np.unique(runs, return_index=True)[1]]
+    before, after = np.append(0, now[:-1]), np.append(now[1:], 0)
+    if np.sign(np.diff(now)).sum() < 0:
+        before, after = after, before
+    start = now // 100 * 100
+    ended = np.isin(before - start, (-49, -48, -47)) | (before == 0)
+    # A last row is moved only if it follows the week before it directly.
+    follows = (after == start + 1) | ((after == 0) & (before == now - 101))
+    early = (now - start >= 52) & ended & follows
+    begins = np.isin(after - start, (101, 102)) | (after == 0)
+    late = (now == start + 1) & np.isin(before - start, (52, 53)) & begins
+    return (late.astype(int) - early)[runs]
+
+
+def without_times(column: Column) -> np.ndarray:
+    """Tell which rows have no time."""
+    short = column.containing(r"^\D*$")
+    return np.isin(column.codes, [code for code, cell in short.items() if cell in numbers.MISSING])
+
+
+def read(
+    column: Column, rows: np.ndarray, options: Options, notes: list[str], header: bool = False
+) -> tuple[pd.Index, np.ndarray]:
+    """Return the distinct times in order, and the place of each row among them."""
+    if options.per not in (None, "hour") and re.search(_OFFSET, column.cell(0)):
+        # Cases are counted by their local day.
+        column = replace(column, written=pc.replace_substring_regex(column.written, _OFFSET, r"\1"))
+    labels = column.times if column.times is not None and not column.times.hasnans else None
+    if labels is None and len(column.written) > _MANY and not options.date_format:
+        labels = _quickly(column, rows, options, notes)
+    if labels is None:
+        labels = FileTimes(column, rows, notes, header).index(options.dayfirst, options.date_format)
+    places, times = _ordered(labels)
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and (snapped := _snapped(times, options, notes)) is not None
+    ):
+        times = snapped
+    return times.rename(column.name or None), places[column.codes]
+
+
+def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    if not isinstance(labels, pd.DatetimeIndex):
+        return pd.factorize(labels, sort=True)
+    _, firsts, places = np.unique(labels.array.view("i8"), return_index=True, return_inverse=True)
+    return places, labels[firsts]
+
+
+def _quickly(
+    column: Column, rows: np.ndarray, options: Options, notes: list[str]
+) -> pd.Index | None:
+    """Read a great many times, if they are plain."""
+    with suppress(pa.ArrowInvalid):
+        utc = pc.all(pc.ends_with(column.written, "Z")).as_py() and options.per
+        times = column.written.cast(pa.timestamp("us", "UTC" if utc else None))
+        return pd.DatetimeIndex(times.to_pandas())
+    halves = pc.split_pattern(column.written, " ", max_splits=1)
+    if pc.min(pc.list_value_length(halves)).as_py() < 2:
+        return None
+    days, clocks = (
+        Column.encoded(column.name, 0, pc.list_element(halves, k).dictionary_encode())
+        for k in (0, 1)
+    )
+    found = [dates.clock_of(f" {cell}") for cell in clocks.distinct]
+    if any(rest for rest, _ in found):
+        return None
+    with suppress(DataError):
+        own = FileTimes(days, rows[column.firsts], notes, False).index(options.dayfirst, None)
+        if isinstance(own, pd.DatetimeIndex):
+            since = pd.to_timedelta([clock for _, clock in found]).as_unit("us")
+            return own[days.codes] + since[clocks.codes]
+    return None
+
+
+def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.Index | None:
+    """Return the days or months of uneven times, if each has one of its own."""
+    if len(times) < 3 or (times[1:] - times[:-1]).min() < _HOUR or is_regular(times):
+        return None
+    wall = times.tz_localize(None)
+    hours = wall - wall.normalize()
+    clocks = hours.unique().sort_values()
+    if str(times.tz) == "UTC" and len(clocks) == 2 and clocks[1] - clocks[0] in (_HOUR, 23 * _HOUR):
+        later = clocks[1] >= 12 * _HOUR
+        days, how = (wall + 13 * _HOUR * int(later)).normalize(), "local midnights written in UTC"
+    elif options.per:
+        return None
+    else:
+        days, how = wall.normalize(), "days, although their hour shifts"
+        if not days.is_unique:
+            # Some rows may have slipped past midnight.
+            days = (wall - hours.sort_values()[len(hours) // 2] + _DAY / 2).normalize()
+    if not days.is_unique:
+        return None
+    months = days.to_period("M").to_timestamp().as_unit("us")
+    for found, said in ((days, how), (months, "months, although their day shifts")):
+        if found.is_unique and is_regular(found, 1.25):
+            notes.append(f"The times were read as {said}. The first is {found[0].date()}.")
+            return found
+    if len(clocks) == 2 and how.startswith("local"):
+        notes.append(f"The times were read as {how}. The first is {days[0].date()}.")
+        return days
+    return None

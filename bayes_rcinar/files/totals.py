@@ -1,0 +1,100 @@
+"""Rows that are the total of others."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.data.totals import HINT, TOTAL, WHOLE
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import headers
+from bayes_rcinar.files.columns import Column, Table
+from bayes_rcinar.files.grid import TEXT
+from bayes_rcinar.files.layouts import CASES, LONG, Records
+from bayes_rcinar.files.options import Options, listing
+
+_CURE = "Pass totals='drop' to leave such rows out, or totals='keep'."
+
+
+def _marked(column: Column, test: re.Pattern[str], whole: bool) -> np.ndarray:
+    found = column.containing(HINT).items()
+    codes = [code for code, cell in found if (test.fullmatch if whole else test.match)(cell)]
+    return np.isin(column.codes, codes) if codes else np.zeros(len(column.codes), bool)
+
+
+def without_labelled(table: Table, options: Options) -> Table:
+    """Settle the rows that are labelled as the total over the times."""
+    across = headers.across([column.name or "" for column in table.columns])
+    # Beside a header of times, a total is a series like the others.
+    named = [table.column(name, "by") for name in listing(options.by)] if across else []
+    named += [table.column(name, "where") for name in options.where or ()] if across else []
+    labelled = np.zeros(len(table.rows), bool)
+    for column in table.columns:
+        marked = _marked(column, TOTAL, whole=False)
+        # In a column of words, "total" may be a series or a category.
+        if (
+            marked.any()
+            and column not in named
+            and (column.kind != TEXT or marked.sum() == 1 < len(marked))
+        ):
+            labelled |= marked
+    if not labelled.any() or options.totals == "keep":
+        return table
+    if options.totals == "drop" and not labelled.all():
+        return table.take(~labelled)
+    raise DataError(
+        f"Row {table.rows[labelled.argmax()]} is a total, not a count of one time. {_CURE}"
+    )
+
+
+def _sum_of_others(records: Records, column: Column, values: np.ndarray) -> np.ndarray:
+    """Mark the rows of a category whose counts are, at nearly every time, those of the others."""
+    sums, none = np.bincount(column.codes, np.nansum(values, axis=1)), np.zeros(len(values), bool)
+    if len(sums) < 3 or abs(2 * sums.max() - sums.sum()) > 0.02 * sums.sum():
+        return none
+    marked, at = column.codes == sums.argmax(), records.places(np.arange(len(values))) + 1
+    signed = np.where(marked[:, None], values, -values).ravel()
+    balance, size = np.bincount(at, signed), np.bincount(at, abs(signed))
+    balance = balance[size > 0]
+    return marked if len(balance) >= 5 and np.mean(balance == 0) > 0.9 else none
+
+
+def among_parts(
+    records: Records, values: np.ndarray, options: Options, notes: list[str]
+) -> np.ndarray:
+    """Return the rows to leave out, so that no total is added to its parts."""
+    left = np.zeros(len(records.table.rows), bool)
+    if options.totals == "keep" or not (options.sums or options.totals) or records.times is None:
+        return left
+    # A long table's series called "Total" is read as any other when it is the only key.
+    keys = records.by if options.totals and (len(records.by) > 1 or records.layout != LONG) else []
+    for column in records.others + keys:
+        if column.kind != TEXT and not 2 < len(column.written) < len(left) / 4:
+            continue
+        marked = _marked(column, TOTAL if records.layout == CASES else WHOLE, whole=True)
+        if not marked.any() and records.layout != CASES and column not in keys:
+            marked = _sum_of_others(records, column, values)
+        if marked.any() and not marked.all():
+            at = int(marked.argmax())
+            what = f"{column.cell(at)!r} in the column {column}"
+            if options.totals is None:
+                raise DataError(
+                    f"The rows with {what}, such as row {records.table.rows[at]}, are a total of "
+                    f"the others, so the sum would count them twice. {_CURE}"
+                )
+            notes.append(f"The rows with {what} were left out as a total.")
+            left |= marked
+    return left
+
+
+def without_last(y: pd.Series, row: int, totals: str | None) -> pd.Series:
+    """Look for a total without a label, under counts without times."""
+    above = y.iloc[:-1]
+    if totals == "keep" or (above > 0).sum() < 5 or above.sum() != y.iloc[-1]:
+        return y
+    if totals == "drop":
+        return above
+    raise DataError(
+        f"The count in row {row} is the sum of those above it, so it looks like a total. "
+        "Pass totals='drop' or totals='keep'."
+    )
