@@ -1,5 +1,6 @@
 """A posterior that includes a latent path of coefficients."""
 
+from bayes_rcinar.results.fit import Origin
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
@@ -40,8 +41,9 @@ class PathFit(Fit):
         chains: Floats,
         groups: "Mapping[str, Dataset]",
         sampler: Sampler,
+        origin: Origin | None = None,
     ) -> None:
-        super().__init__(setting, prior, chains, groups, sampler)
+        super().__init__(setting, prior, chains, groups, sampler, origin)
         self.idata["latent"] = latent = groups["latent"]
         kept = chains[:, latent["draw"].to_numpy()]
         self._with_paths = np.concatenate([kept, latent["zeta"]], axis=-1).reshape(

@@ -106,7 +106,9 @@ def own_draws(
     problem: Problem, found: Approximation, populations: Floats, rng: np.random.Generator
 ) -> Floats:
     """Draw the varying coordinates of an approximation's series, under each of some populations."""
-    pooling, at = problem.pooling, 0
+    pooling, at, populations = problem.pooling, 0, populations.copy()
+    # A log sd has a skewed posterior, and the upper tail of a normal would scatter all the series.
+    populations[:, len(pooling.kinds) :] = found.population[len(pooling.kinds) :]
     count = sum(len(sites.point) for sites in found.sites)
     own = np.empty((len(populations), count, len(pooling.varying)), np.float32)
     for sites in found.sites:

@@ -24,6 +24,10 @@ _LEAST_PRECISION = 0.4
 _FIRST_SD, _SHARED_SD = 0.2, 0.02
 # A series has settled once it moves by less than this many posterior sds.
 _SETTLED = 0.25
+# A site is not fitted to gradients as large as this, over a posterior sd.
+_WILD = 1e6
+# Beyond so many series, the population need settle no more finely than theirs would.
+_ENOUGH = 300
 
 
 class Sites(NamedTuple):
@@ -116,11 +120,13 @@ def _fitted(
     if not len(probed):
         return block(point)[1], np.zeros(spread.shape)
     spread, directions = spread[:, :, probed], _directions(len(probed))
-    gradient, moments = np.zeros(point.shape), np.zeros(spread.shape)
-    for direction in (*directions, *-directions):
-        found = block(point + spread @ direction)[1] / (2 * len(probed))
-        gradient += found
-        moments += found[:, :, None] * direction
+    directions = np.vstack([directions, -directions])
+    found = np.stack([block(point + spread @ direction)[1] for direction in directions], axis=2)
+    # Where a filter is unstable its gradient is huge, and says nothing of the points around it.
+    sizes = np.sqrt(((spread.mT @ found) ** 2).sum(axis=1) + ((_SHARED_SD * found) ** 2).sum(axis=1))
+    usual = np.median(sizes, axis=1, keepdims=True)
+    found *= np.where(usual < _WILD, np.minimum((3 * usual + 1) / (sizes + 1e-300), 1), np.nan)[:, None]
+    gradient, moments = found.mean(axis=2), found @ directions / len(directions)
     curvature = np.zeros((len(block), size, size))
     curvature[:, :, probed] = -moments @ np.linalg.inv(spread[:, probed])
     # Along a shared coordinate the points barely move, so only the other half is good.
@@ -231,7 +237,8 @@ def improved(
 
     Without the curvature among shared coordinates, the information stays as it was given.
     """
-    pace, last = 1.0, np.zeros(len(found.population))
+    widest, last = 0.5 * np.minimum(pooling.sd, 1), np.zeros(len(found.population))
+    reach, slack = widest, np.sqrt(max(sum(map(len, blocks)) / _ENOUGH, 1))
     for count in range(1, passes.stop + 1):
         same = [[argument] * len(blocks) for argument in (pooling, found.population, of_shared)]
         sites, scores, informations, restless = zip(
@@ -247,12 +254,12 @@ def improved(
             axes = found.axes(pooling)
             whitened = (sum(scores) - pooling.precision * (found.population - pooling.mean)) @ axes
             step = axes @ whitened
-            found = found._replace(distance=float(np.sqrt(np.mean(np.append(whitened, 0) ** 2))))
-            turned = step @ (pooling.precision * last) < -0.3 * last @ (pooling.precision * last)
-            pace = pace / 2 if turned else min(1.3 * pace, 1.0)
+            distance = np.sqrt(np.mean(np.append(whitened, 0) ** 2)) / slack
+            found = found._replace(distance=float(distance))
+            # The sites lag behind the population, so an entry that turns back takes shorter steps.
+            reach = np.where(step * last < 0, reach / 2, np.minimum(1.2 * reach, widest))
             # The first sites are far from their series, so they say little of the population.
-            reach = 0.5 * np.minimum(pooling.sd, 1) * (count > 2 or (count > 1 and of_shared))
-            last = pace * np.clip(step, -reach, reach)
+            last = np.clip(0.8 * step, -reach, reach) * (count > 2 or (count > 1 and of_shared))
             found = found._replace(population=found.population + last)
         if count >= passes.start and found.restless <= 0.02 and found.distance < 0.3:
             break
