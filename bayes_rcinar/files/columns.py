@@ -23,7 +23,8 @@ class Column:
     Attributes
     ----------
     codes, written
-        Each row's place among the distinct cells, and those.
+        Each row's place among the distinct cells, and those. In a large file, a column whose
+        cells nearly all differ keeps each row's.
     times
         The distinct cells as times, if a frame held them so.
     """

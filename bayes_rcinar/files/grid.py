@@ -113,7 +113,11 @@ def _in_bulk(text: str, separator: str) -> Grid | None:
     if stop <= start or head.count('"') % 2 or tail.count('"') % 2:
         return None
     rows = list(_rows(head.removesuffix("\n"), separator))
-    middle = bulk.columns_of(text[start:stop], separator, max(len(rows[-1][1]), 1))
+    alike = [cells for _, cells in rows if len(cells) == len(rows[-1][1])]
+    repeating = [
+        len(set(cells)) < max(0.98 * len(cells), 100) for cells in zip(*alike, strict=True)
+    ]
+    middle = bulk.columns_of(text[start:stop], separator, repeating or [True])
     if middle is None:
         return None
     first = head.count("\n") + 1

@@ -73,7 +73,10 @@ def groups_of(records: Records) -> dict[Hashable, np.ndarray]:
 
 def _keys(records: Records, rows: np.ndarray, columns: list[Column]) -> list[Column]:
     """Return a few columns that tell apart the rows of one time, if there are such."""
-    joint = combined(np.zeros(len(rows), int), *(c.codes[rows] for c in records.timed))
+    timed = (
+        [records.places(rows)] if records.layout == LONG else [c.codes[rows] for c in records.timed]
+    )
+    joint = combined(np.zeros(len(rows), int), *timed)
     keys: list[Column] = []
     while joint.max() + 1 < len(rows):
         tried = {column: combined(joint, column.codes[rows]) for column in columns[:30]}

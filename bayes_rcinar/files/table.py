@@ -82,11 +82,14 @@ def _with_middle(
         return None
     if len(columns) == 1 and ("" in odd.values() or (np.diff(rows) > 1).any()):
         return None
-    empty = np.ones(len(rows), bool)
+    empty = np.full(len(rows), "" in odd.values())
     for column in columns:
         if empty.any():
             empty &= np.isin(column.codes, list(column.containing(r"^\s*$")))
-    table, left = Table(columns, rows, [], grid.separator), empty | np.isin(rows, list(skip))
+    table, left = (
+        Table(columns, rows, [], grid.separator),
+        (empty | np.isin(rows, list(skip))) if skip else empty,
+    )
     return table.take(~left) if left.any() else table
 
 

@@ -91,6 +91,8 @@ def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
 
 def without_times(column: Column) -> np.ndarray:
     """Tell which rows have no time."""
+    if pc.min(pc.binary_length(column.written)).as_py() > 9:
+        return np.zeros(len(column.codes), bool)
     short = column.containing(r"^\D*$")
     return np.isin(column.codes, [code for code, cell in short.items() if cell in numbers.MISSING])
 
@@ -107,6 +109,10 @@ def read(
         labels = _quickly(column, rows, options, notes)
     if labels is None:
         labels = FileTimes(column, rows, notes, header).index(options.dayfirst, options.date_format)
+    if options.per and options.sums and not options.cumulative and len(labels) > 50 * _MANY:
+        # Among so many cases, the finer parts of a time only cost time.
+        grain = "h" if options.per != "hour" and getattr(labels, "tz", None) is None else "15min"
+        labels = _floored(labels, grain)
     places, times = _ordered(labels)
     if (
         isinstance(times, pd.DatetimeIndex)
@@ -116,11 +122,21 @@ def read(
     return times.rename(column.name or None), places[column.codes]
 
 
-def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+def _floored(labels: pd.Index, grain: str) -> pd.Index:
     if not isinstance(labels, pd.DatetimeIndex):
-        return pd.factorize(labels, sort=True)
-    _, firsts, places = np.unique(labels.array.view("i8"), return_index=True, return_inverse=True)
-    return places, labels[firsts]
+        return labels
+    return (
+        labels.tz_convert("UTC").floor(grain).tz_convert(labels.tz)
+        if labels.tz
+        else labels.floor(grain)
+    )
+
+
+def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    places, times = pd.factorize(labels, sort=True)
+    return places, pd.DatetimeIndex(times, freq=None) if isinstance(
+        times, pd.DatetimeIndex
+    ) else times
 
 
 def _quickly(

@@ -14,6 +14,7 @@ from bayes_rcinar.files.layouts import CASES, LONG, Records
 from bayes_rcinar.files.options import Options, listing
 
 _CURE = "Pass totals='drop' to leave such rows out, or totals='keep'."
+_LISTED = 200_000
 
 
 def _marked(column: Column, test: re.Pattern[str], whole: bool) -> np.ndarray:
@@ -30,7 +31,12 @@ def without_labelled(table: Table, options: Options) -> Table:
     named += [table.column(name, "where") for name in options.where or ()] if across else []
     labelled = np.zeros(len(table.rows), bool)
     for column in table.columns:
-        marked = _marked(column, TOTAL, whole=False)
+        if options.per and len(column.written) > _LISTED and column.kind != TEXT:
+            # Among so many cases, only the last row can be a total.
+            marked = np.zeros(len(labelled), bool)
+            marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
+        else:
+            marked = _marked(column, TOTAL, whole=False)
         # In a column of words, "total" may be a series or a category.
         if (
             marked.any()

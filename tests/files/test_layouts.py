@@ -339,7 +339,7 @@ def test_the_shared_inputs():
         return br.read_counts(path, **options), pd.read_csv(path)
 
     y, raw = both("line_list", per="day")
-    same(y, [2] * 20, DAYS[:20])
+    same(y, [(raw["date"] == str(day.date())).sum() for day in DAYS[:20]], DAYS[:20])
     found, raw = both("wide_dates", by="area")
     for name, row in raw.set_index("area").iterrows():
         same(found[name], row, pd.to_datetime(row.index))

@@ -1,6 +1,5 @@
 """A posterior that includes a latent path of coefficients."""
 
-from bayes_rcinar.results.fit import Origin
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
@@ -12,7 +11,7 @@ from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import probability
 from bayes_rcinar.families.long_memory.process import D, LongMemory
 from bayes_rcinar.laws.marginal import Marginal
-from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 

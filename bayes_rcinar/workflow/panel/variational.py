@@ -24,6 +24,8 @@ _LEAST_PRECISION = 0.4
 _FIRST_SD, _SHARED_SD = 0.2, 0.02
 # A series has settled once it moves by less than this many posterior sds.
 _SETTLED = 0.25
+# The longest step from a site's point, in the population's sds.
+_TRUSTED = 2.0
 # A site is not fitted to gradients as large as this, over a posterior sd.
 _WILD = 1e6
 # Beyond so many series, the population need settle no more finely than theirs would.
@@ -95,12 +97,19 @@ def normals(sites: Sites, pooling: Pooling, population: Floats) -> Normals:
     # A Newton step from the site's own point, so that the floor does not move the fixed point.
     start = pooling.coordinates(population, sites.point[:, own])
     slope = sites.gradient - _times(sites.curvature, start - sites.point)
-    pull = slope[:, own] - (start - centre)[:, own] @ np.linalg.inv(root @ root.T)
-    step = _times(roots, _times(roots.mT, pull))
+    whiten = np.linalg.inv(root)
+    precision = whiten.T @ whiten
+    step = _times(roots, _times(roots.mT, slope[:, own] - (start - centre)[:, own] @ precision))
+    # A quadratic holds only near its point.
+    step /= np.maximum(np.abs(step @ whiten.T).max(axis=1, initial=0) / _TRUSTED, 1)[:, None]
     score = slope - _times(across, step)
-    score[:, own] = (start[:, own] + step - centre[own]) @ np.linalg.inv(root @ root.T)
-    explained = across @ roots
-    return Normals(start[:, own] + step, roots, score, sites.curvature - explained @ explained.mT)
+    score[:, own] = (start[:, own] + step - centre[own]) @ precision
+    explained, kept = across @ roots, precision @ roots
+    information = sites.curvature - explained @ explained.mT
+    # Under the floor, that difference would be wildly negative.
+    information[precisions.min(axis=1, initial=1) < _LEAST_PRECISION] = 0.0
+    information[:, own[:, None], own] = precision - kept @ kept.mT
+    return Normals(start[:, own] + step, roots, score, information)
 
 
 def _directions(count: int) -> Floats:
@@ -123,9 +132,13 @@ def _fitted(
     directions = np.vstack([directions, -directions])
     found = np.stack([block(point + spread @ direction)[1] for direction in directions], axis=2)
     # Where a filter is unstable its gradient is huge, and says nothing of the points around it.
-    sizes = np.sqrt(((spread.mT @ found) ** 2).sum(axis=1) + ((_SHARED_SD * found) ** 2).sum(axis=1))
+    sizes = np.sqrt(
+        ((spread.mT @ found) ** 2).sum(axis=1) + ((_SHARED_SD * found) ** 2).sum(axis=1)
+    )
     usual = np.median(sizes, axis=1, keepdims=True)
-    found *= np.where(usual < _WILD, np.minimum((3 * usual + 1) / (sizes + 1e-300), 1), np.nan)[:, None]
+    found *= np.where(usual < _WILD, np.minimum((3 * usual + 1) / (sizes + 1e-300), 1), np.nan)[
+        :, None
+    ]
     gradient, moments = found.mean(axis=2), found @ directions / len(directions)
     curvature = np.zeros((len(block), size, size))
     curvature[:, :, probed] = -moments @ np.linalg.inv(spread[:, probed])
@@ -235,18 +248,25 @@ def improved(
 ) -> Approximation:
     """Make passes until all has settled: no fewer than a range's start, nor more than its end.
 
-    Without the curvature among shared coordinates, the information stays as it was given.
+    Without curvature among shared coordinates, the centre's information stays as it was given.
     """
     widest, last = 0.5 * np.minimum(pooling.sd, 1), np.zeros(len(found.population))
-    reach, slack = widest, np.sqrt(max(sum(map(len, blocks)) / _ENOUGH, 1))
+    slack, size = np.sqrt(max(sum(map(len, blocks)) / _ENOUGH, 1)), len(pooling.kinds)
+    if learn and not of_shared:
+        # A pilot has found the population, to within its own error.
+        widest = np.minimum(widest, 0.5 * slack * np.linalg.norm(found.axes(pooling), axis=1))
+    reach = widest
     for count in range(1, passes.stop + 1):
         same = [[argument] * len(blocks) for argument in (pooling, found.population, of_shared)]
         sites, scores, informations, restless = zip(
             *mapper(passed, blocks, found.sites, *same), strict=True
         )
+        information = np.sum(informations, axis=0)
+        if learn and not of_shared:
+            information[:size, :size] = found.information[:size, :size]
         found = found._replace(
             sites=list(sites),
-            information=sum(informations) if of_shared else found.information,
+            information=information,
             restless=sum(restless) / sum(map(len, blocks)),
             distance=0.0,
         )
@@ -259,7 +279,7 @@ def improved(
             # The sites lag behind the population, so an entry that turns back takes shorter steps.
             reach = np.where(step * last < 0, reach / 2, np.minimum(1.2 * reach, widest))
             # The first sites are far from their series, so they say little of the population.
-            last = np.clip(0.8 * step, -reach, reach) * (count > 2 or (count > 1 and of_shared))
+            last = np.clip(0.8 * step, -reach, reach) * (count > (1 if of_shared else 3))
             found = found._replace(population=found.population + last)
         if count >= passes.start and found.restless <= 0.02 and found.distance < 0.3:
             break
