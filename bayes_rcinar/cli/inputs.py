@@ -2,7 +2,7 @@
 
 import ast
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import bayes_rcinar as br
 from bayes_rcinar.cli.options import Choice
@@ -12,10 +12,15 @@ from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError, quietly
 
+if TYPE_CHECKING:
+    from bayes_rcinar.model import AnyModel
+
+type Chosen = AnyModel | Literal["auto"]
+
 DEFAULT_MODEL = "RCINAR(innovation=negbin)"
 
 
-def literal(text: str, what: str) -> Any:
+def literal(text: str, what: str) -> object:
     """Read numbers, words and lists of them. Nothing is evaluated."""
     try:
         return _value(ast.parse(text.strip(), mode="eval").body)
@@ -23,15 +28,15 @@ def literal(text: str, what: str) -> Any:
         raise DataError(f"{what} cannot be {text!r}. Write a number, or a list as 1,12.") from None
 
 
-def _value(node: Any) -> Any:
+def _value(node: ast.expr | None) -> object:
     if isinstance(node, ast.List | ast.Tuple):
         return [_value(item) for item in node.elts]
     if isinstance(node, ast.Dict):
         return {_value(k): _value(v) for k, v in zip(node.keys, node.values, strict=True)}
-    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
+    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node or "")
 
 
-def models(choice: Choice, *defaults: str) -> list[Any]:
+def models(choice: Choice, *defaults: str) -> list[Chosen]:
     """Return the models that the options name. "auto" stays as it is."""
     shared = {name: getattr(choice, name) for name in ("innovation", "states")}
     shared["lags"] = None if choice.lags is None else literal(choice.lags, "--lags")
@@ -40,18 +45,18 @@ def models(choice: Choice, *defaults: str) -> list[Any]:
     return list(dict.fromkeys(_model(text, shared) for text in choice.model or defaults))
 
 
-def _model(text: str, shared: dict[str, Any]) -> Any:
+def _model(text: str, shared: dict[str, object]) -> Chosen:
     from bayes_rcinar.families.register import PUBLIC, named_model  # noqa: PLC0415 (slow to import)
 
     name, bracket, rest = text.strip().partition("(")
-    classes: dict[str, Any] = {model.__name__.lower(): model for model in PUBLIC}
+    classes = {model.__name__.lower(): model for model in PUBLIC}
     key = name.strip().lower().replace("-", "").replace("_", "")
     if key == "auto":
         if bracket or shared.keys() - {"season"}:
             raise DataError(
                 "auto chooses its own models, so it takes only --season. Name a --model."
             )
-        return key
+        return "auto"
     if key not in classes:
         one_of(name, [*(model.__name__ for model in PUBLIC), "auto"], "model")
     try:
@@ -66,13 +71,13 @@ def _model(text: str, shared: dict[str, Any]) -> Any:
     return named_model(classes[key].__name__, options | shared)
 
 
-def one_model(choice: Choice, default: str = DEFAULT_MODEL) -> tuple[Any, list[str]]:
+def one_model(choice: Choice, default: str = DEFAULT_MODEL) -> tuple[Chosen, list[str]]:
     """Return the only model that the options name, and its methods."""
     model = only(models(choice, default), "--model")
     return model, methods(choice, [model])
 
 
-def for_forecasts(choice: Choice) -> tuple[Any, str]:
+def for_forecasts(choice: Choice) -> tuple[Chosen, str]:
     """Return the model and method of a forecast, which is "auto" unless the options say more."""
     plain = not any(value for name, value in vars(choice).items() if name != "method")
     bayesian = list(choice.method or ["bayes"]) == ["bayes"]
@@ -97,7 +102,7 @@ def only[T](values: list[T], flag: str) -> T:
     return values[0]
 
 
-def methods(choice: Choice, chosen: list[Any]) -> list[str]:
+def methods(choice: Choice, chosen: list[Chosen]) -> list[str]:
     """Return the methods that the options name, if they suit the models."""
     names = list(dict.fromkeys(name.lower() for name in choice.method or ["bayes"]))
     for model in chosen:
@@ -108,11 +113,14 @@ def methods(choice: Choice, chosen: list[Any]) -> list[str]:
     return names
 
 
-def fitted(model: Any, data: Input, method: str, choice: Choice, seed: int) -> Any:
+def fitted(
+    model: Chosen, data: Input, method: str, choice: Choice, seed: int
+) -> "br.Fit | br.Estimate | br.Combination":
     """Fit a model, and print what to know of the result."""
     say(f"{'Sampling' if method == 'bayes' else 'Estimating'} {model} ...")
     with quietly():
-        if model == "auto":
+        result: br.Fit | br.Estimate
+        if isinstance(model, str):
             return br.auto(data.y, season=choice.season or None, random_seed=seed, **data.given)
         if method == "bayes":
             result = model.fit(data.y, draws=choice.draws, random_seed=seed, **data.given)

@@ -1,5 +1,7 @@
 """Showing what a file holds, without any model."""
 
+from collections.abc import Hashable
+
 import pandas as pd
 import typer
 
@@ -26,6 +28,7 @@ def _described(y: pd.Series, marked: bool) -> dict[str, object]:
 def inspect(source: Source, by: list[str] | None) -> None:
     """Print a file's layout, its series and the reader's notes."""
     sources.check(source, by)
+    found: dict[Hashable, pd.Series]
     if source.dataset:
         found, lines = (
             {source.dataset: sources.series(source).y},

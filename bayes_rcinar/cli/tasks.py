@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import pandas as pd
 import typer
 
 import bayes_rcinar as br
@@ -16,10 +17,13 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.workflow.many.quantiles import quantile_name
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _RIVALS = ("INAR", "INAR(innovation=negbin)", DEFAULT_MODEL)
 
 
-def _estimates(results: list[Any]) -> Any:
+def _estimates(results: "list[br.Fit | br.Estimate | br.Combination]") -> pd.DataFrame:
     table = br.compare_estimates(results)
     outputs.show(f"Estimates of {results[0].model!r}, with 95% intervals", table)
     return table
@@ -102,7 +106,7 @@ def fit(source: Source, choice: Choice, sink: Sink, save: Path | None, seed: int
     results = [fitted(model, y, method, choice, seed) for method in methods]
     if save:
         results[0].save(save)
-    if model == "auto":
+    if isinstance(results[0], br.Combination):
         typer.echo(printable(f"\n{results[0]!r}"))
         outputs.write(sink, results[0].summary(), "model")
     else:
@@ -123,7 +127,7 @@ def compare(source: Source, choice: Choice, sink: Sink, criterion: str | None, s
     table = br.compare(results, criterion)
     outputs.write(sink, table, "model")
 
-    def plot() -> Any:
+    def plot() -> "Figure":
         from bayes_rcinar.plots.intervals import plot_intervals  # noqa: PLC0415 (slow to import)
 
         gap, error = table["difference"], table["std_err"]
@@ -144,7 +148,7 @@ def simulate(
     if source.exog or source.exposure:
         raise DataError("simulate takes no covariates here. Use model.simulate in Python.")
     model, methods = one_model(choice, DEFAULT_MODEL if observed else "INAR")
-    if model == "auto":
+    if isinstance(model, str):
         raise DataError("simulate needs a named model, not auto.")
     params = {}
     for name, equals, text in (pair.partition("=") for pair in pairs):
@@ -153,7 +157,8 @@ def simulate(
         params[name.strip()] = inputs.literal(text, f"--param {name}")
     if observed:
         y = sources.series(source)
-        params = fitted(model, y, only(methods, "--method"), choice, seed).params | params
+        result = fitted(model, y, only(methods, "--method"), choice, seed)
+        params = (result.params if not isinstance(result, br.Combination) else {}) | params
         length = length or len(y.y)
     elif absent := [name for name in model.param_names if name not in params]:
         raise DataError(

@@ -23,7 +23,12 @@ def read_counts(
 ) -> dict[Hashable, pd.Series]: ...
 @overload
 def read_counts(
-    source: object = ..., column: Name | None = ..., time: Time = ..., **options: object
+    source: object = ...,
+    column: Name | None = ...,
+    time: Time = ...,
+    *,
+    by: None = ...,
+    **options: object,
 ) -> pd.Series: ...
 def read_counts(
     source: object = None,

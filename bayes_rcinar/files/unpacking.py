@@ -6,6 +6,7 @@ import io
 import lzma
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -13,6 +14,7 @@ from bayes_rcinar.data.limits import MAX_FILE_BYTES
 from bayes_rcinar.errors import DataError
 
 ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Callable[..., IO[bytes] | io.BufferedIOBase]]
 _STREAMS = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _STREAMS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 _TABLES = (".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".dta")

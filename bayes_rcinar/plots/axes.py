@@ -34,7 +34,7 @@ def positions(index: pd.Index) -> pd.Index:
     return pd.RangeIndex(len(index))
 
 
-def edges(times: Any) -> pd.Index:
+def edges(times: pd.Index) -> pd.Index:
     """Return the borders of steps centred on at least two times."""
     half = (times[-1] - times[-2]) / 2
     return (times - half).append(times[-1:] + half)

@@ -61,7 +61,7 @@ def named_results[R: (Result, Result | Combination)](
         if not (isinstance(member, Result) or (combinations and isinstance(member, Combination))):
             raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
     if isinstance(listed, Mapping):
-        return dict(listed)
+        return dict(zip(listed, members, strict=True))
     one_model = len({member.model for member in members if isinstance(member, Result)}) == 1
     one_model &= all(isinstance(member, Result) for member in members)
     named, seen = {}, Counter[str]()

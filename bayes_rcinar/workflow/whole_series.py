@@ -84,7 +84,7 @@ class _WholeSeries:
         return pm.modelcontext(None).register_rv(variable, name, observed=law.typical, dims=dims)
 
     @classmethod
-    def _inferred(cls, given: dict[str, Tensor]) -> dict[str, object]:
+    def _inferred(cls, given: dict[str, Tensor]) -> dict[str, Tensor]:
         """Return the options that the parameters imply."""
         laws = {
             ("size", "zero"): "zinb",

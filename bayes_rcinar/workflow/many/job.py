@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,21 @@ import pandas as pd
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import one_of
+from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of, setting_of
 from bayes_rcinar.progress import hidden
+from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit, chains_of
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.workflow.estimates import estimates_of
 from bayes_rcinar.workflow.many.quantiles import quantile_name
 from bayes_rcinar.workflow.vocabulary import USABLE
+
+if TYPE_CHECKING:
+    from bayes_rcinar.workflow.combination import Combination
 
 # Plain lists and numbers, which pass cheaply between processes and into JSON.
 type Outcome = dict[str, Any]
@@ -32,7 +37,7 @@ COVARIATES = ("exog", "exposure", "exog_phi")
 class Described(NamedTuple):
     """A series with covariates of its own."""
 
-    y: Any
+    y: Counts | DataError
     given: dict[str, object]
 
 
@@ -81,7 +86,7 @@ class Job:
         """Return a series' seed, which no order, executor or other series changes."""
         return int.from_bytes(hashlib.sha256(f"{self.seed}:{name}".encode()).digest()[:4])
 
-    def __call__(self, name: Hashable, y: Any) -> Outcome:
+    def __call__(self, name: Hashable, y: Counts | DataError | Described) -> Outcome:
         """Fit and forecast a series. Whatever goes wrong is in the outcome."""
         if isinstance(y, Described):
             return replace(self, options=self.options | y.given)(name, y.y)
@@ -107,7 +112,7 @@ class Job:
         own = {quantile_name(level): forecast.quantile(level).tolist() for level in self.quantiles}
         return _columns(forecast.to_frame(self.prob)) | own
 
-    def _fitted(self, y: Any, seed: int) -> Any:
+    def _fitted(self, y: Counts | DataError, seed: int) -> Any:
         if isinstance(y, DataError):
             raise y
         if self.model is None:
@@ -120,7 +125,7 @@ class Job:
         options: dict[str, Any] = {"cores": 1, "log_likelihood": False} | self.options
         return self.model.fit(y, random_seed=seed, progressbar=False, **options)
 
-    def _tables(self, result: Any) -> Outcome:
+    def _tables(self, result: Fit | Estimate) -> Outcome:
         row = _verdict(result, result.converged)
         if isinstance(result, Fit):
             chains = chains_of(result).diagnostics
@@ -132,12 +137,12 @@ class Job:
         return {"diagnostics": row, "estimates": {"parameter": list(table.index)} | _columns(table)}
 
 
-def _verdict(result: Any, converged: bool) -> dict[str, Any]:
+def _verdict(result: "Fit | Estimate | Combination", converged: bool) -> dict[str, Any]:
     status = "ok" if converged else "not converged"
     return {"status": status, "n": int(result.y.count()), "message": " ".join(result.notes)}
 
 
-def _auto_tables(result: Any) -> Outcome:
+def _auto_tables(result: "Combination") -> Outcome:
     table = result.summary()
     row = _verdict(result, table["status"].isin(USABLE).all())
     weights = {"parameter": [f"weight of {name}" for name in table.index]}

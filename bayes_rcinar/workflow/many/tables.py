@@ -128,8 +128,8 @@ def tabulated(
     if job.is_random:
         diagnostics["seed"] = [job.seed_of(name) for name in series]
     diagnostics["message"] = diagnostics.pop("message")
-    for name in {"n", "divergences"} & set(diagnostics):
-        diagnostics[name] = diagnostics[name].astype("Int64")
+    for column in {"n", "divergences"} & set(diagnostics):
+        diagnostics[column] = diagnostics[column].astype("Int64")
 
     times: dict[Hashable, pd.Index] = {}
     last, index, origins = None, pd.Index([]), dict[Hashable, object]()

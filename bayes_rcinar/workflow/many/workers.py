@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -48,11 +48,11 @@ class _Pool:
     """The local workers. They outlive a call, and so keep what they have compiled."""
 
     lock = threading.Lock()
-    executor: Any = None
+    executor: Executor | None = None
     size = 0
 
     @classmethod
-    def of(cls, size: int) -> Any:
+    def of(cls, size: int) -> Executor:
         if cls.executor is None or cls.size != size:
             cls.close()
             # Unlike the standard library's, these do not import the user's script again.
@@ -69,7 +69,7 @@ class _Pool:
         cls.executor = None
 
 
-def as_executor(executor: Any) -> Any:
+def as_executor(executor: Any) -> Executor | None:
     """Return a user's executor, or the one that a Dask client offers."""
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)
@@ -82,7 +82,7 @@ def as_executor(executor: Any) -> Any:
 
 
 def run(
-    job: Job, tasks: list[Task], executor: Any, workers: int | None, finish: Finish
+    job: Job, tasks: list[Task], executor: Executor | None, workers: int | None, finish: Finish
 ) -> list[str]:
     """Finish every task, and return notes on what went wrong with the workers."""
     waiting, notes = deque(tasks), []
@@ -139,7 +139,7 @@ def _is_closed(executor: Any) -> bool:
 
 
 def _drain(
-    job: Job, waiting: deque[Task], executor: Any, limit: int, finish: Finish
+    job: Job, waiting: deque[Task], executor: Executor, limit: int, finish: Finish
 ) -> tuple[list[Task], bool]:
     """Run tasks until none waits or the executor breaks. Return those lost, and if it broke."""
     running: dict[Future[Outcome], Task] = {}

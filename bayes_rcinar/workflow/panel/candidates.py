@@ -20,14 +20,17 @@ from bayes_rcinar.workflow.profile import Profile
 _SPARSE = 100
 # Above this mean, thinning is slow and adds nothing to the deviation.
 _SMALL = 10
+# Short series cannot tell the two adaptive models apart, so each keeps this much weight.
+_FLOOR = 0.25
 
 
 class Candidate(NamedTuple):
-    """A model to try, with its pooling and any priors."""
+    """A model to try, with its pooling, any priors, and the least weight that it gets."""
 
     model: AnyModel
     pooling: dict[str, str]
     priors: Priors = None
+    floor: float = 0.0
 
 
 def profile_of(table: Table, periods: Sequence[float] | None) -> Profile:
@@ -46,13 +49,23 @@ def candidates(table: Table, profile: Profile) -> list[Candidate]:
         np.nanquantile(table.log_means, 0.9) < np.log(2 * _SMALL),
     )
     # Together the series can afford a term for every month.
-    seasons = {
-        "season": [period for period, _ in profile.seasons],
-        "harmonics": [6 if period == 12 and not sparse else k for period, k in profile.seasons],
-    }
-    pooling = {"beta": SHARED} if sparse and profile.seasons and not table.regressors.exog else {}
-    priors = None if small else {"phi": 0.0}
+    periods = [period for period, _ in profile.seasons]
+    harmonics = [6 if period == 12 and not sparse else k for period, k in profile.seasons]
+    waves = ["beta"] if periods and not table.regressors.exog else []
+    plain = dict.fromkeys(["phi", "size", *waves] if sparse else [], SHARED)
+    pooling = plain | dict.fromkeys(["level_gain"] * bool(sparse), SHARED)
+    held = {"rebound": 0.0} | ({} if small else {"phi": 0.0})
+    # The first has only a level, as simple exponential smoothing has.
+    level = dict.fromkeys(("deviation_gain", "persistence", "level_start"), 0.0)
     tried = [
-        Candidate(AdaptiveINAR(trend=trend, **seasons), pooling, priors) for trend in (True, False)
+        Candidate(AdaptiveINAR(season=periods, harmonics=harmonics), pooling, held | level, _FLOOR),
+        Candidate(
+            AdaptiveINAR(trend=True, season=periods, harmonics=harmonics),
+            pooling | {"deviation_gain": SHARED},
+            # Were the deviation free to vanish at once, its gain would have no meaning.
+            held | {"persistence": 0.6, "level_start": 0.0},
+            _FLOOR,
+        ),
     ]
-    return tried + [Candidate(INAR(innovation="negbin", **seasons), pooling)] * bool(small)
+    steady = Candidate(INAR(innovation="negbin", season=periods, harmonics=harmonics), plain)
+    return tried + [steady] * bool(small)

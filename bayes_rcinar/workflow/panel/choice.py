@@ -18,7 +18,7 @@ from bayes_rcinar.workflow.vocabulary import FAILED
 from bayes_rcinar.workflow.weights import Scores, scores_on, weighted
 
 # About this many counts decide the weights, and a model with less weight than this is dropped.
-_SCORED, _LEAST_WEIGHT = 5000, 0.1
+_SCORED, _LEAST_WEIGHT = 8000, 0.1
 
 
 def _scores(posterior: Posterior) -> Scores:
@@ -26,7 +26,9 @@ def _scores(posterior: Posterior) -> Scores:
     for row in evenly(len(lined.table), max(_SCORED // len(lined.table.index), 10)):
         series = lined.observed(row)
         if series and len(series) > lined.process.order and len(lined.process.covered(series)):
-            near[row], far[row], _ = scores_on(lined.process, series, posterior.values(row, 100), 1)
+            found = scores_on(lined.process, series, posterior.values(row, 60), 1)
+            # Earlier counts are scored with a level learned from later ones, which flatters it.
+            near[row], far[row] = (own[own.index >= 2 * len(series) // 3] for own in found[:2])
     return Scores(pd.concat(near), pd.concat(far), np.nan)
 
 
@@ -68,7 +70,11 @@ def chosen(
             notes.append(f"{name} {FAILED}: {error}.")
     if not scores:
         raise DataError(f"No model could be fitted. {notes[-1]}")
-    choice = weighted(scores, {}).sort_values("weight", ascending=False).rename_axis("model")
+    choice = (
+        weighted(scores, {repr(own.model): own.floor for own in tried})
+        .sort_values("weight", ascending=False)
+        .rename_axis("model")
+    )
     kept = choice["weight"].where(choice["weight"] >= _LEAST_WEIGHT, 0.0)
     choice["weight"] = kept / kept.sum()
     return [pilots[name] for name in choice.index[kept > 0]], choice, notes

@@ -34,7 +34,7 @@ def named_columns(given: object) -> list[str]:
 
 
 def _by_name(given: Mapping[Hashable, object], what: str, table: Table) -> Rows:
-    if all(np.ndim(own) == 0 for own in given.values()):
+    if all(np.isscalar(own) or own is None for own in given.values()):
         return Rows(pd.DataFrame({what: list(given.values())}), names_of(given), None)
     frames = [pd.DataFrame(as_pandas(own)) for own in given.values()]
     frames = [

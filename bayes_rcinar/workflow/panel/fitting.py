@@ -135,7 +135,7 @@ def fit_panel(
         )
         choice: pd.DataFrame | None = None
         if isinstance(model, Model):
-            problem, notes = Problem.of(model, table, pooling, priors), []
+            problem, notes = Problem.of(model, table, pooling, priors), list[str]()
             if method == NUTS:
                 inference.check_nuts(problem, sampler)
             pilots = [(problem, inference.piloted(inference.pilot_of(problem), runner))]

@@ -214,7 +214,7 @@ class PanelForecast:
             or (isinstance(names, tuple) and names in self.names)
         )
         try:
-            rows = ints([self._table.row_of(name) for name in ([names] if one else names)])  # type: ignore[union-attr]
+            rows = ints([self._table.row_of(name) for name in ([names] if one else names)])  # type: ignore[union-attr, arg-type]
         except KeyError as error:
             raise DataError(error.args[0]) from None
         if not len(rows) or len(set(rows)) < len(rows):

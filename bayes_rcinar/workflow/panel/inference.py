@@ -26,8 +26,8 @@ _FIRST_PASSES, _LATER_PASSES = range(8, 40), range(5, 12)
 _HELD = 40_000_000
 # R-hat of a series' own coordinate, of which there are too many for the usual bar.
 _SERIES_RHAT = 1.1
-# The chains that settle predictions, and the R-hat of their log-density.
-_SHORT, _SHORT_RHAT = {"chains": 2, "tune": 60, "draws": 100, "max_depth": 5}, 1.2
+# That of the log-density, in the short chains that settle predictions.
+_SHORT_RHAT = 1.2
 
 
 @dataclass
@@ -104,7 +104,7 @@ def _normals(rng: np.random.Generator, count: int, *shape: int) -> Floats:
 
 def own_draws(
     problem: Problem, found: Approximation, populations: Floats, rng: np.random.Generator
-) -> Floats:
+) -> np.ndarray:
     """Draw the varying coordinates of an approximation's series, under each of some populations."""
     pooling, at, populations = problem.pooling, 0, populations.copy()
     # A log sd has a skewed posterior, and the upper tail of a normal would scatter all the series.
@@ -149,7 +149,7 @@ def sampled(problem: Problem, found: Approximation, sampler: Sampler, short: boo
     from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
     from bayes_rcinar.workflow.panel.target import PanelTarget  # noqa: PLC0415 (imports PyMC)
 
-    sampler = replace(sampler, **_SHORT) if short else sampler
+    sampler = replace(sampler, chains=2, tune=60, draws=100, max_depth=5) if short else sampler
     with waiting(
         lambda: f"Preparing {problem.model!r}; a first use compiles it", sampler.progressbar
     ):
@@ -163,8 +163,8 @@ def sampled(problem: Problem, found: Approximation, sampler: Sampler, short: boo
     posterior = Posterior(problem, *target.draws(z), NUTS, None, stats)
     if short:
         rhat = chain_diagnostics(stats["logp"].to_numpy()[..., None], ["logp"])["r_hat"].item()
-        fault = f"The short chains of {problem.model!r} disagree. Pass draws= for longer ones."
-        return replace(posterior, complaint=None if rhat <= _SHORT_RHAT else fault)
+        said = f"The short chains of {problem.model!r} disagree. Pass draws= for longer ones."
+        return replace(posterior, complaint=None if rhat <= _SHORT_RHAT else said)
     fault = complaint(posterior.diagnostics, int(stats["diverging"].sum()))
     halves = np.concatenate(np.split(posterior.own[:, : sampler.kept // 2 * 2], 2, axis=1))
     if not fault and halves.size:

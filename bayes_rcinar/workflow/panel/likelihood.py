@@ -59,7 +59,8 @@ class Block:
         example: Likelihood,
     ) -> "Block":
         """Stack some series, each of which ends with a known count. None has no counts."""
-        parts, firsts = [[part[:0] for part in (*example.observations, example.weights)]], []
+        parts = [[part[:0] for part in (*example.observations, example.weights)]]
+        firsts: list[tuple[float, float]] = []
         for series in each:
             if series is not None and len(series) > process.order and len(process.covered(series)):
                 own = process.likelihood(series)
@@ -71,8 +72,10 @@ class Block:
             else:
                 firsts.append((series.values[0], series.design[0, :1].sum()))
         edges = ints(np.cumsum([list(map(len, part)) for part in parts], axis=0))
-        arrays = [np.ascontiguousarray(np.concatenate(part)) for part in zip(*parts, strict=True)]
-        return cls(Stacked(*arrays, edges, floats(firsts)), placer, example)
+        rows, design, path, weights = [
+            np.ascontiguousarray(np.concatenate(part)) for part in zip(*parts, strict=True)
+        ]
+        return cls(Stacked(rows, design, path, weights, edges, floats(firsts)), placer, example)
 
     def __getstate__(self) -> dict[str, object]:
         return {"stacked": self.stacked, "placer": self.placer, "example": self.example}

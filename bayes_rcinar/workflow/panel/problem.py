@@ -52,7 +52,7 @@ def _sums_slowly(lined: Lined) -> bool:
     """Tell whether any series has gaps that are slow to sum."""
     known = lined.table.counts >= 0
     gappy = np.flatnonzero((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1)
-    return any(lined.process.gaps_are_slow(s) for s in map(lined.observed, gappy) if s)
+    return any(lined.process.gaps_are_slow(s) for s in map(lined.observed, gappy.tolist()) if s)
 
 
 def _starters(lined: Lined) -> list[CountSeries]:
@@ -61,7 +61,7 @@ def _starters(lined: Lined) -> list[CountSeries]:
     known = (table.counts >= 0).sum(axis=1)
     rows = np.flatnonzero(known >= max(np.median(known[known > 0]), process.order + 2))
     rows = rows[np.argsort(table.log_means[rows], kind="stable")][evenly(len(rows), _STARTERS)]
-    found = [s for s in map(lined.observed, rows) if s and len(process.covered(s)) >= 2]
+    found = [s for s in map(lined.observed, rows.tolist()) if s and len(process.covered(s)) >= 2]
     if not found:
         raise DataError(
             f"The series are too short: a model with lag {process.order} needs some with "

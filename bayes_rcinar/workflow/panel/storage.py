@@ -96,10 +96,8 @@ def _table(record: Record) -> Table:
         Regressors(exposure=code["exposure"], exog=tuple(code["exog"]), levels=levels),
         floats(own["columns"].values) if "columns" in own else None,
         keys=Keys(*decode_label(code["keys"])),
-        **{
-            key: {decode_label(name): cause for name, cause in code[key]}
-            for key in ("failures", "stale")
-        },
+        failures={decode_label(name): cause for name, cause in code["failures"]},
+        stale={decode_label(name): cause for name, cause in code["stale"]},
         **{name: code[name] for name in ("consecutive", "named", "steady")},
     )
     shape = table.columns_of(0).shape

@@ -79,7 +79,7 @@ def _times(matrices: Numbers, vectors: Numbers, xp: ModuleType) -> Numbers:
 
 def drawn(
     whitening: Whitening, pooling: Pooling, centre: Floats, populations: Floats, z: Floats
-) -> Floats:
+) -> np.ndarray:
     """Return the varying coordinates by draw and series, from the populations and normals."""
     found = np.empty(z.shape, np.float32)
     for k, population in enumerate(populations):
