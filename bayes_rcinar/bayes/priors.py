@@ -57,7 +57,7 @@ def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
     return JointPrior(space, entries, setting.standardisation(keep - at_means), keep)
 
 
-def _by_label(parameter: Parameter, prior: Any) -> dict[str, Marginal | float]:
+def _by_label(parameter: Parameter, prior: object) -> dict[str, Marginal | float]:
     """Read a parameter's priors. A dict by covariate may leave some to their defaults."""
     if not (parameter.named and hasattr(prior, "items")):
         return dict(zip(parameter.labels, _read(parameter, prior), strict=True))
@@ -69,7 +69,7 @@ def _by_label(parameter: Parameter, prior: Any) -> dict[str, Marginal | float]:
     }
 
 
-def _read(parameter: Parameter, prior: Any) -> list[Marginal | float]:
+def _read(parameter: Parameter, prior: object) -> list[Marginal | float]:
     """Read one prior for all of a parameter's entries, or a list with one for each."""
     if parameter.stochastic or parameter.anchor is not None:
         return _read_rows(parameter, prior)
@@ -104,7 +104,7 @@ def _read_rows(parameter: Parameter, prior: Any) -> list[Marginal | float]:
     return entries
 
 
-def _entry(name: str, prior: Any, j: int, count: int) -> Marginal | float:
+def _entry(name: str, prior: object, j: int, count: int) -> Marginal | float:
     if isinstance(prior, numbers.Real | np.ndarray) and not isinstance(prior, bool):
         return float(prior)
     return _marginal(name, prior, j, count)

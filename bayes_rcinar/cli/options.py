@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 
-def _option(panel: str) -> Callable[..., Any]:
+def _option(panel: str) -> Callable[..., object]:
     return lambda text, *names, **more: typer.Option(
         *names, help=text, rich_help_panel=panel, **more
     )

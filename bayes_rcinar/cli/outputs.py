@@ -48,14 +48,14 @@ def show(title: str, table: pd.DataFrame, form: str = "{:.4g}") -> None:
     typer.echo(printable(f"\n{title}\n\n{text}"))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and math.isnan(value)):
         return None
     finite = isinstance(value, int) or (isinstance(value, float) and math.isfinite(value))
     return value if finite or value is None else label_text(_joined(value))
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     risky = isinstance(value, str) and (
         value.lstrip().startswith(_FORMULA) or value[:1] in ("\t", "\r")
     )

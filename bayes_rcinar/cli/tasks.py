@@ -24,7 +24,7 @@ _RIVALS = ("INAR", "INAR(innovation=negbin)", DEFAULT_MODEL)
 
 
 def _estimates(results: "list[br.Fit | br.Estimate | br.Combination]") -> pd.DataFrame:
-    table = br.compare_estimates(results)
+    table = br.compare_estimates([r for r in results if not isinstance(r, br.Combination)])
     outputs.show(f"Estimates of {results[0].model!r}, with 95% intervals", table)
     return table
 

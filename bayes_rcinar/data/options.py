@@ -31,7 +31,7 @@ def whole(value: Any, what: str, least: int = 1, most: int | None = None) -> int
     raise DataError(f"{what} must be a whole number {span}, not {value!r}.")
 
 
-def probability(value: Any, what: str) -> float:
+def probability(value: object, what: str) -> float:
     """Return the value as a float, if it lies strictly between 0 and 1."""
     if isinstance(value, numbers.Real) and 0 < float(value) < 1:
         return float(value)

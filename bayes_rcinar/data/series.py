@@ -252,7 +252,7 @@ def distinct_rows(*tables: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.
     return firsts, place.astype(np.int64, copy=False)
 
 
-def _number(value: Any) -> float:
+def _number(value: object) -> float:
     if not isinstance(value, numbers.Real | decimal.Decimal | np.bool_):
         return np.nan
     try:

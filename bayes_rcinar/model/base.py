@@ -160,7 +160,7 @@ def family_of(model: ModelBase[Any]) -> Family:
     return model._family
 
 
-def split_given(options: dict[str, Any]) -> Given:
+def split_given(options: dict[str, object]) -> Given:
     """Take what describes the series out of a user's options."""
     return cast(
         Given, {name: options.pop(name) for name in Given.__annotations__ if name in options}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 import pandas as pd
 
@@ -49,19 +50,19 @@ def estimates_of(result: Result, level: float) -> pd.DataFrame:
     return table.loc[inside(result).setting.process.space.labels]
 
 
-def named_results[R: (Result, Result | Combination)](
+def named_results[R: Result | Combination](
     results: Iterable[R] | Mapping[str, R], *, combinations: bool = False
 ) -> dict[str, R]:
     """Check a user's results, and give each a name of its own."""
     listed = [results] if isinstance(results, Result | Combination) else results
-    members = list(listed.values() if isinstance(listed, Mapping) else listed)
+    members = cast(list[R], list(listed.values() if isinstance(listed, Mapping) else listed))
     if not members:
         raise DataError("There are no results to compare.")
     for at, member in enumerate(members):
         if not (isinstance(member, Result) or (combinations and isinstance(member, Combination))):
             raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
     if isinstance(listed, Mapping):
-        return dict(zip(listed, members, strict=True))
+        return dict(listed)
     one_model = len({member.model for member in members if isinstance(member, Result)}) == 1
     one_model &= all(isinstance(member, Result) for member in members)
     named, seen = {}, Counter[str]()

@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, warn
 
 
-def first_origin(series: CountSeries, start: Any) -> int:
+def first_origin(series: CountSeries, start: object) -> int:
     """Return the position of the first count to predict, from a user's position or date.
 
     Positions count from the user's first time, even if its count was missing and left out.

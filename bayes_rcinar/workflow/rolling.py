@@ -97,7 +97,7 @@ def _summary(table: pd.DataFrame, pointwise: bool) -> pd.DataFrame:
 def backtest(
     model: AnyModel | str,
     y: Counts,
-    start: Any = None,
+    start: object = None,
     horizon: int = 1,
     *,
     method: str = "bayes",

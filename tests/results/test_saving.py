@@ -56,6 +56,13 @@ def test_the_files_of_every_release_open(file):
     assert found == expected
 
 
+@pytest.mark.parametrize("file", sorted(saved.FOLDER.glob("format_*/panel/panel.nc")))
+def test_the_panels_of_every_release_open(file):
+    panel = br.load(file)
+    pd.testing.assert_frame_equal(panel.estimates(), pd.read_json(file.with_name("expected.json")))
+    assert panel.forecast(2, paths=100).mean.notna().all(axis=None)
+
+
 def test_format_1_has_a_file_of_every_kind():
     assert {file.stem for file in saved.FOLDER.glob("format_1/*.nc")} == set(saved.RESULTS)
 

@@ -57,6 +57,20 @@ RESULTS = {
     ),
     "auto": lambda: br.auto(series()[:24], random_seed=1, progressbar=False),
 }
+# Kinds of result that format 1 could not hold.
+LATER = {
+    "adaptive": lambda: br.AdaptiveINAR(season=[12, 7]).fit(series(), **SHORT),
+    "free": lambda: br.INAR(innovation="free").estimate(series()),
+    "updated": lambda: br.INAR().estimate(series()[:40]).update(series()[40:]),
+    "draws": lambda: br.INAR().fix(series(), {"phi": np.linspace(0.1, 0.5, 12), "lam": 2}),
+}
+
+
+def panel():
+    frame = {k: br.INAR().simulate(20, {"phi": 0.4, "lam": k}, k) for k in (1, 2, 3)}
+    return br.fit_panel(
+        br.INAR(), frame, draws=12, tune=60, chains=2, random_seed=1, progressbar=False
+    )
 
 
 def forecast(name, result):

@@ -1,6 +1,6 @@
 """An estimate that comes from regressions for the conditional moments."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -81,6 +81,6 @@ class MomentEstimate(Estimate):
         regressors = np.append(series.values[-np.array(self._lags)], 1.0)
         mean, error = regressors @ beta, np.sqrt(regressors @ cov @ regressors)
         reach = ndtri(0.5 + probability(level, "level") / 2) * error
-        row: dict[str, Any] = {"mean": mean, "std_err": error}
+        row: dict[str, object] = {"mean": mean, "std_err": error}
         row |= {"lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame(row, future_index(series.index, 1))

@@ -38,7 +38,7 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _attribute(value: Any) -> Any:
+def _attribute(value: object) -> object:
     items = value if isinstance(value, list | tuple) and value else [value]
     plain = all(isinstance(item, str) for item in items) or type(value) in (int, float)
     return value if plain else json.dumps(value, default=str)

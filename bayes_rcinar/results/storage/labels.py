@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 
 
-def encode_label(label: Any) -> Any:
+def encode_label(label: object) -> object:
     """Write a name or an index's label as JSON."""
     label = label.item() if isinstance(label, np.number | np.bool_ | np.str_) else label
     if label is None or isinstance(label, str | int | float):
@@ -42,9 +42,9 @@ def decode_label(code: Any) -> Any:
     return code
 
 
-def encode_index(index: pd.Index) -> tuple[dict[str, Any], np.ndarray]:
+def encode_index(index: pd.Index) -> tuple[dict[str, object], np.ndarray]:
     """Return an index's description and its numbers, once they are seen to give it back."""
-    code: dict[str, Any] = {"names": [encode_label(name) for name in index.names]}
+    code: dict[str, object] = {"names": [encode_label(name) for name in index.names]}
     values = np.arange(len(index))
     if isinstance(index, pd.RangeIndex):
         code, values = code | {"kind": "range", "step": index.step}, index.to_numpy()
@@ -99,7 +99,7 @@ def _encode_frequency(offset: Any) -> Any:
     return offset and offset.freqstr
 
 
-def _decode_frequency(code: Any) -> Any:
+def _decode_frequency(code: object) -> object:
     if not isinstance(code, dict):
         return code
     if "steps" in code:

@@ -128,7 +128,7 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, C
     return process, _decoded(record, "series", OWN, process), latest
 
 
-def encode_prior(prior: JointPrior) -> dict[str, Any]:
+def encode_prior(prior: JointPrior) -> dict[str, object]:
     """Write a prior as JSON."""
     return {
         "entries": [asdict(e) if isinstance(e, Marginal) else e for e in prior.entries],

@@ -100,7 +100,7 @@ class Folder:
                     "Repeat its settings to resume it, or choose another folder."
                 )
 
-    def _file(self, name: Hashable, y: Any) -> Path:
+    def _file(self, name: Hashable, y: object) -> Path:
         # A digest is a safe file name whatever the series is called, and changes with its counts.
         return self._path / "series" / f"{_digest([self._settings, str(name), _plain(y)])}.json"
 

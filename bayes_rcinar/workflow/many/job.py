@@ -137,7 +137,7 @@ class Job:
         return {"diagnostics": row, "estimates": {"parameter": list(table.index)} | _columns(table)}
 
 
-def _verdict(result: "Fit | Estimate | Combination", converged: bool) -> dict[str, Any]:
+def _verdict(result: "Fit | Estimate | Combination", converged: bool) -> dict[str, object]:
     status = "ok" if converged else "not converged"
     return {"status": status, "n": int(result.y.count()), "message": " ".join(result.notes)}
 

@@ -16,7 +16,7 @@ import psutil
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.workflow.many.job import Job, Outcome
 
-type Task = tuple[Hashable, Any]
+type Task = tuple[Hashable, object]
 # Takes a task and its outcome, which is None if the task kills every worker that runs it.
 type Finish = Callable[[Task, Outcome | None], None]
 
@@ -48,7 +48,7 @@ class _Pool:
     """The local workers. They outlive a call, and so keep what they have compiled."""
 
     lock = threading.Lock()
-    executor: Executor | None = None
+    executor: "loky.ProcessPoolExecutor | None" = None
     size = 0
 
     @classmethod
@@ -133,7 +133,7 @@ def _run_here(job: Job, waiting: deque[Task], size: int, finish: Finish) -> int:
     return deaths
 
 
-def _is_closed(executor: Any) -> bool:
+def _is_closed(executor: object) -> bool:
     """Tell whether a Dask client has lost its cluster. Its futures may then never end."""
     return getattr(getattr(executor, "_client", None), "status", "running") != "running"
 

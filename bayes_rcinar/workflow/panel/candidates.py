@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
     """A model to try, with its pooling, any priors, and the least weight that it gets."""
 
     model: AnyModel
-    pooling: dict[str, str]
+    pooling: dict[str, str] | str
     priors: Priors = None
     floor: float = 0.0
 
@@ -54,18 +54,18 @@ def candidates(table: Table, profile: Profile) -> list[Candidate]:
     waves = ["beta"] if periods and not table.regressors.exog else []
     plain = dict.fromkeys(["phi", "size", *waves] if sparse else [], SHARED)
     pooling = plain | dict.fromkeys(["level_gain"] * bool(sparse), SHARED)
-    held = {"rebound": 0.0} | ({} if small else {"phi": 0.0})
-    # The first has only a level, as simple exponential smoothing has.
-    level = dict.fromkeys(("deviation_gain", "persistence", "level_start"), 0.0)
-    tried = [
-        Candidate(AdaptiveINAR(season=periods, harmonics=harmonics), pooling, held | level, _FLOOR),
-        Candidate(
-            AdaptiveINAR(trend=True, season=periods, harmonics=harmonics),
-            pooling | {"deviation_gain": SHARED},
-            # Were the deviation free to vanish at once, its gain would have no meaning.
-            held | {"persistence": 0.6, "level_start": 0.0},
-            _FLOOR,
-        ),
-    ]
+    # Were the deviation free to vanish at once, its gain would have no meaning.
+    held = {"rebound": 0.0, "persistence": 0.6, "level_start": 0.0} | (
+        {} if small else {"phi": 0.0}
+    )
+    level, trend = (
+        AdaptiveINAR(trend=own, season=periods, harmonics=harmonics) for own in (False, True)
+    )
+    if small:
+        # Small counts say little of a series' own parameters, and its level can follow its size.
+        first = Candidate(level, SHARED, held, _FLOOR * (1 + bool(sparse)))
+    else:
+        first = Candidate(level, pooling, held | {"deviation_gain": 0.0}, _FLOOR)
+    second = Candidate(trend, pooling | {"deviation_gain": SHARED}, held, _FLOOR * (not sparse))
     steady = Candidate(INAR(innovation="negbin", season=periods, harmonics=harmonics), plain)
-    return tried + [steady] * bool(small)
+    return [first, second] + [steady] * bool(small)

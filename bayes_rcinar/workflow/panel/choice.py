@@ -34,15 +34,16 @@ def _scores(posterior: Posterior) -> Scores:
 
 def _poolings(tried: Sequence[Candidate], table: Table, pooling: Kinds) -> list[Kinds]:
     """Give each candidate those of a user's choices that concern it."""
-    if not isinstance(pooling, Mapping | None):
-        return [pooling] * len(tried)
+    if not isinstance(pooling, Mapping):
+        return [own.pooling if pooling is None else pooling for own in tried]
     spaces = [process_for(candidate.model, table).space for candidate in tried]
     known = [[*space.names, *space.labels] for space in spaces]
-    for name in pooling or ():
+    for name in pooling:
         one_of(name, dict.fromkeys(label for labels in known for label in labels), "parameter")
     return [
-        candidate.pooling | {name: kind for name, kind in (pooling or {}).items() if name in own}
-        for candidate, own in zip(tried, known, strict=True)
+        (dict.fromkeys(space.names, usual) if isinstance(usual := own.pooling, str) else usual)
+        | {name: kind for name, kind in pooling.items() if name in labels}
+        for own, space, labels in zip(tried, spaces, known, strict=True)
     ]
 
 

@@ -12,7 +12,7 @@ from bayes_rcinar.workflow.panel.posterior import Posterior
 from bayes_rcinar.workflow.panel.series import Lined
 
 # The fewest and the most paths of a series, and the steps of all of them that lie between.
-_FEWEST, _MOST, _STEPS = 1000, 20_000, 60_000_000
+_FEWEST, _MOST, _STEPS = 1000, 20_000, 30_000_000
 # The paths that share a draw of the parameters.
 _REPEATS = 20
 # Paths are kept up to this many bytes. The others are simulated again when needed.
