@@ -12,8 +12,8 @@ from bayes_rcinar.data import dates, numbers
 # What R, SAS and the World Bank put around a name that starts with a digit.
 _AROUND = re.compile(r"^(x|y|yr|_)(?=\d{4}|\d\d?\.\d)| \[yr\d+\]$")
 _UNITS = {
-    "year": r"((?:18|19|20|21)\d\d)",
-    "date": r"((?:18|19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d))",
+    "year": r"((?:18|19|20|21)\d\d)(?:\.0+)?",
+    "date": r"((?:18|19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d)|[34]\d{4})",
     "week": r"(?:w|wk|kw|week)[ _.]?(\d\d?)",
     "quarter": r"(?:q|quarter)[ _.]?([1-4])",
     "month": r"(?:m|month)[ _.]?(\d\d?)",
@@ -54,7 +54,8 @@ def across(cells: Sequence[str]) -> Across | None:
         return None
     if unit != "month" and all(label.isdecimal() for label in labels):
         steps = np.diff(list(map(int, labels)))
-        even = unit == "date" or np.median(abs(steps)) == 1 or len(set(steps)) == 1
+        # Five digits are a spreadsheet's number of days.
+        even = len(labels[0]) > 5 or np.median(abs(steps)) == 1 or len(set(steps)) == 1
         if not (even and ((steps > 0).all() or (steps < 0).all())):
             return None
     if unit == "number":

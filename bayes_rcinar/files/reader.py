@@ -51,7 +51,9 @@ class Reader:
             ]
             left = totals.among_parts(self.records, values, options, self.notes)
             groups = (
-                rows.groups_of(self.records) if self.records.by else {None: np.arange(len(left))}
+                rows.groups_of(self.records, self.notes)
+                if self.records.by
+                else {None: np.arange(len(left))}
             )
             self.rows = {name: kept for name, own in groups.items() if len(kept := own[~left[own]])}
             if not self.rows:

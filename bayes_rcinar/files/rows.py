@@ -55,13 +55,21 @@ def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
     return table
 
 
-def groups_of(records: Records) -> dict[Hashable, np.ndarray]:
+def groups_of(records: Records, notes: list[str]) -> dict[Hashable, np.ndarray]:
     """Return the rows of each series, by its name."""
     keys = [pd.factorize(pd.Index(c.written.to_pylist()).str.strip()) for c in records.by]
     codes = [own[column.codes] for (own, _), column in zip(keys, records.by, strict=True)]
     joint, found = combined(*codes), {}
     order = np.argsort(joint.astype(np.min_scalar_type(joint.max())), kind="stable")
     labels = [list(names) for _, names in keys]
+    for names in labels:
+        seen: dict[str, str] = {}
+        alike = [
+            (first, n)
+            for n in names
+            if (first := seen.setdefault(numbers.tidied(n).rstrip("."), n)) != n
+        ]
+        notes += [f"{a!r} and {b!r} look alike, but were read as two series." for a, b in alike[:3]]
     for rows in np.split(order, np.cumsum(np.bincount(joint))[:-1]):
         name = tuple(names[own[rows[0]]] for names, own in zip(labels, codes, strict=True))
         if not any(name):

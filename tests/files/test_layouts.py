@@ -142,6 +142,11 @@ def test_each_errors_advice_leads_to_the_right_series(read, frame, options, name
     same(found if name is None else found[name], counts)
 
 
+def test_names_that_look_alike_are_noted(read):
+    found = read("date,ward\n2024-01-01,North\n2024-01-02,north.\n", by="ward", per="day")
+    assert noted(found["North"], "'North' and 'north.' look alike")
+
+
 def test_days_become_weeks_and_an_unfinished_one_is_noted(read):
     weeks = read(TIDY, column="count", per="week")
     same(weeks, COUNTS.reshape(4, 7).sum(axis=1), DAYS[::7])
