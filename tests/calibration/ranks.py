@@ -33,6 +33,7 @@ class Case:
     gaps: tuple[int, ...] = ()
     given: dict = field(default_factory=dict)
     label: str = ""
+    priors: dict | None = None
 
     def __str__(self):
         return f"{self.model!r}{self.label and ', '}{self.label}"
@@ -46,7 +47,7 @@ class Case:
         frame = for_sampling(
             self.model._setting(np.full(self.n, 3), self.given, values={"pmf": [0] * 7})
         )
-        prior = joint_prior(frame, None)
+        prior = joint_prior(frame, self.priors)
         truth = prior.scales.own(prior.draw(1, rng))
         later = frame.process.replicate(truth, frame.series, rng)[0]
         y = np.append(np.full(frame.process.order, 3.0), later)
