@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws.layout import call_smooth
 from bayes_rcinar.laws.parts import (
     UNIFORM,
     Part,
@@ -29,6 +30,8 @@ from bayes_rcinar.native.jit import allocating, helper
 
 # Terms below this share of the largest are dropped.
 NEGLIGIBLE = 1e-14
+# A peak nearer than this to an end is never smooth enough to skip terms.
+_ROOM = 80.0
 
 # Layers of the float workspace, and rows of the integer one.
 RATIO, MASS, FORWARD, BACKWARD = range(4)
@@ -49,17 +52,10 @@ def pair_peak(y: float, first: Part, second: Part, last: float) -> float:
 
 
 @helper
-def sum_of_two(y: float, first: Part, second: Part) -> tuple[float, float, float, float, float]:
-    """Convolve a bounded or open law with an open one.
-
-    Returns the log-probability of y and its derivatives with respect to p and d of the
-    first part, then of the second.
-    """
-    least, most = support(first)
-    if y < least or y > most + support(second)[1]:
-        return -math.inf, 0.0, 0.0, 0.0, 0.0
-    last = last_term(first, y)
-    peak = pair_peak(y, first, second, last)
+def _every_term(
+    y: float, first: Part, second: Part, peak: float, last: float
+) -> tuple[float, float, float, float, float]:
+    """Sum the terms over the peak's: alone, and times their distance and changes in score."""
     cutoff = NEGLIGIBLE / (rebound(first, y) * rebound(second, y))
     # Without dispersion every score is linear in k, and the mean shift from the peak will do.
     curved_first, curved_second = first.d > 0.0, second.d > 0.0
@@ -89,6 +85,28 @@ def sum_of_two(y: float, first: Part, second: Part) -> tuple[float, float, float
     if not curved_first:
         sum_p = shift * score_step(first, 0.0)[0]
 
+    return total, shift, sum_p, sum_d, sum_other
+
+
+@helper
+def sum_of_two(
+    y: float, first: Part, second: Part, smooth: int
+) -> tuple[float, float, float, float, float]:
+    """Convolve a bounded or open law with an open one.
+
+    Returns the log-probability of y and its derivatives with respect to p and d of the
+    first part, then of the second. Any slot is that of a quicker sum.
+    """
+    least, most = support(first)
+    if y < least or y > most + support(second)[1]:
+        return -math.inf, 0.0, 0.0, 0.0, 0.0
+    last = last_term(first, y)
+    peak = pair_peak(y, first, second, last)
+    total = shift = sum_p = sum_d = sum_other = 0.0
+    if smooth and min(peak, last - peak) > _ROOM:
+        total, shift, sum_p, sum_d, sum_other = call_smooth(smooth, (y, first, second, peak, last))
+    if not total > 0.0:
+        total, shift, sum_p, sum_d, sum_other = _every_term(y, first, second, peak, last)
     first_p, first_d = score(first, peak)
     second_p, second_d = score(second, y - peak)
     return (

@@ -34,8 +34,10 @@ class Slots(NamedTuple):
         The innovation's own.
     terms, shortcut
         The log-probability of any transitions, and a quicker way for those that share a theta.
-    one_lag
-        The first-order shortcut on which that of several lags builds.
+    one_lag, first_order
+        The first-order shortcut and terms, on which a shortcut of several lags builds.
+    smooth
+        A quicker sum of two parts, for large counts.
     across, closed_gap
         The sum over a gap, and its closed form.
     draw_step
@@ -52,6 +54,8 @@ class Slots(NamedTuple):
     across: int = 0
     closed_gap: int = 0
     draw_step: int = 0
+    smooth: int = 0
+    first_order: int = 0
 
     def __reduce__(self) -> tuple[Callable[..., "Slots"], tuple[object, ...]]:
         # Another process must link them too.
@@ -102,9 +106,11 @@ TAIL = 38.0
 DRAW = Interface(0, GENERATOR, VECTOR)
 # (theta, y, x, law, logp, grad) writes the transitions whose logp is NaN. A shortcut may skip some.
 TERMS = Interface(None, MATRIX, COUNTS, COUNT_MATRIX, LAW, VECTOR, MATRIX)
+# (y, first, second, peak, last) is described in `quadrature`.
+SMOOTH = Interface((0.0,) * 5, 0.0, *[Part(0.0, 0.0, 0.0, 0.0)] * 2, 0.0, 0.0)
 
 call_log_pmf, call_pmf, call_draw, call_terms = LOG_PMF.call, PMF.call, DRAW.call, TERMS.call
-_call_reach = REACH.call
+call_smooth, _call_reach = SMOOTH.call, REACH.call
 
 
 @helper

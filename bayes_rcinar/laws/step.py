@@ -1,7 +1,7 @@
 """The step law on arrays: survivors of the lagged counts plus an innovation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,9 @@ from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.native.routines import Routine
 
+# Below this count, the routines for large ones would not repay their compiling.
+_LARGE = 300
+
 
 @dataclass(frozen=True)
 class Step:
@@ -29,11 +32,20 @@ class Step:
     kinds: tuple[int, ...]
     innovation: Innovation
     exclusive: bool = False
+    large: bool = False
+
+    def at(self, counts: Ints) -> "Step":
+        """Return the same law, with the routines for large counts if these need them."""
+        return self._for_large if counts.max(initial=0) > _LARGE else self
+
+    @cached_property
+    def _for_large(self) -> "Step":
+        return replace(self, large=True)
 
     @cached_property
     def _routines(self) -> dict[str, Routine]:
         own = {name: getattr(self.innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
-        sums = self.innovation.sums(self.kinds, self.exclusive)._asdict()
+        sums = self.innovation.sums(self.kinds, self.exclusive, self.large)._asdict()
         named = own | sums | {"across": across, "draw_step": draw_step}
         return {name: routine for name, routine in named.items() if routine}
 
@@ -53,7 +65,9 @@ class Step:
     def for_terms(self) -> StepLaw:
         """The law, ready for log-probabilities."""
         tabulates = self._routines["terms"] is general_terms
-        return self._linked("terms", "shortcut", "one_lag", *["log_pmf"] * tabulates)
+        return self._linked(
+            "terms", "shortcut", "one_lag", "first_order", "smooth", *["log_pmf"] * tabulates
+        )
 
     @property
     def for_gaps(self) -> StepLaw:

@@ -5,6 +5,7 @@ import sys
 
 ALL = [
     "convolution",
+    "large_counts",
     "dependence",
     "switching",
     "long_memory",

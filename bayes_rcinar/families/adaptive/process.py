@@ -94,7 +94,7 @@ class Adaptive(Process):
             weights,
             places,
             self.observations(series),
-            self.structure(self.step.for_terms),
+            self.structure(self.step.at(series.values).for_terms),
         )
 
     def _filled(self, given: Params, defaults: dict[str, float]) -> Params:

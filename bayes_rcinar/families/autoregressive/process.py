@@ -132,7 +132,8 @@ class Autoregressive(Process):
             )
             chosen, places = np.append(chosen, steps), place_of[self.covered(series)]
         rows = ints(series.values[chosen[:, None] - ints([0, *self.lags])])
-        law = self.step.for_closed_gaps if bridged else self.step.for_terms
+        step = self.step.at(series.values)
+        law = step.for_closed_gaps if bridged else step.for_terms
         return Likelihood(
             bridged_likelihood if bridged else complete_likelihood,
             floats(np.bincount(places, minlength=len(rows))),

@@ -86,9 +86,9 @@ class LongMemory(Process):
     def _places(self) -> Ints:
         return self.step.places([self.innovation.mean, *self.innovation.shapes])
 
-    @property
-    def _structure(self) -> Structure:
-        return Structure(self.sharpness, self._places, self.step.neutral, self.step.for_terms)
+    def _structure(self, series: CountSeries) -> Structure:
+        law = self.step.at(series.values).for_terms
+        return Structure(self.sharpness, self._places, self.step.neutral, law)
 
     def theta(self, draws: Floats) -> Floats:
         """Write each draw's step law at its mean coefficient."""
@@ -147,11 +147,18 @@ class LongMemory(Process):
         rows, design = self._rows(series), floats(series.design[1:])
         places = self.covered(series) - 1
         return Likelihood(
-            path_likelihood, np.ones(len(rows)), places, Observations(rows, design), self._structure
+            path_likelihood,
+            np.ones(len(rows)),
+            places,
+            Observations(rows, design),
+            self._structure(series),
         )
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
-        arrays = (Observations(self._rows(series), floats(series.design[1:])), self._structure)
+        arrays = (
+            Observations(self._rows(series), floats(series.design[1:])),
+            self._structure(series),
+        )
         return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
 
     def loglik(

@@ -226,12 +226,13 @@ class Switching(Process):
         path = np.column_stack([np.append(series.values[0], places), Future.of(series).path])
         if bridged := self.bridges(series):
             check_gaps(series)
+        step = self.step.at(series.values)
         return Likelihood(
             bridged_switching_likelihood if bridged else switching_likelihood,
             np.ones(len(places)),
             self.covered(series) - 1,
             Observations(ints(lagged[firsts]), floats(design[firsts]), ints(path)),
-            self._structure(self.step.for_gaps if bridged else self.step.for_terms),
+            self._structure(step.for_gaps if bridged else step.for_terms),
         )
 
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:

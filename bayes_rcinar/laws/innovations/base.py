@@ -32,6 +32,8 @@ class Sums(NamedTuple):
     shortcut: Routine | None = None
     one_lag: Routine | None = None
     closed_gap: Routine | None = None
+    smooth: Routine | None = None
+    first_order: Routine | None = None
 
 
 class Wider(NamedTuple):
@@ -101,8 +103,8 @@ class Innovation(ABC):
         """What to try in its place."""
         return Wider()
 
-    def sums(self, kinds: tuple[int, ...], exclusive: bool) -> Sums:
-        """Choose how to sum it with the survivors of some lags."""
+    def sums(self, kinds: tuple[int, ...], exclusive: bool, large: bool) -> Sums:
+        """Choose how to sum it with the survivors of some lags, at counts that may be large."""
         return Sums()
 
     def check_covariates(self) -> None:  # noqa: B027 (most take them)

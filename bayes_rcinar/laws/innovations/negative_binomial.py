@@ -14,7 +14,9 @@ from bayes_rcinar.laws.negbin.gap import across_fixed
 from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.negbin.tabulated import tabulated, tabulated_exclusive, tabulated_open
 from bayes_rcinar.laws.negbin.terms import first_order_terms, mixture_terms
+from bayes_rcinar.laws.negbin.two_lags import two_lags
 from bayes_rcinar.laws.parameters import Always, Parameter, Params
+from bayes_rcinar.laws.quadrature import smooth_sum
 from bayes_rcinar.laws.simulation import draw_negbin
 
 _SIZE = Parameter("size", upper=math.inf, excluded=(0.0,), prior=Always(log_normal(1, 2)))
@@ -99,19 +101,21 @@ class NegativeBinomial(Innovation):
             None if inflated else "zip" if self.size == math.inf else "zinb",
         )
 
-    def sums(self, kinds: tuple[int, ...], exclusive: bool) -> Sums:
+    def sums(self, kinds: tuple[int, ...], exclusive: bool, large: bool) -> Sums:
+        smooth = smooth_sum if large else None
+        if exclusive and len(kinds) > 1:
+            return Sums(mixture_terms, tabulated_exclusive, tabulated, smooth=smooth)
+        if large and kinds == (layout.FIXED,) * 2 and self.zero == 0:
+            return Sums(mixture_terms, two_lags, tabulated, None, smooth, first_order_terms)
         if len(kinds) > 1:
-            return (
-                Sums(mixture_terms, tabulated_exclusive, tabulated)
-                if exclusive
-                else Sums(mixture_terms)
-            )
+            return Sums(mixture_terms, smooth=smooth)
         shortcuts = {layout.NEGBIN_THINNING: tabulated_open, layout.UNIFORM_COEFFICIENT: None}
         plain = self.zero == 0 and kinds[0] <= layout.BETA
         return Sums(
             first_order_terms if plain else mixture_terms,
             shortcuts.get(kinds[0], tabulated),
             closed_gap=across_fixed if plain and kinds[0] == layout.FIXED else None,
+            smooth=smooth,
         )
 
     def guess(self, means: Floats) -> dict[str, Numbers]:

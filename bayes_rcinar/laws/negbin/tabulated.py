@@ -33,6 +33,8 @@ _KEPT, _LOST, _BOTH, _NEW = 0, 2, 4, 6
 # A smaller sum may have lost terms to underflow.
 _SAFE = 1e-270
 _STRIDE = 12
+# Above this mean count, `quadrature` is quicker.
+_LARGE = 4000
 
 
 class _Extent(NamedTuple):
@@ -150,13 +152,14 @@ def _serve(
 
 
 @helper
-def _extent(theta: Floats, y: Ints, x: Ints) -> _Extent:
+def _extent(theta: Floats, y: Ints, x: Ints, step: StepLaw) -> _Extent:
     """Measure the transitions. The level is 0 if tables would not pay, or would lose digits."""
     most_x, most_y, level = 0, 0, 1.0
     for t in range(len(y)):
         most_x, most_y, level = max(most_x, x[t, 0]), max(most_y, y[t]), level + abs(x[t, 0])
     least = min(theta[0], 1.0 - theta[0], innovation_part(theta).p)
     served = most_x + most_y <= 40 * len(y) and least >= 1e-8
+    served &= not step.slots.smooth or level < _LARGE * len(y)
     return _Extent(most_x, most_y, level / len(y) if served else 0.0)
 
 
@@ -170,7 +173,7 @@ def tabulated_open(
     both trade places, and the reciprocal is stored.
     """
     theta = shared[0]
-    most_x, most_y, level = _extent(theta, y, x)
+    most_x, most_y, level = _extent(theta, y, x, step)
     if level == 0.0 or theta[ZERO] > 0.0:
         return
     phi, innovation = theta[0], innovation_part(theta)
@@ -213,7 +216,7 @@ def tabulated(shared: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats, gra
     theta = shared[0]
     phi, q, d = theta[0], 1.0 - theta[0], 1.0 / theta[1]
     _, _, mean, spread = innovation_part(theta)
-    most_x, most_y, level = extent = _extent(theta, y, x)
+    most_x, most_y, level = extent = _extent(theta, y, x, step)
     if level == 0.0:
         return
     table = np.zeros((8, max(most_x, most_y) + 1))

@@ -37,7 +37,9 @@ def first_order_terms(
             continue
         first = survivor_part(kind, before, row[0], row[1]) if before > 0 else _NO_SURVIVORS
         second = innovation_part(row)
-        logp[t], by_p, by_d, by_mean, by_spread = sum_of_two(float(y[t]), first, second)
+        logp[t], by_p, by_d, by_mean, by_spread = sum_of_two(
+            float(y[t]), first, second, law.slots.smooth
+        )
         grad[t, 0] = by_p * before if kind == NEGBIN_THINNING else by_p
         grad[t, 1] = -by_d / (row[1] * row[1])
         grad[t, LAM] = by_mean
@@ -45,13 +47,15 @@ def first_order_terms(
 
 
 @helper
-def _convolve(y: int, count: int, innovates: bool, scratch: Scratch) -> float:
+def _convolve(y: int, count: int, innovates: bool, scratch: Scratch, smooth: int) -> float:
     """Convolve the first count parts and, if it is present, the innovation after them."""
     parts, scores = scratch.parts, scratch.scores
     if not innovates or count > 1 or parts[0, 0] == UNIFORM:
         return sum_of_many(y, parts, count + innovates, scratch.work, scratch.marks, scores)
     first, second = part_of(parts, count - 1) if count else _NO_SURVIVORS, part_of(parts, count)
-    logp, scores[0, 0], scores[0, 1], by_mean, by_spread = sum_of_two(float(y), first, second)
+    logp, scores[0, 0], scores[0, 1], by_mean, by_spread = sum_of_two(
+        float(y), first, second, smooth
+    )
     scores[count, 0], scores[count, 1] = by_mean, by_spread
     return logp
 
@@ -66,7 +70,9 @@ def _transition(
         for structural in range(2 if zero > 0.0 else 1):
             count, chance = begin_component(choice, x, theta, law, scratch)
             parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = innovation
-            logp = _convolve(y, count, structural == 0, scratch) if chance > 0.0 else -math.inf
+            if not chance > 0.0:
+                continue
+            logp = _convolve(y, count, structural == 0, scratch, law.slots.smooth)
             if logp == -math.inf:
                 continue
             pull_survivors(count, x, theta, law, scratch)
