@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws.table import Tally
 
 # Below this a table has too few digits for a logarithm, and scores go back to the model.
 COARSE = 1e-7
@@ -25,7 +26,7 @@ class Predictive:
     Attributes
     ----------
     pmf
-        A row for each time, with the probabilities of 0, 1, 2, ...
+        A row for each time, with the probabilities of the counts from ``start`` on.
     log_tail
         Gives the log-probability of counts at rows where the table is too coarse for it.
     draws
@@ -44,11 +45,31 @@ class Predictive:
     exact: bool
     paths: Callable[[int, np.random.Generator], Ints] | None = None
     groups: Floats | None = None
+    start: int = 0
+
+    @classmethod
+    def tallied(
+        cls,
+        tally: Tally,
+        terms: int,
+        log_tail: Callable[[Ints, Ints], Floats],
+        draws: int,
+        exact: bool,
+        paths: Callable[[int, np.random.Generator], Ints] | None = None,
+    ) -> "Predictive":
+        """Average a tally of so many terms."""
+        table = tally.table(terms)
+        return cls(table.mass, log_tail, draws, exact, paths, start=table.start)
+
+    @property
+    def counts(self) -> Ints:
+        """The count of each of the table's columns."""
+        return self.start + np.arange(self.pmf.shape[1])
 
     def chances(self, rows: Ints, counts: Ints) -> Floats:
         """Return the table's probability of a count at each of some rows."""
-        width = self.pmf.shape[1]
-        return np.where(counts < width, self.pmf[rows, np.minimum(counts, width - 1)], 0.0)
+        columns = np.clip(counts - self.start, 0, self.pmf.shape[1] - 1)
+        return np.where(columns + self.start == counts, self.pmf[rows, columns], 0.0)
 
     def logp(self, rows: Ints, counts: Ints) -> Floats:
         """Return the log-probability of a count at each of some rows, however small."""
@@ -63,7 +84,7 @@ class Predictive:
         """Draw n paths."""
         if self.paths is not None:
             return self.paths(n, rng)
-        return np.column_stack(
+        return self.start + np.column_stack(
             [np.searchsorted(cdf, rng.random(n) * cdf[-1]) for cdf in map(np.cumsum, self.pmf)]
         )
 
@@ -98,10 +119,11 @@ def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) 
     """Mix laws that each cover some of the rows. Each row's weights are scaled to sum to 1."""
     count = 1 + max(int(own.max()) for own in rows)
     places, totals = np.full((len(laws), count), -1), np.zeros(count)
-    pmf = np.zeros((count, max(law.pmf.shape[1] for law in laws)))
+    start = min(law.start for law in laws)
+    pmf = np.zeros((count, max(law.start + law.pmf.shape[1] for law in laws) - start))
     for place, law, own, weight in zip(places, laws, rows, weights, strict=True):
         place[own], totals[own] = np.arange(len(own)), totals[own] + weight
-        pmf[own, : law.pmf.shape[1]] += weight * law.pmf
+        pmf[own, law.start - start : law.start - start + law.pmf.shape[1]] += weight * law.pmf
 
     def log_tail(at: Ints, counts: Ints) -> Floats:
         terms = np.full((len(laws), len(at)), -np.inf)
@@ -117,4 +139,6 @@ def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) 
 
     joint = (places >= 0).all() and all(law.paths for law in laws)
     draws, exact = min(law.draws for law in laws), all(law.exact for law in laws)
-    return Predictive(pmf / totals[:, None], log_tail, draws, exact, paths if joint else None)
+    return Predictive(
+        pmf / totals[:, None], log_tail, draws, exact, paths if joint else None, start=start
+    )

@@ -14,6 +14,8 @@ from bayes_rcinar.laws import tables
 _LOST = 1e-15
 # Above this many products, a convolution goes through the FFT.
 _DIRECT = 2_000_000
+# So few empty columns before a table are not worth leaving out.
+_NARROW = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,11 @@ class Table:
     def stop(self) -> int:
         return self.start + self.mass.shape[1]
 
+    def from_zero(self) -> Floats:
+        """Return the probabilities with a column for each count from 0."""
+        check_table(len(self.mass), self.stop)
+        return np.pad(self.mass, ((0, 0), (self.start, 0))) if self.start else self.mass
+
     def plus(self, other: "Table") -> "Table":
         """Return the law of the sum of two independent counts."""
         left, right = self.mass, other.mass
@@ -67,7 +74,7 @@ class Tally:
     """A growing matrix with a row for each time, to which tables are added."""
 
     def __init__(self, rows: int) -> None:
-        self._sums = np.zeros((rows, 1))
+        self._sums, self._start = np.zeros((rows, 0)), 0
 
     def add(self, row: int, table: Table) -> None:
         """Add all of a table's draws to one row."""
@@ -76,15 +83,30 @@ class Tally:
     def add_rows(self, chosen: Ints, table: Table) -> None:
         """Add each row of a table to one of the chosen rows."""
         rows, width = self._sums.shape
-        if table.stop > width:
-            check_table(rows, table.stop)
-            self._sums = np.pad(self._sums, ((0, 0), (0, table.stop + width // 8 - width)))
-        self._sums[chosen, table.start : table.stop] += table.mass
+        self._start = self._start if width else table.start
+        before, after = self._start - table.start, table.stop - self._start - width
+        if before > 0 or after > 0:
+            before, after = (short + width // 8 if short > 0 else 0 for short in (before, after))
+            before = min(before, self._start)
+            check_table(rows, before + width + after)
+            self._sums, self._start = (
+                np.pad(self._sums, ((0, 0), (before, after))),
+                self._start - before,
+            )
+        self._sums[chosen, table.start - self._start : table.stop - self._start] += table.mass
+
+    def table(self, draws: int) -> Table:
+        """Average over the draws, and cut the tails that hold less than 1e-13."""
+        beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
+        stop, first = np.count_nonzero(beyond > 1e-13) + 1, 0
+        if self._start + stop > _NARROW:
+            first = np.count_nonzero(np.cumsum(self._sums, axis=1).max(axis=0) < 1e-24 * draws)
+        table = Table(self._start + int(first), self._sums[:, first:stop] / draws)
+        return table if table.start > _NARROW else Table(0, table.from_zero())
 
     def pmf(self, draws: int) -> Floats:
-        """Average over the draws, and cut the tail that holds less than 1e-13."""
-        beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
-        return self._sums[:, : np.count_nonzero(beyond > 1e-13) + 1] / draws
+        """Return that table with a column for each count from 0."""
+        return self.table(draws).from_zero()
 
 
 def check_table(rows: int, width: int) -> None:

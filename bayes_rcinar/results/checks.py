@@ -157,7 +157,10 @@ class Checks:
                 np.clip((edges[1:-1, None] - below) / (upto - below), 0, 1), nan=1.0
             )
         density = np.diff(reached.mean(axis=1), prepend=0, append=1) * _BINS
-        squares, zero = residuals["response"] ** 2, fitted.pmf[0].to_numpy()
+        squares, zero = (
+            residuals["response"] ** 2,
+            np.maximum(1 - fitted.prob_above(0).to_numpy(), 0),
+        )
         statistics = {
             "dispersion": (residuals["pearson"] ** 2).mean(),
             "rms": np.sqrt(squares.mean()),

@@ -15,6 +15,7 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.table import Table
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.predictions import Predictions
 
@@ -80,7 +81,8 @@ class Forecast:
     @property
     def pmf(self) -> pd.DataFrame:
         """A row for each time, with the probabilities of 0, 1, 2, ... to within 1e-12."""
-        return pd.DataFrame(self._pmf, self._index, pd.RangeIndex(self._pmf.shape[1], name="count"))
+        whole = np.maximum(Table(self._law.start, self._pmf).from_zero(), _FLOOR)
+        return pd.DataFrame(whole, self._index, pd.RangeIndex(whole.shape[1], name="count"))
 
     @cached_property
     def _cdf(self) -> Floats:
@@ -92,12 +94,12 @@ class Forecast:
     @property
     def mean(self) -> pd.Series:
         """The expected count at each time."""
-        return self._series(self._pmf @ np.arange(self._pmf.shape[1]), "mean")
+        return self._series(self._pmf @ self._law.counts, "mean")
 
     @property
     def sd(self) -> pd.Series:
         """The standard deviation at each time."""
-        deviations = np.arange(self._pmf.shape[1]) - self.mean.to_numpy()[:, None]
+        deviations = self._law.counts - self.mean.to_numpy()[:, None]
         return self._series(np.sqrt((self._pmf * deviations**2).sum(axis=1)), "sd")
 
     @property
@@ -108,12 +110,12 @@ class Forecast:
     @property
     def mode(self) -> pd.Series:
         """The likeliest count at each time."""
-        return self._series(self._pmf.argmax(axis=1), "mode")
+        return self._series(self._law.start + self._pmf.argmax(axis=1), "mode")
 
     def _quantile(self, q: float) -> Ints:
         # The allowance keeps a tie, such as a CDF of exactly one half, from turning on rounding.
         below = (self._cdf < probability(q, "q") * (1 - 1e-12)).sum(axis=1)
-        return np.minimum(below, self._pmf.shape[1] - 1)
+        return self._law.start + np.minimum(below, self._pmf.shape[1] - 1)
 
     def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
         """Return the least count whose cumulative probability reaches q.
@@ -165,7 +167,7 @@ class Forecast:
             limits, name = np.full(len(self), float(k)), f"P(count > {k})"
         else:
             raise DataError(f"k must be a finite number, or one for each time, not {k!r}.")
-        above = self._pmf.sum(axis=1, where=np.arange(self._pmf.shape[1]) > limits[:, None])
+        above = self._pmf.sum(axis=1, where=self._law.counts > limits[:, None])
         return self._series(np.clip(above, _FLOOR, 1.0), name)
 
     def cumulative(self, random_seed: Seed = 0) -> "Forecast":
@@ -249,9 +251,12 @@ class Forecast:
         """
         rows, counts = self._predictions.match(actual)
         law, each = self._predictions.at(rows), np.arange(len(rows))
-        width = law.pmf.shape[1]
-        gaps = np.cumsum(law.pmf, axis=1) - (np.arange(width) >= counts[:, None])
-        rps = (gaps**2).sum(axis=1) + np.maximum(counts - width, 0)
+        gaps = np.cumsum(law.pmf, axis=1) - (law.counts >= counts[:, None])
+        rps = (
+            (gaps**2).sum(axis=1)
+            + np.maximum(counts - law.counts[-1] - 1, 0)
+            + np.maximum(law.start - counts, 0)
+        )
         scores = pd.DataFrame({"log": -law.logp(each, counts), "rps": rps}, self._index[rows])
         if law.groups is not None:
             fine = law.chances(each, counts) >= COARSE
@@ -275,7 +280,7 @@ class Forecast:
         """
         rows, counts = self._predictions.match(actual)
         law = self._predictions.at(rows)
-        below = (law.pmf * (np.arange(law.pmf.shape[1]) < counts[:, None])).sum(axis=1)
+        below = (law.pmf * (law.counts < counts[:, None])).sum(axis=1)
         upto = below + law.chances(np.arange(len(rows)), counts)
         return pd.DataFrame({"below": below, "upto": upto}, self._index[rows]).clip(0, 1)
 

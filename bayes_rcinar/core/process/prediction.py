@@ -84,9 +84,9 @@ class Process(Simulating):
         # Each forecast holds its paths, so only its table is kept.
         tally, exact = Tally(len(times)), True
         for row, law in enumerate(map(one, times)):
-            tally.add(row, Table(0, law.pmf))
+            tally.add(row, Table(law.start, law.pmf))
             exact &= law.exact
-        return Predictive(tally.pmf(1), log_tail, len(draws), exact)
+        return Predictive.tallied(tally, 1, log_tail, len(draws), exact)
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
         """Return roughly the log-probability of the counts under `predict_ahead`."""

@@ -113,11 +113,11 @@ class Mixer:
                 # A few wild paths must not widen the table without end.
                 room = max(_MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
                 most = max(min(10 * counts.max(), room), 50_000)
-            tally.add(row, Table(0, self.pmf(walks, at, cells, most)[None]))
+            tally.add(row, Table.trimmed(self.pmf(walks, at, cells, most)[None]))
 
         def log_tail(rows: Ints, counts: Ints) -> Floats:
             return np.array(
                 [logsumexp(self.logp(*steps(row), y)) for row, y in zip(rows, counts, strict=True)]
             )
 
-        return Predictive(tally.pmf(1), log_tail, len(self.draws), bool(exact.all()))
+        return Predictive.tallied(tally, 1, log_tail, len(self.draws), bool(exact.all()))

@@ -1,5 +1,7 @@
 """Predictive distributions when the coefficients are drawn independently at each step."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -15,6 +17,8 @@ from bayes_rcinar.laws.table import Table, Tally, check_table
 _EXACT_WIDTH = 30_000
 # The convolutions that one count's probability far in a tail may take.
 _TAIL_TERMS = 4e6
+# Below this mean count, the tables are narrow however the paths go.
+_CALM = 300
 
 
 def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive:
@@ -26,14 +30,14 @@ def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive
         for k, row in enumerate(firsts):
             now = effects[batch].at(theta[batch], row)
             tally.add(k, step.survivors_of(x[row], now).plus(steady or step.innovations(now)))
-    pmf = tally.pmf(len(theta))
-    check_table(len(x), pmf.shape[1])
+    table = tally.table(len(theta))
+    check_table(len(x), table.mass.shape[1])
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         pairs = zip(rows, counts, strict=True)
         return np.array([step.log_mean_p(y, x[[row]], effects.at(theta, row)) for row, y in pairs])
 
-    return Predictive(pmf[places], log_tail, len(theta), exact=True)
+    return Predictive(table.mass[places], log_tail, len(theta), exact=True, start=table.start)
 
 
 def ahead(
@@ -58,16 +62,21 @@ def ahead(
     repeats = -(-(most if past.max() < 500 else min(most, 2_000)) // len(theta))
     repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
     each = np.repeat(np.arange(len(theta)), repeats)
-    paths = simulate(each, rng)
+    # A sum needs no paths, and so need not wait for the simulator to compile.
+    simulated = cache(lambda: simulate(each, rng))
+    kept = np.minimum(theta[:, 0] * theta[:, 2], 1.0) if simple else 1.0
+    level = effects.peak(theta)[:, layout.LAM] * np.minimum(horizon, 1 / (1 - kept + 1e-9))
+    calm = simple and theta[:, 0].max() < 1 and past.max() + level.max() < _CALM
+    largest = int(past.max() + level.max() if calm else simulated().max())
 
     tally, exact = Tally(horizon), True
-    for batch, width in step.batches(effects.peak(theta), int(paths.max()) * len(lags)):
+    for batch, width in step.batches(effects.peak(theta), largest * len(lags)):
         if simple and (step.kinds == (layout.FIXED,) or width < _EXACT_WIDTH):
             _sum_ahead(step, theta[batch], effects[batch], past, tally)
             continue
         exact = horizon <= certain
         steady = None if effects else step.innovations(theta[batch])
-        grouped = paths.reshape(len(theta), repeats, -1)[batch]
+        grouped = simulated().reshape(len(theta), repeats, -1)[batch]
         for h in range(horizon):
             x = grouped[:, : 1 if h < certain else repeats, known + h - lags]
             shares, now = (
@@ -77,7 +86,7 @@ def ahead(
             tally.add(h, step.survivors(x, shares, now).plus(steady or step.innovations(now)))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
-        out = []
+        out, paths = [], simulated()
         for h, y in zip(rows, counts, strict=True):
             now, top = effects.at(theta, filled + h), int(1.25 * max(y, paths.max())) + 20
             if h < certain:
@@ -91,7 +100,7 @@ def ahead(
     def sample(n: int, rng: np.random.Generator) -> Ints:
         return simulate(rng.integers(len(theta), size=n), rng)[:, known:]
 
-    return Predictive(tally.pmf(len(theta)), log_tail, len(theta), exact, sample)
+    return Predictive.tallied(tally, len(theta), log_tail, len(theta), exact, sample)
 
 
 def _sum_ahead(step: Step, theta: Floats, effects: Effects, past: Ints, tally: Tally) -> None:

@@ -116,7 +116,7 @@ class Tracking(Autoregressive):
         def sample(n: int, rng: np.random.Generator) -> Ints:
             return walk(rng.integers(len(draws), size=n), rng)[0][:, 1:]
 
-        return Predictive(tally.pmf(1), log_tail, len(draws), len(future) == 1, sample)
+        return Predictive.tallied(tally, 1, log_tail, len(draws), len(future) == 1, sample)
 
     def moments(self, values: Floats, lags: int) -> NoReturn:
         raise DataError("A model that tracks its level has no formula for its moments.")

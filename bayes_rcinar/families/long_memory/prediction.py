@@ -113,4 +113,4 @@ def ahead(
     def sample(n: int, rng: np.random.Generator) -> Ints:
         return simulate(rng.integers(count, size=n), 1, rng)[0][:, 1:]
 
-    return Predictive(tally.pmf(count), log_tail, count, False, sample)
+    return Predictive.tallied(tally, count, log_tail, count, False, sample)

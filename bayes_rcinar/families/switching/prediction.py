@@ -61,7 +61,7 @@ def one_step(
                 total[k] = np.logaddexp(total[k], step.log_sum_p(y, x[row], theta, shares[:, row]))
         return total - np.log(len(parts))
 
-    return Predictive(tally.pmf(len(parts)), log_tail, len(parts), exact=True)
+    return Predictive.tallied(tally, len(parts), log_tail, len(parts), exact=True)
 
 
 def advance(parts: Components, laws: list[Table | None], state: int) -> list[Table | None]:
@@ -119,4 +119,4 @@ def ahead(
     def sample(n: int, rng: np.random.Generator) -> Ints:
         return simulate(rng.integers(len(parts), size=n), rng)[0][:, 1:]
 
-    return Predictive(tally.pmf(len(parts)), log_tail, len(parts), True, sample)
+    return Predictive.tallied(tally, len(parts), log_tail, len(parts), True, sample)

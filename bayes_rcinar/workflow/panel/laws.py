@@ -32,7 +32,9 @@ class Laws(ABC):
     def tabulated(self, row: int) -> tuple[Ints, Floats]:
         """Return the places in the index that a series has, and its probabilities there."""
         found = self.of(row)
-        return self.index.get_indexer(found.index), found.law.pmf
+        return self.index.get_indexer(found.index), np.pad(
+            found.law.pmf, ((0, 0), (found.law.start, 0))
+        )
 
     @abstractmethod
     def joint(self, rows: Ints) -> tuple[Ints, Iterator[Ints]]:

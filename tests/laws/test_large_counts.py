@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bayes_rcinar as br
+from bayes_rcinar.laws import quadrature
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, Part
+from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.results.forecast import predictions_of
+
+MODELS = [
+    br.INAR(innovation="negbin"),
+    br.RCINAR(innovation="negbin"),
+    br.INAR(1, "negbin", "negbin"),
+    br.INAR(2, "negbin"),
+]
+
+
+def logs(low, high):
+    return st.floats(np.log(low), np.log(high)).map(np.exp)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+@settings(max_examples=150)
+@given(
+    level=logs(300, 100_000),
+    phi=st.floats(0.02, 0.98),
+    kappa=logs(0.5, 1e6),
+    size=logs(0.3, 1e6) | st.just(np.inf),
+    lam=logs(0.02, 3),
+    seed=st.integers(0, 1000),
+)
+def test_skipping_terms_gives_the_sum_of_them_all(model, level, phi, kappa, size, lam, seed):
+    """The plain sums are held to 40-digit ones elsewhere. The counts reach far into both tails."""
+    step, rng = model._process.step, np.random.default_rng(seed)
+    level = min(level, 3000) if len(step.lags) > 1 else level
+    values = {
+        "phi": phi,
+        "kappa": kappa if isinstance(model, br.RCINAR) else np.inf,
+        "size": size,
+        "lam": lam * level,
+    }
+    theta = np.array(
+        [
+            [
+                values.get(name, held)
+                for (name, _), held in zip(step.entries, step.neutral, strict=True)
+            ]
+        ]
+    )
+    theta[0, 1 : len(step.lags)] = rng.uniform(0, 1 - phi)
+    x = (level * rng.lognormal(0, 0.3, (12, len(step.lags)))).astype(np.int64)
+    y = (
+        (x @ theta[0, : len(step.lags)] + lam * level) * rng.lognormal(0, np.geomspace(0.01, 1, 12))
+    ).astype(np.int64)
+    plain, by_plain = step_logp(theta, y, x, step.for_terms)
+    quick, by_quick = step_logp(theta, y, x, step.at(np.array([10**6])).for_terms)
+    assert_allclose(quick, plain, rtol=1e-12, atol=1e-9)
+    used = [j for j, (name, _) in enumerate(step.entries) if np.isfinite(values.get(name, np.inf))]
+    assert_allclose(
+        by_quick[:, used] * theta[:, used], by_plain[:, used] * theta[:, used], rtol=1e-7, atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("kappa", [np.inf, 20])
+def test_the_usual_large_count_is_served_and_is_the_literal_sum(kappa):
+    k, n, y = np.arange(50_001), 50_000, 51_000
+    kept = stats.binom(n, 0.5) if kappa == np.inf else stats.betabinom(n, kappa / 2, kappa / 2)
+    terms = kept.pmf(k) * stats.nbinom.pmf(y - k, 20, 20 / 25_020)
+    parts = Part(BOUNDED, float(n), 0.5, 1 / kappa), Part(OPEN, 0.0, 25_000.0, 0.05)
+    total = quadrature.smooth_sum(float(y), *parts, float(terms.argmax()), float(n))[0]
+    assert total == pytest.approx(terms.sum() / terms.max(), rel=1e-9)
+
+
+def test_a_forecast_of_large_counts_keeps_only_the_likely_columns():
+    forecast = br.INAR().fix([100_000, 100_000], {"phi": 0.5, "lam": 50_000}).forecast(60)
+    assert predictions_of(forecast).law.pmf.shape[1] < 8000
+    # So far ahead the law is the stationary Poisson.
+    law, last = stats.poisson(100_000), forecast.index[-1]
+    assert forecast.quantile(0.9)[last] == law.ppf(0.9)
+    assert forecast.prob_above(100_200)[last] == pytest.approx(law.sf(100_200))
+    assert forecast.mode[last] in (99_999, 100_000)
+    assert_allclose(forecast.pmf.loc[last, [0, 99_800]], [1e-300, law.pmf(99_800)], rtol=1e-8)
+    for count in (80_000, 100_100):
+        rps = ((law.cdf(k := np.arange(110_000)) - (k >= count)) ** 2).sum()
+        assert forecast.score([100_000] * 59 + [count])["rps"][last] == pytest.approx(rps)
+    assert forecast.pit([100_000] * 60)["below"][last] == pytest.approx(law.cdf(99_999))
+    assert forecast.paths(100, 0)[last].mean() == pytest.approx(100_000, abs=5 * law.std() / 10)
