@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes_rcinar.errors import ConvergenceWarning, DataError
+from bayes_rcinar.threads import uncollected
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
@@ -124,7 +125,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        with uncollected:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if name in __all__:
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,8 +1,9 @@
 """Settings of the whole process, which several threads may need at once."""
 
+import gc
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 
 class SharedSetting:
@@ -23,3 +24,18 @@ class SharedSetting:
             self._users -= 1
             if not self._users:
                 self._stack.close()
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+# Importing and compiling make many objects and little garbage, so looking for it only adds time.
+uncollected = SharedSetting(_without_collecting)

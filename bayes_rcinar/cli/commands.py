@@ -142,3 +142,9 @@ def simulate(
 ) -> None:
     """Simulate a model at given parameters, or at those fitted to a series."""
     _tasks().simulate(source, choice, sink, param or [], length, seed)
+
+
+@_command
+def warmup(model: o.Warmed = None) -> None:
+    """Compile models ahead of their first use, as when you build a container image."""
+    _tasks().warmup(model)

@@ -33,6 +33,7 @@ Quantile = Annotated[list[float] | None, _output("Add this quantile to the forec
 Prob = Annotated[float, _output("The probability of the intervals.")]
 Save = Annotated[Path | None, _output("Save the result as netCDF, for forecast or br.load.")]
 Update = Annotated[Path | None, _input("With a saved result: a file of new or revised counts.")]
+Warmed = Annotated[list[str] | None, _model("A model, or auto. Repeat. By default, all of them.")]
 Criterion = Annotated[str | None, _model("lfo, loo, aic or bic. By default lfo; aic for cml.")]
 Length = Annotated[int | None, _output("How many counts.", "--length", "--n", "-n", min=1)]
 Param = Annotated[list[str] | None, _model("A parameter, such as phi=0.5 or phi=0.3,0.2. Repeat.")]

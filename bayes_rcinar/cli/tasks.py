@@ -169,3 +169,12 @@ def simulate(
     outputs.write(sink, counts.to_frame(), "t")
     outputs.draw(sink, lambda: br.plot_series(counts))
     typer.echo(counts.to_csv(sep="\t", lineterminator="\n"), nl=False)
+
+
+def warmup(names: list[str] | None) -> None:
+    """Compile some models, or every family with its default innovation."""
+    from bayes_rcinar.families.register import PUBLIC  # noqa: PLC0415 (slow to import)
+    from bayes_rcinar.workflow.warmup import warm_up  # noqa: PLC0415 (slow to import)
+
+    models = inputs.models(Choice(names), "auto", *(model.__name__ for model in PUBLIC))
+    warm_up(models, lambda model: typer.echo(f"Ready: {model}"))

@@ -16,6 +16,7 @@ from bayes_rcinar.results.base import add_note, inside
 from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
+from bayes_rcinar.threads import uncollected
 
 # The pointwise log-likelihood is stored by default up to this many numbers, 160 MB.
 _POINTWISE_CELLS = 20_000_000
@@ -24,7 +25,8 @@ _POINTWISE_CELLS = 20_000_000
 def sample(setting: Setting, priors: Priors | JointPrior, sampler: Sampler) -> Fit:
     """Draw from the posterior, with options that are already checked."""
     prior = joint_prior(setting, priors)
-    from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
+    with uncollected:
+        from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
     return sampling.sample(setting, prior, sampler)
 

@@ -1,6 +1,5 @@
 """Telling a waiting user that a kernel is being compiled, and letting them interrupt it."""
 
-import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -9,20 +8,15 @@ from numba.core import event
 
 from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.progress import is_watched, waiting
+from bayes_rcinar.threads import uncollected
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
     """Show the wait to anyone watching, and pause the garbage collector, which adds a tenth."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        # LLVM calls back into Python, and drops whatever is raised there.
-        with deferring(), waiting(lambda: "Compiling for a first use", is_watched()):
-            yield
-    finally:
-        if collecting:
-            gc.enable()
+    # LLVM calls back into Python, and drops whatever is raised there.
+    with uncollected, deferring(), waiting(lambda: "Compiling for a first use", is_watched()):
+        yield
 
 
 class _Listener(event.Listener):

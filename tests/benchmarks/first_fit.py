@@ -3,7 +3,7 @@
 import tempfile
 
 from bayes_rcinar.families.register import PUBLIC
-from tests.benchmarks.harness import Measure, in_new_process
+from tests.benchmarks.harness import RELEASE, ROOT, Measure, in_new_process, released
 
 # The short chains leave what is not sampling: importing, compiling and loading.
 FIRST = """
@@ -16,6 +16,15 @@ fitted = time.perf_counter()
 fit.forecast(12).mean
 print([fitted - start, time.perf_counter() - fitted])
 """
+README = """
+import time; start = time.perf_counter()
+import bayes_rcinar as br
+y = br.datasets.load("polio")
+br.RCINAR(innovation="negbin").fit(y, random_seed=1, progressbar=False).forecast(12).to_frame()
+first = time.perf_counter() - start
+br.auto(y, random_seed=1, progressbar=False).forecast(12).to_frame()
+print([first, time.perf_counter() - start])
+"""
 MILLION = """
 import resource, sys, bayes_rcinar as br
 y = br.INAR().simulate(1_000_000, {"phi": 0.5, "lam": 2}, 1)
@@ -25,11 +34,28 @@ print(peak / (1e9 if sys.platform == "darwin" else 1e6))
 """
 
 
+def cold_and_warm(code, package=ROOT):
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+        return [in_new_process(code, package, **caches)[0] for _ in range(2)]
+
+
+def against_the_release():
+    ours, theirs = (cold_and_warm(README, package) for package in (ROOT, released()))
+    for name, run, part, most in (
+        ("Fit and forecast, cold", 0, 0, 0.5),
+        ("Then auto too, cold", 0, 1, 0.5),
+        ("The same, warm", 1, 1, 0.4),
+    ):
+        new, old = ours[run][part], theirs[run][part]
+        detail = f"{new:.1f} s against {old:.1f} s"
+        yield Measure(f"{name}: time over that of {RELEASE}", new / old, most=most, detail=detail)
+
+
 def run():
+    yield from against_the_release()
     for family in PUBLIC:
-        with tempfile.TemporaryDirectory() as folder:
-            caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-            cold, warm = (in_new_process(FIRST.format(family.__name__), **caches)[0] for _ in "12")
+        cold, warm = cold_and_warm(FIRST.format(family.__name__))
         detail = (
             f"fit {cold[0]:.1f} s and {warm[0]:.1f} s; forecast {cold[1]:.1f} s and {warm[1]:.1f} s"
         )

@@ -286,3 +286,16 @@ def test_inspect_compiles_nothing_and_errors_name_flags():
         check=True,
     )
     assert "1970-01-01 1983-12-01 1984-01-01" in done.stdout
+
+
+def test_after_a_warmup_a_new_process_compiles_nothing():
+    assert "Ready: INAR" in run("warmup", "--model", "INAR").stdout
+    code = """
+from numba.core import event
+import bayes_rcinar as br
+with event.install_recorder("numba:compile") as compiles:
+    br.INAR().fit(br.datasets.load("polio"), progressbar=False, random_seed=1).forecast(3).mean
+print([e.data["dispatcher"].py_func.__module__ for _, e in compiles.buffer])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "bayes_rcinar" not in done.stdout
