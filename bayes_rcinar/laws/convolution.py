@@ -39,14 +39,30 @@ PEAK, LOW, HIGH, _FROM, _TO = range(5)
 
 
 @helper
+def _excess(y: float, first: Part, second: Part, k: float) -> float:
+    """Return a number that is positive if the stand-ins' product rises from k to k + 1."""
+    up, down = ratio(first, k, first.d)
+    other_up, other_down = ratio(second, y - k - 1.0, second.d)
+    return up * other_down - down * other_up
+
+
+@helper
 def pair_peak(y: float, first: Part, second: Part, last: float) -> float:
     """Return the first law's share of y, at most last, where the stand-ins' product peaks."""
     low, high = 0.0, last
+    k = np.floor(0.5 * last)
+    # Over a long range, Newton's method on the ratios' cross-product is quicker than halving.
+    for _ in range(6 if last > 1000.0 else 0):
+        here, above = _excess(y, first, second, k), _excess(y, first, second, k + 1.0)
+        low, high = (max(low, k + 1.0), high) if here > 0.0 else (low, min(high, k))
+        low, high = (max(low, k + 2.0), high) if above > 0.0 else (low, min(high, k + 1.0))
+        k += np.floor(here / (here - above))
+        k = k if low - 1.0 <= k < high else np.floor(0.5 * (low + high))
+        if low >= high or k + 1.0 >= last:
+            break
     while low < high:
         k = np.floor(0.5 * (low + high))
-        up, down = ratio(first, k, first.d)
-        other_up, other_down = ratio(second, y - k - 1.0, second.d)
-        rising = up * other_down > down * other_up
+        rising = _excess(y, first, second, k) > 0.0
         low, high = k + 1.0 if rising else low, high if rising else k
     return low
 

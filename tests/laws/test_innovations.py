@@ -11,6 +11,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import bayes_rcinar as br
+from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.cli import app
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import quietly
@@ -267,3 +268,11 @@ def test_compoisson_forecasts_few_zeros_where_there_are_few():
         narrow, plain = (br.INAR(innovation=law).estimate(y) for law in ("compoisson", "poisson"))
     assert narrow.forecast(20).pmf.iloc[-1, 0] < 0.05 < 0.25 < plain.forecast(20).pmf.iloc[-1, 0]
     assert "compoisson" in repr(plain.diagnose())
+
+
+def test_a_free_models_own_priors_can_be_passed_back(discoveries):
+    model = br.MSINAR(2, "free")
+    priors = joint_prior(model._setting(discoveries), None).named()
+    assert repr(joint_prior(model._setting(discoveries, values=priors), priors).named()) == repr(
+        priors
+    )

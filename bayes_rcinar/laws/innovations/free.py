@@ -89,7 +89,9 @@ def _length(given: object) -> int:
     ):
         raise DataError(f"pmf must list the probabilities of 0, 1, 2, ..., not {given!r}.")
     return (
-        len(rows) if np.ndim(rows[0]) == 0 and not hasattr(rows[0], "alpha") else _length(rows[0])
+        _length(rows[0])
+        if isinstance(rows[0], SmoothPmf) or hasattr(rows[0], "alpha") or np.ndim(rows[0])
+        else len(rows)
     )
 
 
