@@ -187,9 +187,12 @@ def _places(index: pd.Index, steps: np.ndarray) -> np.ndarray:
                 "grid, pass br.consecutive(y)."
             )
         at = int(np.argmax(astray) if astray.any() else steps.argmin()) + 1
+        cure = "To treat the rows as consecutive, pass br.consecutive(y)."
+        if isinstance(index, pd.DatetimeIndex) and len(np.unique(steps)) > max(len(steps) / 2, 5):
+            cure = "They look like the times of events. To count those, read them with per='day'."
         raise DataError(
             f"The times are unevenly spaced at position {at}, from {label_text(index[at - 1])} to "
-            f"{label_text(index[at])}. To treat the rows as consecutive, pass br.consecutive(y)."
+            f"{label_text(index[at])}. {cure}"
         )
     return places.astype(np.int64)
 

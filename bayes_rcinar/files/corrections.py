@@ -8,7 +8,7 @@ from bayes_rcinar.errors import DataError
 
 
 def differences(
-    totals: np.ndarray, index: pd.Index, steps: np.ndarray | None, notes: list[str]
+    totals: np.ndarray, index: pd.Index, steps: np.ndarray | None, from_zero: bool, notes: list[str]
 ) -> np.ndarray:
     """Return what each total adds to the one before. After a gap in the steps, that is unknown."""
     counts = np.diff(totals, prepend=np.nan)
@@ -20,8 +20,8 @@ def differences(
     if steps is not None:
         counts[1:][np.diff(steps) > 1] = np.nan
     first = int(np.isnan(totals).argmin())
-    if totals[first] == 0:
-        counts[first] = 0
+    if from_zero:
+        counts[first] = totals[first]
     else:
         notes.append("The first total may hold earlier cases, so the first count is missing.")
     if lost := int((np.isnan(counts) & ~np.isnan(totals))[first + 1 :].sum()):

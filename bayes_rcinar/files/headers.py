@@ -45,12 +45,12 @@ def label_of(cell: str) -> tuple[str, str]:
 
 
 def across(cells: Sequence[str]) -> Across | None:
-    """Return the times that a row of names holds, if it holds three or more."""
+    """Return the times that a row of names holds, if it holds several."""
     found = [label_of(cell) for cell in cells]
     unit, count = (Counter(unit for unit, _ in found if unit).most_common(1) or [("", 0)])[0]
     places = [k for k, (own, _) in enumerate(found) if own == unit]
     labels = [found[k][1] for k in places]
-    if count < 3:
+    if count < (2 if unit == "year" and abs(int(labels[0]) - int(labels[-1])) == 1 else 3):
         return None
     if unit != "month" and all(label.isdecimal() for label in labels):
         steps = np.diff(list(map(int, labels)))

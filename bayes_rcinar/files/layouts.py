@@ -126,6 +126,8 @@ def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
 
 
 def _wide(records: Records, found: Across, options: Options, notes: list[str]) -> Records:
+    if [label[4:] for label in found.labels] == [f"{month:02}" for month in range(1, 13)]:
+        options = replace(options, date_format=options.date_format or "%Y%m")
     header = Column.of("date" if found.unit in ("date", "year") else "t", 0, found.labels)
     times, at = timing.read(header, np.zeros(len(found.labels), int), options, notes, header=True)
     return replace(records, times=times, at=at[None])
@@ -183,7 +185,7 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
     records = replace(records, timed=timed, times=times, at=at[:, None])
     if records.counted:
         return records
-    if options.per:
+    if options.per and not options.cumulative:
         _check_cases(records, options, notes)
         return replace(records, layout=CASES)
     return replace(records, counted=[_counts(records, [*taken, *timed], options, notes)])
@@ -211,6 +213,7 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
     repeats = distinct < 0.8 * len(table.rows)
     # A lone column of words may be faulty counts, whose error says more.
     lone = len(free) == 1 and not repeats and free[0].kind != NUMBER
+    lone = lone and (free[0].kind != TEXT or any(map(numbers.is_number, free[0].sample)))
     even = (
         not repeats and len(free) == 1 and is_regular(records.times, 1.25) and free[0].key != "age"
     )
@@ -224,8 +227,12 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
             table, [*taken, *filter(roles.is_trait, free if numeric else ())]
         )
     except DataError as error:
-        if not (dated and repeats) or named:
+        if not (dated and repeats):
             raise
+        if named:
+            raise DataError(
+                f"{error} Its times repeat, so name any series' column in by=."
+            ) from None
         raise DataError(f"If the table has {CASES}, pass per={per!r}. If not: {error}") from None
     if repeats and options.duplicates and dated and not roles.is_count(counts):
         notes.append(
@@ -238,10 +245,6 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
 def _check_cases(records: Records, options: Options, notes: list[str]) -> None:
     """Refuse to count the rows of a table that has counts of its own."""
     assert records.at is not None
-    if options.cumulative:
-        raise DataError(
-            "cumulative=True needs the column of the running totals. Name it in column=."
-        )
     numeric = [c for c in records.others if c.kind == NUMBER and not roles.is_trait(c)]
     named, each = list(filter(roles.is_count, numeric)), np.bincount(records.at[:, 0])
     steady = (

@@ -151,7 +151,7 @@ class Reader:
             check_length(len(values))
             last = records.table.rows[own[-1]]
             values = totals.without_last(pd.Series(values), last, options.totals).to_numpy()
-            axis = Axis(pd.RangeIndex(len(values)), np.arange(len(values)))
+            axis, given = Axis(pd.RangeIndex(len(values)), np.arange(len(values))), values
         else:
             if options.sums and options.negatives in ("missing", "zero") and not options.cumulative:
                 times = records.times[records.places(own)]
@@ -160,9 +160,10 @@ class Reader:
             check_length(len(at) * (not options.per))
             axis = self._axis(at)
             notes += axis.notes
-            values = _on_axis(values, axis, options, notes)
+            given, values = values, _on_axis(values, axis, options, notes)
         if options.cumulative:
-            values = corrections.differences(values, axis.index, axis.steps, notes)
+            from_zero = bool(given[np.isnan(given).argmin()] == 0)
+            values = corrections.differences(values, axis.index, axis.steps, from_zero, notes)
         values = corrections.without_negatives(values, axis.index, options.negatives, notes)
         known = values[~np.isnan(values)]
         if not len(known):

@@ -113,6 +113,8 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
             return DataError(f"The time {time} stands twice in the header. Mend it.")
         words = [column for column in records.others if column.kind != NUMBER]
         keys = _keys(records, rows, words) or _keys(records, rows, records.others)
+        if not records.by and all(column.containing(r"^\s*$") for column in keys):
+            keys = [c for c in words if not c.containing(r"^\s*$")][: len(keys)] + keys
         each = f"{_by(records, keys)} for a series from each, or " if keys else ""
         return DataError(
             f"The table has {records.layout}, and several series: rows {first} and {second} have "

@@ -4,6 +4,7 @@ import io
 import re
 import struct
 from dataclasses import replace
+from os import PathLike
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ def table_in(source: object, options: Options, notes: list[str]) -> Table:
     """Return the table that a path or a frame holds."""
     found = as_pandas(source)
     if not isinstance(found, pd.DataFrame | pd.Series):
+        if not isinstance(found, str | PathLike):
+            raise DataError(f"Pass the path of a file, or a frame, not {type(found).__name__}.")
         data, name = contents(as_path(found), notes)
         if data.startswith(b"PAR1") and b"\0" in data[:1000]:
             found = _parquet(data)

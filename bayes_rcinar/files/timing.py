@@ -19,6 +19,8 @@ from bayes_rcinar.files.options import Options
 
 # With more distinct times than this, days and times of day are read apart, and so each once.
 _MANY = 20_000
+# With more than this, cases are first put into hours.
+_COUNTLESS = 500_000
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
@@ -109,7 +111,7 @@ def read(
         labels = _quickly(column, rows, options, notes)
     if labels is None:
         labels = FileTimes(column, rows, notes, header).index(options.dayfirst, options.date_format)
-    if options.per and options.sums and not options.cumulative and len(labels) > 50 * _MANY:
+    if options.per and options.sums and not options.cumulative and len(labels) > _COUNTLESS:
         # Among so many cases, the finer parts of a time only cost time.
         grain = "h" if options.per != "hour" and getattr(labels, "tz", None) is None else "15min"
         labels = _floored(labels, grain)

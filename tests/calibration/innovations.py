@@ -1,5 +1,7 @@
 """Simulation-based calibration of the innovations that are no negative binomial."""
 
+from dataclasses import replace
+
 import preliz as pz
 
 import bayes_rcinar as br
@@ -22,6 +24,8 @@ CASES = [
     for model, fits, n in MODELS
     for law, share in SHARES.items()
 ]
+# Its first 30 fits gave a p of 0.0002, so it has 100 more to tell chance from a fault.
+CASES = [replace(c, fits=130) if c.model == br.MSINAR(2, "genpoisson") else c for c in CASES]
 
 
 def run(only=""):

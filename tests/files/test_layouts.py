@@ -79,7 +79,7 @@ def test_one_panel_in_every_layout(read, counts, start):
             {"where": {"age": "total"}},
         ),
     ]
-    if parts["year"].nunique() > 2:
+    if parts["year"].nunique() > 1:
         down = parts.pivot(index=["area", "month"], columns="year", values="count")
         layouts.append((down.reset_index(), {}))
     for frame, options in layouts:
@@ -127,6 +127,7 @@ WIDE = pd.DataFrame(
         (CASES.assign(pulse=70, stay=3), {}, None, COUNTS),
         (TIDY, {"per": "day"}, None, COUNTS),
         (WIDE, {}, "b", 2 * COUNTS),
+        (WIDE.assign(area=["", "b"], land="x"), {}, ("x", "b"), 2 * COUNTS),
         (TWO_KEYS, {}, ("south", "adult"), 2 * COUNTS),
         (TWO_KEYS, {"by": "region"}, ("south", "child"), COUNTS),
         (TWO_KEYS, {"by": "region", "duplicates": "sum"}, "north", 3 * COUNTS),
@@ -140,6 +141,12 @@ def test_each_errors_advice_leads_to_the_right_series(read, frame, options, name
         read(frame, **options)
     found = followed(read, frame, **options)
     same(found if name is None else found[name], counts)
+
+
+def test_events_are_not_advised_to_be_consecutive():
+    times = pd.Timestamp("2024") + pd.to_timedelta(np.arange(28) ** 3, "s")
+    with pytest.raises(br.DataError, match="per='day'"):
+        br.INAR().estimate(pd.Series(COUNTS, times))
 
 
 def test_names_that_look_alike_are_noted(read):
@@ -174,6 +181,11 @@ def test_running_totals_and_corrections(read):
     gapped = read(running.drop(index=3), cumulative=True)
     assert_array_equal(gapped[:5], [np.nan, 0, 2, np.nan, 0])
     same(read(running[COUNTS > 0], cumulative=True, absent="zero")[1:], COUNTS[1:], DAYS[1:])
+    same(
+        read(running.assign(count=running["count"] - 3), cumulative=True, per="week"),
+        [8, 18, 13, 12],
+        DAYS[::7],
+    )
     corrected = pd.DataFrame({"date": DAYS[:5], "count": [10, 0, 30, -4, 5]})
     for how, counts in {
         "missing": [10, 0, 30, np.nan, 5],

@@ -37,7 +37,7 @@ def profile_of(table: Table, periods: Sequence[float] | None) -> Profile:
     """Look at the total of the series, in which a missing count takes its series' mean."""
     means = np.nan_to_num(np.exp(table.log_means))
     total = np.where(table.counts >= 0, table.counts, means[:, None]).sum(axis=0)
-    total = np.round(total * min(1, MAX_COUNT / 2 / total.max()))
+    total = np.round(total * min(1, MAX_COUNT / 2 / max(total.max(), 1)))
     return Profile.of(as_series(consecutive(pd.Series(total, table.index))), periods)
 
 
@@ -61,7 +61,7 @@ def candidates(table: Table, profile: Profile) -> list[Candidate]:
     level, trend = (
         AdaptiveINAR(trend=own, season=periods, harmonics=harmonics) for own in (False, True)
     )
-    if small:
+    if small and np.nanmax(table.log_means) < np.log(5 * _SMALL):
         # Small counts say little of a series' own parameters, and its level can follow its size.
         first = Candidate(level, SHARED, held, _FLOOR * (1 + bool(sparse)))
     else:

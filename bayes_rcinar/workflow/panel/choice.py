@@ -19,6 +19,8 @@ from bayes_rcinar.workflow.weights import Scores, scores_on, weighted
 
 # About this many counts decide the weights, and a model with less weight than this is dropped.
 _SCORED, _LEAST_WEIGHT = 8000, 0.1
+# A model keeps its least weight only if its log score is this near the best.
+_CLOSE = 0.04
 
 
 def _scores(posterior: Posterior) -> Scores:
@@ -71,11 +73,11 @@ def chosen(
             notes.append(f"{name} {FAILED}: {error}.")
     if not scores:
         raise DataError(f"No model could be fitted. {notes[-1]}")
-    choice = (
-        weighted(scores, {repr(own.model): own.floor for own in tried})
-        .sort_values("weight", ascending=False)
-        .rename_axis("model")
-    )
+    behind = (plain := weighted(scores, {})["log_score"]) - plain.min()
+    floors = {
+        repr(own.model): own.floor for own in tried if behind.get(repr(own.model), 1) < _CLOSE
+    }
+    choice = weighted(scores, floors).sort_values("weight", ascending=False).rename_axis("model")
     kept = choice["weight"].where(choice["weight"] >= _LEAST_WEIGHT, 0.0)
     choice["weight"] = kept / kept.sum()
     return [pilots[name] for name in choice.index[kept > 0]], choice, notes

@@ -87,7 +87,8 @@ def fit_panel(
     method : {"nuts", "variational"}, optional
         By default NUTS for up to 300 series and 30,000 counts, and the approximation beyond.
     draws : int, optional
-        Of each chain. By default 500; for ``"auto"``, two short chains.
+        Of each chain. By default 500; for ``"auto"``, two short chains. Chains that have not
+        converged are then run again, for longer.
     tune, chains, cores, target_accept : optional
         As for ``model.fit``. With two cores or more for each chain, the series run on threads.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -151,7 +152,15 @@ def fit_panel(
     short = not named and draws is None
     for problem, found in starts:
         own = replace(sampler, seed=int(rng.integers(2**31)))
-        posteriors.append(inference.sampled(problem, found, own, short))
+        posterior = inference.sampled(problem, found, own, short)
+        if posterior.complaint and draws is None:
+            own = (
+                replace(own, draws=1500, target_accept=max(own.target_accept, 0.95))
+                if named
+                else own
+            )
+            posterior = inference.sampled(problem, found, own, short=False)
+        posteriors.append(posterior)
     if any(posterior.problem.lined.drop for posterior in posteriors):
         notes.append(
             "Summing over the gaps would be slow, so the terms that touch one were dropped."
