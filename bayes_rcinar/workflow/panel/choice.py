@@ -18,7 +18,7 @@ from bayes_rcinar.workflow.vocabulary import FAILED
 from bayes_rcinar.workflow.weights import Scores, scores_on, weighted
 
 # About this many counts decide the weights, and a model with less weight than this is dropped.
-_SCORED, _LEAST_WEIGHT = 8000, 0.1
+_SCORED, _LEAST_WEIGHT = 6000, 0.1
 # A model keeps its least weight only if its log score is this near the best.
 _CLOSE = 0.04
 

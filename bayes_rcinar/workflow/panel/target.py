@@ -68,7 +68,9 @@ class PanelTarget:
                 op = LikelihoodOp(panel_likelihood, self.flat)
                 logp = op.make_node(coordinates.ravel(), *arrays).outputs[0][0]
             standard = deviations * pt.exp(-population.log_sd)
-            logp += (whitening.powers * change.log_sd - population.log_sd - standard**2 / 2).sum()
+            logp += (
+                pt.log(whitening.stretch(change, pt)) - population.log_sd - standard**2 / 2
+            ).sum()
             pm.Potential("posterior", logp - (frame[:, 2] * (whole - frame[:, 1]) ** 2).sum() / 2)
         return model
 

@@ -1,8 +1,8 @@
 """Coordinates in which a panel's posterior is about a standard normal.
 
 A series that says little about a parameter is drawn in the population's units, and one that says
-much in its own. Between those, each entry takes a power of the population's sd (Papaspiliopoulos,
-Roberts and Sköld 2007).
+much in its own. Between those, each entry follows the population's sd as it would under a normal
+likelihood (Papaspiliopoulos, Roberts and Sköld 2007).
 """
 
 from types import ModuleType
@@ -24,7 +24,7 @@ class Whitening(NamedTuple):
         The mean of each series' deviations from the population, and a root of their covariance.
     responses
         How those means move with the population's centre.
-    powers
+    shares
         The share of the population's variance that each deviation keeps.
     select, anchor
         A row that picks each varying coordinate; and a 1 at the one that the slopes multiply.
@@ -33,7 +33,7 @@ class Whitening(NamedTuple):
     deviations: Numbers
     roots: Numbers
     responses: Numbers
-    powers: Numbers
+    shares: Numbers
     select: Numbers
     anchor: Numbers
 
@@ -48,10 +48,14 @@ class Whitening(NamedTuple):
             (found.mean - centre[own]) @ unshear.T,
             roots,
             -roots @ found.root.mT @ sites.curvature[:, own],
-            np.minimum((roots**2).sum(axis=2) / np.exp(2 * log_sd), 1.0),
+            np.minimum((roots**2).sum(axis=2) / np.exp(2 * log_sd), 0.98),
             np.eye(len(centre))[own],
             pooling.anchor,
         )
+
+    def stretch(self, change: Population[Numbers], xp: ModuleType = np) -> Numbers:
+        """Return the factor on each deviation's sd, once the population has changed by so much."""
+        return 1 / xp.sqrt(1 - self.shares + self.shares * xp.exp(-2 * change.log_sd))
 
     def deviations_at(
         self, change: Population[Numbers], z: Numbers, xp: ModuleType = np
@@ -61,7 +65,7 @@ class Whitening(NamedTuple):
         sloped = (change.slope[:, None] * self.select).sum(axis=0)
         moved = change.centre + sizes[:, None] * sloped
         means = self.deviations + _times(self.responses, moved, xp)
-        stretch = xp.exp(self.powers * change.log_sd)
+        stretch = self.stretch(change, xp)
         return stretch * (stretch * means + _times(self.roots, z, xp))
 
     def own(self, population: Population[Numbers], deviations: Numbers) -> Numbers:
