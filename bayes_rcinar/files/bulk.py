@@ -18,7 +18,9 @@ def columns_of(text: str, separator: str, repeating: list[bool]) -> list[pa.Chun
         table = pyarrow.csv.read_csv(
             pa.py_buffer(text.encode()),
             # Each block has a dictionary for each column, so a wide table needs large blocks.
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**24),
+            pyarrow.csv.ReadOptions(
+                column_names=list(types), block_size=max(2**20, 2**13 * len(types))
+            ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator.replace("\n", "\x01"), ignore_empty_lines=False
             ),

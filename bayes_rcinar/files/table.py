@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pyarrow.compute as pc
 
 from bayes_rcinar.data import numbers
 from bayes_rcinar.data.limits import check_cells
@@ -62,6 +63,12 @@ def find_table(
     return replace(table, columns=[c for c in table.columns if c.name or c.kind != NOTHING])
 
 
+def _may_be_odd(column: Column) -> bool:
+    """Tell whether any cell sorts outside the digits, as a blank or the mark of a remark does."""
+    ends = pc.min_max(column.written).as_py()
+    return not (ends["min"][:1].isdecimal() and ends["max"][:1].isdecimal())
+
+
 def _with_middle(
     grid: Grid, body: list[Row], names: Sequence[str | None], skip: Collection[int]
 ) -> Table | None:
@@ -77,7 +84,7 @@ def _with_middle(
     ]
     middle = grid.first + np.arange(len(grid.middle[0]))
     rows = np.concatenate([[n for n, _ in head], middle, [n for n, _ in tail]])
-    odd = columns[0].containing(r"^\s*([#=_+-]|$)")
+    odd = columns[0].containing(r"^\s*([#=_+-]|$)") if _may_be_odd(columns[0]) else {}
     if any(map(_COMMENT.match, odd.values())):
         return None
     if len(columns) == 1 and ("" in odd.values() or (np.diff(rows) > 1).any()):
