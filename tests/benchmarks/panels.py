@@ -19,10 +19,10 @@ rng, spent = np.random.default_rng(0), []
 for count in (700, 5000, 50_000):
     logs = rng.normal(1, 1.2, count) + rng.normal(0, 0.08, (60, count)).cumsum(axis=0)
     frame = pd.DataFrame(rng.poisson(np.exp(logs) * rng.gamma(8, 1 / 8, logs.shape)))
-    start = time.perf_counter()
+    start = time.process_time()
     panel = br.fit_panel("auto", frame, random_seed=1, progressbar=False)
     panel.forecast(1, progressbar=False).mean
-    spent.append(time.perf_counter() - start)
+    spent.append(time.process_time() - start)
 print([*spent[1:], int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e6])
 """
 
@@ -111,7 +111,7 @@ def against_smoothing():
 
 def scaling():
     (short, long, peak), _ = in_new_process(SCALING)
-    name, detail = "Time of 50,000 series over 5,000", f"{long:.0f} s and {short:.0f} s"
+    name, detail = "CPU time of 50,000 series over 5,000", f"{long:.0f} s and {short:.0f} s"
     yield Measure(name, long / short, most=11, detail=detail)
     yield Measure("Their peak memory, in GB", peak, most=4)
 

@@ -1,7 +1,5 @@
 """Predictive distributions when the coefficients are drawn independently at each step."""
 
-from functools import cache
-
 import numpy as np
 from scipy.special import logsumexp
 
@@ -62,8 +60,15 @@ def ahead(
     repeats = -(-(most if past.max() < 500 else min(most, 2_000)) // len(theta))
     repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
     each = np.repeat(np.arange(len(theta)), repeats)
-    # A sum needs no paths, and so need not wait for the simulator to compile.
-    simulated = cache(lambda: simulate(each, rng))
+    # The caller may go on to use its generator, which must not change the paths.
+    held, own = list[Ints](), rng.spawn(1)[0]
+
+    def simulated() -> Ints:
+        # A sum needs no paths, and so need not wait for the simulator to compile.
+        if not held:
+            held.append(simulate(each, own))
+        return held[0]
+
     kept = np.minimum(theta[:, 0] * theta[:, 2], 1.0) if simple else 1.0
     level = effects.peak(theta)[:, layout.LAM] * np.minimum(horizon, 1 / (1 - kept + 1e-9))
     calm = simple and theta[:, 0].max() < 1 and past.max() + level.max() < _CALM
