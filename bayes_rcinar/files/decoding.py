@@ -38,7 +38,7 @@ def decoded(data: bytes, encoding: str | None, names: Sequence[str], notes: list
             f"Row {row} holds the byte {text[min(controls)]!r}, so this is not a text file, nor a "
             "workbook, Parquet or Stata file. Save it as CSV."
         )
-    text = text.replace("\r\n", "\n").replace("\u2028", "\n")
+    text = (text.replace("\r\n", "\n") if "\r" in text else text).replace("\u2028", "\n")
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 

@@ -107,8 +107,8 @@ class Reader:
         return self._axes[key]
 
     def _values(self, own: np.ndarray) -> np.ndarray:
-        codes = self._codes[own].ravel()
-        if (faulty := self._faulty[codes]).any():
+        codes = self._codes[own].ravel().astype(np.intp)
+        if self._faulty.any() and (faulty := self._faulty[codes]).any():
             at, counted = int(faulty.argmax()), self.records.counted
             row, column = divmod(at, len(counted))
             place = f"row {self.records.table.rows[own[row]]}"
@@ -145,7 +145,7 @@ class Reader:
         if name is None:
             name = (len(records.counted) == 1 and records.counted[0].name) or "count"
         values = self._values(own)
-        if np.isnan(values).all():
+        if np.isnan(values[0]) and np.isnan(values).all():
             raise DataError(f"Every count of {name!r} is missing.")
         if records.times is None:
             check_length(len(values))
@@ -164,8 +164,9 @@ class Reader:
         if options.cumulative:
             from_zero = bool(given[np.isnan(given).argmin()] == 0)
             values = corrections.differences(values, axis.index, axis.steps, from_zero, notes)
-        values = corrections.without_negatives(values, axis.index, options.negatives, notes)
-        known = values[~np.isnan(values)]
+        if options.cumulative or options.negatives:
+            values = corrections.without_negatives(values, axis.index, options.negatives, notes)
+        known = values[~missing] if (missing := np.isnan(values)).any() else values
         if not len(known):
             raise DataError(f"Every count of {name!r} is missing.")
         if known.max() > MAX_COUNT:

@@ -68,4 +68,6 @@ def candidates(table: Table, profile: Profile) -> list[Candidate]:
         first = Candidate(level, pooling, held | {"deviation_gain": 0.0}, _FLOOR)
     second = Candidate(trend, pooling | {"deviation_gain": SHARED}, held, _FLOOR * (not sparse))
     steady = Candidate(INAR(innovation="negbin", season=periods, harmonics=harmonics), plain)
-    return [first, second] + [steady] * bool(small)
+    # Where one model serves all of a sparse panel, a trend for each series would be only noise.
+    tried = [first] if sparse and first.pooling == SHARED else [first, second]
+    return tried + [steady] * bool(small)

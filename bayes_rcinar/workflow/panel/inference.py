@@ -20,7 +20,7 @@ from bayes_rcinar.workflow.panel.whitening import Whitening, drawn
 
 # Beyond twice this many series, so many of them first find the population by themselves.
 PILOT = 300
-# The fewest and the most passes: while the population is found, and over a larger panel after.
+# The fewest and the usual most passes: while the population is found, and over a larger panel after.
 _FIRST_PASSES, _LATER_PASSES = range(8, 40), range(5, 12)
 # The most numbers that an approximation's draws hold.
 _HELD = 40_000_000
@@ -127,7 +127,7 @@ def approximated(problem: Problem, found: Approximation, rng: np.random.Generato
     )
     populations = found.population + _normals(rng, count, axes.shape[1]) @ axes.T
     fault = None
-    if found.restless > 0.1 or found.distance > 1:
+    if not found.has_settled:
         fault = (
             f"The approximation did not settle: {found.restless:.0%} of the series were still "
             f"moving, and the population by {found.distance:.1f} of its sds. Try method='nuts', "

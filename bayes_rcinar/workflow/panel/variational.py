@@ -225,6 +225,11 @@ class Approximation(NamedTuple):
     restless: float = 1.0
     distance: float = np.inf
 
+    @property
+    def has_settled(self) -> bool:
+        """Whether it is near enough to its fixed point to be used."""
+        return self.restless <= 0.1 and self.distance <= 1
+
     def axes(self, pooling: Pooling) -> Floats:
         """Return a root of the population's covariance, with a column for each learned entry."""
         learned, sd = pooling.learned, pooling.sd[pooling.learned]
@@ -246,7 +251,7 @@ def improved(
     of_shared: bool,
     learn: bool = True,
 ) -> Approximation:
-    """Make passes until all has settled: no fewer than a range's start, nor more than its end.
+    """Make passes until all has settled: at least a range's start, and past its end only at need.
 
     Without curvature among shared coordinates, the centre's information stays as it was given.
     """
@@ -256,7 +261,7 @@ def improved(
         # A pilot has found the population, to within its own error.
         widest = np.minimum(widest, 0.5 * slack * np.linalg.norm(found.axes(pooling), axis=1))
     reach = widest
-    for count in range(1, passes.stop + 1):
+    for count in range(1, 2 * passes.stop + 1):
         same = [[argument] * len(blocks) for argument in (pooling, found.population, of_shared)]
         sites, scores, informations, restless = zip(
             *mapper(passed, blocks, found.sites, *same), strict=True
@@ -282,5 +287,7 @@ def improved(
             last = np.clip(0.8 * step, -reach, reach) * (count > (1 if of_shared else 3))
             found = found._replace(population=found.population + last)
         if count >= passes.start and found.restless <= 0.02 and found.distance < 0.3:
+            break
+        if count >= passes.stop and found.has_settled:
             break
     return found
