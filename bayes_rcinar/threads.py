@@ -37,5 +37,5 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-# Importing and compiling make many objects and little garbage, so looking for it only adds time.
+# Importing, compiling and reading make many objects and little garbage to look for.
 uncollected = SharedSetting(_without_collecting)

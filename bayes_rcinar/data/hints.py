@@ -13,6 +13,9 @@ CUMULATIVE = (
 
 def looks_cumulative(counts: np.ndarray) -> bool:
     """Tell whether some known counts rise many times, and almost never fall."""
+    # A long series usually shows at its start that it falls too often.
+    if 15 * np.count_nonzero(counts[1:][:500] < counts[:-1][:500]) > len(counts):
+        return False
     steps = counts[1:] - counts[:-1]
     rises = np.count_nonzero(steps > 0)
     return bool(rises >= 8 and 15 * np.count_nonzero(steps < 0) <= rises)

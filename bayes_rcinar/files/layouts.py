@@ -57,11 +57,13 @@ class Records:
         if not self.counted:
             return np.zeros((len(self.table.rows), 1), np.int8), ["1"]
         joint = pa.concat_arrays([column.written for column in self.counted]).dictionary_encode()
-        codes, start = np.empty((len(self.counted), len(self.table.rows)), np.int32), 0
+        small = np.min_scalar_type(len(joint.dictionary))
+        codes, start = np.empty((len(self.counted), len(self.table.rows)), small), 0
+        indices = joint.indices.to_numpy().astype(small)
         for row, column in zip(codes, self.counted, strict=True):
-            row[:] = joint.indices.to_numpy()[start:][column.codes]
+            indices[start:].take(column.codes, out=row)
             start += len(column.written)
-        return np.ascontiguousarray(codes.T), joint.dictionary.to_pylist()
+        return _transposed(codes), joint.dictionary.to_pylist()
 
     def __str__(self) -> str:
         counted = (
@@ -71,6 +73,14 @@ class Records:
         )
         parts = {"series": listed(self.by), "times": listed(self.timed), "counts": counted}
         return "; ".join([self.layout, *(f"{what} in {own}" for what, own in parts.items() if own)])
+
+
+def _transposed(matrix: np.ndarray) -> np.ndarray:
+    """Transpose in strips that stay in the processor's cache."""
+    out = np.empty(matrix.shape[::-1], matrix.dtype)
+    for start in range(0, len(matrix), 64):
+        out[:, start : start + 64] = matrix[start : start + 64].T
+    return out
 
 
 def records_of(

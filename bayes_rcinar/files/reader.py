@@ -130,7 +130,8 @@ class Reader:
             and not pd.Index(pd.unique(at)).is_monotonic_increasing
         ):
             notes.append("The rows were put in the order of their times.")
-        values, at = values[at >= 0], at[at >= 0]
+        if at.min() < 0:
+            values, at = values[at >= 0], at[at >= 0]
         if options.sums:
             distinct = np.flatnonzero(np.bincount(at))
             return distinct, np.bincount(at, values)[distinct]

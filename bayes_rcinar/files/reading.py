@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.options import Name, Options
 from bayes_rcinar.files.reader import Reader
+from bayes_rcinar.threads import uncollected
 
 type Time = Name | Sequence[Name] | bool | None
 
@@ -109,5 +110,8 @@ def read_counts(
     source = options.pop("path", None) if source is None else source
     if source is None:
         raise DataError("read_counts needs a file or a frame.")
-    reader = Reader(source, Options.given(options | {"column": column, "time": time, "by": by}))
-    return reader.series() if by is None else {name: reader.series(name) for name in reader.rows}
+    with uncollected:
+        reader = Reader(source, Options.given(options | {"column": column, "time": time, "by": by}))
+        return (
+            reader.series() if by is None else {name: reader.series(name) for name in reader.rows}
+        )

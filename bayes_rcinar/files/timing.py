@@ -135,7 +135,7 @@ def _floored(labels: pd.Index, grain: str) -> pd.Index:
 
 
 def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
-    places, times = pd.factorize(labels, sort=True)
+    places, times = pd.factorize(labels, sort=True, size_hint=min(len(labels), 100_000))
     return places, pd.DatetimeIndex(times, freq=None) if isinstance(
         times, pd.DatetimeIndex
     ) else times

@@ -21,9 +21,9 @@ _TABLES = (".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".parquet", 
 _BROKEN = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
-def _whole(file: IO[bytes] | io.BufferedIOBase, state: str) -> bytes:
+def _whole(file: IO[bytes] | io.BufferedIOBase, state: str, expected: int = 2**24) -> bytes:
     parts, size = [], 0
-    while part := file.read(2**24):
+    while part := file.read(2**24 if size else min(expected, MAX_FILE_BYTES) + 1):
         parts.append(part)
         if (size := size + len(part)) > MAX_FILE_BYTES:
             raise DataError(f"The file is above the limit of {MAX_FILE_BYTES:,} bytes{state}.")
@@ -34,7 +34,7 @@ def contents(path: Path, notes: list[str]) -> tuple[bytes, str]:
     """Return the bytes of a file, or of the one table that it packs; and their name."""
     try:
         with path.open("rb") as file:
-            data = _whole(file, "")
+            data = _whole(file, "", path.stat().st_size)
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
     try:

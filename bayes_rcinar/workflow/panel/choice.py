@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.workflow.panel.candidates import Candidate, candidates, profile_of
 from bayes_rcinar.workflow.panel.inference import Runner, approximated, pilot_of, piloted
 from bayes_rcinar.workflow.panel.pooling import Kinds
@@ -77,7 +78,15 @@ def chosen(
     floors = {
         repr(own.model): own.floor for own in tried if behind.get(repr(own.model), 1) < _CLOSE
     }
-    choice = weighted(scores, floors).sort_values("weight", ascending=False).rename_axis("model")
+    # The scores flatter a model whose level cannot move, so it must be the best by itself.
+    steady = {repr(own.model) for own in tried if not isinstance(own.model, AdaptiveINAR)}
+    able = {name: own for name, own in scores.items() if name not in steady or not behind[name]}
+    weights = weighted(able, floors)["weight"].reindex(plain.index, fill_value=0.0)
+    choice = (
+        pd.DataFrame({"weight": weights, "log_score": plain})
+        .sort_values("weight", ascending=False)
+        .rename_axis("model")
+    )
     kept = choice["weight"].where(choice["weight"] >= _LEAST_WEIGHT, 0.0)
     choice["weight"] = kept / kept.sum()
     return [pilots[name] for name in choice.index[kept > 0]], choice, notes

@@ -20,7 +20,7 @@ from bayes_rcinar.workflow.panel.whitening import Whitening, drawn
 
 # Beyond twice this many series, so many of them first find the population by themselves.
 PILOT = 300
-# The fewest and the usual most passes: while the population is found, and over a larger panel after.
+# The usual numbers of passes: while the population is found, and over a larger panel after.
 _FIRST_PASSES, _LATER_PASSES = range(8, 40), range(5, 12)
 # The most numbers that an approximation's draws hold.
 _HELD = 40_000_000
