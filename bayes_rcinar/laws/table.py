@@ -100,8 +100,8 @@ class Tally:
         beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
         stop, first = np.count_nonzero(beyond > 1e-13) + 1, 0
         if self._start + stop > _NARROW:
-            first = np.count_nonzero(np.cumsum(self._sums, axis=1).max(axis=0) < 1e-24 * draws)
-        table = Table(self._start + int(first), self._sums[:, first:stop] / draws)
+            first = int((np.cumsum(self._sums, axis=1).max(axis=0) < 1e-24 * draws).sum())
+        table = Table(self._start + first, self._sums[:, first:stop] / draws)
         return table if table.start > _NARROW else Table(0, table.from_zero())
 
     def pmf(self, draws: int) -> Floats:

@@ -149,7 +149,7 @@ class Problem:
         values, known = np.ones(order + 4, np.int64), self.table.counts >= 0
         if ((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1).any():
             values[-2] = -1
-        values[0] = max(self.table.counts.max(), 1)
+        values[0] = self.table.counts.max(initial=1)
         index, design = self.table.index[:0], np.zeros((len(values), width))
         return self.process.likelihood(
             CountSeries(values, index, None, design, drop=self.lined.drop)
