@@ -93,7 +93,7 @@ def series_law(setting: Setting) -> Law:
         whole[setting.covered] = counts.data
         likelihood = process.likelihood(replace(series, values=whole))
         total, terms, _ = LikelihoodOp.of(likelihood.kernel, values, *likelihood.arguments)
-        return Spread()(terms, likelihood.places, total[0])
+        return Spread()(terms, likelihood.places, total)
 
     return Law(draw, logp, series.values[setting.covered])
 

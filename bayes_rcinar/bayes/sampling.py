@@ -30,6 +30,10 @@ from bayes_rcinar.threads import SharedSetting
 
 # The most numbers that a sampler is asked to hold at once.
 _HELD = 60_000_000
+# The tuning steps of chains that are run again.
+_CAREFUL_TUNE = 1000
+# The length of each pilot as a share of the tuning steps, and the depth of its trees.
+_PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
 
 _compiled: LRUCache[Hashable, Compiled] = LRUCache(64)
 _compiling = threading.Lock()
@@ -46,18 +50,50 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         if options.nuts_sampler == "nutpie":
             compiled_for(target)
     asked = options
+    if target.guide:
+        target = _piloted(target, options)
     fit = _run(setting, prior, target, options, asked)
     for _ in range(options.retries):
         if fit.converged:
             break
         ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
+        rejected = (1 - (options.target_accept or 0)) / (4 if fit.divergences else 1)
         options = replace(
             options,
+            tune=max(options.tune, _CAREFUL_TUNE),
             draws=options.kept * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
-            target_accept=1 - (1 - options.target_accept) / (4 if fit.divergences else 1),
+            target_accept=1 - rejected,
         )
         fit = _run(setting, prior, target, options, asked)
     return fit
+
+
+def _piloted(target: Target, options: Sampler) -> Target:
+    """Fit the coordinates of a latent path to short chains, each of which improves the next."""
+    for stage, (share, depth) in enumerate(_PILOTS):
+        length, seed = max(int(share * min(options.tune, 300)), 5), options.seed + 1000 + stage
+        pilot = replace(
+            options,
+            chains=1,
+            tune=length,
+            draws=length,
+            max_depth=depth,
+            target_accept=0.8,
+            seed=seed,
+        )
+        target = target.refined(_trace(target, pilot, "Finding coordinates for the path")[0][0])
+    return target
+
+
+def _trace(target: Target, options: Sampler, activity: str) -> tuple[Floats, xarray.Dataset]:
+    """Return draws of z by chain, and the sampler's statistics."""
+    by_nutpie = options.nuts_sampler == "nutpie"
+    trace = nutpie_trace(target, options, activity) if by_nutpie else _pymc(target, options)
+    z = trace["posterior"]["z"].to_numpy()
+    # Both samplers catch an interrupt and return what they have.
+    if z.shape[:2] != (options.chains, options.kept) or np.isnan(z).any():
+        raise KeyboardInterrupt
+    return z, trace["sample_stats"].to_dataset()
 
 
 def _run(
@@ -73,20 +109,12 @@ def _run(
     paths: list[dict[str, Floats]] = []
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
-        by_nutpie = options.nuts_sampler == "nutpie"
-        trace = nutpie_trace(target, part, activity) if by_nutpie else _pymc(target, part)
-        z, free = trace["posterior"]["z"].to_numpy(), len(target.centre)
-        # Both samplers catch an interrupt and return what they have.
-        if z.shape[:2] != (together, options.kept) or np.isnan(z).any():
-            raise KeyboardInterrupt
+        z, own = _trace(target, part, activity)
         chains.extend(target.values(z))
-        stats.append(
-            trace["sample_stats"].to_dataset().assign_coords(chain=first + np.arange(together))
-        )
-        for values, noise in zip(chains[-together:], z[:, kept, free:], strict=True):
-            paths.append(setting.process.latent_paths(values[kept], noise, len(setting.series) - 1))
-    groups = {"sample_stats": xarray.concat(stats, "chain")}
-    if target.latent:
+        stats.append(own.assign_coords(chain=first + np.arange(together)))
+        paths.extend(target.paths(chain[kept]) for chain in z)
+    groups = {"sample_stats": xarray.concat(stats, "chain") if stats[1:] else stats[0]}
+    if target.guide:
         groups["latent"] = trees.latent(setting, paths, kept)
     return setting.family.fit(setting, prior, np.array(chains), groups, asked)
 

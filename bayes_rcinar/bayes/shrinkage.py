@@ -65,6 +65,6 @@ def shrunk(setting: Setting, prior: JointPrior) -> tuple[JointPrior, Mode]:
     entries = [normal(0, sds[j]) if j in sds else entry for j, entry in enumerate(prior.entries)]
     added = np.zeros(len(entries))
     added[list(sds)] = np.array(list(sds.values())) ** -2
-    near = Mode(mode.centre, mode.precision + np.diag(added[prior.transform.free]))
+    near = mode._replace(precision=mode.precision + np.diag(added[prior.transform.free]))
     prior = JointPrior(prior.space, entries, prior.scales, prior.chosen)
     return prior, posterior_mode(setting, prior.after(moves).unordered(), near)

@@ -12,19 +12,37 @@ from bayes_rcinar.results.setting import Setting
 
 # The standard deviation of a coordinate about which the data say nothing.
 _VAGUE = 2.0
+# In sds, how far from the mode a skew is measured, and the most that is undone.
+_PROBE, _MOST_SKEW = 1.5, 0.4
 
 
 class Mode(NamedTuple):
-    """The posterior's mode in the free coordinates, and its curvature there."""
+    """The posterior's mode in the free coordinates, its curvature there, and their skews."""
 
     centre: Floats
     precision: Floats
+    skews: Floats
 
     @property
     def axes(self) -> Floats:
         """A square root of the inverse curvature: along it the posterior is roughly round."""
         roots, vectors = np.linalg.eigh(self.precision)
         return (vectors / np.sqrt(np.maximum(roots, _VAGUE**-2))) @ vectors.T
+
+    def after(self, draws: Floats) -> "Mode":
+        """Take it from rows of a pilot's draws instead. The fewer they are, the less they count."""
+        count, size = draws.shape
+        deviations = draws - draws.mean(axis=0)
+        covariance = deviations.T @ deviations / count
+        # A pilot that has not moved keeps a tenth of its axes.
+        variances = np.diag(covariance) + np.diag(self.axes @ self.axes.T) / 100
+        trust = count / (count + 5 * size)
+        precision = np.linalg.inv(
+            trust * covariance + np.diag(variances - trust * np.diag(covariance))
+        )
+        lean = trust * (deviations**3).mean(axis=0) / (3 * variances**1.5)
+        skews = np.clip(lean, -_MOST_SKEW, _MOST_SKEW) / np.sqrt(variances)
+        return Mode(np.median(draws, axis=0), precision, skews)
 
 
 def _posterior(setting: Setting, prior: JointPrior, start: Floats) -> Objective:
@@ -48,6 +66,19 @@ def _posterior(setting: Setting, prior: JointPrior, start: Floats) -> Objective:
     return objective
 
 
+def _skews(objective: Objective, centre: Floats, axes: Floats) -> Floats:
+    """Return a third of the third derivative along each coordinate's ridge, times its variance."""
+    covariance = axes @ axes.T
+    sds = np.sqrt(np.diag(covariance))
+    ridges = _PROBE * covariance / sds[:, None]
+    above, below = np.array([[objective(centre + way * r)[0] for r in ridges] for way in (1, -1)])
+    with np.errstate(invalid="ignore"):
+        lean = np.nan_to_num((above - below) / _PROBE**3, posinf=0.0, neginf=0.0)
+    # Coordinates that move together each take a share of their ridge's skew.
+    shares = ((covariance / np.outer(sds, sds)) ** 4).sum(axis=1)
+    return np.clip(lean / shares, -_MOST_SKEW, _MOST_SKEW) / sds
+
+
 def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None) -> Mode:
     """Find the highest mode from the process's own starts, or the one near another."""
     starts = setting.process.starts(setting.series)
@@ -58,6 +89,7 @@ def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None
         centre = refine(objective, near.centre, near.axes)
     if setting.process.latent_size(setting.series):
         # The curvature along a flat path says little about the posterior's shape.
-        return Mode(centre, 16 * np.eye(len(centre)))
+        return Mode(centre, 16 * np.eye(len(centre)), 0 * centre)
     step = np.full(len(centre), 1e-5)
-    return Mode(centre, np.nan_to_num(curvature(objective, centre, step, step)))
+    mode = Mode(centre, np.nan_to_num(curvature(objective, centre, step, step)), 0 * centre)
+    return mode._replace(skews=_skews(objective, centre, mode.axes))

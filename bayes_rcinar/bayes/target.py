@@ -1,32 +1,42 @@
 """The posterior as a sampler sees it."""
 
+import copy
 from collections.abc import Hashable
 
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
 
 from bayes_rcinar.arrays import Floats, floats, ints
 from bayes_rcinar.bayes.density import Density
+from bayes_rcinar.bayes.kernels import bent, placed, pulled_back
 from bayes_rcinar.bayes.shrinkage import shrunk
+from bayes_rcinar.bayes.start import Mode
+from bayes_rcinar.core.latent import Guide
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.core.prior_kernel import log_prior
-from bayes_rcinar.core.transform_kernels import whitened_transform
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.ops.arguments import Flat
-from bayes_rcinar.ops.kernel import LikelihoodOp, MapOp, Tensor
+from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, Tensor
 from bayes_rcinar.results.setting import Setting
 
 # Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
 _JITTER = 2.0
 
 
+class _PlacedOp(KernelOp):
+    """The log prior of z, and the values at z."""
+
+    ranks = (0, 1, 2)
+
+    def pull_first(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> Tensor:
+        return KernelOp.of(pulled_back, cotangents[0][None], cotangents[1], outputs[2])[0]
+
+
 class Target:
     """The posterior over coordinates z in which it is roughly round and centred at 0.
 
     The series, the model's structure and the usual priors are all data, so that one compiled
-    graph serves a whole family. The white noise of any latent path ends z.
+    graph serves a whole family. The noise of any latent path ends z.
 
     Attributes
     ----------
@@ -39,39 +49,42 @@ class Target:
             raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
         setting, self.process = setting.under(prior.scales), setting.process
         self.prior, mode = shrunk(setting, prior)
-        prior = self.prior.after(self.process.transition_counts(setting.series)).unordered()
-        self.transform = transform = prior.transform
-        self.likelihood = self.process.likelihood(setting.series)
-        self.unusual, self.density = prior.unusual, Density(prior, prior.unusual)
-        self.centre, self.axes = mode.centre, _JITTER * mode.axes
-        self.latent = self.process.latent_size(setting.series)
-        self.size = len(self.centre) + self.latent
+        series = setting.series
+        self._sampled = prior = self.prior.after(self.process.transition_counts(series)).unordered()
+        self.transform, self.density = prior.transform, Density(prior, prior.unusual)
+        self.likelihood, start = self.process.likelihood(series), self.transform.values(mode.centre)
         if not np.isfinite(
-            self.likelihood(np.pad(transform.values(self.centre), (0, self.latent)))[0]
+            self.likelihood(np.pad(start, (0, self.process.latent_size(series))))[0]
         ):
             raise DataError("The series is impossible under the parameters that the priors fix.")
-        padded = np.zeros((len(transform.free), len(self.centre)))
-        padded[transform.free] = self.axes
-        self.drifts = bool(self.latent and transform.free[0])
-        # With a latent path the axes are plain, and any first coordinate is that of phi.
-        self.along = np.eye(len(self.centre))[0]
-        self.flat = Flat((self.centre, *self.likelihood.arguments))
+        self._aim(mode, self.process.guide(series, start))
+        self.key: Hashable = (self.likelihood.kernel, tuple(prior.unusual), self.density.form)
+
+    def _aim(self, mode: Mode, guide: Guide | None) -> None:
+        """Choose the coordinates of the parameters and of any path."""
+        transform = self.transform
+        self.mode, self.guide, self.axes = mode, guide, _JITTER * mode.axes
+        self.likelihood = guide.likelihood if guide else self.likelihood
+        self.size = len(mode.centre) + (guide.size if guide else 0)
+        moving = np.zeros((len(transform.free), 1 + len(mode.centre)))
+        moving[transform.free] = np.column_stack([mode.skews, self.axes])
+        self.flat = Flat((mode.centre, *self.likelihood.arguments))
         self.data: dict[str, np.ndarray] = {
             "frame": floats(
-                np.column_stack([transform.box, transform.padded(self.centre), padded])
+                np.column_stack([transform.box, transform.padded(mode.centre), moving])
             ),
             "plan": ints(transform.plan),
             "constraints": ints(transform.space.terms),
-            "priors": prior.table,
+            "priors": self._sampled.table,
             "numbers": self.density.numbers,
         } | {f"likelihood_{k}": np.asarray(array) for k, array in enumerate(self.flat.inputs[1:])}
-        latent = (self.process, len(self.centre), self.drifts) if self.latent else None
-        self.key: Hashable = (
-            self.likelihood.kernel,
-            latent,
-            tuple(self.unusual),
-            self.density.form,
-        )
+
+    def refined(self, z: Floats) -> "Target":
+        """Return the same posterior, in the coordinates that suit some rows of a pilot's draws."""
+        coordinates, other = self._coordinates(z), copy.copy(self)
+        draws, noise = self.transform.values_of_each(coordinates), z[:, len(self.axes) :]
+        other._aim(self.mode.after(coordinates), self.guide and self.guide.refined(draws, noise))
+        return other
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
@@ -79,31 +92,28 @@ class Target:
             frame, plan, terms, priors, numbers, *arrays = map(
                 as_data, self.data, self.data.values()
             )
-            z, free = pm.Flat("z", shape=(pytensor.shared(self.size),)), len(self.centre)
-            own = z[:free] if self.latent else z
-            placed = MapOp.of(whitened_transform, own, frame, plan, terms)[0]
-            if self.drifts:
-                shift = self.process.latent_shift(placed, z[free:], pt) / frame[0, 3] * self.along
-                placed = MapOp.of(whitened_transform, own - shift, frame, plan, terms)[0]
-            values, volume = placed[:-1], placed[-1]
-            logp = volume + MapOp.of(log_prior, values, priors)[0][0]
-            if len(self.unusual):
-                logp += self.density.logp(values[self.unusual], numbers)
-            if self.latent:
-                values, logp = pt.concatenate([values, z[free:]]), logp - (z[free:] ** 2).sum() / 2
+            z = pm.Flat("z", shape=(pytensor.shared(self.size),))
+            logp, values, _ = _PlacedOp.of(placed, z, frame, plan, terms, priors)
+            if len(unusual := self._sampled.unusual):
+                logp += self.density.logp(values[unusual], numbers)
             likelihood = LikelihoodOp(self.likelihood.kernel, self.flat)
-            pm.Potential("posterior", logp + likelihood.make_node(values, *arrays).outputs[0][0])
+            pm.Potential("posterior", logp + likelihood.make_node(values, *arrays).outputs[0])
         return model
+
+    def _coordinates(self, z: Floats) -> Floats:
+        return self.mode.centre + bent(z[:, : len(self.axes)] @ self.axes.T, self.mode.skews)
 
     def values(self, z: Floats) -> Floats:
         """Return the parameters at draws of z."""
-        rows, free = z.reshape(-1, z.shape[-1]), len(self.centre)
-        coordinates = self.centre + rows[:, :free] @ self.axes.T
-        values = self.transform.values_of_each(coordinates)
-        if self.drifts:
-            shift = self.process.latent_shift(values.T, rows[:, free:].T, np)
-            values = self.transform.values_of_each(coordinates - np.outer(shift, self.along))
+        values = self.transform.values_of_each(self._coordinates(z.reshape(-1, z.shape[-1])))
         return self.prior.scales.own(self.process.space.in_order(values)).reshape(*z.shape[:-1], -1)
+
+    def paths(self, z: Floats) -> dict[str, Floats]:
+        """Return by name any latent paths at rows of z."""
+        if self.guide is None:
+            return {}
+        draws = self.transform.values_of_each(self._coordinates(z))
+        return self.guide.paths(draws, z[:, len(self.axes) :])
 
 
 def as_data(name: str, array: np.ndarray) -> Tensor:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
+from bayes_rcinar.native.calls import for_arguments
 
 
 class Observations(NamedTuple):
@@ -68,6 +69,8 @@ class Likelihood:
     def pointwise(self, draws: Floats) -> Floats:
         """Return a row for each draw, with the log-probability of each count given its past."""
         out = np.empty((len(draws), len(self.places)))
+        draws, arguments = floats(draws), self.arguments
+        run = for_arguments(self.kernel, np.empty(0), *arguments)
         for row, values in zip(out, draws, strict=True):
-            np.take(self.run(values)[1], self.places, out=row)
+            row[:] = run(values, *arguments)[1][self.places]
         return out

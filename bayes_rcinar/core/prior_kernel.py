@@ -5,13 +5,18 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.native.jit import kernel
+from bayes_rcinar.laws.layout import MATRIX, VECTOR
+from bayes_rcinar.native.routines import Interface
 
 # A row of the table is (family, a, b, the entry before). Any other prior has the family NONE.
 NONE, NORMAL, LOG_NORMAL, BETA, GAMMA, LOG_RATIO = range(6)
 
 
-@kernel
+_DENSITY = Interface((VECTOR, MATRIX), VECTOR, MATRIX)
+call_density = _DENSITY.call
+
+
+@_DENSITY
 def log_prior(values: Floats, table: Floats) -> tuple[Floats, Floats]:
     """Return the log-density up to a constant, in an array of one, and its Jacobian."""
     total, jacobian = np.zeros(1), np.zeros((1, len(values)))

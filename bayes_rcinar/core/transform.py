@@ -38,6 +38,10 @@ class Transform:
         """How to place every free entry."""
         return self.partial_plan(self.space.slices, ())
 
+    @cached_property
+    def _arrays(self) -> tuple[Ints, Ints, Floats]:
+        return self.plan, self.space.terms, self.box
+
     def partial_plan(self, names: Collection[str], given: Collection[str]) -> Ints:
         """Plan to place some parameters when some others are given."""
         space, rows, remainders = self.space, [], []
@@ -68,9 +72,7 @@ class Transform:
 
     def place(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Return the values followed by the log-Jacobian, and their derivatives."""
-        out, jacobian = kernels.transform(
-            self.padded(coordinates), self.plan, self.space.terms, self.box
-        )
+        out, jacobian = kernels.place(self.padded(coordinates), *self._arrays, 0.0)
         return out, jacobian[:, self.free]
 
     def values(self, coordinates: Floats) -> Floats:
@@ -81,13 +83,12 @@ class Transform:
         """Return the parameters at each row of coordinates."""
         x = np.tile(self.box[:, 0], (len(coordinates), 1))
         x[:, self.free] = coordinates
-        fixed = (self.plan, self.space.terms, self.box)
-        return np.array([kernels.transform(row, *fixed)[0][:-1] for row in x])
+        return np.array([kernels.place(row, *self._arrays, 0.0)[0] for row in x])[:, :-1]
 
     def coordinates(self, values: Floats, limit: float = 7.0) -> Floats:
         """Invert `values`. What lies on or past a bound is moved inside, to the limit."""
-        values = np.where(self.varies, values, self.box[:, 0])
-        (x,) = kernels.untransform(values, np.array([limit]), self.plan, self.space.terms, self.box)
+        x = np.where(self.varies, values, self.box[:, 0])
+        kernels.place(x, *self._arrays, float(limit))
         return x[self.free]
 
     def _check_room(self) -> None:

@@ -15,7 +15,9 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.native.jit import allocating, helper, kernel, variable
+from bayes_rcinar.laws.layout import COUNT_MATRIX, MATRIX, VECTOR
+from bayes_rcinar.native.jit import helper, variable
+from bayes_rcinar.native.routines import Interface, calling
 
 # Modes: placed from its coordinate; taken as it is; left open; set to its unit's slack.
 # In a distribution over the counts, whose anchor is the unit: a probability; the mean.
@@ -24,6 +26,8 @@ WIDTH, ONE = -1, -2
 
 # Rows of the workspace. Each holds a number, then its derivatives.
 _LOW, _HIGH, _REST, _SLOPE = range(4)
+
+_PLACING = Interface((VECTOR, MATRIX), VECTOR, COUNT_MATRIX, COUNT_MATRIX, MATRIX, 0.0)
 
 
 @helper
@@ -109,8 +113,8 @@ def _place_shares(
             out[mean], jacobian[mean, m] = average, out[m] * (m - first - average)
 
 
-@allocating
-def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tuple[Floats, Floats]:
+@_PLACING
+def place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tuple[Floats, Floats]:
     """Run `transform`. With a positive limit, first overwrite each value in x by its coordinate."""
     n = len(x)
     v, known, work = np.zeros((n + 1, n + 1)), np.zeros(n + 1, np.int64), np.empty((4, n + 1))
@@ -157,41 +161,24 @@ def _place(x: Floats, plan: Ints, terms: Ints, box: Floats, limit: float) -> tup
     return out, jacobian
 
 
-@kernel
+# The kernels that build on it call it by its slot, so that it is compiled once.
+PLACE, call_place = place.slot, _PLACING.call
+
+
+@calling(place)
 def transform(x: Floats, plan: Ints, terms: Ints, box: Floats) -> tuple[Floats, Floats]:
     """Return the parameters followed by the log-Jacobian, and their derivatives by x.
 
     x holds the coordinate of each free parameter and the value of each given one.
     """
-    return _place(x, plan, terms, box, 0.0)
+    return call_place(PLACE, (x, plan, terms, box, 0.0))
 
 
-@kernel
+@calling(place)
 def untransform(
     values: Floats, limit: Floats, plan: Ints, terms: Ints, box: Floats
 ) -> tuple[Floats]:
     """Invert `transform`. A value on or past a bound gets the coordinate plus or minus limit[0]."""
     x = values.copy()
-    _place(x, plan, terms, box, limit[0])
+    call_place(PLACE, (x, plan, terms, box, limit[0]))
     return (x,)
-
-
-@kernel
-def whitened_transform(z: Floats, frame: Floats, plan: Ints, terms: Ints) -> tuple[Floats, Floats]:
-    """Run `transform` at a centre plus z along some axes, with derivatives by z.
-
-    Each row of the frame holds a parameter's lower and upper bound, centre and axes.
-    """
-    n = len(frame)
-    x, box = np.empty(n), np.empty((n, 2))
-    for j in range(n):
-        box[j, 0], box[j, 1], x[j] = frame[j, 0], frame[j, 1], frame[j, 2]
-        for k in range(len(z)):
-            x[j] += frame[j, 3 + k] * z[k]
-    out, by_x = _place(x, plan, terms, box, 0.0)
-    by_z = np.zeros((n + 1, len(z)))
-    for i in range(n + 1):
-        for j in range(n):
-            for k in range(len(z) if by_x[i, j] != 0.0 else 0):
-                by_z[i, k] += by_x[i, j] * frame[j, 3 + k]
-    return out, by_z

@@ -30,7 +30,7 @@ class Bayesian[P: Process](ModelBase[P]):
         tune: int = Sampler.tune,
         chains: int = Sampler.chains,
         cores: int | None = None,
-        target_accept: float = Sampler.target_accept,
+        target_accept: float | None = None,
         nuts_sampler: str = Sampler.nuts_sampler,
         random_seed: Seed = None,
         progressbar: bool = True,
@@ -47,15 +47,15 @@ class Bayesian[P: Process](ModelBase[P]):
             Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
             For a parameter of each lag, one for all or a list.
         draws : int, optional
-            The draws that each chain keeps. By default 1000, or 2000 with a latent path. Chains
-            that have not converged are then run again, with more draws and more care.
-        tune : int, default 1000
+            The draws that each chain keeps. By default 1000, and chains that
+            have not converged are then run again, with more draws and more care.
+        tune : int, default 300
             The draws that each chain first spends on tuning.
         chains : int, default 4
         cores : int, optional
             How many chains run at once. It does not change the draws.
-        target_accept : float, default 0.9
-            Raise it if draws diverge.
+        target_accept : float, optional
+            By default 0.9, or 0.8 with a latent path. Raise it if draws diverge.
         nuts_sampler : {"nutpie", "pymc"}
         random_seed : int or numpy.random.Generator, optional
         progressbar : bool, default True

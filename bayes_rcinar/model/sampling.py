@@ -1,16 +1,20 @@
 """From a setting to a `Fit`."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.errors import warn
+from bayes_rcinar.native.ahead import rehearsing
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import add_note, inside
 from bayes_rcinar.results.fit import Fit, Origin
@@ -22,13 +26,22 @@ from bayes_rcinar.threads import uncollected
 _POINTWISE_CELLS = 20_000_000
 
 
+def _rehearse(setting: Setting) -> None:
+    """Use the kernels of a likelihood and of a forecast."""
+    process, series = setting.process, setting.series
+    start = process.starts(series)[0]
+    process.likelihood(series)(np.pad(start, (0, process.latent_size(series))))
+    process.forecast(start[None], series, Future.of(series[-2:]), np.random.default_rng(0))
+
+
 def sample(setting: Setting, priors: Priors | JointPrior, sampler: Sampler) -> Fit:
     """Draw from the posterior, with options that are already checked."""
-    prior = joint_prior(setting, priors)
-    with uncollected:
-        from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
+    with rehearsing(partial(_rehearse, setting)) if sampler.cores != 1 else nullcontext():
+        prior = joint_prior(setting, priors)
+        with uncollected:
+            from bayes_rcinar.bayes import sampling  # noqa: PLC0415 (imports PyMC)
 
-    return sampling.sample(setting, prior, sampler)
+        return sampling.sample(setting, prior, sampler)
 
 
 def from_draws(setting: Setting, chains: Floats, note: str, complaint: str | None = None) -> Fit:
@@ -67,8 +80,6 @@ def fitted(
     if slow := may_drop and setting.process.gaps_are_slow(setting.series):
         setting = setting.over(replace(setting.series, drop=True))
     latent = setting.process.latent_size(setting.series)
-    if sampler.draws is None:
-        setting.process.check_default_fit(setting.series)
     sampler = replace(sampler.checked(latent > 0), seed=int(generator(random_seed).integers(2**31)))
     steps = sampler.kept + sampler.tune
     # The sampler keeps about 25 statistics of each draw, and one chain's paths at a time.

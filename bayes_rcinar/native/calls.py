@@ -60,6 +60,13 @@ def address_of(function: Dispatcher, inputs: Sequence[NumbaType]) -> tuple[int, 
     return address, compiled.signature.return_type
 
 
+def for_arguments(kernel: Dispatcher, *examples: object) -> Callable[..., Any]:
+    """Return a kernel for arguments of just these types. It saves finding them at each call."""
+    inputs = tuple(map(numba.typeof, examples))
+    kernel.compile(inputs)
+    return kernel.get_overload(inputs)
+
+
 def by_symbol(kernel: Dispatcher, examples: Sequence[object]) -> tuple[Callable[..., object], str]:
     """Return a function of a tuple of arguments that calls the kernel, and the symbol's name.
 

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numba
 import numpy as np
 
+from bayes_rcinar.native.sharing import cached
 from bayes_rcinar.native.unlinked import AVAILABLE, HelperCompiler
 
 # Numba compiles a function anew for each literal argument. Wrapping one in this prevents that.
@@ -20,7 +21,7 @@ _INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if A
 
 _ROOT = Path(__file__).parents[1]
 # The layers that hold compiled code, or constants that it reads.
-_COMPILED = r"(?:native|laws|ops|core\.likelihood|families)[\w.]*"
+_COMPILED = r"(?:native|laws|ops|core\.(?:likelihood|\w+_kernel)|families)[\w.]*"
 _IMPORT = re.compile(rf"^from bayes_rcinar\.({_COMPILED}) import (\([^)]*\)|.*)", re.M)
 
 
@@ -61,7 +62,7 @@ def _compiler(**options: Any) -> Callable[[Any], Any]:
 
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
-    return cast(F, _compiler(cache=True, nogil=True)(function))
+    return cast(F, cached(_compiler(nogil=True)(function)))
 
 
 def allocating[F: Callable[..., Any]](function: F) -> F:

@@ -56,6 +56,24 @@ class Routine:
             _addresses[self.slot] = address
 
 
+def calling[F: Callable[..., Any]](*routines: Routine) -> Callable[[F], F]:
+    """Make a kernel that always calls some routines, and so links them wherever it is loaded."""
+
+    def decorate(function: F) -> F:
+        compiled: Any = kernel(function)
+        plain = compiled.compile
+
+        def compile_(signature: object) -> object:
+            for routine in routines:
+                routine.link()
+            return plain(signature)
+
+        compiled.compile = compile_
+        return compiled
+
+    return decorate
+
+
 def linked(slots: Sequence[int]) -> tuple[Routine, ...]:
     """Return the routines in some slots that this process has linked."""
     return tuple(_routines[slot] for slot in slots if _addresses[slot])

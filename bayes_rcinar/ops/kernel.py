@@ -25,7 +25,10 @@ _MOST_NUMBERS = 64
 
 
 class KernelOp(Op):
-    """An Op whose outputs are the first float arrays that a kernel returns."""
+    """An Op whose outputs are the first float arrays that a kernel returns.
+
+    For an output of rank 0 the kernel returns an array of one.
+    """
 
     __props__ = ("kernel", "layouts")
     ranks: ClassVar[tuple[int, ...]] = (1,)
@@ -53,8 +56,8 @@ class KernelOp(Op):
     ) -> None:
         arrays = [np.array(value, order="C") for value in inputs]
         results = self.kernel(*(rebuilt(layout, arrays) for layout in self.layouts))
-        for storage, result in zip(output_storage, results, strict=False):
-            storage[0] = result
+        for storage, result, rank in zip(output_storage, results, self.ranks, strict=False):
+            storage[0] = result if rank else result.reshape(())
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i == 0] * len(node.outputs) for i in range(len(node.inputs))]
@@ -77,9 +80,11 @@ def _funcify(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., obje
     examples = [np.zeros((_MOST_NUMBERS,) + (1,) * (t.ndim - 1), t.dtype) for t in tensors]
     call, symbol = by_symbol(op.kernel, [rebuilt(layout, examples) for layout in op.layouts])
     inputs = [f"a{i}" for i in range(len(tensors))]
-    names: dict[str, object] = {"call": call, "contiguous": contiguous}
+    names: dict[str, object] = {"call": call, "contiguous": contiguous, "np": np}
     arguments = "".join(f"{written(layout, inputs, names)}, " for layout in op.layouts)
-    kept = ", ".join(f"found[{i}]" for i in range(len(op.ranks)))
+    kept = ", ".join(
+        f"found[{i}]" if rank else f"np.asarray(found[{i}][0])" for i, rank in enumerate(op.ranks)
+    )
     source = f"def run({', '.join(inputs)}):\n    found = call(({arguments}))\n    return {kept}"
     run = numba_njit(compile_numba_function_src(source, "run", names))
     digest = hashlib.sha256(source.encode()).hexdigest()[:16]
@@ -98,11 +103,11 @@ class MapOp(KernelOp):
 class LikelihoodOp(KernelOp):
     """A kernel of values and weights that returns a weighted sum, its terms and its gradient."""
 
-    ranks = (1, 1, 1)
+    ranks = (0, 1, 1)
 
     def pull_first(self, inputs: Tensor, outputs: Tensor, cotangents: Tensor) -> Tensor:
         by_total, by_terms, _ = cotangents
-        parts = [] if by_total is None else [by_total[0] * outputs[2]]
+        parts = [] if by_total is None else [by_total * outputs[2]]
         if by_terms is not None:
             parts.append(self.make_node(inputs[0], by_terms, *inputs[2:]).outputs[2])
         return sum(parts[1:], parts[0])

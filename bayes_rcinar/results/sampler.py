@@ -19,10 +19,10 @@ class Sampler:
     """
 
     draws: int | None = None
-    tune: int = 1000
+    tune: int = 300
     chains: int = 4
     cores: int | None = None
-    target_accept: float = 0.9
+    target_accept: float | None = None
     nuts_sampler: str = "nutpie"
     progressbar: bool = True
     seed: int = 0
@@ -38,14 +38,16 @@ class Sampler:
         """Check the options, and fill in those that depend on the model or the machine."""
         chains = whole(self.chains, "chains")
         cores = min(chains, os.cpu_count() or 1) if self.cores is None else self.cores
+        usual = 0.8 if latent else 0.9
+        accept = usual if self.target_accept is None else self.target_accept
         return replace(
             self,
-            draws=whole((2000 if latent else 1000) if self.draws is None else self.draws, "draws"),
-            retries=0 if self.draws is not None else 1 if latent else 2,
+            draws=whole(1000 if self.draws is None else self.draws, "draws"),
+            retries=0 if self.draws is not None else 2,
             tune=whole(self.tune, "tune"),
             chains=chains,
             cores=whole(cores, "cores"),
-            target_accept=probability(self.target_accept, "target_accept"),
+            target_accept=probability(accept, "target_accept"),
             nuts_sampler=one_of(self.nuts_sampler, ("nutpie", "pymc"), "nuts_sampler"),
             progressbar=bool(self.progressbar),
         )

@@ -72,7 +72,7 @@ def compiled(inputs, logp):
 def op_gradient(model, y, params, latent=()):
     """The log-likelihood and its gradient through our Op, wrapped as the baselines are."""
     likelihood, v = model._process.likelihood(as_series(y)), pt.dvector("v")
-    function = compiled([v], LikelihoodOp.of(likelihood.kernel, v, *likelihood.arguments)[0][0])
+    function = compiled([v], LikelihoodOp.of(likelihood.kernel, v, *likelihood.arguments)[0])
     point = np.append(model._process.space.pack(params), latent)
     return lambda: function(point)
 

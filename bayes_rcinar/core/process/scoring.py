@@ -1,12 +1,12 @@
 """A process's likelihood, and how it treats gaps."""
 
 from abc import abstractmethod
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rcinar.arrays import Floats, Ints, Numbers
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.latent import Guide
 from bayes_rcinar.core.likelihood import Likelihood
 from bayes_rcinar.core.process.parameters import Parameterised
 from bayes_rcinar.data.series import CountSeries
@@ -72,16 +72,9 @@ class Scoring(Parameterised):
         """Return how many standard normals the likelihood takes after the parameters."""
         return 0
 
-    def latent_paths(self, draws: Floats, noise: Floats, n: int) -> dict[str, Floats]:
-        """Return by name the paths over n steps that each draw makes of its standard normals."""
-        return {}
-
-    def latent_shift(self, values: Numbers, noise: Numbers, xp: ModuleType) -> Numbers:
-        """Return roughly how far those normals move the first coordinate, in NumPy or PyTensor."""
-        return 0.0
-
-    def check_default_fit(self, series: CountSeries) -> None:
-        """Refuse a fit that would take very long, unless the user has chosen its draws."""
+    def guide(self, series: CountSeries, start: Floats) -> Guide | None:
+        """Return first coordinates for sampling any latent path, from some parameters."""
+        return None
 
     def transition_counts(self, series: CountSeries) -> Floats | None:
         """Count the moves between any known states. The likelihood leaves them out."""

@@ -18,7 +18,7 @@ from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.laws.vectors import dot
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
-_OWN = 3
+PHI, AMPLITUDE, D, _OWN = range(4)
 
 
 class Structure(NamedTuple):
@@ -54,53 +54,60 @@ def _repeated(theta: Floats, n: int) -> Floats:
     return out
 
 
-@kernel
-def path_likelihood(
-    values: Floats,
-    weights: Floats,
-    seen: Observations,
-    structure: Structure,
-) -> tuple[Floats, Floats, Floats]:
-    """Return the weighted log-likelihood given a path, its terms, and its gradient.
+@allocating
+def given_path(
+    values: Floats, path: Floats, weights: Floats, seen: Observations, structure: Structure
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the weighted log-likelihood, its terms, and its gradients by the values and the path.
 
-    The white noise from which the path is made follows the parameters in the values.
+    The values may go on past the parameters, and the path past the series.
     """
     (rows, design, _), (sharpness, places, neutral, law) = seen, structure
     n, own = len(rows), _OWN + len(places)
-    start, base = own + coefficient_count(design), _theta(values, places, neutral)
-    size = len(values) - start
-    roots, slopes = spectrum(values[2], size)
-    shaped = np.empty(size)
-    for k in range(size):
-        shaped[k] = roots[k] * values[start + k]
-    swing, theta = (
-        hartley(shaped),
-        _repeated(vary(base, values[own:start], design, variable(0), 1.0), n),
-    )
-    y, x = np.empty(n, np.int64), np.empty((n, 1), np.int64)
+    stop, base = own + coefficient_count(design), _theta(values, places, neutral)
+    theta = _repeated(vary(base, values[own:stop], design, variable(0), 1.0), n)
+    y, x, swing = np.empty(n, np.int64), np.empty((n, 1), np.int64), np.empty(n)
     for t in range(n):
-        swing[t] = _tanh(sharpness * swing[t])
-        theta[t, 0] = min(max(values[0] + values[1] * swing[t], 0.0), 1.0)
+        swing[t] = _tanh(sharpness * path[t])
+        theta[t, 0] = min(max(values[PHI] + values[AMPLITUDE] * swing[t], 0.0), 1.0)
         y[t], x[t, 0] = rows[t, 0], rows[t, 1]
     terms, grads = step_terms(theta, y, x, law)
 
-    total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(size)
+    total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(len(path))
     pulls, by_theta = weights.copy(), np.zeros(len(base))
     for t in range(n):
         if y[t] < 0 or x[t, 0] < 0:
             terms[t] = pulls[t] = 0.0
         by_phi = pulls[t] * grads[t, 0]
         total[0] += weights[t] * terms[t]
-        grad[0] += by_phi
-        grad[1] += by_phi * swing[t]
-        by_path[t] = by_phi * values[1] * sharpness * (1.0 - swing[t] * swing[t])
-    pull_back(pulls, grads, theta, base, design, variable(0), 1.0, by_theta, grad[own:start])
+        grad[PHI] += by_phi
+        grad[AMPLITUDE] += by_phi * swing[t]
+        by_path[t] = by_phi * values[AMPLITUDE] * sharpness * (1.0 - swing[t] * swing[t])
+    pull_back(pulls, grads, theta, base, design, variable(0), 1.0, by_theta, grad[own:stop])
     for k in range(len(places)):
         grad[_OWN + k] = by_theta[places[k]]
+    return total, terms, grad, by_path
+
+
+@kernel
+def path_likelihood(
+    values: Floats, weights: Floats, seen: Observations, structure: Structure
+) -> tuple[Floats, Floats, Floats]:
+    """Return the weighted log-likelihood given a path, its terms, and its gradient.
+
+    The white noise from which the path is made follows the parameters in the values.
+    """
+    start = _OWN + len(structure.places) + coefficient_count(seen.design)
+    size = len(values) - start
+    roots, slopes = spectrum(values[D], size)
+    shaped = np.empty(size)
+    for k in range(size):
+        shaped[k] = roots[k] * values[start + k]
+    total, terms, grad, by_path = given_path(values, hartley(shaped), weights, seen, structure)
     by_shaped = hartley(by_path)
     for k in range(size):
         grad[start + k] = by_shaped[k] * roots[k]
-        grad[2] += by_shaped[k] * slopes[k] * values[start + k]
+        grad[D] += by_shaped[k] * slopes[k] * values[start + k]
     return total, terms, grad
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import probability
-from bayes_rcinar.families.long_memory.process import D, LongMemory
+from bayes_rcinar.families.long_memory.kernels import D
+from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler

@@ -3,14 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 from scipy.fft import next_fast_len
-from scipy.special import ndtri
 
-from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.effects import no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
@@ -22,18 +20,22 @@ from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.long_memory import farima, prediction
-from bayes_rcinar.families.long_memory.kernels import Structure, particle_filter, path_likelihood
+from bayes_rcinar.families.long_memory.guide import PathGuide
+from bayes_rcinar.families.long_memory.kernels import (
+    AMPLITUDE,
+    PHI,
+    D,
+    Structure,
+    particle_filter,
+    path_likelihood,
+)
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations.base import MARGIN
 from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.step import Step
 
-# The filter's cost grows as the square of the length, and a sampler stores twice the length a draw.
+# The filter's cost grows as the square of the length, and a sampler stores the length a draw.
 MAX_LENGTH = 50_000
-_LARGE = 1000
-
-# The entries of the values.
-PHI, AMPLITUDE, D = range(3)
 
 
 def noise_size(n: int) -> int:
@@ -55,14 +57,6 @@ class LongMemory(Process):
     @property
     def sums_gaps(self) -> bool:
         return False
-
-    def check_default_fit(self, series: CountSeries) -> None:
-        if (largest := series.values.max()) > _LARGE:
-            raise DataError(
-                f"The counts reach {largest:,}. Above {_LARGE:,} they pin the latent path so "
-                "tightly that a default fit takes from ten minutes to many hours. Pass draws= to "
-                "go ahead, or use RCINAR or MSINAR with innovation='negbin'."
-            )
 
     @cached_property
     def space(self) -> Space:
@@ -111,28 +105,8 @@ class LongMemory(Process):
         """Return the latent path that each draw makes of its white noise."""
         return farima.colour(floats(draws[:, D]), floats(noise), n)
 
-    def latent_paths(self, draws: Floats, noise: Floats, n: int) -> dict[str, Floats]:
-        return {"zeta": self.paths(draws, noise, n)}
-
-    def latent_shift(self, values: Numbers, noise: Numbers, xp: ModuleType) -> Numbers:
-        """Return roughly how far a path's own mean moves phi's coordinate, in NumPy or PyTensor.
-
-        The data pin down the realised mean coefficient, not phi. A sampler that takes this off
-        the coordinate moves along the ridge between the two. It does not depend on phi, so any
-        approximation leaves the posterior exact.
-        """
-        modes, loadings, gain = self._slow_modes
-        mean = sum(loading * noise[mode] for mode, loading in zip(modes, loadings, strict=True))
-        amplitude, sd = values[AMPLITUDE], xp.exp((values[D] - 0.5) * xp.log(noise.shape[0] / 2))
-        return gain * amplitude * sd * mean * 4 / (1.05 - 2 * amplitude)
-
-    @cached_property
-    def _slow_modes(self) -> tuple[list[int], list[float], float]:
-        """The noises that carry a path's mean, their shares of it, and the swing's mean slope."""
-        means = farima.colour(np.full(64, 0.3), np.eye(64), 32).mean(axis=1)
-        modes, zeta = [0, 1, -1], ndtri((np.arange(1000) + 0.5) / 1000)
-        gain = float(np.mean(zeta * np.tanh(self.sharpness * zeta)))
-        return modes, (means[modes] / np.linalg.norm(means)).tolist(), gain
+    def guide(self, series: CountSeries, start: Floats) -> PathGuide:
+        return PathGuide.first(self.likelihood(series), start)
 
     def _rows(self, series: CountSeries) -> Ints:
         if len(series) > MAX_LENGTH:

@@ -66,7 +66,7 @@ class PanelTarget:
                 logp = self.op.make_node(coordinates).outputs[0].sum()
             else:
                 op = LikelihoodOp(panel_likelihood, self.flat)
-                logp = op.make_node(coordinates.ravel(), *arrays).outputs[0][0]
+                logp = op.make_node(coordinates.ravel(), *arrays).outputs[0]
             standard = deviations * pt.exp(-population.log_sd)
             logp += (
                 pt.log(whitening.stretch(change, pt)) - population.log_sd - standard**2 / 2

@@ -1,0 +1,68 @@
+"""Compiling on a spare core what this process is about to need.
+
+At the first kernel that is not on disk, a second process rehearses the later part of the job.
+Nothing comes back from it but the entries that it leaves in the cache, so if it fails, this
+process compiles them itself.
+"""
+
+import atexit
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+
+from bayes_rcinar.native.sharing import on_miss
+
+# The second process takes the first one's path before it imports anything of ours.
+_SCRIPT = """
+import gc, os, pickle, sys
+gc.disable()
+sys.path[:] = pickle.load(sys.stdin.buffer)
+pickle.load(sys.stdin.buffer)()
+os._exit(0)
+"""
+_running: list[subprocess.Popen[bytes]] = []
+
+
+def _has_spare_core() -> bool:
+    import loky  # noqa: PLC0415 (slow to import)
+
+    _running[:] = [process for process in _running if process.poll() is None]
+    # A pool's workers already fill the cores.
+    alone = multiprocessing.parent_process() is None and not getattr(sys, "frozen", False)
+    return alone and loky.cpu_count() > 1 + len(_running) // 2
+
+
+def _start(rehearsal: Callable[[], object]) -> None:
+    with suppress(OSError), tempfile.TemporaryFile() as job:
+        pickle.dump(sys.path, job)
+        pickle.dump(rehearsal, job)
+        job.seek(0)
+        command, quiet = [sys.executable, "-P", "-c", _SCRIPT], subprocess.DEVNULL
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        _running.append(
+            subprocess.Popen(command, stdin=job, stdout=quiet, stderr=quiet, env=environment)
+        )
+
+
+@atexit.register
+def _stop() -> None:
+    for process in _running:
+        process.kill()
+        process.wait()
+
+
+def rehearsing(rehearsal: Callable[[], object]) -> AbstractContextManager[None]:
+    """Run a short job in another process, if the work inside turns out to need compiling."""
+    waiting = [rehearsal]
+
+    def start() -> None:
+        if waiting and _has_spare_core():
+            _start(waiting[0])
+        waiting.clear()
+
+    return on_miss(start)
