@@ -49,7 +49,9 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         prior = target.prior
         if options.nuts_sampler == "nutpie":
             compiled_for(target)
-    asked = options
+    asked, usual = options, 0.8 if target.guide or target.mode.regular else 0.9
+    accept = options.target_accept or usual
+    options = replace(options, target_accept=accept)
     if target.guide:
         target = _piloted(target, options)
     fit = _run(setting, prior, target, options, asked)
@@ -57,12 +59,12 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         if fit.converged:
             break
         ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
-        rejected = (1 - (options.target_accept or 0)) / (4 if fit.divergences else 1)
+        accept = 1 - (1 - accept) / (4 if fit.divergences else 1)
         options = replace(
             options,
             tune=max(options.tune, _CAREFUL_TUNE),
             draws=options.kept * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
-            target_accept=1 - rejected,
+            target_accept=accept,
         )
         fit = _run(setting, prior, target, options, asked)
     return fit
@@ -99,7 +101,7 @@ def _trace(target: Target, options: Sampler, activity: str) -> tuple[Floats, xar
 def _run(
     setting: Setting, prior: JointPrior, target: Target, options: Sampler, asked: Sampler
 ) -> Fit:
-    activity = "Sampling" if options is asked else "Not yet converged, so sampling again"
+    activity = "Sampling" if options.kept == asked.kept else "Not yet converged, so sampling again"
     # A sampler holds every draw of z, so long paths go a chain at a time and are thinned at once.
     cells = (options.kept + options.tune) * target.size
     together = options.chains if cells * options.chains < _HELD else 1

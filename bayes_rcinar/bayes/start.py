@@ -17,11 +17,20 @@ _PROBE, _MOST_SKEW = 1.5, 0.4
 
 
 class Mode(NamedTuple):
-    """The posterior's mode in the free coordinates, its curvature there, and their skews."""
+    """The posterior's mode in the free coordinates, and its shape there.
+
+    Attributes
+    ----------
+    skews
+        Of each coordinate, as `kernels.bent` takes them.
+    regular
+        Whether the density falls about as a normal one does, along every coordinate's ridge.
+    """
 
     centre: Floats
     precision: Floats
     skews: Floats
+    regular: bool = False
 
     @property
     def axes(self) -> Floats:
@@ -66,9 +75,9 @@ def _posterior(setting: Setting, prior: JointPrior, start: Floats) -> Objective:
     return objective
 
 
-def _skews(objective: Objective, centre: Floats, axes: Floats) -> Floats:
-    """Return a third of the third derivative along each coordinate's ridge, times its variance."""
-    covariance = axes @ axes.T
+def _probed(objective: Objective, mode: Mode) -> Mode:
+    """Measure the shape on both sides. A skew is a third of the third derivative, in sds."""
+    centre, covariance = mode.centre, mode.axes @ mode.axes.T
     sds = np.sqrt(np.diag(covariance))
     ridges = _PROBE * covariance / sds[:, None]
     above, below = np.array([[objective(centre + way * r)[0] for r in ridges] for way in (1, -1)])
@@ -76,7 +85,9 @@ def _skews(objective: Objective, centre: Floats, axes: Floats) -> Floats:
         lean = np.nan_to_num((above - below) / _PROBE**3, posinf=0.0, neginf=0.0)
     # Coordinates that move together each take a share of their ridge's skew.
     shares = ((covariance / np.outer(sds, sds)) ** 4).sum(axis=1)
-    return np.clip(lean / shares, -_MOST_SKEW, _MOST_SKEW) / sds
+    falls = (objective(centre)[0] - np.append(above, below)) / (_PROBE**2 / 2)
+    skews = np.clip(lean / shares, -_MOST_SKEW, _MOST_SKEW) / sds
+    return mode._replace(skews=skews, regular=bool((np.abs(falls - 1) < 0.25).all()))
 
 
 def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None) -> Mode:
@@ -92,4 +103,4 @@ def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None
         return Mode(centre, 16 * np.eye(len(centre)), 0 * centre)
     step = np.full(len(centre), 1e-5)
     mode = Mode(centre, np.nan_to_num(curvature(objective, centre, step, step)), 0 * centre)
-    return mode._replace(skews=_skews(objective, centre, mode.axes))
+    return _probed(objective, mode)

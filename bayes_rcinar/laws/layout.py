@@ -36,8 +36,8 @@ class Slots(NamedTuple):
         The log-probability of any transitions, and a quicker way for those that share a theta.
     one_lag, first_order
         The first-order shortcut and terms, on which a shortcut of several lags builds.
-    smooth
-        A quicker sum of two parts, for large counts.
+    direct, smooth
+        For large counts: a way that is tried before all those, and a quicker sum of two parts.
     across, closed_gap
         The sum over a gap, and its closed form.
     draw_step
@@ -56,6 +56,7 @@ class Slots(NamedTuple):
     draw_step: int = 0
     smooth: int = 0
     first_order: int = 0
+    direct: int = 0
 
     def __reduce__(self) -> tuple[Callable[..., "Slots"], tuple[object, ...]]:
         # Another process must link them too.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.laws.elementary import exp, log_and_gap
 from bayes_rcinar.laws.layout import SMOOTH
 from bayes_rcinar.laws.parts import OPEN, Part, rebound
 from bayes_rcinar.native.jit import helper, variable, vector_helper
@@ -26,12 +27,14 @@ _LEAST_SD = 8.0
 _LEAST = 20.0
 _NEGLIGIBLE = 1e-12
 
-
-# The nodes that are evaluated together, and the rows of the workspace, which has one of each.
-_BATCH = 8
-_U, _TERM, _LOG, _KEPT, _LOST, _OTHER, _SPARE = range(7)
-# Added to a float's bits, this makes the exponent that of the nearest power of 2.
-_ROUNDING, _LOG_2 = int((2.0 - math.sqrt(2.0)) * 2**52), math.log(2.0)
+# The most nodes that are evaluated together, and those of each later step outward.
+_BATCH, _MORE = 32, 8
+# A part's probability has up to four gamma functions. Those that come first depend on its spread.
+_KEPT, _LOST, _OTHER, _FACTORIAL, _REMAINING, _OTHER_FACTORIAL, _GAMMAS = range(7)
+# Rows of the workspace, after a row of digammas for each of those: a node's distance from the
+# peak, its term and the log of that; and the argument of each gamma function at the peak.
+_U, _TERM, _LOG, _Z = range(_GAMMAS, _GAMMAS + 4)
+_WAYS, _SIGNS = np.array([[1.0, -1.0, -1.0, 1.0, -1.0, -1.0], [1.0, 1.0, 1.0, -1.0, -1.0, -1.0]])
 
 
 class _Sums(NamedTuple):
@@ -44,48 +47,15 @@ class _Sums(NamedTuple):
     other: float
 
 
-@vector_helper
-def _add_gamma(
-    distances: Floats, logs: Floats, digammas: Floats, z: float, way: float, sign: float
-) -> None:
-    """Add to the nodes' logs a change in log gamma, from z by their distance u, less u log z.
-
-    The change in digamma is written. The logarithm is written out, so that the loop uses SIMD.
-    """
-    per_z = 1.0 / z
-    for j in range(len(distances)):
-        u = way * distances[j]
-        w, r = u * per_z, 1.0 / (z + u)
-        power = (np.float64(1.0 + w).view(np.int64) + _ROUNDING) >> 52
-        near = power == 1023
-        rest = w if near else (1.0 + w) * np.int64((2046 - power) << 52).view(np.float64) - 1.0
-        s = rest / (2.0 + rest)
-        t = s * s
-        tail = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19 + t / 21))))
-        tail = 2.0 * s * t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * tail))))
-        log = 2.0 * s + tail + np.int32(power - 1023) * _LOG_2
-        # Near the Poisson limit z is huge, and w - log would have too few digits.
-        gap = s * w - tail if near else w - log
-        a, b = r * r, per_z * per_z
-        stirling = r * (1 / 12 - a * (1 / 360 - a * (1 / 1260)))
-        stirling -= per_z * (1 / 12 - b * (1 / 360 - b * (1 / 1260)))
-        logs[j] += sign * ((u - 0.5) * log - z * gap + stirling)
-        digamma = 0.5 * w * r - a * (1 / 12 - a * (1 / 120 - a * (1 / 252)))
-        digammas[j] = log + digamma + b * (1 / 12 - b * (1 / 120 - b * (1 / 252)))
-
-
 @helper
-def _add_part(work: Floats, part: Part, k: float, way: float, row: int) -> None:
-    """Add the change in a part's log-probability, less `_slope`. Two rows get its digammas."""
-    family, n, p, d = part
-    u, logs = work[_U], work[_LOG]
-    _add_gamma(u, logs, work[_SPARE], k + 1.0, way, -1.0)
-    if family != OPEN:
-        _add_gamma(u, logs, work[_SPARE], n - k + 1.0, -way, -1.0)
-    if d > 0.0:
-        _add_gamma(u, logs, work[row], k + (1.0 if family == OPEN else p) / d, way, 1.0)
-    if d > 0.0 and family != OPEN:
-        _add_gamma(u, logs, work[row + 1], n - k + (1.0 - p) / d, -way, 1.0)
+def _write_arguments(work: Floats, first: Part, second: Part, k: float, other: float) -> None:
+    """Write each gamma function's argument at the peak, or 0 if the parts lack it."""
+    family, n, p, d = first
+    work[_Z, _KEPT] = k + (1.0 if family == OPEN else p) / d if d else 0.0
+    work[_Z, _LOST] = n - k + (1.0 - p) / d if d and family != OPEN else 0.0
+    work[_Z, _OTHER] = other + 1.0 / second.d if second.d else 0.0
+    work[_Z, _FACTORIAL], work[_Z, _OTHER_FACTORIAL] = k + 1.0, other + 1.0
+    work[_Z, _REMAINING] = 0.0 if family == OPEN else n - k + 1.0
 
 
 @helper
@@ -103,7 +73,7 @@ def _scores(part: Part, shift: float, kept: float, lost: float) -> tuple[float, 
 
 @helper
 def _slope(part: Part, k: float) -> float:
-    """Return the factor for each unit that `_change` leaves out."""
+    """Return the factor for each unit that `_added` leaves out."""
     family, n, p, d = part
     if family == OPEN:
         return p * (1.0 + k * d) / ((k + 1.0) * (1.0 + p * d))
@@ -120,55 +90,86 @@ def _curvature(part: Part, k: float) -> float:
     return kept + 1.0 / (n - k + 0.5) - d / (max(1.0 - p, d) + (n - k - 0.5) * d)
 
 
-@helper
-def _added(
-    sums: _Sums, work: Floats, slope: float, y: float, first: Part, second: Part, peak: float
-) -> _Sums:
-    """Add a batch of nodes, given their distances and weights. The latter become their terms."""
-    for j in range(_BATCH):
-        work[_LOG, j] = slope * work[_U, j]
-    _add_part(work, first, peak, 1.0, variable(_KEPT))
-    _add_part(work, second, y - peak, -1.0, variable(_OTHER))
+@vector_helper
+def _added(sums: _Sums, work: Floats, count: int) -> _Sums:
+    """Add some nodes, given their distances, weights and linear logs. Weights become terms.
+
+    Each gamma function adds the change in its log from z by the distance u, less u log z.
+    """
+    for g in range(_GAMMAS):
+        z, way, sign = work[_Z, g], _WAYS[g], _SIGNS[g]
+        if z == 0.0:
+            continue
+        per_z = 1.0 / z
+        b = per_z * per_z
+        log_at_peak = per_z * (1 / 12 - b * (1 / 360 - b * (1 / 1260)))
+        digamma_at_peak = b * (1 / 12 - b * (1 / 120 - b * (1 / 252)))
+        for j in range(count):
+            u = way * work[_U, j]
+            w, r = u * per_z, 1.0 / (z + u)
+            (log, gap), a = log_and_gap(w), r * r
+            stirling = r * (1 / 12 - a * (1 / 360 - a * (1 / 1260))) - log_at_peak
+            work[_LOG, j] += sign * ((u - 0.5) * log - z * gap + stirling)
+            digamma = 0.5 * w * r - a * (1 / 12 - a * (1 / 120 - a * (1 / 252)))
+            work[g, j] = log + digamma + digamma_at_peak
     total, shift, kept, lost, other = sums
-    for j in range(_BATCH):
-        work[_TERM, j] = term = work[_TERM, j] * math.exp(work[_LOG, j])
+    for j in range(count):
+        work[_TERM, j] = term = work[_TERM, j] * exp(work[_LOG, j])
         total, shift = total + term, shift + term * work[_U, j]
         kept, lost = kept + term * work[_KEPT, j], lost + term * work[_LOST, j]
         other += term * work[_OTHER, j]
     return _Sums(total, shift, kept, lost, other)
 
 
+class _Grid(NamedTuple):
+    """The trapezoid rule's nodes, at equal strides in the logit of the first part's share."""
+
+    peak: float
+    last: float
+    stride: float
+    slope: float
+
+
+@vector_helper
+def _write_nodes(work: Floats, grid: _Grid, start: int, count: int) -> None:
+    """Write some nodes, from so many strides beyond the peak. One too near an end has no weight."""
+    peak, last, stride, slope = grid
+    at_peak = peak / (last - peak)
+    for j in range(count):
+        odds = at_peak * exp(stride * np.int32(start + j))
+        k = last * odds / (1.0 + odds)
+        within = (k >= _LEAST) & (last - k >= _LEAST)
+        work[_U, j] = u = k - peak if within else 0.0
+        work[_TERM, j] = (stride / last) * k * (last - k) if within else 0.0
+        work[_LOG, j] = slope * u
+
+
 @helper
-def _trapezoid(
-    work: Floats,
-    bend: float,
-    slope: float,
-    y: float,
-    first: Part,
-    second: Part,
-    peak: float,
-    last: float,
-) -> _Sums:
+def _outermost(work: Floats, start: int, stop: int, otherwise: float) -> float:
+    """Return the last term that has any weight, going from one node up or down to another."""
+    for j in range(start, stop, 1 if stop > start else -1):
+        otherwise = work[_TERM, j] if work[_TERM, j] else otherwise
+    return otherwise
+
+
+@helper
+def _trapezoid(work: Floats, grid: _Grid, cutoff: float) -> _Sums:
     """Step out both ways until the terms are negligible. An end must not come first."""
-    sums = none = _Sums(0.0, 0.0, 0.0, 0.0, 0.0)
-    width = peak * (last - peak) / last
-    # This stride leaves 1e-11 of a gamma density of any shape, on the scale of its log.
-    stride = 2.0 * math.pi / (7.0 * math.sqrt(bend * width * width + 2.0 * width / last) + 12.0)
-    cutoff = _NEGLIGIBLE / (rebound(first, y) * rebound(second, y))
-    for factor in (math.exp(stride), math.exp(-stride)):
-        odds, term = peak / (last - peak) * min(factor, 1.0), math.inf
+    none, half, more = _Sums(0.0, 0.0, 0.0, 0.0, 0.0), variable(_BATCH // 2), variable(_MORE)
+    _write_nodes(work, grid, -half, 2 * half)
+    sums = _added(none, work, 2 * half)
+    below, above = (
+        _outermost(work, half, variable(-1), math.inf),
+        _outermost(work, half, 2 * half, math.inf),
+    )
+    for start, way, term in ((-half - more, -1, below), (half, 1, above)):
         while term > cutoff * sums.total:
-            inside = 0
-            for j in range(_BATCH):
-                share, odds = odds / (1.0 + odds), odds * factor
-                within = min(share, 1.0 - share) * last >= _LEAST
-                work[_U, j] = share * last - peak if within else 0.0
-                work[_TERM, j] = stride * share * (1.0 - share) * last if within else 0.0
-                inside += within
-            if not inside:
+            _write_nodes(work, grid, start, more)
+            sums = _added(sums, work, more)
+            first, stop = (0, more) if way > 0 else (more - 1, -1)
+            if not work[_TERM, first]:
                 return none
-            sums = _added(sums, work, slope, y, first, second, peak)
-            term = work[_TERM, inside - 1]
+            start, term = start + way * more, _outermost(work, first, stop, term)
     return sums
 
 
@@ -182,16 +183,24 @@ def smooth_sum(
     if sd < _LEAST_SD:
         return 0.0, 0.0, 0.0, 0.0, 0.0
     work, slope = (
-        np.zeros((7, variable(_BATCH))),
+        np.empty((_Z + 1, _BATCH)),
         math.log(_slope(first, peak) / _slope(second, y - peak)),
     )
+    _write_arguments(work, first, second, peak, y - peak)
+    for g in range(_OTHER + 1):
+        for j in range(0 if work[_Z, g] else _BATCH):
+            work[g, j] = 0.0
     if room > _FAR * sd:
-        for start in range(0, 8, _BATCH) if room > _VERY_FAR * sd else range(8, 24, _BATCH):
-            for j in range(_BATCH):
-                work[_U, j] = sd * _NODES[start + j]
-                work[_TERM, j] = sd * _WEIGHTS[start + j]
-            sums = _added(sums, work, slope, y, first, second, peak)
+        start, count = (0, 8) if room > _VERY_FAR * sd else (8, 16)
+        for j in range(count):
+            work[_U, j], work[_TERM, j] = sd * _NODES[start + j], sd * _WEIGHTS[start + j]
+            work[_LOG, j] = slope * work[_U, j]
+        sums = _added(sums, work, count)
     else:
-        sums = _trapezoid(work, bend, slope, y, first, second, peak, last)
+        width = peak * (last - peak) / last
+        # This stride leaves 1e-11 of a gamma density of any shape, on the scale of its log.
+        stride = 2.0 * math.pi / (7.0 * math.sqrt(bend * width * width + 2.0 * width / last) + 12.0)
+        cutoff = _NEGLIGIBLE / (rebound(first, y) * rebound(second, y))
+        sums = _trapezoid(work, _Grid(peak, last, stride, slope), cutoff)
     by_p, by_d = _scores(first, sums.shift, sums.kept, sums.lost)
     return sums.total, sums.shift, by_p, by_d, _scores(second, -sums.shift, sums.other, 0.0)[1]

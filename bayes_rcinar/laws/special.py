@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayes_rcinar.native.jit import helper
+from bayes_rcinar.native.jit import helper, inlined
 
 _TABULATED = 256
 _LOG_FACTORIAL = np.array([math.lgamma(k + 1.0) for k in range(_TABULATED)])
@@ -21,23 +21,35 @@ def _stirling_error(z: float) -> float:
     """Return log z! minus Stirling's approximation to it."""
     if z < 15.0:
         return math.lgamma(z + 1.0) - (z + 0.5) * math.log(z) + z - _HALF_LOG_2PI
-    w = 1.0 / (z * z)
-    return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / z
+    per_z = 1.0 / z
+    w = per_z * per_z
+    return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w * (1 / 1188))))) * per_z
+
+
+@inlined
+def artanh_tail(s: float) -> float:
+    """Return 2 artanh(s) - 2 s, for s within 0.18 of 0. The former is log((1 + s) / (1 - s))."""
+    t = s * s
+    square = t * t
+    even = 1 / 3 + square * (1 / 7 + square * (1 / 11 + square * (1 / 15 + square * (1 / 19))))
+    odd = 1 / 5 + square * (1 / 9 + square * (1 / 13 + square * (1 / 17 + square * (1 / 21))))
+    return 2.0 * s * t * (even + t * odd)
 
 
 @helper
 def _log_gap(u: float, one_plus_u: float) -> float:
     """Return u - log(1 + u). The caller knows 1 + u better than this function could."""
-    if abs(u) < 1e-3:
-        return u * u * (1 / 2 - u * (1 / 3 - u * (1 / 4 - u * (1 / 5 - u / 6))))
-    return u - (math.log(one_plus_u) if u < -0.5 else math.log1p(u))
+    if abs(u) < 0.3:
+        s = u / (2.0 + u)
+        return s * u - artanh_tail(s)
+    return u - math.log(one_plus_u)
 
 
 @helper
 def _digamma_tail(z: float) -> float:
     """Return the terms of digamma's asymptotic series beyond 1 / z**2."""
     w = 1.0 / (z * z)
-    return w * w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w * (1 / 132 - w * 691 / 32760))))
+    return w * w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w * (1 / 132 - w * (691 / 32760)))))
 
 
 @helper
@@ -73,7 +85,10 @@ def log_binomial(k: float, n: float, p: float, q: float) -> float:
     if n < _TABULATED:
         ways = _LOG_FACTORIAL[int(n)] - _LOG_FACTORIAL[int(k)] - _LOG_FACTORIAL[int(n - k)]
         return ways + k * math.log(p) + (n - k) * math.log(q)
-    return log_poisson(k, n * p) + log_poisson(n - k, n * q) - log_poisson(n, n)
+    rest, away = n - k, n * p - k
+    deviance = k * _log_gap(away / k, n * p / k) + rest * _log_gap(-away / rest, n * q / rest)
+    errors = _stirling_error(n) - _stirling_error(k) - _stirling_error(rest)
+    return errors - deviance - 0.5 * math.log(k * rest / n) - _HALF_LOG_2PI
 
 
 @helper
@@ -89,7 +104,7 @@ def log_negbin(k: float, mean: float, d: float) -> float:
         log_poisson(k, mean * stretch)
         - size * _log_gap((k - mean) * d / (1.0 + mean * d), stretch)
         + (_stirling_error(size + k) - _stirling_error(size))
-        - 0.5 * math.log1p(k * d)
+        - 0.5 * math.log(1.0 + k * d)
     )
 
 

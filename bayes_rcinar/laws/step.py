@@ -66,7 +66,13 @@ class Step:
         """The law, ready for log-probabilities."""
         tabulates = self._routines["terms"] is general_terms
         return self._linked(
-            "terms", "shortcut", "one_lag", "first_order", "smooth", *["log_pmf"] * tabulates
+            "terms",
+            "shortcut",
+            "one_lag",
+            "first_order",
+            "smooth",
+            "direct",
+            *["log_pmf"] * tabulates,
         )
 
     @property

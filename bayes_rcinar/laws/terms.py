@@ -30,6 +30,8 @@ def step_terms(theta: Floats, y: Ints, x: Ints, law: StepLaw) -> tuple[Floats, F
         for i in range(p):
             least = min(least, x[t, i])
         logp[t] = math.nan if valid and least >= 0 else -math.inf
+    if law.slots.direct:
+        call_terms(law.slots.direct, (theta, y, x, law, logp, grad))
     if law.slots.shortcut and len(theta) == 1 and valid:
         call_terms(law.slots.shortcut, (theta, y, x, law, logp, grad))
     for t in range(n):

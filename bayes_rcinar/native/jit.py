@@ -79,3 +79,9 @@ def vector_helper[F: Callable[..., Any]](function: F) -> F:
     """Compile a helper whose sums may be reordered, so that its loops use SIMD."""
     options = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
     return cast(F, _compiler(**_INNER, **options)(function))
+
+
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """Compile a helper of numbers whose code goes into its callers, whose loops can so use SIMD."""
+    options = {"_nrt": False, "fastmath": {"contract"}, "forceinline": True}
+    return cast(F, _compiler(**_INNER, **options)(function))

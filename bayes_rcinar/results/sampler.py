@@ -34,12 +34,11 @@ class Sampler:
         """Return the names of the options."""
         return [field.name for field in fields(cls)]
 
-    def checked(self, latent: bool = False) -> "Sampler":
-        """Check the options, and fill in those that depend on the model or the machine."""
+    def checked(self) -> "Sampler":
+        """Check the options, and fill in those that depend on others or on the machine."""
         chains = whole(self.chains, "chains")
         cores = min(chains, os.cpu_count() or 1) if self.cores is None else self.cores
-        usual = 0.8 if latent else 0.9
-        accept = usual if self.target_accept is None else self.target_accept
+        accept = self.target_accept
         return replace(
             self,
             draws=whole(1000 if self.draws is None else self.draws, "draws"),
@@ -47,7 +46,7 @@ class Sampler:
             tune=whole(self.tune, "tune"),
             chains=chains,
             cores=whole(cores, "cores"),
-            target_accept=probability(accept, "target_accept"),
+            target_accept=None if accept is None else probability(accept, "target_accept"),
             nuts_sampler=one_of(self.nuts_sampler, ("nutpie", "pymc"), "nuts_sampler"),
             progressbar=bool(self.progressbar),
         )

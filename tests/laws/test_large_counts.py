@@ -4,10 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import logsumexp
 
 import bayes_rcinar as br
 from bayes_rcinar.laws import quadrature
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, Part
+from bayes_rcinar.laws.saddle import saddle_terms
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.results.forecast import predictions_of
 
@@ -16,6 +18,11 @@ MODELS = [
     br.RCINAR(innovation="negbin"),
     br.INAR(1, "negbin", "negbin"),
     br.INAR(2, "negbin"),
+    br.INAR(),
+    br.INAR(3),
+    br.RCINAR(coefficient="bernoulli"),
+    br.DDRCINAR(),
+    br.INAR(1, "geometric", "negbin"),
 ]
 
 
@@ -39,10 +46,13 @@ def test_skipping_terms_gives_the_sum_of_them_all(model, level, phi, kappa, size
     level = min(level, 3000) if len(step.lags) > 1 else level
     values = {
         "phi": phi,
-        "kappa": kappa if isinstance(model, br.RCINAR) else np.inf,
+        "kappa": kappa,
+        "weight": rng.uniform(0, 1 / len(step.lags)),
         "size": size,
-        "lam": lam * level,
+        # This value has a closed form of its own under negative binomial thinning.
+        "lam": phi if seed % 4 == 0 and model.innovation == "geometric" else lam * level,
     }
+    values = {name: values[name] for name in model.param_names}
     theta = np.array(
         [
             [
@@ -51,10 +61,11 @@ def test_skipping_terms_gives_the_sum_of_them_all(model, level, phi, kappa, size
             ]
         ]
     )
-    theta[0, 1 : len(step.lags)] = rng.uniform(0, 1 - phi)
+    theta[0, 1 : len(step.lags)] = rng.uniform(0, 1 - phi, len(step.lags) - 1)
     x = (level * rng.lognormal(0, 0.3, (12, len(step.lags)))).astype(np.int64)
     y = (
-        (x @ theta[0, : len(step.lags)] + lam * level) * rng.lognormal(0, np.geomspace(0.01, 1, 12))
+        (x @ theta[0, : len(step.lags)] + values["lam"])
+        * rng.lognormal(0, np.geomspace(0.01, 1, 12))
     ).astype(np.int64)
     plain, by_plain = step_logp(theta, y, x, step.for_terms)
     quick, by_quick = step_logp(theta, y, x, step.at(np.array([10**6])).for_terms)
@@ -89,3 +100,15 @@ def test_a_forecast_of_large_counts_keeps_only_the_likely_columns():
         assert forecast.score([100_000] * 59 + [count])["rps"][last] == pytest.approx(rps)
     assert forecast.pit([100_000] * 60)["below"][last] == pytest.approx(law.cdf(99_999))
     assert forecast.paths(100, 0)[last].mean() == pytest.approx(100_000, abs=5 * law.std() / 10)
+
+
+@pytest.mark.parametrize("y", [700, 1150, 2400])
+def test_the_saddle_point_serves_two_lags_and_gives_the_literal_sum(y):
+    step, x = br.INAR(2)._process.step, np.array([[1000, 1300]])
+    theta = np.array([[0.5, 0.3, np.inf, np.inf, 1, 1, np.inf, 0, 250]])
+    logp, grad = np.array([np.nan]), np.zeros((1, 9))
+    saddle_terms(theta, np.array([y]), x, step.for_terms, logp, grad)
+    first, second = np.ogrid[:1001, :1301]
+    kept = stats.binom.logpmf(first, 1000, 0.5) + stats.binom.logpmf(second, 1300, 0.3)
+    literal = logsumexp(kept + stats.poisson.logpmf(y - first - second, 250))
+    assert logp[0] == pytest.approx(literal, abs=1e-9)

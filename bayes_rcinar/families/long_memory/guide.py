@@ -65,7 +65,7 @@ class PathGuide:
         return kernels.likelihood_at(floats(values), floats(path), *self.plain.arguments)
 
     def _linearised(self, values: Floats, path: Floats) -> Floats:
-        """Return the log-likelihood's slope at each step, then its derivatives by the step and values."""
+        """Return each step's score, then its derivatives by that step and by each value."""
         pull = self._at(values, path)[3]
         # Each moves towards the inside of its range.
         steps = _STEP * np.where(values == 0, 1e-3, -values)

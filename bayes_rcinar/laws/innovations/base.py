@@ -34,6 +34,7 @@ class Sums(NamedTuple):
     closed_gap: Routine | None = None
     smooth: Routine | None = None
     first_order: Routine | None = None
+    direct: Routine | None = None
 
 
 class Wider(NamedTuple):

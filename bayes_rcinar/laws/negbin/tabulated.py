@@ -111,7 +111,7 @@ def _serve(
     for t in range(len(y)):
         before, now = x[t, 0], y[t]
         low, high, lost, new = variable(0), min(before, now), most_x - before, most_y - now
-        if high < 0:
+        if high < 0 or not math.isnan(logp[t]):
             continue
         if high > 4 * _STRIDE:
             law = Part(BOUNDED, float(before), phi, d)
@@ -152,15 +152,17 @@ def _serve(
 
 
 @helper
-def _extent(theta: Floats, y: Ints, x: Ints, step: StepLaw) -> _Extent:
-    """Measure the transitions. The level is 0 if tables would not pay, or would lose digits."""
-    most_x, most_y, level = 0, 0, 1.0
+def _extent(theta: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats) -> _Extent:
+    """Measure the open transitions. The level is 0 if tables would not pay, or keep digits."""
+    most_x, most_y, level, count = 0, 0, 1.0, 0
     for t in range(len(y)):
-        most_x, most_y, level = max(most_x, x[t, 0]), max(most_y, y[t]), level + abs(x[t, 0])
+        if math.isnan(logp[t]):
+            most_x, most_y, level = max(most_x, x[t, 0]), max(most_y, y[t]), level + abs(x[t, 0])
+            count += 1
     least = min(theta[0], 1.0 - theta[0], innovation_part(theta).p)
-    served = most_x + most_y <= 40 * len(y) and least >= 1e-8
-    served &= not step.slots.smooth or level < _LARGE * len(y)
-    return _Extent(most_x, most_y, level / len(y) if served else 0.0)
+    served = count > 0 and most_x + most_y <= 40 * count and least >= 1e-8
+    served &= not step.slots.smooth or level < _LARGE * count
+    return _Extent(most_x, most_y, level / count if served else 0.0)
 
 
 @TERMS
@@ -173,7 +175,7 @@ def tabulated_open(
     both trade places, and the reciprocal is stored.
     """
     theta = shared[0]
-    most_x, most_y, level = _extent(theta, y, x, step)
+    most_x, most_y, level = _extent(theta, y, x, step, logp)
     if level == 0.0 or theta[ZERO] > 0.0:
         return
     phi, innovation = theta[0], innovation_part(theta)
@@ -188,7 +190,7 @@ def tabulated_open(
     for t in range(len(y)):
         before, now = x[t, 0], y[t]
         low, high, new = variable(0), now, most_y - now
-        if before < 1 or now < 0:
+        if before < 1 or not math.isnan(logp[t]):
             continue
         if high > 4 * _STRIDE:
             law = survivor_part(variable(NEGBIN_THINNING), before, phi, math.inf)
@@ -216,7 +218,7 @@ def tabulated(shared: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats, gra
     theta = shared[0]
     phi, q, d = theta[0], 1.0 - theta[0], 1.0 / theta[1]
     _, _, mean, spread = innovation_part(theta)
-    most_x, most_y, level = extent = _extent(theta, y, x, step)
+    most_x, most_y, level = extent = _extent(theta, y, x, step, logp)
     if level == 0.0:
         return
     table = np.zeros((8, max(most_x, most_y) + 1))
@@ -249,15 +251,17 @@ def tabulated_exclusive(
     for i in range(p):
         one[0] = theta[i]
         for t in range(n):
-            lagged[t, 0], terms[i, t] = x[t, i], math.nan
-        call_terms(step.slots.one_lag, (first_order, y, lagged, step, terms[i], slopes[i]))
+            lagged[t, 0], terms[i, t] = x[t, i], logp[t]
+        for slot in (step.slots.direct, step.slots.one_lag):
+            if slot:
+                call_terms(slot, (first_order, y, lagged, step, terms[i], slopes[i]))
     for t in range(n):
         total = by_weight = 0.0
         for i in range(p):
             terms[i, t] = math.exp(terms[i, t]) / one[2]
             total += theta[2 * p + i] * terms[i, t]
         # A lag that the tables could not serve left NaN.
-        if not 0.0 < total < 0.999:
+        if not _SAFE < total < 0.999:
             continue
         logp[t] = math.log(total)
         for i in range(p):

@@ -154,11 +154,7 @@ def fit_panel(
         own = replace(sampler, seed=int(rng.integers(2**31)))
         posterior = inference.sampled(problem, found, own, short)
         if posterior.complaint and draws is None:
-            own = (
-                replace(own, draws=1500, target_accept=max(own.target_accept, 0.95))
-                if named
-                else own
-            )
+            own = replace(own, draws=1500, target_accept=max(target_accept, 0.95)) if named else own
             posterior = inference.sampled(problem, found, own, short=False)
         posteriors.append(posterior)
     if any(posterior.problem.lined.drop for posterior in posteriors):

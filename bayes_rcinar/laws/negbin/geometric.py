@@ -1,0 +1,42 @@
+"""Negative binomial thinning plus a geometric innovation, where their sum has a closed form."""
+
+import math
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws.layout import LAM, TERMS, StepLaw
+from bayes_rcinar.laws.special import log_negbin
+
+# A tail below exp(-this) is negligible.
+_TAIL = 28.0
+
+
+@TERMS
+def geometric_terms(
+    theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
+) -> None:
+    """Write the transitions of two kinds, if they share their parameters. The others are left.
+
+    An innovation of mean phi is the offspring of one more unit. A larger one tilts the survivors
+    into another negative binomial, whose whole mass may lie below the count.
+    """
+    phi, lam = theta[0, 0], theta[0, LAM]
+    if len(theta) > 1 or not 0.0 < phi <= lam:
+        return
+    # The tilted survivors' mean for each unit, and the logs of the law's three factors.
+    tilted, at_zero = phi * (1.0 + lam) / (lam - phi), -math.log1p(lam)
+    per_count, per_unit = -math.log1p(1.0 / lam), -math.log1p(-phi / lam)
+    for t in range(len(y)):
+        if not math.isnan(logp[t]):
+            continue
+        now, before = float(y[t]), float(x[t, 0])
+        if lam == phi:
+            logp[t] = log_negbin(now, (before + 1.0) * phi, 1.0 / (before + 1.0))
+            kept = now * before / (before + 1.0)
+        else:
+            # This is Bernstein's inequality.
+            kept, scale = before * tilted, _TAIL * (1.0 + tilted)
+            if now < kept + scale or (now - kept - scale) ** 2 < 2.0 * kept * scale:
+                continue
+            logp[t] = at_zero + now * per_count + before * per_unit
+        grad[t, 0] = (kept - before * phi) / (phi * (1.0 + phi))
+        grad[t, LAM] = (now - kept - lam) / (lam * (1.0 + lam))
