@@ -34,6 +34,10 @@ def _without_collecting() -> Iterator[None]:
         yield
     finally:
         if collecting:
+            if not gc.get_freeze_count():
+                # This ages all that was made, which would otherwise be searched three times.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

@@ -5,22 +5,21 @@ import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor
 import xarray
 from cachetools import LRUCache
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.bayes.target import Target
+from bayes_rcinar.bayes.target import Target, compile_shared
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import ignoring
 from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.native.notice import compiling
-from bayes_rcinar.native.nutpie import Compiled
+from bayes_rcinar.native.nutpie import Compiled, nutpie
 from bayes_rcinar.progress import bar, waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
@@ -32,6 +31,8 @@ from bayes_rcinar.threads import SharedSetting
 _HELD = 60_000_000
 # The tuning steps of chains that are run again.
 _CAREFUL_TUNE = 1000
+# Below this R-hat chains are lengthened instead, towards this effective sample size.
+_AGREED, _ENOUGH = 1.05, 800
 # The length of each pilot as a share of the tuning steps, and the depth of its trees.
 _PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
 
@@ -40,11 +41,28 @@ _compiling = threading.Lock()
 _double_precision = SharedSetting(lambda: pytensor.config.change_flags(floatX="float64"))
 
 
+class _Run(NamedTuple):
+    """The parameters by chain and draw, with the sampler's statistics and any paths."""
+
+    values: Floats
+    groups: dict[str, xarray.Dataset]
+
+    def then(self, later: "_Run") -> "_Run":
+        """Append another run's draws to each chain. Neither may have paths."""
+        values = np.hstack([self.values, later.values])
+        stats = xarray.concat([run.groups["sample_stats"] for run in (self, later)], "draw")
+        return _Run(values, {"sample_stats": stats.assign_coords(draw=np.arange(values.shape[1]))})
+
+    def fit(self, setting: Setting, prior: JointPrior, asked: Sampler) -> Fit:
+        return setting.family.fit(setting, prior, self.values, self.groups, asked)
+
+
 def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     """Draw from the posterior, with longer and more careful chains if the first fall short."""
     with waiting(
         lambda: f"Preparing {setting.model!r}; a first use compiles it", options.progressbar
     ):
+        compile_shared()
         target = Target(setting, prior)
         prior = target.prior
         if options.nuts_sampler == "nutpie":
@@ -54,19 +72,26 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     options = replace(options, target_accept=accept)
     if target.guide:
         target = _piloted(target, options)
-    fit = _run(setting, prior, target, options, asked)
-    for _ in range(options.retries):
+    run = _run(setting, target, options, "Sampling")
+    fit = run.fit(setting, prior, asked)
+    for again in range(1, options.retries + 1):
         if fit.converged:
             break
         ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
+        # Chains that agree only need to be longer. A path's are thinned, so they start anew.
+        keep = not (fit.divergences or target.guide) and fit.summary()["r_hat"].max() < _AGREED
+        wanted = np.clip(np.nan_to_num((_ENOUGH if keep else 1000) / ess, nan=4), 2, 4)
         accept = 1 - (1 - accept) / (4 if fit.divergences else 1)
         options = replace(
             options,
-            tune=max(options.tune, _CAREFUL_TUNE),
-            draws=options.kept * int(np.clip(np.nan_to_num(1000 / ess, nan=4), 2, 4)),
+            tune=options.tune if keep else max(options.tune, _CAREFUL_TUNE),
+            draws=run.values.shape[1] * (int(wanted) - keep),
             target_accept=accept,
+            seed=options.seed + again * options.chains,
         )
-        fit = _run(setting, prior, target, options, asked)
+        later = _run(setting, target, options, "Not yet converged, so sampling again")
+        run = run.then(later) if keep else later
+        fit = run.fit(setting, prior, asked)
     return fit
 
 
@@ -98,10 +123,7 @@ def _trace(target: Target, options: Sampler, activity: str) -> tuple[Floats, xar
     return z, trace["sample_stats"].to_dataset()
 
 
-def _run(
-    setting: Setting, prior: JointPrior, target: Target, options: Sampler, asked: Sampler
-) -> Fit:
-    activity = "Sampling" if options.kept == asked.kept else "Not yet converged, so sampling again"
+def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _Run:
     # A sampler holds every draw of z, so long paths go a chain at a time and are thinned at once.
     cells = (options.kept + options.tune) * target.size
     together = options.chains if cells * options.chains < _HELD else 1
@@ -118,7 +140,7 @@ def _run(
     groups = {"sample_stats": xarray.concat(stats, "chain") if stats[1:] else stats[0]}
     if target.guide:
         groups["latent"] = trees.latent(setting, paths, kept)
-    return setting.family.fit(setting, prior, np.array(chains), groups, asked)
+    return _Run(np.array(chains), groups)
 
 
 def _paths_kept(setting: Setting) -> int:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable
+from functools import cache
 
 import numpy as np
 import pymc as pm
@@ -15,6 +16,9 @@ from bayes_rcinar.bayes.start import Mode
 from bayes_rcinar.core.latent import Guide
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.layout import COUNT_MATRIX, MATRIX, VECTOR
+from bayes_rcinar.native.bridge import entry_points
+from bayes_rcinar.native.calls import for_arguments
 from bayes_rcinar.ops.arguments import Flat
 from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, Tensor
 from bayes_rcinar.results.setting import Setting
@@ -114,6 +118,14 @@ class Target:
             return {}
         draws = self.transform.values_of_each(self._coordinates(z))
         return self.guide.paths(draws, z[:, len(self.axes) :])
+
+
+@cache
+def compile_shared() -> None:
+    """Compile what every target needs, so that a spare core has time for the likelihood."""
+    for_arguments(placed, VECTOR, MATRIX, COUNT_MATRIX, COUNT_MATRIX, MATRIX)
+    for_arguments(pulled_back, VECTOR, VECTOR, MATRIX)
+    entry_points()
 
 
 def as_data(name: str, array: np.ndarray) -> Tensor:

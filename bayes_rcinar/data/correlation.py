@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 
 class Correlogram(NamedTuple):
@@ -49,7 +49,7 @@ class Correlogram(NamedTuple):
         """Return the statistic, its degrees of freedom after some fitted lags, and its p-value."""
         statistic = float(np.nansum((self.values / self.std_err) ** 2))
         df = max(int(np.count_nonzero(self.pairs)) - fitted, 1)
-        return statistic, df, float(stats.chi2.sf(statistic, df))
+        return statistic, df, float(scipy.stats.chi2.sf(statistic, df))
 
     def partial(self) -> NDArray[np.float64]:
         """Return the partial autocorrelations, as far as the plain ones are consistent."""

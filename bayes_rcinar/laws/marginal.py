@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Floats
 
@@ -49,13 +49,13 @@ LOG_RATIO = "LogRatio"
 
 # PreliZ takes seconds to import, and compiles each density. The usual priors do without it.
 _SCIPY: dict[str, Callable[..., Floats]] = {
-    "Beta": lambda x, alpha, beta: stats.beta.logpdf(x, alpha, beta),
-    "Exponential": lambda x, lam: stats.expon.logpdf(x, scale=1 / lam),
-    "Gamma": lambda x, alpha, beta: stats.gamma.logpdf(x, alpha, scale=1 / beta),
-    "HalfNormal": lambda x, sigma: stats.halfnorm.logpdf(x, scale=sigma),
-    "LogNormal": lambda x, mu, sigma: stats.lognorm.logpdf(x, sigma, scale=np.exp(mu)),
-    LOG_RATIO: lambda x, mu, sigma: stats.norm.logpdf(x, mu, sigma),
-    "Normal": lambda x, mu, sigma: stats.norm.logpdf(x, mu, sigma),
+    "Beta": lambda x, alpha, beta: scipy.stats.beta.logpdf(x, alpha, beta),
+    "Exponential": lambda x, lam: scipy.stats.expon.logpdf(x, scale=1 / lam),
+    "Gamma": lambda x, alpha, beta: scipy.stats.gamma.logpdf(x, alpha, scale=1 / beta),
+    "HalfNormal": lambda x, sigma: scipy.stats.halfnorm.logpdf(x, scale=sigma),
+    "LogNormal": lambda x, mu, sigma: scipy.stats.lognorm.logpdf(x, sigma, scale=np.exp(mu)),
+    LOG_RATIO: lambda x, mu, sigma: scipy.stats.norm.logpdf(x, mu, sigma),
+    "Normal": lambda x, mu, sigma: scipy.stats.norm.logpdf(x, mu, sigma),
 }
 
 

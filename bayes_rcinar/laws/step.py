@@ -19,6 +19,7 @@ from bayes_rcinar.laws.simulation import continue_series, draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.native.routines import Routine
+from bayes_rcinar.native.sharing import in_any_order
 
 # Below this count, the routines for large ones would not repay their compiling.
 _LARGE = 300
@@ -56,9 +57,9 @@ class Step:
 
     def _linked(self, *names: str) -> StepLaw:
         """Return the law for kernels, with only the routines that a job needs compiled."""
-        for name in ("reach", *names):
-            if name in self._routines:
-                self._routines[name].link()
+        needed = [self._routines[name] for name in ("reach", *names) if name in self._routines]
+        if unlinked := [routine.link for routine in needed if not routine.linked]:
+            in_any_order(unlinked)
         return self._law
 
     @property

@@ -55,7 +55,7 @@ class Bayesian[P: Process](ModelBase[P]):
         cores : int, optional
             How many chains run at once. It does not change the draws.
         target_accept : float, optional
-            By default 0.9, or 0.8 where the posterior is close to normal. Raise it if draws diverge.
+            By default 0.9, or 0.8 for a posterior close to normal. Raise it if draws diverge.
         nuts_sampler : {"nutpie", "pymc"}
         random_seed : int or numpy.random.Generator, optional
         progressbar : bool, default True

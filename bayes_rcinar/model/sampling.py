@@ -15,6 +15,7 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.errors import warn
 from bayes_rcinar.native.ahead import rehearsing
+from bayes_rcinar.native.sharing import in_any_order
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import add_note, inside
 from bayes_rcinar.results.fit import Fit, Origin
@@ -27,11 +28,15 @@ _POINTWISE_CELLS = 20_000_000
 
 
 def _rehearse(setting: Setting) -> None:
-    """Use the kernels of a likelihood and of a forecast."""
+    """Use the kernels of a likelihood, a forecast and a simulation."""
     process, series = setting.process, setting.series
-    start = process.starts(series)[0]
-    process.likelihood(series)(np.pad(start, (0, process.latent_size(series))))
-    process.forecast(start[None], series, Future.of(series[-2:]), np.random.default_rng(0))
+    start, rng = process.starts(series)[0], np.random.default_rng(0)
+    jobs = (
+        lambda: process.likelihood(series)(np.pad(start, (0, process.latent_size(series)))),
+        lambda: process.forecast(start[None], series, Future.of(series[-2:]), rng),
+        lambda: process.replicate(start[None], series, rng),
+    )
+    in_any_order(jobs)
 
 
 def sample(setting: Setting, priors: Priors | JointPrior, sampler: Sampler) -> Fit:

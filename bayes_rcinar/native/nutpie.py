@@ -1,15 +1,39 @@
 """Handing a PyMC model to nutpie, through the ready-made C functions of `bridge`."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 import pymc as pm
 import pytensor
-from nutpie.compile_pymc import CompiledPyMCModel
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace
 
 from bayes_rcinar.native import bridge
+
+
+class _LazyArviz(ModuleType):
+    """Stands in for ArviZ inside nutpie, which needs none of its plots or their slow imports."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        self.withdraw()
+        return getattr(import_module("arviz_base" if name == "from_dict" else "arviz"), name)
+
+    def withdraw(self) -> None:
+        if sys.modules.get("arviz") is self:
+            del sys.modules["arviz"]
+
+
+sys.modules.setdefault("arviz", _stand_in := _LazyArviz("arviz"))
+try:
+    import nutpie as nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+finally:
+    _stand_in.withdraw()
 
 
 class Compiled:

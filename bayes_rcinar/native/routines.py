@@ -47,9 +47,14 @@ class Routine:
         """Run it from Python."""
         return self._kernel(*arguments)
 
+    @property
+    def linked(self) -> bool:
+        """Whether kernels can call it."""
+        return bool(_addresses[self.slot])
+
     def link(self) -> None:
         """Compile or load it, so that kernels can call it."""
-        if not _addresses[self.slot]:
+        if not self.linked:
             address, result = address_of(self._kernel, self._signature.args)
             if result != self._signature.return_type:
                 raise TypeError(f"{self} returns {result}, not {self._signature.return_type}.")

@@ -1,7 +1,7 @@
 """Sharing the work of compiling between processes, through the cache on disk."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
@@ -13,6 +13,26 @@ from numba.core.compiler_lock import global_compiler_lock
 _PATIENCE = 30
 
 _on_miss: ContextVar[Callable[[], None] | None] = ContextVar("on_miss", default=None)
+_waits = ContextVar("waits", default=True)
+
+
+class _BusyError(Exception):
+    """Another process is compiling a kernel."""
+
+
+def in_any_order(jobs: Iterable[Callable[[], object]]) -> None:
+    """Do some jobs, putting off any that would wait for another process's compiling."""
+    later, token = [], _waits.set(False)
+    try:
+        for job in jobs:
+            try:
+                job()
+            except _BusyError:
+                later.append(job)
+    finally:
+        _waits.reset(token)
+    for job in later:
+        job()
 
 
 @contextmanager
@@ -35,14 +55,18 @@ class _SharedCache(FunctionCache):
     def load_overload(self, sig: object, target_context: object) -> object:
         if (found := super().load_overload(sig, target_context)) is not None:
             return found
-        from filelock import FileLock  # noqa: PLC0415 (slow to import)
+        from filelock import FileLock, Timeout  # noqa: PLC0415 (slow to import)
 
         if action := _on_miss.get():
             action()
         # Some file systems have no locks. Each process then compiles for itself.
         with suppress(OSError, NotImplementedError):
             path = os.path.join(self.cache_path, f"{self._py_func.__name__}.lock")
-            self.turn.enter_context(FileLock(path, timeout=_PATIENCE))
+            try:
+                self.turn.enter_context(FileLock(path, timeout=_PATIENCE * _waits.get()))
+            except Timeout:
+                if not _waits.get():
+                    raise _BusyError from None
         return super().load_overload(sig, target_context)
 
 

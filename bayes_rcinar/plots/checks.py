@@ -4,10 +4,10 @@ import arviz_plots
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import scipy
 import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.plots.axes import label_series, label_time, positions, whole_ticks
@@ -68,7 +68,9 @@ def plot_diagnostics(residuals: pd.Series, acf: Correlogram, pit: pd.Series) -> 
     axes["time"].set_ylabel("quantile residual")
     label_time(axes["time"], residuals.index, times)
     axes["normal"].axline((0, 0), slope=1, color="0.5", lw=0.8)
-    axes["normal"].plot(stats.norm.ppf((np.arange(n) + 0.5) / n), np.sort(residuals), ".", ms=4)
+    axes["normal"].plot(
+        scipy.stats.norm.ppf((np.arange(n) + 0.5) / n), np.sort(residuals), ".", ms=4
+    )
     axes["normal"].set(xlabel="normal quantile", ylabel="quantile residual")
     _correlogram(axes["acf"], acf.values, acf.std_err, "residual autocorrelation")
     axes["pit"].bar(pit.index, pit.to_numpy(), 1 / len(pit), align="edge", alpha=0.7, edgecolor="w")

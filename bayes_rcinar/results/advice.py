@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.correlation import Correlogram
@@ -79,7 +79,7 @@ def _extreme(evidence: Evidence) -> Ints:
     """Return the rows of the counts that no series of this length should hold, worst first."""
     r = np.abs(evidence.quantile)
     order = np.argsort(-np.abs(evidence.residuals["pearson"].to_numpy()))
-    return order[2 * len(r) * stats.norm.sf(r[order]) < _LEVEL]
+    return order[2 * len(r) * scipy.stats.norm.sf(r[order]) < _LEVEL]
 
 
 def _outliers(evidence: Evidence) -> str | None:
@@ -107,7 +107,7 @@ def _below_poisson(y: pd.Series) -> float:
     """
     memory = min(np.nan_to_num(Correlogram.of(y.to_numpy(float), 1).values[0]) ** 2, 0.99)
     df = y.count() * (1 - memory) / (1 + memory)
-    return float(stats.chi2.cdf(df * y.var() / y.mean(), df)) if y.mean() > 0 else 1.0
+    return float(scipy.stats.chi2.cdf(df * y.var() / y.mean(), df)) if y.mean() > 0 else 1.0
 
 
 def _spread(evidence: Evidence, cures: Cures) -> list[str]:
@@ -116,13 +116,13 @@ def _spread(evidence: Evidence, cures: Cures) -> list[str]:
     excess = (zeros - zero.sum()) / np.sqrt(np.maximum(zero @ (1 - zero), 0.25))
     tally = f"{zeros} zero{'s' * (zeros != 1)} where the model expects {zero.sum():.1f}"
     found = []
-    if stats.chi2.sf(r @ r, len(r)) < _LEVEL:
+    if scipy.stats.chi2.sf(r @ r, len(r)) < _LEVEL:
         found.append(
             _said("The counts vary more than the model allows (overdispersion)", cures.wider)
         )
     elif (
-        stats.chi2.cdf(r @ r, len(r)) < _LEVEL
-        or stats.norm.cdf(excess) < _LEVEL / 2
+        scipy.stats.chi2.cdf(r @ r, len(r)) < _LEVEL
+        or scipy.stats.norm.cdf(excess) < _LEVEL / 2
         or (not cures.narrow and _below_poisson(evidence.y) < _LEVEL)
     ):
         fault = "The counts vary less than the model expects (underdispersion)"
@@ -132,7 +132,7 @@ def _spread(evidence: Evidence, cures: Cures) -> list[str]:
             f"The tails are heavier than the model allows, as with {evidence.count_at(extreme[0])}"
         )
         found.append(_said(fault, cures.wider))
-    if stats.norm.sf(excess) < _LEVEL:
+    if scipy.stats.norm.sf(excess) < _LEVEL:
         found.append(_said(f"The series has {tally}", cures.more_zeros))
     return found
 
@@ -196,6 +196,6 @@ def findings(evidence: Evidence, cures: Cures) -> list[str]:
         return [outliers]
     r, found = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
     found += _dependence(evidence, cures, explained=bool(found)) + _spread(evidence, cures)
-    if abs(r.mean()) * np.sqrt(len(r)) > stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
+    if abs(r.mean()) * np.sqrt(len(r)) > scipy.stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
         found.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")
     return found

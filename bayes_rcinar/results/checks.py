@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.data.correlation import Correlogram
@@ -94,7 +94,7 @@ class Checks:
         pit = fitted.pit()
         errors = self.y.iloc[_times(fitted)].to_numpy() - fitted.mean
         uniform = generator(random_seed).uniform(pit["below"], pit["upto"])
-        quantile = stats.norm.ppf(np.clip(uniform, 1e-12, 1 - 1e-12))
+        quantile = scipy.stats.norm.ppf(np.clip(uniform, 1e-12, 1 - 1e-12))
         return pd.DataFrame(
             {"response": errors, "pearson": errors / fitted.sd, "quantile": quantile}
         )

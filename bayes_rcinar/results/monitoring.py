@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.prepared import Given
@@ -25,10 +25,10 @@ def _misfit(predictions: Predictions, rows: Ints) -> str | None:
     """Say how the counts at some rows depart from their one-step predictions, if they do."""
     pit = Forecast(predictions.taken(rows)).pit()
     # One outbreak is an alert, and no reason to refit.
-    z = np.clip(stats.norm.ppf(pit.mean(axis=1)), -3, 3)
-    if 2 * stats.norm.sf(abs(z.sum()) / np.sqrt(len(z))) < _LEVEL:
+    z = np.clip(scipy.stats.norm.ppf(pit.mean(axis=1)), -3, 3)
+    if 2 * scipy.stats.norm.sf(abs(z.sum()) / np.sqrt(len(z))) < _LEVEL:
         return f"the new counts are mostly {'above' if z.sum() > 0 else 'below'} their predictions"
-    if stats.chi2.sf(z @ z, len(z)) < _LEVEL:
+    if scipy.stats.chi2.sf(z @ z, len(z)) < _LEVEL:
         return "the new counts vary more than was predicted"
     return None
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive, combined
@@ -24,7 +24,9 @@ def sampled(counts: Ints, draws: int) -> Predictive:
 
     def log_tail(rows: Ints, later: Ints) -> Floats:
         mean, spread = wide[rows].T
-        return stats.nbinom.logpmf(later, 1 / spread, 1 / (1 + mean * spread)) - np.log(len(counts))
+        return scipy.stats.nbinom.logpmf(later, 1 / spread, 1 / (1 + mean * spread)) - np.log(
+            len(counts)
+        )
 
     return Predictive(pmf, log_tail, draws, exact=False)
 

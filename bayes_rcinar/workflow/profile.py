@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.index import label_text
@@ -116,7 +116,7 @@ class Profile:
         ratio, z = _dispersion(
             replace(left, used=np.column_stack([left.used, level])), y[1:], y[:-1]
         )
-        if abs(z) > stats.norm.isf(_LEVEL / 2) and y.any():
+        if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any():
             found.append("overdispersion" if z > 0 else "underdispersion")
         steady = not (change or drifts)
         return cls(len(series), y.mean(), seasons, ratio, z, steady, trends, tuple(found))

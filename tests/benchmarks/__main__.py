@@ -11,6 +11,7 @@ ALL = [
     "long_memory",
     "peers",
     "first_fit",
+    "default_fits",
     "many",
     "forecasts",
     "arena",

@@ -1,5 +1,6 @@
 """What a new process waits for, and its memory at a million counts."""
 
+import compileall
 import tempfile
 
 from bayes_rcinar.families.register import PUBLIC
@@ -41,6 +42,9 @@ def cold_and_warm(code, package=ROOT):
 
 
 def against_the_release():
+    for package in (ROOT, released()):
+        # An installed package has its bytecode.
+        compileall.compile_dir(package / "bayes_rcinar", quiet=1)
     ours, theirs = (cold_and_warm(README, package) for package in (ROOT, released()))
     for name, run, part, most in (
         ("Fit and forecast, cold", 0, 0, 0.5),

@@ -125,7 +125,7 @@ def run():
         print("  ../shared/data is absent, so Area_51 is skipped.")
     if installed("BayesINAR"):
         if area is not None:
-            yield from sampling("Area_51", area, 25, 50_000)
+            yield from sampling("Area_51", area, 80, 50_000)
             yield from from_scratch(area)
         yield from sampling("n = 10,000", long, 300, 10_000)
     if installed("coconots"):

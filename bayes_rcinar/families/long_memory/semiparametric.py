@@ -3,7 +3,7 @@
 from typing import cast
 
 import numpy as np
-from scipy.stats import norm
+import scipy
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.space import Space
@@ -67,7 +67,7 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
 
 def _nearest(process: LongMemory, table: ByCount, phi: float, d: float) -> Floats:
     """Return admissible parameters, with the amplitude that gives the coefficient's variance."""
-    quantiles = norm.ppf((np.arange(1000) + 0.5) / 1000)
+    quantiles = scipy.stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
     unit = np.mean(np.tanh(process.sharpness * quantiles) ** 2)
     amplitude = np.sqrt(table.coefficient_var / unit)
     return process.nearest(phi, amplitude, d, table.means[0], table.mspe[0])

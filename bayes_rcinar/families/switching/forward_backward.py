@@ -7,6 +7,7 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.families.switching.unrolled import SMALL, run_backward, run_forward
+from bayes_rcinar.laws.elementary import exp
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
 
@@ -14,14 +15,20 @@ from bayes_rcinar.native.jit import allocating, helper, kernel
 def scaled(logp: Floats) -> Floats:
     """Return the components' probabilities over the largest, and last the log of that."""
     m, components = logp.shape
-    out = np.empty((m, components + 1))
+    flat, tops = np.empty(m * (components + 1)), np.empty(m)
+    out = flat.reshape((m, components + 1))
     for row in range(m):
         top = -1e300
         for c in range(components):
             top = max(top, logp[row, c])
         for c in range(components):
-            out[row, c] = math.exp(logp[row, c] - top)
-        out[row, components] = top
+            out[row, c] = logp[row, c] - top
+        out[row, components], tops[row] = 0.0, top
+    # One flat loop uses SIMD.
+    for k in range(len(flat)):
+        flat[k] = exp(flat[k]) if flat[k] > -700.0 else 0.0
+    for row in range(m):
+        out[row, components] = tops[row]
     return out
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from bayes_rcinar.arrays import Floats, Ints, Numbers
 from bayes_rcinar.errors import DataError
@@ -62,7 +62,7 @@ def _draw(rng: np.random.Generator, params: Floats) -> int:
 def _smooth(counts: Ints, mean: float, variance: float) -> Floats:
     """Return the log-probabilities of a negative binomial that is no narrower than this."""
     size = mean**2 / max(variance - mean, mean / 10)
-    return stats.nbinom.logpmf(counts, size, size / (size + mean))
+    return scipy.stats.nbinom.logpmf(counts, size, size / (size + mean))
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,22 @@ import math
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.layout import LAM, TERMS, StepLaw
 from bayes_rcinar.laws.special import log_negbin
+from bayes_rcinar.native.jit import helper
 
 # A tail below exp(-this) is negligible.
-_TAIL = 28.0
+_TAIL = 25.0
+
+
+@helper
+def _is_beyond(y: float, x: float, mean: float) -> bool:
+    """Tell whether x geometric counts of some mean hardly ever sum to more than y."""
+    excess, scale = y - x * mean, _TAIL * (1.0 + mean)
+    if excess <= 0.0 or x == 0.0:
+        return x == 0.0
+    # Bernstein's bound is the quicker, and Chernoff's the closer.
+    if excess > scale and (excess - scale) ** 2 > 2.0 * x * mean * scale:
+        return True
+    return y * math.log(y / (x * mean)) - (x + y) * math.log((x + y) / (x + x * mean)) > _TAIL
 
 
 @TERMS
@@ -33,9 +46,8 @@ def geometric_terms(
             logp[t] = log_negbin(now, (before + 1.0) * phi, 1.0 / (before + 1.0))
             kept = now * before / (before + 1.0)
         else:
-            # This is Bernstein's inequality.
-            kept, scale = before * tilted, _TAIL * (1.0 + tilted)
-            if now < kept + scale or (now - kept - scale) ** 2 < 2.0 * kept * scale:
+            kept = before * tilted
+            if not _is_beyond(now, before, tilted):
                 continue
             logp[t] = at_zero + now * per_count + before * per_unit
         grad[t, 0] = (kept - before * phi) / (phi * (1.0 + phi))
