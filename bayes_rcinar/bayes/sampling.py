@@ -14,10 +14,11 @@ import xarray
 from cachetools import LRUCache
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.bayes.target import Target, compile_shared
+from bayes_rcinar.bayes.target import Target, compile_kernels
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import ignoring
 from bayes_rcinar.interrupts import checkpoint, deferring
+from bayes_rcinar.native.ahead import is_rehearsing
 from bayes_rcinar.native.notice import compiling
 from bayes_rcinar.native.nutpie import Compiled, nutpie
 from bayes_rcinar.progress import bar, waiting
@@ -62,7 +63,8 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     with waiting(
         lambda: f"Preparing {setting.model!r}; a first use compiles it", options.progressbar
     ):
-        compile_shared()
+        if is_rehearsing():
+            compile_kernels(setting)
         target = Target(setting, prior)
         prior = target.prior
         if options.nuts_sampler == "nutpie":

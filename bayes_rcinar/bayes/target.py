@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Hashable
-from functools import cache
 
 import numpy as np
 import pymc as pm
@@ -19,6 +18,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.layout import COUNT_MATRIX, MATRIX, VECTOR
 from bayes_rcinar.native.bridge import entry_points
 from bayes_rcinar.native.calls import for_arguments
+from bayes_rcinar.native.routines import postponed
 from bayes_rcinar.ops.arguments import Flat
 from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, Tensor
 from bayes_rcinar.results.setting import Setting
@@ -120,12 +120,14 @@ class Target:
         return self.guide.paths(draws, z[:, len(self.axes) :])
 
 
-@cache
-def compile_shared() -> None:
-    """Compile what every target needs, so that a spare core has time for the likelihood."""
+def compile_kernels(setting: Setting) -> None:
+    """Compile all of a target but its routines, which a spare core takes first."""
     for_arguments(placed, VECTOR, MATRIX, COUNT_MATRIX, COUNT_MATRIX, MATRIX)
     for_arguments(pulled_back, VECTOR, VECTOR, MATRIX)
     entry_points()
+    with postponed():
+        likelihood = setting.process.likelihood(setting.series)
+    for_arguments(likelihood.kernel, VECTOR, *likelihood.arguments)
 
 
 def as_data(name: str, array: np.ndarray) -> Tensor:

@@ -28,13 +28,21 @@ os._exit(0)
 _running: list[subprocess.Popen[bytes]] = []
 
 
+def is_rehearsing() -> bool:
+    """Tell whether a second process is at work."""
+    return any(process.poll() is None for process in list(_running))
+
+
 def _has_spare_core() -> bool:
     import loky  # noqa: PLC0415 (slow to import)
+    import psutil  # noqa: PLC0415 (slow to import)
 
-    _running[:] = [process for process in _running if process.poll() is None]
     # A pool's workers already fill the cores.
-    alone = multiprocessing.parent_process() is None and not getattr(sys, "frozen", False)
-    return alone and loky.cpu_count() > 1 + len(_running) // 2
+    if multiprocessing.parent_process() or getattr(sys, "frozen", False) or loky.cpu_count() < 2:
+        return False
+    # This process sleeps while that is measured, so one of the idle cores is its own.
+    idle = sum(1 - busy / 100 for busy in psutil.cpu_percent(0.05, percpu=True))
+    return idle + is_rehearsing() > 1.4
 
 
 def _start(rehearsal: Callable[[], object]) -> None:

@@ -6,7 +6,9 @@ derive from names, so they mean the same in every process.
 """
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numba
@@ -23,6 +25,7 @@ from bayes_rcinar.native.jit import kernel
 _SYMBOL = "bayes_rcinar_routines"
 _addresses = np.zeros(1 << 18, np.int64)
 _routines: dict[int, "Routine"] = {}
+_postponed = ContextVar("postponed", default=False)
 binding.add_symbol(_SYMBOL, _addresses.ctypes.data)
 
 
@@ -54,11 +57,21 @@ class Routine:
 
     def link(self) -> None:
         """Compile or load it, so that kernels can call it."""
-        if not self.linked:
+        if not (self.linked or _postponed.get()):
             address, result = address_of(self._kernel, self._signature.args)
             if result != self._signature.return_type:
                 raise TypeError(f"{self} returns {result}, not {self._signature.return_type}.")
             _addresses[self.slot] = address
+
+
+@contextmanager
+def postponed() -> Iterator[None]:
+    """Link no routine. What is prepared inside has the right types, but may not be run."""
+    token = _postponed.set(True)
+    try:
+        yield
+    finally:
+        _postponed.reset(token)
 
 
 def calling[F: Callable[..., Any]](*routines: Routine) -> Callable[[F], F]:

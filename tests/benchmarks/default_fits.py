@@ -45,7 +45,7 @@ def timed(model, name, package=ROOT, limit=1800):
 
 
 def beside_the_release(model, name, factor, over=0):
-    """The release is stopped once it has shown the factor, and so the ratio may be a lower bound."""
+    """The release is stopped once it has shown the factor, so the ratio may be a lower bound."""
     ours, how = timed(model, name)
     title, detail = f"{model} on {name}: speed over {RELEASE}", f"{ours:.1f} s, {how}"
     if how != "converged":
