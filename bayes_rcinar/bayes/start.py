@@ -83,9 +83,9 @@ def _probed(objective: Objective, mode: Mode) -> Mode:
     above, below = np.array([[objective(centre + way * r)[0] for r in ridges] for way in (1, -1)])
     with np.errstate(invalid="ignore"):
         lean = np.nan_to_num((above - below) / _PROBE**3, posinf=0.0, neginf=0.0)
+        falls = (objective(centre)[0] - np.append(above, below)) / (_PROBE**2 / 2)
     # Coordinates that move together each take a share of their ridge's skew.
     shares = ((covariance / np.outer(sds, sds)) ** 4).sum(axis=1)
-    falls = (objective(centre)[0] - np.append(above, below)) / (_PROBE**2 / 2)
     skews = np.clip(lean / shares, -_MOST_SKEW, _MOST_SKEW) / sds
     return mode._replace(skews=skews, regular=bool((np.abs(falls - 1) < 0.25).all()))
 

@@ -1,6 +1,7 @@
 """The public series that come with the package."""
 
 from importlib import resources
+from io import StringIO
 from typing import NamedTuple
 
 import pandas as pd
@@ -34,7 +35,34 @@ _CATALOGUE = {
         "Yearly great inventions and scientific discoveries, 1860 to 1959",
         "The World Almanac and Book of Facts (1975); McNeil (1977)",
     ),
+    "deaths": _Entry(
+        "2015",
+        "D",
+        "Daily deaths in Puerto Rico, January 2015 to April 2018",
+        "Puerto Rico Demographic Registry; the R package dslabs (Irizarry and Gill)",
+    ),
 }
+_PANELS = {
+    "bookings": _Entry(
+        "2016-07-04",
+        "W-MON",
+        "Weekly arrivals at a Portuguese resort hotel, as bookings from each of 24 countries",
+        "Counted from Antonio, de Almeida and Nunes (2019), CC BY 4.0, by way of the R package "
+        "modeldata",
+    ),
+}
+
+
+def _text(file: str) -> str:
+    return (resources.files(__package__) / "bundled" / file).read_text("ascii")
+
+
+def _dated[T: (pd.Series, pd.DataFrame)](counts: T, entry: _Entry) -> T:
+    counts.index = pd.date_range(
+        entry.start, periods=len(counts), freq=entry.frequency, name="date"
+    )
+    counts.attrs = {"description": entry.description, "credit": entry.credit}
+    return counts
 
 
 def names() -> list[str]:
@@ -64,7 +92,7 @@ def load(name: str) -> pd.Series:
 
     Parameters
     ----------
-    name : {"polio", "earthquakes", "discoveries"}
+    name : {"polio", "earthquakes", "discoveries", "deaths"}
 
     Returns
     -------
@@ -78,9 +106,29 @@ def load(name: str) -> pd.Series:
     168
     """
     entry = _CATALOGUE[one_of(name, _CATALOGUE, "data set")]
-    text = (resources.files(__package__) / "bundled" / f"{name}.txt").read_text("ascii")
-    counts = [int(word) for word in text.split()]
-    dates = pd.date_range(entry.start, periods=len(counts), freq=entry.frequency, name="date")
-    series = pd.Series(counts, index=dates, name=name)
-    series.attrs = {"description": entry.description, "credit": entry.credit}
-    return series
+    return _dated(pd.Series(map(int, _text(f"{name}.txt").split()), name=name), entry)
+
+
+def load_panel(name: str) -> pd.DataFrame:
+    """Load a bundled panel of related series.
+
+    Parameters
+    ----------
+    name : {"bookings"}
+        Sixty weeks of bookings at a resort hotel, by week of arrival and the guests' country.
+        They were counted from the data of Antonio, de Almeida and Nunes (2019), which are under
+        the licence CC BY 4.0. The seven commonest country codes and the rarest are left out.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series, indexed by date. ``attrs`` has the description and the credit.
+
+    Examples
+    --------
+    >>> import bayes_rcinar as br
+    >>> br.datasets.load_panel("bookings").shape
+    (60, 24)
+    """
+    entry = _PANELS[one_of(name, _PANELS, "panel")]
+    return _dated(pd.read_csv(StringIO(_text(f"{name}.csv")), index_col=0), entry)

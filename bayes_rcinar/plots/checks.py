@@ -8,6 +8,7 @@ import scipy
 import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.plots.axes import label_series, label_time, positions, whole_ticks
@@ -98,9 +99,20 @@ def _rootogram(ax: Axes, observed: np.ndarray, replicates: np.ndarray) -> None:
     collection = arviz_plots.PlotCollection(
         groups["observed_data"], canvas, aes={}, backend="matplotlib"
     )
+    actual, replicated = {"color": "k", "marker": "o"}, {"color": "C0", "marker": "_"}
     arviz_plots.plot_ppc_rootogram(
-        xarray.DataTree.from_dict(groups), plot_collection=collection, visuals={"title": False}
+        xarray.DataTree.from_dict(groups),
+        ci_prob=0.9,
+        point_estimate="mean",
+        plot_collection=collection,
+        visuals={"title": False, "predictive_markers": replicated, "observed_markers": actual},
     )
+    marks = {
+        "observed": Line2D([], [], color="k", marker="o", ls=""),
+        "mean of replicates": Line2D([], [], color="C0", marker="_", ls=""),
+        "90% of replicates": Line2D([], [], color="C0", alpha=0.3, lw=5),
+    }
+    ax.legend(marks.values(), marks, frameon=False)
     ax.set(
         xlabel="count" if width == 1 else f"count, in groups of {width}",
         ylabel="times seen (root scale)",

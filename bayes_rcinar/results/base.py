@@ -442,7 +442,7 @@ class Result(Checks, Monitoring, Saving, ABC):
     def _heading(self) -> str:
         series = self._latest
         name = "" if series.name in (None, "count") else f" of {series.name}"
-        return f"{self.model!r}, {self.method}, on {len(series):,} counts{name}"
+        return f"{self.model!r}, {self.method}, on {len(series):,} counts{name}, with 95% intervals"
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format=_figures)

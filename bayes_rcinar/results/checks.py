@@ -51,13 +51,16 @@ class Diagnosis:
     pit: pd.Series
     residuals: pd.DataFrame
     _correlogram: Correlogram
+    _last: int
 
     def _lines(self) -> list[str]:
         s, test = self.statistics, self.ljung_box.loc["quantile"]
         return [
             *(self.findings or ["Nothing looks wrong with the one-step predictions."]),
-            f"Dispersion {s['dispersion']:.2f}, Ljung-Box p = {test['pvalue']:.2g}, RMS error "
-            f"{s['rms']:.3g}, mean squared error at the end {s['mse_last']:.3g}.",
+            f"The dispersion of the residuals is {s['dispersion']:.2f}, and should be near 1.",
+            f"The Ljung-Box test for their autocorrelation gives p = {test['pvalue']:.2g}.",
+            f"The root mean squared error is {s['rms']:.3g} over the whole series, and "
+            f"{np.sqrt(s['mse_last']):.3g} over the last {self._last:,} counts.",
         ]
 
     def __repr__(self) -> str:
@@ -186,6 +189,7 @@ class Checks:
             histogram,
             residuals,
             found["quantile"],
+            min(last, n),
         )
 
     def plot_diagnostics(self, lags: int | None = None, *, random_seed: Seed = 0) -> "Figure":

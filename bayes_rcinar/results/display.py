@@ -1,6 +1,46 @@
 """Printing a result: a heading, a table and notes."""
 
 from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+class IntervalTable(pd.DataFrame):
+    """A DataFrame that prints the level of its columns ``lower`` and ``upper`` under itself."""
+
+    @property
+    def _constructor(self) -> type[pd.DataFrame]:
+        return IntervalTable
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A pickle of it must open without this package.
+        return pd.DataFrame, (), self.__getstate__()
+
+    def _caption(self) -> str:
+        level, labels = self.attrs.get("level"), {*self.columns, *self.index[:100]}
+        if not isinstance(level, float) or not labels & {"lower", "upper"}:
+            return ""
+        return f"lower, upper: {percent(level)} intervals"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self._caption()}".rstrip("\n")
+
+    def _repr_html_(self) -> str | None:
+        table, caption = super()._repr_html_(), self._caption()
+        return f"{table}<p><small>{caption}</small></p>" if table and caption else table
+
+
+def percent(level: float) -> str:
+    """Write the level of an interval."""
+    return f"{100 * level:g}%"
+
+
+def at_level(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Make a table say the level of its intervals, which ``attrs["level"]`` also holds."""
+    stated = IntervalTable(table)
+    stated.attrs = table.attrs | {"level": float(level)}
+    return stated
 
 
 def as_text(heading: str, table: str, notes: list[str]) -> str:

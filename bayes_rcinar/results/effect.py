@@ -11,7 +11,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.display import as_html, as_text
+from bayes_rcinar.results.display import as_html, as_text, at_level, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,11 +54,11 @@ class Effect:
 
     def _heading(self) -> str:
         mean, lower, upper = self.total
-        interval = f"a {100 * self.level:g}% interval from {lower:,.1f} to {upper:,.1f}"
+        interval = f"a {percent(self.level)} interval from {lower:,.1f} to {upper:,.1f}"
         return f"Counts due to {self.column}: {mean:,.1f} in all, with {interval}"
 
     def __repr__(self) -> str:
-        return as_text(self._heading(), repr(self.by_time.round(2)), [])
+        return as_text(self._heading(), repr(pd.DataFrame(self.by_time).round(2)), [])
 
     def _repr_html_(self) -> str:
         return as_html(self._heading(), self.by_time.round(2).to_html(max_rows=12), [])
@@ -98,4 +98,9 @@ def effects_of(process: Process, draws: Floats, series: CountSeries, column: str
 def summarised(column: str, level: float, index: pd.Index, mean: Floats, bounds: Floats) -> Effect:
     """Label the means and bounds of `effects_of`."""
     table = pd.DataFrame({"mean": mean, "lower": bounds[0], "upper": bounds[1]})
-    return Effect(column, level, table.iloc[:-1].set_axis(index), table.iloc[-1].rename("total"))
+    return Effect(
+        column,
+        level,
+        at_level(table.iloc[:-1].set_axis(index), level),
+        table.iloc[-1].rename("total"),
+    )

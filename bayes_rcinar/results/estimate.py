@@ -18,6 +18,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.bootstrap import repeated, resimulated
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
@@ -205,7 +206,7 @@ class Estimate(Result):
             quantile times its standard error. Those of CML stop at the parameter's range.
             Empirical likelihood gives profile intervals for ``phi`` and ``lam``.
         """
-        return self._intervals(level).reindex(self._process.space.labels)
+        return at_level(self._intervals(level).reindex(self._process.space.labels), level)
 
     def bootstrap(
         self, replicates: int = 999, level: float = 0.95, *, random_seed: Seed = 0
@@ -248,7 +249,7 @@ class Estimate(Result):
         columns = {"estimate": self._draws[0], "std_err": draws.std(axis=0, ddof=1)}
         table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, self._process.space.labels)
         table.attrs["replicates"] = len(draws)
-        return table
+        return at_level(table, level)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each parameter.
@@ -271,4 +272,4 @@ class Estimate(Result):
         if not self.admissible:
             table["raw"], table["admissible"] = table["estimate"], False
         table.loc[labels, "estimate"] = self._draws[0]
-        return table
+        return at_level(table, level)

@@ -15,6 +15,7 @@ from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
@@ -182,7 +183,7 @@ class Fit(Result):
         """
         tail = (1 - probability(level, "level")) / 2
         bounds = np.quantile(self._draws, [tail, 1 - tail], axis=0).T
-        return pd.DataFrame(bounds, self._process.space.labels, ["lower", "upper"])
+        return at_level(pd.DataFrame(bounds, self._process.space.labels, ["lower", "upper"]), level)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each parameter.
@@ -200,7 +201,7 @@ class Fit(Result):
         sd = np.where(self._prior.transform.varies, self._draws.std(axis=0), 0.0)
         moments = {"mean": self._draws.mean(axis=0), "sd": sd}
         table = pd.DataFrame(moments, self._process.space.labels)
-        return table.join(self.conf_int(level)).join(self._diagnostics)
+        return at_level(table.join(self.conf_int(level)).join(self._diagnostics), level)
 
     def compute_log_likelihood(self) -> "DataTree":
         """Add the pointwise log-likelihood, which `fit` leaves out of a very large result.

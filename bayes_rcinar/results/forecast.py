@@ -17,6 +17,7 @@ from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import Table
 from bayes_rcinar.progress import patiently
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.predictions import Predictions
 
 if TYPE_CHECKING:
@@ -147,7 +148,7 @@ class Forecast:
         """
         tail = (1 - probability(prob, "prob")) / 2
         bounds = {"lower": self._quantile(tail), "upper": self._quantile(1 - tail)}
-        return pd.DataFrame(bounds, self._index)
+        return at_level(pd.DataFrame(bounds, self._index), prob)
 
     def prob_above(self, k: float | Counts) -> pd.Series:
         """Return the probability that the count exceeds k, at each time.
@@ -230,7 +231,7 @@ class Forecast:
         """
         columns = {s.name: s.to_numpy() for s in (self.mean, self.sd, self.median, self.mode)}
         bounds = {name: s.to_numpy() for name, s in self.interval(prob).items()}
-        return pd.DataFrame(columns | bounds, self._index)
+        return at_level(pd.DataFrame(columns | bounds, self._index), prob)
 
     def score(self, actual: Counts | None = None) -> pd.DataFrame:
         """Score the distributions against what happened. Lower is better.
@@ -321,7 +322,7 @@ class Forecast:
         )
 
     def __repr__(self) -> str:
-        return f"Forecast with 90% intervals\n{self.to_frame().round(2)!r}"
+        return f"Forecast with 90% intervals\n{pd.DataFrame(self.to_frame()).round(2)!r}"
 
     def _repr_html_(self) -> str:
         table = self.to_frame().round(2).to_html(max_rows=60)

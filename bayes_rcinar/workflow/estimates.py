@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.workflow.combination import Combination
 
 
@@ -40,7 +41,7 @@ def compare_estimates(
     """
     tables = {name: estimates_of(result, level) for name, result in named_results(results).items()}
     joined = pd.concat(tables, names=["method", "parameter"]).swaplevel()
-    return joined.loc[list(joined.index.unique("parameter"))]
+    return at_level(joined.loc[list(joined.index.unique("parameter"))], level)
 
 
 def estimates_of(result: Result, level: float) -> pd.DataFrame:

@@ -117,8 +117,17 @@ def test_a_result_keeps_its_own_copy_of_the_counts():
     assert estimate.forecast(1).mean.iloc[0] == pytest.approx(2.0)
 
 
-@pytest.mark.parametrize("name", br.datasets.names())
+@pytest.mark.parametrize("name", ["polio", "earthquakes", "discoveries"])
 def test_bundled_series_equal_the_reference_copies(name):
     bundled, reference = br.datasets.load(name), shared.series(name)
     assert list(bundled) == list(reference)
     assert list(bundled.index) == list(pd.to_datetime(reference.index))
+
+
+def test_the_dates_of_the_other_bundled_data():
+    deaths, bookings = br.datasets.load("deaths"), br.datasets.load_panel("bookings")
+    # Hurricane Maria struck on 20 September 2017.
+    assert pd.Timestamp("2017-09-20") < deaths.idxmax() < pd.Timestamp("2017-09-30")
+    assert deaths.index[-1] == pd.Timestamp("2018-04-15")
+    assert bookings.index[-1] == pd.Timestamp("2017-08-21")
+    assert "CC BY" in bookings.attrs["credit"]

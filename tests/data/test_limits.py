@@ -25,7 +25,6 @@ PAST = {
     "length by states": (lambda: br.MSINAR(10).simulate(10**7, TEN_STATES), "with 10 states"),
     "design": (lambda: br.INAR(season=2000, harmonics=500).estimate(ones(10**6)), "1,000 columns"),
     "draws": (lambda: br.INAR().fit([1, 2, 3], draws=10**9), "Use fewer draws"),
-    "long memory": (lambda: br.LongMemoryINAR().fit([5, 1001, 7]), "Pass draws= to go ahead"),
     "prior draws": (lambda: br.INAR().sample_prior_predictive([1, 2], draws=10**9), "fewer draws"),
     "paths": (lambda: br.INAR().fix([1, 2], PARAMS).forecast(100).paths(10**7), "Draw fewer"),
     "table": (lambda: br.INAR().fix([10**5] * 10**4, PARAMS).predict().mean, "fewer times"),

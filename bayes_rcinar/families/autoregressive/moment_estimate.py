@@ -12,6 +12,7 @@ from bayes_rcinar.data.options import probability
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.hypothesis import HypothesisTest
 
@@ -83,4 +84,4 @@ class MomentEstimate(Estimate):
         reach = ndtri(0.5 + probability(level, "level") / 2) * error
         row: dict[str, object] = {"mean": mean, "std_err": error}
         row |= {"lower": mean - reach, "upper": mean + reach}
-        return pd.DataFrame(row, future_index(series.index, 1))
+        return at_level(pd.DataFrame(row, future_index(series.index, 1)), level)

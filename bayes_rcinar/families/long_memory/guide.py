@@ -62,7 +62,10 @@ class PathGuide:
         return np.array([kernels.path_table(row, self.arrays)[kernels.PATH] for row in rows])
 
     def _at(self, values: Floats, path: Floats) -> tuple[Floats, ...]:
-        return kernels.likelihood_at(floats(values), floats(path), *self.plain.arguments)
+        plain, structure = self.plain, self.arrays.model
+        return kernels.likelihood_at(
+            floats(values), floats(path), plain.weights, plain.observations, structure
+        )
 
     def _linearised(self, values: Floats, path: Floats) -> Floats:
         """Return each step's score, then its derivatives by that step and by each value."""

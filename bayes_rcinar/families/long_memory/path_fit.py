@@ -12,6 +12,7 @@ from bayes_rcinar.data.options import probability
 from bayes_rcinar.families.long_memory.kernels import D
 from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.laws.marginal import Marginal
+from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
@@ -94,7 +95,7 @@ class PathFit(Fit):
             "lower": lower,
             "upper": upper,
         }
-        return pd.DataFrame(columns, self._setting.series.index[1:])
+        return at_level(pd.DataFrame(columns, self._setting.series.index[1:]), level)
 
     def plot_coefficient(self, ax: "Axes | None" = None, *, level: float = 0.9) -> "Axes":
         """Draw the coefficient's posterior mean with its band.

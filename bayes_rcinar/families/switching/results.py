@@ -81,16 +81,20 @@ class StateInference:
         return 1 / leaving
 
     def plot_states(self, ax: "Axes | None" = None, *, kind: str = "smoothed") -> "Axes":
-        """Draw the series over a background shaded by the probability of each state.
+        """Draw the series, and in a panel under it the probability of each state.
+
+        Each count has the colour of its most probable state.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            It gives up the lower part of its place to the panel.
         kind : {"smoothed", "filtered"}
 
         Returns
         -------
         matplotlib.axes.Axes
+            That of the counts.
         """
         from bayes_rcinar.families.switching.plots import plot_states  # noqa: PLC0415 (slow to import)
 

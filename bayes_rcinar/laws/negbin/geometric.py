@@ -23,14 +23,28 @@ def _is_beyond(y: float, x: float, mean: float) -> bool:
     return y * math.log(y / (x * mean)) - (x + y) * math.log((x + y) / (x + x * mean)) > _TAIL
 
 
+@helper
+def _below(y: float, x: float, mean: float) -> tuple[float, float]:
+    """Return the log-probability that such a sum is at most y, and its mean given that."""
+    k, term, total, moment, per = y, 1.0, 1.0, y, 1.0 + 1.0 / mean
+    while k > 0.0:
+        ratio = per * k / (k - 1.0 + x)
+        k, term = k - 1.0, term * ratio
+        total, moment = total + term, moment + k * term
+        # The ratio falls with k, so a geometric series bounds the rest.
+        if term < 1e-14 * total * (1.0 - ratio):
+            break
+    return log_negbin(y, x * mean, 1.0 / x) + math.log(total), moment / total
+
+
 @TERMS
 def geometric_terms(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
 ) -> None:
-    """Write the transitions of two kinds, if they share their parameters. The others are left.
+    """Write the transitions, if they share their parameters and lam is at least phi.
 
     An innovation of mean phi is the offspring of one more unit. A larger one tilts the survivors
-    into another negative binomial, whose whole mass may lie below the count.
+    into another negative binomial, whose mass below the count is all that is summed.
     """
     phi, lam = theta[0, 0], theta[0, LAM]
     if len(theta) > 1 or not 0.0 < phi <= lam:
@@ -46,9 +60,9 @@ def geometric_terms(
             logp[t] = log_negbin(now, (before + 1.0) * phi, 1.0 / (before + 1.0))
             kept = now * before / (before + 1.0)
         else:
-            kept = before * tilted
+            kept, share = before * tilted, 0.0
             if not _is_beyond(now, before, tilted):
-                continue
-            logp[t] = at_zero + now * per_count + before * per_unit
+                share, kept = _below(now, before, tilted)
+            logp[t] = at_zero + now * per_count + before * per_unit + share
         grad[t, 0] = (kept - before * phi) / (phi * (1.0 + phi))
         grad[t, LAM] = (now - kept - lam) / (lam * (1.0 + lam))

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.series import as_column, as_series
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.display import as_html, as_text
+from bayes_rcinar.results.display import as_html, as_text, at_level, percent
 from bayes_rcinar.workflow.many.job import Job, Outcome
 from bayes_rcinar.workflow.many.quantiles import hubverse
 
@@ -103,7 +103,10 @@ class ManyFits:
             tables = {"next count": self.forecasts.query("step == 1")} | tables
         if not tables:
             raise DataError("Every series failed, so there is nothing to draw.")
-        named = {label: table.set_index("series") for label, table in tables.items()}
+        named = {
+            f"{label}\nwith {percent(table.attrs['level'])} intervals": table.set_index("series")
+            for label, table in tables.items()
+        }
         return plot_intervals({k: (t["mean"], t["lower"], t["upper"]) for k, t in named.items()})
 
     def _heading(self) -> str:
@@ -140,8 +143,10 @@ def tabulated(
             own = as_series(y).index
             index, origin = future_index(own, job.horizon), own[-1]
         times[name], origins[name], last = index, origin, y
-    forecasts, totals = (_timed(ordered, table, times) for table in ("forecasts", "totals"))
-    estimates = _stacked(ordered, "estimates", _ESTIMATES)
+    forecasts, totals = (
+        at_level(_timed(ordered, table, times), job.prob) for table in ("forecasts", "totals")
+    )
+    estimates = at_level(_stacked(ordered, "estimates", _ESTIMATES), 0.95)
     return ManyFits(estimates, diagnostics, forecasts, notes, totals, origins)
 
 

@@ -14,7 +14,7 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.totals import WHOLE
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.display import as_html, as_text
+from bayes_rcinar.results.display import as_html, as_text, at_level
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.workflow.many.quantiles import HUB_LEVELS, hubverse, levels_of, quantile_name
 from bayes_rcinar.workflow.many.splitting import split
@@ -157,7 +157,9 @@ class PanelForecast:
             dict.fromkeys(names[2:], np.int64)
         )
         table.attrs["prob"] = prob
-        return table if isinstance(self._laws, Ahead) else table.drop(columns="step")
+        return at_level(
+            table if isinstance(self._laws, Ahead) else table.drop(columns="step"), prob
+        )
 
     def to_hubverse(
         self,

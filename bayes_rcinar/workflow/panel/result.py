@@ -17,7 +17,7 @@ from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of
 from bayes_rcinar.model.sampling import from_draws
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.display import as_html, as_text
+from bayes_rcinar.results.display import as_html, as_text, at_level
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.forecast import predictions_of
 from bayes_rcinar.results.predictions import Predictions
@@ -171,7 +171,9 @@ class PanelFit(Saving):
             and ``upper`` of its value at the population's centre; the range that holds the middle
             90% of the series; and after NUTS the centre's diagnostics.
         """
-        return tables.population_table(self._posteriors[0], probability(level, "level"))
+        return at_level(
+            tables.population_table(self._posteriors[0], probability(level, "level")), level
+        )
 
     def estimates(self, level: float = 0.95) -> pd.DataFrame:
         """Describe each series' own parameters, under the heaviest model.
@@ -185,7 +187,9 @@ class PanelFit(Saving):
         pandas.DataFrame
             The columns ``series``, ``parameter``, ``estimate``, ``std_err``, ``lower``, ``upper``.
         """
-        return tables.series_table(self._posteriors[0], probability(level, "level"))
+        return at_level(
+            tables.series_table(self._posteriors[0], probability(level, "level")), level
+        )
 
     def plot(self, parameters: str | list[str] | None = None) -> "Figure":
         """Draw each series' estimate when it is pooled, beside that from its own counts alone.

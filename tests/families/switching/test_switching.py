@@ -218,7 +218,11 @@ def test_sorting_afterwards_equals_sampling_in_order():
     assert (free.most_likely_states() == frame["state"]).mean() > (
         kmeans(frame["count"].to_numpy(), 2) == frame["state"]
     ).mean()
-    assert [band.get_label() for band in free.plot_states().collections] == ["state 0", "state 1"]
+    counts, panel = free.plot_states().figure.axes
+    assert [dots.get_label() for dots in counts.collections] == ["state 0", "state 1"]
+    assert panel.get_ylim() == (0, 1)
+    heights = panel.collections[0].get_paths()[0].vertices[:, 1]
+    assert np.isin(free.state_probabilities()[0], heights).all()
     prior = free.sample_prior_predictive(300, 1)["prior"]
     assert (prior["phi"] <= prior["mu"].sel(state=0) / prior["mu"].sel(state=1)).all()
 

@@ -1,0 +1,52 @@
+"""The sampler's coordinates, and what it does when the first chains fall short."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import bayes_rcinar as br
+from bayes_rcinar.bayes import sampling
+from bayes_rcinar.bayes.kernels import placed, pulled_back
+from bayes_rcinar.bayes.priors import joint_prior
+from bayes_rcinar.bayes.target import Target
+from bayes_rcinar.results.sampler import Sampler
+from tests import oracle
+
+
+@pytest.fixture(scope="module")
+def setting(polio):
+    return br.INAR(innovation="negbin")._setting(polio)
+
+
+def test_bent_coordinates_carry_the_prior_with_its_jacobian(setting, polio):
+    target = Target(setting, joint_prior(setting, None))
+    arrays = [target.data[name] for name in ("frame", "plan", "constraints", "priors")]
+    assert np.abs(target.mode.skews).max() > 0.1
+    gaps, rng = [], np.random.default_rng(0)
+    for z in rng.normal(size=(4, 3)):
+        (density,), values, jacobian = placed(z, *arrays)
+        assert_allclose(values, target.values(z[None])[0])
+        volume = np.linalg.slogdet(oracle.slope(lambda z: placed(z, *arrays)[1], z))[1]
+        prior = stats.expon.logpdf(values[1], scale=polio.mean() + 1)
+        gaps.append(density - volume - prior - stats.lognorm.logpdf(values[2], 2, scale=np.e))
+
+        def mixed(z):
+            own, values, _ = placed(z, *arrays)
+            return 2 * own[0] + values @ [1, 3, 5]
+
+        (gradient,) = pulled_back(np.array([2.0]), np.array([1.0, 3, 5]), jacobian)
+        assert_allclose(gradient, oracle.slope(mixed, z), rtol=1e-5, atol=1e-6)
+    assert_allclose(gaps, gaps[0], atol=1e-6)
+
+
+def test_chains_that_agree_are_lengthened_and_keep_their_draws(setting):
+    def run(retries):
+        options = Sampler(draws=120, retries=retries, seed=1, progressbar=False)
+        return sampling.sample(setting, joint_prior(setting, None), options)
+
+    short, long = run(0), run(2)
+    assert not short.converged
+    assert long.converged
+    assert_array_equal(long._chains[:, :120], short._chains)
+    assert long.idata["sample_stats"].sizes["draw"] == long._chains.shape[1]

@@ -1,0 +1,27 @@
+import math
+
+import mpmath
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bayes_rcinar.laws import elementary
+from bayes_rcinar.native.jit import kernel
+
+
+@kernel
+def _all_of(x, w, small):
+    others = elementary.log_near_one(small), elementary.arctan(small), elementary.cos_and_sin(small)
+    return elementary.exp(x), elementary.log_and_gap(w), others
+
+
+@given(st.floats(-700, 700), st.floats(-0.999, 1e6), st.floats(-0.03, 0.03))
+def test_they_equal_the_librarys(x, w, small):
+    exp, (log, gap), (near, arctan, circle) = _all_of(x, w, small)
+    with mpmath.workdps(700):
+        expected = float(w - mpmath.log1p(w))
+    assert (exp, log, gap) == pytest.approx(
+        (math.exp(x), math.log1p(w), expected), rel=1e-11, abs=1e-300
+    )
+    exact = math.log1p(small), math.atan(small), math.cos(small), math.sin(small)
+    assert (near, arctan, *circle) == pytest.approx(exact, rel=1e-13, abs=1e-300)
