@@ -9,12 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import carray
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.laws.elementary import exp, log_and_gap
 from bayes_rcinar.laws.layout import SMOOTH
 from bayes_rcinar.laws.parts import OPEN, Part, rebound
 from bayes_rcinar.native.jit import helper, variable, vector_helper
+from bayes_rcinar.native.stack import on_stack
 
 # The rules of 8 and of 16 points, one after the other. The weights undo the normal density.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.hermite_e.hermegauss(n) for n in (8, 16)])
@@ -34,6 +36,7 @@ _KEPT, _LOST, _OTHER, _FACTORIAL, _REMAINING, _OTHER_FACTORIAL, _GAMMAS = range(
 # Rows of the workspace, after a row of digammas for each of those: a node's distance from the
 # peak, its term and the log of that; and the argument of each gamma function at the peak.
 _U, _TERM, _LOG, _Z = range(_GAMMAS, _GAMMAS + 4)
+_CELLS = (_Z + 1) * _BATCH
 _WAYS, _SIGNS = np.array([[1.0, -1.0, -1.0, 1.0, -1.0, -1.0], [1.0, 1.0, 1.0, -1.0, -1.0, -1.0]])
 
 
@@ -183,7 +186,7 @@ def smooth_sum(
     if sd < _LEAST_SD:
         return 0.0, 0.0, 0.0, 0.0, 0.0
     work, slope = (
-        np.empty((_Z + 1, _BATCH)),
+        carray(on_stack(_CELLS), (_Z + 1, _BATCH)),
         math.log(_slope(first, peak) / _slope(second, y - peak)),
     )
     _write_arguments(work, first, second, peak, y - peak)
