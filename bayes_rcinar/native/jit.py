@@ -25,19 +25,25 @@ _COMPILED = r"(?:native|laws|ops|core\.(?:likelihood|\w+_kernel)|families)[\w.]*
 _IMPORT = re.compile(rf"^from bayes_rcinar\.({_COMPILED}) import (\([^)]*\)|.*)", re.M)
 
 
+@cache
+def _read(module: str) -> tuple[bytes, list[str]]:
+    """Return a module's source if it has one, and the compiled modules that it may import."""
+    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    source, modules = file.read_bytes() if file.exists() else b"", []
+    for imported, names in _IMPORT.findall(source.decode()):
+        is_folder = _ROOT.joinpath(*imported.split(".")).is_dir()
+        members = re.findall(r"\w+", names) if is_folder else []
+        modules += [imported, *(f"{imported}.{member}" for member in members)]
+    return source, modules
+
+
 def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
     """Collect the source of a module, and of the compiled modules that it imports."""
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    if module not in found and file.exists():
-        found[module] = file.read_bytes()
-        for imported, names in _IMPORT.findall(found[module].decode()):
-            members = (
-                []
-                if not _ROOT.joinpath(*imported.split(".")).is_dir()
-                else re.findall(r"\w+", names)
-            )
-            for name in (imported, *(f"{imported}.{member}" for member in members)):
-                _sources(name, found)
+    source, imported = _read(module)
+    if source and module not in found:
+        found[module] = source
+        for name in imported:
+            _sources(name, found)
     return found
 
 

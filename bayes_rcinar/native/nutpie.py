@@ -12,6 +12,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace
 
 from bayes_rcinar.native import bridge
+from bayes_rcinar.threads import uncollected
 
 
 class _LazyArviz(ModuleType):
@@ -21,7 +22,8 @@ class _LazyArviz(ModuleType):
         if name.startswith("__"):
             raise AttributeError(name)
         self.withdraw()
-        return getattr(import_module("arviz_base" if name == "from_dict" else "arviz"), name)
+        with uncollected:
+            return getattr(import_module("arviz_base" if name == "from_dict" else "arviz"), name)
 
     def withdraw(self) -> None:
         if sys.modules.get("arviz") is self:

@@ -6,6 +6,7 @@ from functools import cache
 from types import ModuleType, SimpleNamespace
 
 from bayes_rcinar.errors import ignoring
+from bayes_rcinar.threads import uncollected
 
 # ArviZ's cross-validation reaches more such uses through xarray, so one thread runs it at a time.
 CROSS_VALIDATING = threading.RLock()
@@ -18,7 +19,8 @@ def arviz_stats() -> ModuleType:
     Every effective sample size passes through it, and it ignores all warnings. When threads
     overlap there, all warnings stay ignored for good.
     """
-    import arviz_stats.base.core  # noqa: PLC0415 (slow to import)
+    with uncollected:
+        import arviz_stats.base.core  # noqa: PLC0415 (slow to import)
 
     safe = {"catch_warnings": ignoring, "simplefilter": lambda *_: None}
     arviz_stats.base.core.warnings = SimpleNamespace(**vars(warnings) | safe)

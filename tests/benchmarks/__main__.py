@@ -3,6 +3,7 @@
 import importlib
 import sys
 
+# Those up to "reading" need an idle machine. The others measure scores and CPU time.
 ALL = [
     "convolution",
     "large_counts",
@@ -11,12 +12,12 @@ ALL = [
     "long_memory",
     "peers",
     "first_fit",
-    "default_fits",
     "many",
+    "reading",
+    "default_fits",
     "forecasts",
     "arena",
     "panels",
-    "reading",
 ]
 
 missed = 0

@@ -3,6 +3,8 @@
 import compileall
 import tempfile
 
+import numpy as np
+
 from bayes_rcinar.families.register import PUBLIC
 from tests.benchmarks.harness import RELEASE, ROOT, Measure, in_new_process, released
 
@@ -35,17 +37,24 @@ print(peak / (1e9 if sys.platform == "darwin" else 1e6))
 """
 
 
-def cold_and_warm(code, package=ROOT):
+def cold_and_warm(code, packages=(ROOT,), repeats=1):
+    """For each package, the times with empty caches and the best with filled ones, in turns."""
     with tempfile.TemporaryDirectory() as folder:
-        caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-        return [in_new_process(code, package, **caches)[0] for _ in range(2)]
+
+        def timed(k):
+            own = f"{folder}/{k}"
+            caches = {"NUMBA_CACHE_DIR": own, "PYTENSOR_FLAGS": f"base_compiledir={own}"}
+            return in_new_process(code, packages[k], **caches)[0]
+
+        cold, *warm = ([timed(k) for k in range(len(packages))] for _ in range(1 + repeats))
+    return list(zip(cold, np.min(warm, axis=0), strict=True))
 
 
 def against_the_release():
     for package in (ROOT, released()):
         # An installed package has its bytecode.
         compileall.compile_dir(package / "bayes_rcinar", quiet=1)
-    ours, theirs = (cold_and_warm(README, package) for package in (ROOT, released()))
+    ours, theirs = cold_and_warm(README, (ROOT, released()), repeats=5)
     for name, run, part, most in (
         ("Fit and forecast, cold", 0, 0, 0.5),
         ("Then auto too, cold", 0, 1, 0.5),
@@ -59,7 +68,7 @@ def against_the_release():
 def run():
     yield from against_the_release()
     for family in PUBLIC:
-        cold, warm = cold_and_warm(FIRST.format(family.__name__))
+        ((cold, warm),) = cold_and_warm(FIRST.format(family.__name__))
         detail = (
             f"fit {cold[0]:.1f} s and {warm[0]:.1f} s; forecast {cold[1]:.1f} s and {warm[1]:.1f} s"
         )

@@ -169,7 +169,6 @@ def test_a_cache_key_follows_the_source_of_an_op(monkeypatch):
     before, read = jit.source_hash("bayes_rcinar.ops.step"), jit.Path.read_bytes
     with monkeypatch.context() as patch:
         patch.setattr(jit.Path, "read_bytes", lambda f: read(f) + b" " * (f.name == "calls.py"))
-        jit.source_hash.cache_clear()
-        after = jit.source_hash("bayes_rcinar.ops.step")
-    jit.source_hash.cache_clear()
+        patch.setattr(jit, "_read", jit._read.__wrapped__)
+        after = jit.source_hash.__wrapped__("bayes_rcinar.ops.step")
     assert after != before
