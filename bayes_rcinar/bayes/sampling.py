@@ -69,7 +69,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         prior = target.prior
         if options.nuts_sampler == "nutpie":
             compiled_for(target)
-    asked, usual = options, 0.8 if target.guide or target.mode.regular else 0.9
+    asked, usual = options, 0.7 if target.mode.regular else 0.8 if target.guide else 0.9
     accept = options.target_accept or usual
     options = replace(options, target_accept=accept)
     if target.guide:

@@ -71,6 +71,8 @@ class Likelihood:
         out = np.empty((len(draws), len(self.places)))
         draws, arguments = floats(draws), self.arguments
         run = for_arguments(self.kernel, np.empty(0), *arguments)
-        for row, values in zip(out, draws, strict=True):
-            row[:] = run(values, *arguments)[1][self.places]
+        # A chain that stays where it is repeats its draw.
+        moved = np.append(True, (draws[1:] != draws[:-1]).any(axis=1))
+        for k, values in enumerate(draws):
+            out[k] = run(values, *arguments)[1][self.places] if moved[k] else out[k - 1]
         return out

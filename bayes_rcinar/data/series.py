@@ -246,7 +246,8 @@ def distinct_rows(*tables: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.
     for table in tables:
         for column in table.T:
             codes = pd.factorize(column)[0] if column.dtype.kind == "f" else column + 1
-            place = pd.factorize(place * (codes.max(initial=0) + 2) + codes)[0]
+            # There are usually few, and the hash table would otherwise be as long as the series.
+            place = pd.factorize(place * (codes.max(initial=0) + 2) + codes, size_hint=1024)[0]
     firsts = np.empty(place.max(initial=-1) + 1, np.int64)
     firsts[place[::-1]] = np.arange(len(place))[::-1]
     return firsts, place.astype(np.int64, copy=False)

@@ -2,7 +2,8 @@
 
 Their sum's generating function is a product, and a probability is its integral around a circle.
 The circle through the saddle point tilts the law so that its mean is the count. The integrand is
-then close to a normal curve, of which eight points give 1e-10, however far out the count lies.
+then close to a normal curve, and twelve points of Gauss-Hermite's rule give 1e-10, however far out
+the count lies. They are six conjugate pairs.
 Each loop runs over a block of transitions, and uses SIMD.
 """
 
@@ -15,17 +16,22 @@ from bayes_rcinar.laws.elementary import arctan, cos_and_sin, exp, log_and_gap, 
 from bayes_rcinar.laws.layout import FIXED, LAM, TERMS, StepLaw
 from bayes_rcinar.native.jit import vector_helper
 
-_BLOCK, _NODES, _NEWTON_STEPS = 128, 8, 5
-# The least tilted variance. The nodes' spacing confuses counts that are this many sds apart.
-_LEAST_VARIANCE, _PERIOD = 100.0, 7.6
+# A block is filled up to whole lanes, since a loop's remainder would not use SIMD.
+_BLOCK, _LANES, _NEWTON_STEPS = 128, 32, 5
+# The weights undo the normal density.
+_NODES, _WEIGHTS = np.array(np.polynomial.hermite_e.hermegauss(12))[:, 6:].copy()
+_WEIGHTS = _WEIGHTS * np.exp(_NODES**2 / 2)
+# The least tilted variance.
+_LEAST_VARIANCE = 100.0
 # The most that the tilted mean may miss the count by, squared and over the variance.
 _CENTRED = 1e-3
 # Nearer to 0 or 1 than this, a mixture's logarithms would keep too few digits.
 _SLIGHT = 1e-3
 
-# Rows of the workspace. The sine and cosine are those of half a node's angle.
+# Rows of the workspace. The width is the curve's sd.
+# The sine and cosine are those of half a node's angle.
 _Y, _LAM, _TILT, _MEAN, _VARIANCE, _LOGP, _TOTAL, _BY_LAM = range(8)
-_SPACING, _SIN, _COS, _TAN, _REAL, _IMAGINARY, _WEIGHT, _SHARE, _ROWS = range(8, 17)
+_WIDTH, _SIN, _COS, _TAN, _REAL, _IMAGINARY, _WEIGHT, _SHARE, _ROWS = range(8, 17)
 # Rows that each lag has: its count and coefficient, the tilted coefficient, and the score.
 _X, _PHI, _TILTED, _BY_PHI, _LAG_ROWS = range(5)
 
@@ -56,7 +62,7 @@ def _tilt(work: Floats, lags: Floats, n: int) -> None:
             work[_TILT, j] *= (variance + rise) / (variance + rise - short)
     for j in range(n):
         excess = work[_TILT, j] - 1.0
-        work[_SPACING, j] = (2.0 * math.pi / _PERIOD) / math.sqrt(work[_VARIANCE, j])
+        work[_WIDTH, j] = 1.0 / math.sqrt(work[_VARIANCE, j])
         work[_LOGP, j] = work[_LAM, j] * excess - work[_Y, j] * log_and_gap(excess)[0]
     for i in range(len(lags)):
         for j in range(n):
@@ -65,10 +71,10 @@ def _tilt(work: Floats, lags: Floats, n: int) -> None:
 
 
 @vector_helper
-def _add_node(work: Floats, lags: Floats, n: int, place: float) -> None:
-    """Add the integrand, and its products with the scores, so many spacings from the real axis."""
+def _add_node(work: Floats, lags: Floats, n: int, place: float, weight: float) -> None:
+    """Add the integrand, and its products with the scores, so many sds from the real axis."""
     for j in range(n):
-        half = 0.5 * place * work[_SPACING, j]
+        half = 0.5 * place * work[_WIDTH, j]
         work[_COS, j], work[_SIN, j] = cos, sin = cos_and_sin(half)
         work[_TAN, j] = sin / cos
         new = 2.0 * work[_LAM, j] * work[_TILT, j] * sin
@@ -77,13 +83,13 @@ def _add_node(work: Floats, lags: Floats, n: int, place: float) -> None:
         for j in range(n):
             x, p, sin = lags[i, _X, j], lags[i, _TILTED, j], work[_SIN, j]
             work[_REAL, j] += 0.5 * x * log_near_one(-4.0 * p * (1.0 - p) * sin * sin)
-            angle = 0.5 * place * work[_SPACING, j] + arctan((2.0 * p - 1.0) * work[_TAN, j])
+            angle = 0.5 * place * work[_WIDTH, j] + arctan((2.0 * p - 1.0) * work[_TAN, j])
             work[_IMAGINARY, j] += x * angle
     for j in range(n):
         cos, sin = cos_and_sin(0.125 * work[_IMAGINARY, j])
         cos, sin = cos * cos - sin * sin, 2.0 * cos * sin
         cos, sin = cos * cos - sin * sin, 2.0 * cos * sin
-        size = exp(work[_REAL, j])
+        size = weight * exp(work[_REAL, j])
         work[_REAL, j] = real = size * (cos * cos - sin * sin)
         work[_IMAGINARY, j] = imaginary = size * 2.0 * cos * sin
         work[_TOTAL, j] += real
@@ -102,10 +108,10 @@ def _add_node(work: Floats, lags: Floats, n: int, place: float) -> None:
 def _integrate(work: Floats, lags: Floats, n: int) -> None:
     """Write each transition's log-probability and scores."""
     _tilt(work, lags, n)
-    for node in range(_NODES):
-        _add_node(work, lags, n, node + 0.5)
+    for node in range(len(_NODES)):
+        _add_node(work, lags, n, _NODES[node], _WEIGHTS[node])
     for j in range(n):
-        chance = work[_TOTAL, j] * work[_SPACING, j] * (1.0 / math.pi)
+        chance = work[_TOTAL, j] * work[_WIDTH, j] * (1.0 / math.pi)
         work[_LOGP, j] += log_and_gap(chance - 1.0)[0]
         work[_BY_LAM, j] /= work[_TOTAL, j]
     for i in range(len(lags)):
@@ -157,9 +163,16 @@ def saddle_terms(theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, gr
                     lags[i, _BY_PHI, n] = 0.0
                 n += 1
             t += 1
-        _integrate(work, lags, n)
+        filled = -(-n // _LANES) * _LANES
+        for j in range(n, filled):
+            for row in (_Y, _LAM, _WEIGHT, _TOTAL, _BY_LAM):
+                work[row, j] = work[row, 0]
+            for i in range(p):
+                for row in (_X, _PHI, _BY_PHI):
+                    lags[i, row, j] = lags[i, row, 0]
+        _integrate(work, lags, filled)
         if weighted:
-            _mix(work, lags, n)
+            _mix(work, lags, filled)
         for j in range(n):
             at, variance, short = times[j], work[_VARIANCE, j], work[_Y, j] - work[_MEAN, j]
             # Beyond these tilts, the tilt less 1 would keep too few digits.

@@ -47,15 +47,16 @@ class Bayesian[P: Process](ModelBase[P]):
             Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
             For a parameter of each lag, one for all or a list.
         draws : int, optional
-            The draws that each chain keeps. By default 1000, and chains that
-            have not converged are then run again, with more draws and more care.
+            The draws that each chain keeps. By default 1000, and chains that have not converged
+            are then lengthened, or run again with more care.
         tune : int, default 300
             The draws that each chain first spends on tuning.
         chains : int, default 4
         cores : int, optional
             How many chains run at once. It does not change the draws.
         target_accept : float, optional
-            By default 0.9, or 0.8 for a posterior close to normal. Raise it if draws diverge.
+            By default 0.9; 0.8 with a latent path, and 0.7 for a posterior close to normal.
+            Raise it if draws diverge.
         nuts_sampler : {"nutpie", "pymc"}
         random_seed : int or numpy.random.Generator, optional
         progressbar : bool, default True

@@ -66,11 +66,14 @@ def _stop() -> None:
 
 def rehearsing(rehearsal: Callable[[], object]) -> AbstractContextManager[None]:
     """Run a short job in another process, if the work inside turns out to need compiling."""
-    waiting = [rehearsal]
+    # A core may be busy for just a moment, so the first few kernels each look for one.
+    tries = 4
 
     def start() -> None:
-        if waiting and _has_spare_core():
-            _start(waiting[0])
-        waiting.clear()
+        nonlocal tries
+        tries -= 1
+        if tries >= 0 and _has_spare_core():
+            tries = 0
+            _start(rehearsal)
 
     return on_miss(start)

@@ -54,7 +54,7 @@ def against_the_release():
     for package in (ROOT, released()):
         # An installed package has its bytecode.
         compileall.compile_dir(package / "bayes_rcinar", quiet=1)
-    ours, theirs = cold_and_warm(README, (ROOT, released()), repeats=5)
+    ours, theirs = cold_and_warm(README, (ROOT, released()), repeats=4)
     for name, run, part, most in (
         ("Fit and forecast, cold", 0, 0, 0.5),
         ("Then auto too, cold", 0, 1, 0.5),

@@ -33,6 +33,8 @@ class Structure(NamedTuple):
         A row (old state, new state, component) for each way to move, sorted by the new state.
     sources, neutral
         For each component and entry of theta, the value that it copies, or -1 for the neutral.
+    smooths
+        Whether the smoothed beliefs are wanted. A gradient needs only two times' at once.
     """
 
     variant: int
@@ -42,6 +44,7 @@ class Structure(NamedTuple):
     sources: Ints
     neutral: Floats
     law: StepLaw
+    smooths: bool = False
 
 
 @helper

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered, row_mask
 from bayes_rcinar.families.switching.unrolled import SMALL, run_backward, run_forward
 from bayes_rcinar.laws.elementary import exp
 from bayes_rcinar.native.jit import allocating, helper, kernel
@@ -129,10 +129,11 @@ def forward(t: int, last: int, chain: Chain, filtered: Filtered) -> None:
 @helper
 def settle(t: int, weight: float, beliefs: Floats, smoothed: Floats) -> None:
     """Turn derivatives by a time's log beliefs into those by their logs before scaling."""
+    here = t & row_mask(smoothed)
     for j in range(beliefs.shape[1]):
-        weight -= smoothed[t, j]
+        weight -= smoothed[here, j]
     for j in range(beliefs.shape[1]):
-        smoothed[t, j] += max(beliefs[t, j], 0.0) * weight
+        smoothed[here, j] += max(beliefs[t, j], 0.0) * weight
 
 
 @helper
@@ -154,11 +155,14 @@ def backward(
         if total == 0.0:
             _advance_in_logs(t, path, edges, chances, logp, beliefs, parts)
         row, known, e = path[t, 0], int(path[t, 1] >= 0), 0
+        here, there = t & row_mask(smoothed), (t - 1) & row_mask(smoothed)
         for j in range(r):
-            scale = smoothed[t, j] / (beliefs[t, j] * total) if total > 0.0 else smoothed[t, j]
+            smoothed[there, j] = 0.0
+        for j in range(r):
+            scale = smoothed[here, j] / (beliefs[t, j] * total if total > 0.0 else 1.0)
             while e < len(edges) and edges[e, 1] == j:
                 flow = parts[e] * scale
-                smoothed[t - 1, np.uint64(edges[e, 0])] += flow
+                smoothed[there, np.uint64(edges[e, 0])] += flow
                 by_chance[known, e] += flow
                 by_logp[row, np.uint64(edges[e, 2])] += flow
                 e += 1

@@ -150,7 +150,8 @@ def _likelihood(
         done = forward_through_gaps(chain, emission, filtered)
     forward(done, n, chain, filtered)
 
-    smoothed, by_move = np.zeros((n + 1, r)), np.zeros(chain.moves.shape)
+    kept = n + 1 if structure.smooths or gaps is not None else 2
+    smoothed, by_move = np.zeros((kept, r)), np.zeros(chain.moves.shape)
     adjoints = Adjoints(smoothed, np.zeros(chain.chances.shape), np.zeros(logp.shape), by_move)
     done, in_gaps, missing = n, np.zeros((len(grads), 0, law.width)), np.zeros((0, 0))
     if gaps is not None:

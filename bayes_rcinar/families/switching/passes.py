@@ -7,6 +7,7 @@ sign gives away. So no outlier can rule a state out for good.
 from typing import NamedTuple
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.native.jit import helper
 
 
 class Chain(NamedTuple):
@@ -63,7 +64,7 @@ class Adjoints(NamedTuple):
     ----------
     smoothed
         By the unscaled beliefs. Under weights of 1 these are the smoothed beliefs, less the
-        filtered ones at time 0.
+        filtered ones at time 0. If it has only two rows, the even and the odd times share them.
     by_chance, by_logp, by_move
         By the chain's chances, components' probabilities and moves.
     """
@@ -72,3 +73,9 @@ class Adjoints(NamedTuple):
     by_chance: Floats
     by_logp: Floats
     by_move: Floats
+
+
+@helper
+def row_mask(smoothed: Floats) -> int:
+    """Return the bits of a time that give its row."""
+    return 1 if len(smoothed) == 2 else -1

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -237,7 +237,8 @@ class Switching(Process):
 
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
         """Return the filtered and the smoothed law of the state at each time."""
-        found = Results(*likelihood.run(values))
+        smoothing = cast(Structure, likelihood.structure)._replace(smooths=True)
+        found = Results(*replace(likelihood, structure=smoothing).run(values))
         return np.maximum(found.filtered, 0.0), np.clip(found.smoothed, 0.0, 1.0)
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered, row_mask
 from bayes_rcinar.native.jit import allocating, helper
 
 SMALL = 1e-250
@@ -67,18 +67,19 @@ def run_backward(
     """Go back over the steps that `run_forward` took. Return the latest time that is left."""
     path, moves, beliefs, totals = chain.path, chain.moves, filtered.beliefs, filtered.totals
     smoothed, flows = adjoints.smoothed, adjoints.by_move
-    t = np.uint64(last)
+    t, mask = np.uint64(last), np.uint64(row_mask(smoothed))
     while t > np.uint64(first) and totals[t] > 0.0:
         row, before = np.uint64(path[t, 0]), t - np.uint64(1)
-        weight = weights[before]
+        weight, here, there = weights[before], t & mask, before & mask
         for j in range(r):
-            weight -= smoothed[t, j]
+            weight -= smoothed[here, j]
+            smoothed[there, j] = 0.0
         for j in range(r):
-            smoothed[t, j] += beliefs[t, j] * weight
-            scale = smoothed[t, j] * (1.0 / (beliefs[t, j] * totals[t]))
+            smoothed[here, j] += beliefs[t, j] * weight
+            scale = smoothed[here, j] * (1.0 / (beliefs[t, j] * totals[t]))
             for i in range(r):
                 flow = beliefs[before, i] * moves[row, j * r + i] * scale
-                smoothed[before, i] += flow
+                smoothed[there, i] += flow
                 flows[row, j * r + i] += flow
         t = before
     return int(np.int64(t))
