@@ -4,7 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.13 python3.14 python; do \
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench calibrate notebooks papers figures wheel-check
+.PHONY: demo test lint docs bench calibrate notebooks papers figures wheel-check
 
 demo: $(READY)
 	$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12
@@ -17,6 +17,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks $(ONLY)
@@ -31,7 +34,7 @@ papers: $(READY)
 	$(BIN)/python -m tests.papers $(ONLY)
 
 figures: $(READY)
-	$(BIN)/python docs/figures/draw.py
+	$(BIN)/python -m tests.manual $(ONLY)
 
 # Installs the wheel, then the last commit by its git URL, and runs each outside the checkout.
 wheel-check: $(READY)

@@ -1,6 +1,6 @@
 import re
 import shlex
-from pathlib import Path
+from difflib import SequenceMatcher
 
 import pytest
 from typer.testing import CliRunner
@@ -8,21 +8,24 @@ from typer.testing import CliRunner
 import bayes_rcinar as br
 from bayes_rcinar.cli import app
 from bayes_rcinar.families.register import PUBLIC
+from tests.manual import EXAMPLE, PAGES, ROOT, rerun
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+def words_printed(text):
+    """The draws differ between machines, so the numbers are left out."""
+    return [re.findall("[A-Za-z_]{2,}", found["output"] or "") for found in EXAMPLE.finditer(text)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(compile(block, page.name, "exec"), names)
+    text = page.read_text("utf-8")
+    for shown, found in zip(words_printed(text), words_printed(rerun(page)), strict=True):
+        assert SequenceMatcher(None, shown, found).ratio() > 0.7, "Run `make figures`."
     for line in re.findall(r"^bayes-rcinar (.*)", text, re.MULTILINE):
         result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
         assert result.exit_code == 0, result.stderr
-    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+    for link, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / (link or page.name)
         assert target.exists(), link
         if anchor:
