@@ -26,6 +26,12 @@ class HypothesisTest:
     null: str
     method: str
 
+    def __repr__(self) -> str:
+        return (
+            f"Null hypothesis: {self.null}.\n"
+            f"The statistic is {self.statistic:.4g}, and p = {self.pvalue:.3g} ({self.method})."
+        )
+
 
 def simulated_pvalue(statistic: float, simulated: Floats) -> float:
     """Return the share of simulated statistics at least as large, counting the observed one."""
