@@ -1,5 +1,7 @@
 """Splitting the middle of a large file with Arrow, where that gives what `grid` would."""
 
+from functools import reduce
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -7,16 +9,22 @@ import pyarrow.csv
 from bayes_rcinar.errors import DataError
 
 _CELLS = pa.dictionary(pa.int32(), pa.string())
+_BLOCK = 2**17
 
 
-def columns_of(text: str, separator: str, repeating: list[bool]) -> list[pa.ChunkedArray] | None:
-    """Return the columns, or None unless each line is one row. Those that repeat are encoded."""
-    if '"' in text and (separator == "\n" or (' "' in text and f'{separator} "' in text)):
+def columns_of(
+    text: str, start: int, stop: int, separator: str, repeating: list[bool]
+) -> list[pa.ChunkedArray] | None:
+    """Return a stretch's columns, or None unless each line is a row. Repeating ones are encoded."""
+    # Slicing the text itself would copy it.
+    data = text.encode()
+    lines = memoryview(data)[len(text[:start].encode()) : len(data) - len(text[stop:].encode())]
+    if _occurrences(lines, b'"' if separator == "\n" else f'{separator} "'.encode()):
         return None
     types = {str(k): _CELLS if own else pa.string() for k, own in enumerate(repeating)}
     try:
         table = pyarrow.csv.read_csv(
-            pa.py_buffer(text.encode()),
+            pa.py_buffer(lines),
             # Each block has a dictionary for each column, so a wide table needs large blocks.
             pyarrow.csv.ReadOptions(
                 column_names=list(types), block_size=max(2**20, 2**13 * len(types))
@@ -28,7 +36,17 @@ def columns_of(text: str, separator: str, repeating: list[bool]) -> list[pa.Chun
         )
     except (pa.ArrowInvalid, ValueError):
         return None
-    return table.columns if len(table) == text.count("\n") else None
+    return table.columns if len(table) == _occurrences(lines, b"\n") else None
+
+
+def _occurrences(data: memoryview, part: bytes) -> int:
+    """Count a few bytes. In blocks that stay in the cache, NumPy is faster than `bytes.count`."""
+    codes, count = np.frombuffer(data, np.uint8), 0
+    for first in range(0, len(codes) - len(part) + 1, _BLOCK):
+        size = min(_BLOCK, len(codes) - len(part) + 1 - first)
+        found = [codes[first + k : first + k + size] == code for k, code in enumerate(part)]
+        count += int(np.count_nonzero(reduce(np.logical_and, found)))
+    return count
 
 
 def spliced(before: list[str], middle: pa.ChunkedArray, after: list[str]) -> pa.DictionaryArray:

@@ -117,7 +117,7 @@ def _in_bulk(text: str, separator: str) -> Grid | None:
     repeating = [
         len(set(cells)) < max(0.98 * len(cells), 100) for cells in zip(*alike, strict=True)
     ]
-    middle = bulk.columns_of(text[start:stop], separator, repeating or [True])
+    middle = bulk.columns_of(text, start, stop, separator, repeating or [True])
     if middle is None:
         return None
     first = head.count("\n") + 1

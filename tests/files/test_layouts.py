@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import bayes_rcinar as br
 from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.files import grid, timing, unpacking
+from bayes_rcinar.files import bulk, grid, timing, unpacking
 from tests import shared
 
 DAYS = pd.date_range("2024-01-01", periods=28, name="date")
@@ -328,13 +328,16 @@ def test_frames_of_pandas_and_polars():
 
 @pytest.mark.parametrize(
     "odd",
-    ["", "\n", ",,\n", "# remark\n", '2024-01-01 01:00:00,"a\nb",1\n', "x,a,1\n", "1,2,3,4\n"],
+    [
+        *("", "\n", ",,\n", "# remark\n", "x,a,1\n", "1,2,3,4\n"),
+        *('2024-01-01 01:00:00,"a\nb",1\n', '2024-01-01 01:00:00,a, "1"\n'),
+    ],
 )
 @pytest.mark.parametrize("form", ["%F %T", "%m/%d/%Y %I:%M:%S %p"])
 def test_a_large_file_reads_as_it_would_line_by_line(read, monkeypatch, odd, form):
     times = pd.date_range("2024-01-13", periods=900, freq="37min").strftime(form)
     lines = [f'{time},"a, b",{k % 5}\n' for k, time in enumerate(times)]
-    text = "".join(["Title\ntime,ward,n\n", *lines[:700], odd, *lines[700:], "Source: us\n"])
+    text = "".join(["Título\ntime,ward,n\n", *lines[:700], odd, *lines[700:], "Source: été\n"])
 
     def outcome():
         try:
@@ -345,6 +348,7 @@ def test_a_large_file_reads_as_it_would_line_by_line(read, monkeypatch, odd, for
 
     slowly = outcome()
     monkeypatch.setattr(grid, "_LARGE", 0)
+    monkeypatch.setattr(bulk, "_BLOCK", 7)
     monkeypatch.setattr(timing, "_MANY", 0)
     assert outcome() == slowly
     assert odd or grid.split(text, None).middle
