@@ -43,16 +43,17 @@ _double_precision = SharedSetting(lambda: pytensor.config.change_flags(floatX="f
 
 
 class _Run(NamedTuple):
-    """The parameters by chain and draw, with the sampler's statistics and any paths."""
+    """The parameters and their z by chain and draw, with the sampler's statistics and any paths."""
 
     values: Floats
+    z: Floats
     groups: dict[str, xarray.Dataset]
 
     def then(self, later: "_Run") -> "_Run":
         """Append another run's draws to each chain. Neither may have paths."""
-        values = np.hstack([self.values, later.values])
+        values, z = np.hstack([self.values, later.values]), np.hstack([self.z, later.z])
         stats = xarray.concat([run.groups["sample_stats"] for run in (self, later)], "draw")
-        return _Run(values, {"sample_stats": stats.assign_coords(draw=np.arange(values.shape[1]))})
+        return _Run(values, z, {"sample_stats": stats.assign_coords(draw=np.arange(z.shape[1]))})
 
     def fit(self, setting: Setting, prior: JointPrior, asked: Sampler) -> Fit:
         return setting.family.fit(setting, prior, self.values, self.groups, asked)
@@ -91,6 +92,8 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
             target_accept=accept,
             seed=options.seed + again * options.chains,
         )
+        if not (keep or target.guide):
+            target = target.reshaped(run.z)
         later = _run(setting, target, options, "Not yet converged, so sampling again")
         run = run.then(later) if keep else later
         fit = run.fit(setting, prior, asked)
@@ -136,13 +139,13 @@ def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
         z, own = _trace(target, part, activity)
-        chains.extend(target.values(z))
+        chains.extend(z[..., : len(target.axes)].copy())
         stats.append(own.assign_coords(chain=first + np.arange(together)))
         paths.extend(target.paths(chain[kept]) for chain in z)
     groups = {"sample_stats": xarray.concat(stats, "chain") if stats[1:] else stats[0]}
     if target.guide:
         groups["latent"] = trees.latent(setting, paths, kept)
-    return _Run(np.array(chains), groups)
+    return _Run(target.values(np.array(chains)), np.array(chains), groups)
 
 
 def _paths_kept(setting: Setting) -> int:

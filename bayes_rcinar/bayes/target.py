@@ -90,6 +90,19 @@ class Target:
         other._aim(self.mode.after(coordinates), self.guide and self.guide.refined(draws, noise))
         return other
 
+    def reshaped(self, z: Floats) -> "Target":
+        """Return the same posterior around the same mode, with the spread that chains of z found.
+
+        The curvature at a mode misses a ridge that opens away from it, and skews would bend one.
+        """
+        coordinates, other = self._coordinates(z.reshape(-1, z.shape[-1])), copy.copy(self)
+        # The chains may have found different modes, so each counts from its own mean.
+        chains = coordinates.reshape(z.shape)
+        deviations = chains - chains.mean(axis=1, keepdims=True)
+        found = self.mode.after(deviations.reshape(coordinates.shape))
+        other._aim(Mode(self.mode.centre, found.precision, 0 * found.skews), None)
+        return other
+
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
         with pm.Model(model=None, check_bounds=False) as model:

@@ -50,3 +50,15 @@ def test_chains_that_agree_are_lengthened_and_keep_their_draws(setting):
     assert long.converged
     assert_array_equal(long._chains[:, :120], short._chains)
     assert long.idata["sample_stats"].sizes["draw"] == long._chains.shape[1]
+
+
+def test_reshaped_coordinates_take_the_spread_within_chains(setting):
+    target = Target(setting, joint_prior(setting, None))
+    target._aim(target.mode._replace(skews=np.zeros(3)), None)
+    ridge = np.array([[5.0, 0, 0], [-4.9, 1, 0], [0, 0, 1]])
+    # The two chains are far apart, which must not count as spread.
+    z = np.random.default_rng(0).normal(size=(2, 20_000, 3)) @ ridge.T / 10 + [[[0]], [[9]]]
+    reshaped = target.reshaped(z)
+    assert_array_equal(reshaped.mode.centre, target.mode.centre)
+    whitened = np.linalg.solve(reshaped.mode.axes, target.axes @ ridge / 10)
+    assert_allclose(whitened @ whitened.T, np.eye(3), atol=0.2)
