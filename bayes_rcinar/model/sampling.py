@@ -18,7 +18,7 @@ from bayes_rcinar.native.ahead import rehearsing
 from bayes_rcinar.native.sharing import in_any_order
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import add_note, inside
-from bayes_rcinar.results.fit import Fit, Origin
+from bayes_rcinar.results.fit import Fit, Origin, defer_log_likelihood
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.threads import uncollected
@@ -96,8 +96,11 @@ def fitted(
     if slow:
         add_note(fit, "Summing over these gaps is slow. To do so, pass missing='exact'.")
     small = len(inside(fit).draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
-    if small if log_likelihood is None else log_likelihood:
+    if log_likelihood:
         fit.compute_log_likelihood()
+    elif log_likelihood is None and small:
+        # It costs up to a fifth of a fit, and no forecast needs it.
+        defer_log_likelihood(fit)
     if not fit.converged:
         warn(fit.notes[0], depth=2)
     return fit

@@ -40,15 +40,7 @@ class Origin(NamedTuple):
 
 
 class Fit(Result):
-    """A posterior, from ``model.fit``.
-
-    Attributes
-    ----------
-    idata : xarray.DataTree
-        For ArviZ: ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data``,
-        ``log_prior`` and ``log_likelihood``. The counts that the likelihood covers are ``y``,
-        along ``time``.
-    """
+    """A posterior, from ``model.fit``."""
 
     _kind = "fit"
 
@@ -73,12 +65,29 @@ class Fit(Result):
         )
         notes = [note for note in (self._complaint, origin and origin.note) if note]
         super().__init__(setting, chains.reshape(-1, chains.shape[-1]), "bayes", notes)
-        self.idata: DataTree = trees.tree(setting, prior)
+        self.idata = trees.tree(setting, prior)
         self.idata["posterior"] = trees.parameters(prior, chains)
         if sample_stats is not None:
             self.idata["posterior"].attrs.update(sample_stats.attrs)
             self.idata["sample_stats"] = sample_stats
             self.idata["log_prior"] = trees.parameters(prior, prior.log_densities(chains))
+
+    @property
+    def idata(self) -> "DataTree":
+        """The draws for ArviZ.
+
+        Its groups are ``posterior``, ``sample_stats``, ``observed_data``, ``constant_data``,
+        ``log_prior`` and ``log_likelihood``. The counts that the likelihood covers are ``y``,
+        along ``time``.
+        """
+        if self._owes_log_likelihood and "log_likelihood" not in self._idata:
+            self.compute_log_likelihood()
+        self._owes_log_likelihood = False
+        return self._idata
+
+    @idata.setter
+    def idata(self, tree: "DataTree") -> None:
+        self._idata, self._owes_log_likelihood = tree, False
 
     def _own_prior(self, purpose: str) -> JointPrior:
         if self._origin:
@@ -213,7 +222,7 @@ class Fit(Result):
         """
         trees.check_cells(self._setting, len(self._draws))
         terms = self._process.pointwise(self._draws, self._setting.series)
-        self.idata["log_likelihood"] = trees.per_count(self._setting, terms, len(self._chains))
+        self._idata["log_likelihood"] = trees.per_count(self._setting, terms, len(self._chains))
         return self.idata
 
     def sample_posterior_predictive(
@@ -269,3 +278,8 @@ class Chains(NamedTuple):
 def chains_of(fit: Fit) -> Chains:
     """Return a fit's chains, for the package's own use."""
     return Chains(fit._chains, fit._diagnostics)
+
+
+def defer_log_likelihood(fit: Fit) -> None:
+    """Have the pointwise log-likelihood computed when `idata` is first read."""
+    fit._owes_log_likelihood = True

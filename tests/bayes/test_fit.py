@@ -171,6 +171,18 @@ def test_a_huge_log_likelihood_waits_for_a_request():
     assert fit.compute_log_likelihood()["log_likelihood"]["y"].shape == (4, 1000, 5999)
 
 
+def test_a_log_likelihood_is_computed_once_and_only_if_idata_is_read(polio, monkeypatch):
+    calls, compute = [], br.Fit.compute_log_likelihood
+    monkeypatch.setattr(br.Fit, "compute_log_likelihood", lambda f: calls.append(compute(f)))
+    fit = br.INAR().fit(polio[:150], **QUIET)
+    later = fit.update(polio)
+    later.forecast(3).to_frame()
+    assert not calls
+    assert later.idata["log_likelihood"]["y"].shape == (4, 1000, 149)
+    assert fit.idata["log_likelihood"].equals(later.idata["log_likelihood"])
+    assert len(calls) == 1
+
+
 def test_awkward_series_fit(polio):
     model = br.INAR(innovation="negbin")
     spiked = polio.mask(polio.index == "1975-06-01", 400)
