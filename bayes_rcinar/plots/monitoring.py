@@ -19,9 +19,12 @@ def plot_alerts(table: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
     label = f"up to the {100 * level:g}% threshold"
     ax.fill_between(times, 0, table["threshold"], step="mid", alpha=0.2, lw=0, label=label)
     ax.plot(times, table["expected"], color="C0", lw=0.9, label="expected")
-    ax.plot(times, table["count"], ".", color="0.15", ms=4, label="observed")
+    ax.plot(times, table["count"], ".", color="0.15", ms=4, label="observed", clip_on=False)
     ax.plot(times[flagged], table["count"][flagged], "^", color="C3", ms=8, label="alert")
-    ax.set_ylim(bottom=0)
+    # Large counts would be squeezed into the top of an axis from 0.
+    shown = table[["count", "expected", "threshold"]]
+    low, high = shown.min(axis=None), shown.max(axis=None)
+    ax.set_ylim(max(low - 0.2 * (high - low), 0), high + 0.05 * max(high - low, 1))
     label_series(ax, table["count"], times)
     legend_above(ax)
     return ax

@@ -64,7 +64,7 @@ def plot_pooling(names: pd.Index, panels: dict[str, Floats]) -> Figure:
                 ms=3.5,
                 label=f"{how}: median and 90% interval",
             )
-        if both.min() > 0 and both[:, 0].max() > 30 * both[:, 0].min() and both.max() > 1:
+        if both.min() > 0 and both.max() > 30 * both[:, 0].min() and both.max() > 1:
             ax.set_xscale("log")
         ax.set_xlabel(plain(label))
         ax.spines[["top", "right"]].set_visible(False)

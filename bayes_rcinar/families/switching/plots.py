@@ -1,9 +1,9 @@
 """The figure of a series and its states."""
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import PercentFormatter
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
@@ -16,15 +16,18 @@ from bayes_rcinar.plots.axes import (
     positions,
 )
 
+# The usual diverging maps are nearly white in the middle, where a third state would vanish.
+_LOW_TO_HIGH = LinearSegmentedColormap.from_list("states", ["#5b9bcd", "#f0b43c", "#d6452f"])
+
 
 def _with_panel_below(ax: Axes | None) -> tuple[Axes, Axes]:
     """Return axes for the counts, and under them lower ones that share their times."""
     ax = axes_or_new(ax, (9, 4.8))
     if (place := ax.get_subplotspec()) is None:
         return ax, make_axes_locatable(ax).append_axes("bottom", "40%", pad=0.15, sharex=ax)
-    above, below = place.subgridspec(2, 1, height_ratios=(5, 2), hspace=0.08)
-    ax.set_subplotspec(above)
-    return ax, ax.figure.add_subplot(below, sharex=ax)
+    panels = place.subgridspec(2, 1, height_ratios=(5, 2), hspace=0.08)
+    ax.set_subplotspec(panels[0])
+    return ax, ax.figure.add_subplot(panels[1], sharex=ax)
 
 
 def plot_states(series: pd.Series, probabilities: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -32,7 +35,7 @@ def plot_states(series: pd.Series, probabilities: pd.DataFrame, ax: Axes | None)
     ax, panel = _with_panel_below(ax)
     times = positions(series.index)
     shares = np.vstack([probabilities, probabilities.iloc[-1]]).T
-    colours = mpl.colormaps["RdYlBu_r"](np.linspace(0.2, 0.85, len(shares)))
+    colours = _LOW_TO_HIGH(np.linspace(0, 1, len(shares)))
     ax.plot(times, series.to_numpy(), "-", color="0.1", lw=0.8, label="observed")
     likeliest = probabilities.to_numpy().argmax(axis=1)
     for state, colour in enumerate(colours):
