@@ -60,5 +60,7 @@ def test_reshaped_coordinates_take_the_spread_within_chains(setting):
     z = np.random.default_rng(0).normal(size=(2, 20_000, 3)) @ ridge.T / 10 + [[[0]], [[9]]]
     reshaped = target.reshaped(z)
     assert_array_equal(reshaped.mode.centre, target.mode.centre)
-    whitened = np.linalg.solve(reshaped.mode.axes, target.axes @ ridge / 10)
-    assert_allclose(whitened @ whitened.T, np.eye(3), atol=0.2)
+    spread, kept = target.axes @ ridge / 10, np.square(target.mode.axes).sum(axis=1) / 100
+    inverse = np.linalg.inv(reshaped.mode.axes)
+    whitened = inverse @ (spread @ spread.T + np.diag(kept)) @ inverse.T
+    assert_allclose(whitened, np.eye(3), atol=4 * np.sqrt(2 / 40_000))

@@ -14,7 +14,7 @@ PUBLISHED = {"phi": 0.5149, "lam": 13.6029}
 def row(name, estimate):
     values, bounds = estimate.summary()["estimate"], estimate.conf_int()
     cells = [
-        f"{values[label]:.4f} ({bounds.loc[label, 'lower']:.2f} to {bounds.loc[label, 'upper']:.2f})"
+        "{:.4f} ({:.2f} to {:.2f})".format(values[label], *bounds.loc[label, ["lower", "upper"]])
         for label in ("phi[1]", "lam")
     ]
     return [name, *cells]

@@ -60,6 +60,7 @@ def test_wangs_cls_with_his_covariance(y):
     test = estimate.test_lag(2)
     assert test.statistic == pytest.approx(eta[1] / np.linalg.norm(by_eta[1]))
     assert test.pvalue == pytest.approx(stats.norm.sf(test.statistic), rel=1e-9, abs=0)
+    assert f"The statistic is {test.statistic:.4g}, and p = {test.pvalue:.3g}" in repr(test)
     last = np.array([y[-1], y[-2], 1])
     interval = stats.norm.interval(0.9, last @ eta, np.linalg.norm(last @ by_eta))
     assert_allclose(estimate.predicted_mean(0.9).loc[1500, ["lower", "upper"]], interval)
