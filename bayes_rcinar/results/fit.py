@@ -43,6 +43,7 @@ class Fit(Result):
     """A posterior, from ``model.fit``."""
 
     _kind = "fit"
+    _owes_log_likelihood: bool
 
     def __init__(
         self,
