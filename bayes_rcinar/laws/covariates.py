@@ -60,12 +60,19 @@ def pull_back(
 ) -> None:
     """Add the weighted gradients by each row of `vary`'s result to those by theta and by beta."""
     width, on_lam = len(theta), len(by_beta) - on_phi
+    if not design.shape[1]:
+        for k in range(width):
+            total = 0.0
+            for row in range(len(weights)):
+                total += weights[row] * grads[row, k] if weights[row] != 0.0 else 0.0
+            by_theta[k] += total
+        return
     for row in range(len(weights)):
         if weights[row] == 0.0:
             continue
         for k in range(width):
             slope = weights[row] * grads[row, k]
-            if design.shape[1] and k == width + LAM and theta[k] > 0.0:
+            if k == width + LAM and theta[k] > 0.0:
                 for j in range(on_lam):
                     by_beta[j] += slope * varied[row, k] * design[row, 1 + j]
                 slope *= varied[row, k] / theta[k]

@@ -26,6 +26,15 @@ def exp(x: float) -> float:
 
 
 @inlined
+def log(x: float) -> float:
+    """Return the logarithm of a number between 1e-300 and 1e300."""
+    power = (np.float64(x).view(np.int64) + _ROUNDING) >> 52
+    rest = x * float(np.int64((2046 - power) << 52).view(np.float64)) - 1.0
+    s = rest / (2.0 + rest)
+    return 2.0 * s + artanh_tail(s) + float(np.int32(power - 1023)) * _LOG_2
+
+
+@inlined
 def log_and_gap(w: float) -> tuple[float, float]:
     """Return log(1 + w), and w less that. Both keep their digits where w is small."""
     power = (np.float64(1.0 + w).view(np.int64) + _ROUNDING) >> 52
@@ -33,8 +42,8 @@ def log_and_gap(w: float) -> tuple[float, float]:
     rest = w if near else (1.0 + w) * float(np.int64((2046 - power) << 52).view(np.float64)) - 1.0
     s = rest / (2.0 + rest)
     tail = artanh_tail(s)
-    log = 2.0 * s + tail + float(np.int32(power - 1023)) * _LOG_2
-    return log, s * w - tail if near else w - log
+    whole = 2.0 * s + tail + float(np.int32(power - 1023)) * _LOG_2
+    return whole, s * w - tail if near else w - whole
 
 
 @inlined

@@ -15,6 +15,16 @@ def _all_of(x, w, small):
     return elementary.exp(x), elementary.log_and_gap(w), others
 
 
+@kernel
+def _log(x):
+    return elementary.log(x)
+
+
+@given(st.floats(1e-300, 1e300) | st.floats(0.5, 2))
+def test_the_logarithm_equals_the_librarys(x):
+    assert _log(x) == pytest.approx(math.log(x), rel=1e-14, abs=0)
+
+
 @given(st.floats(-700, 700), st.floats(-0.999, 1e6), st.floats(-0.03, 0.03))
 def test_they_equal_the_librarys(x, w, small):
     exp, (log, gap), (near, arctan, circle) = _all_of(x, w, small)

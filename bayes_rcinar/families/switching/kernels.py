@@ -58,14 +58,14 @@ def _emissions(emission: Emission) -> tuple[Floats, Floats]:
     y, x = np.empty(m, np.int64), np.empty((m, 1), np.int64)
     for row in range(m):
         y[row], x[row, 0] = rows[row, 0], rows[row, 1]
-    logp, grads = np.zeros((m, len(theta))), np.zeros((len(theta), m, law.width))
+    logp, grads = np.empty((m, len(theta))), np.empty((len(theta), m, law.width))
     for c in range(len(theta)):
         terms, grad = step_terms(vary(theta[c], beta, design, variable(0), 1.0), y, x, law)
         for row in range(m):
-            if y[row] >= 0 and x[row, 0] >= 0:
-                logp[row, c] = terms[row]
-                for k in range(law.width):
-                    grads[c, row, k] = grad[row, k]
+            logp[row, c] = terms[row] if y[row] >= 0 and x[row, 0] >= 0 else 0.0
+        source, target = grad.reshape(-1), grads[c].reshape(-1)
+        for k in range(len(source)):
+            target[k] = source[k]
     return logp, grads
 
 
