@@ -71,6 +71,7 @@ OTHERS += [
     (br.INAR(1, "negbin", "negbin"), {"phi": phi, "lam": lam, "size": size}, None)
     for phi, lam, size in ((0.95, 5, 1), (0.4, 60, 0.2), (0.01, 150, 30))
 ]
+OTHERS += [(br.INAR(), {"phi": phi, "lam": lam}, None) for phi, lam in ((1e-6, 90), (0.999, 0.01))]
 
 
 @settings(max_examples=200)

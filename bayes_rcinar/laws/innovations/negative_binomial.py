@@ -13,6 +13,7 @@ from bayes_rcinar.laws.marginal import beta, log_normal
 from bayes_rcinar.laws.negbin.gap import across_fixed
 from bayes_rcinar.laws.negbin.geometric import geometric_terms
 from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
+from bayes_rcinar.laws.negbin.recurrence import recurrent
 from bayes_rcinar.laws.negbin.tabulated import tabulated, tabulated_exclusive, tabulated_open
 from bayes_rcinar.laws.negbin.terms import first_order_terms, mixture_terms
 from bayes_rcinar.laws.negbin.two_lags import two_lags
@@ -114,6 +115,8 @@ class NegativeBinomial(Innovation):
         if len(kinds) > 1:
             return Sums(mixture_terms, smooth=smooth, direct=direct)
         shortcuts = {layout.NEGBIN_THINNING: tabulated_open, layout.UNIFORM_COEFFICIENT: None}
+        if not large and self.zero == 0 and self.size == math.inf:
+            shortcuts[layout.FIXED] = recurrent
         plain = self.zero == 0 and kinds[0] <= layout.BETA
         return Sums(
             first_order_terms if plain else mixture_terms,
