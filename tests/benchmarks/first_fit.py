@@ -28,12 +28,12 @@ first = time.perf_counter() - start
 br.auto(y, random_seed=1, progressbar=False).forecast(12).to_frame()
 print([first, time.perf_counter() - start])
 """
+# `resource` would give the peak of the parent process, if that were higher.
 MILLION = """
-import resource, sys, bayes_rcinar as br
+import re, bayes_rcinar as br
 y = br.INAR().simulate(1_000_000, {"phi": 0.5, "lam": 2}, 1)
 br.INAR().fit(y, random_seed=1, progressbar=False).forecast(12).to_frame()
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak / (1e9 if sys.platform == "darwin" else 1e6))
+print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e6)
 """
 
 
