@@ -23,7 +23,9 @@ myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode = "off"
 
 default_role, autodoc_typehints = "py:obj", "none"
-autosummary_generate, templates_path = ["docs/reference.md"], ["templates"]
+autosummary_generate = ["docs/reference.md"]
+# Autosummary would look for a relative path under the source, and the theme under this folder.
+templates_path = [str(Path(__file__).parent / "templates")]
 numpydoc_show_class_members, toc_object_entries_show_parents = False, "hide"
 
 add_module_names = False
