@@ -8,6 +8,7 @@ from scipy import fft
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.data import limits
+from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws import tables
 
 # What lies beyond the last column of a table.
@@ -26,11 +27,11 @@ class Table:
     mass: Floats
 
     @classmethod
-    def trimmed(cls, mass: Floats, start: int = 0) -> "Table":
+    def trimmed(cls, mass: Floats, start: int = 0, lost: float = _LOST**1.5) -> "Table":
         """Drop the columns at either end that hold next to nothing."""
         peak = mass.max(axis=0)
         first = int(np.argmax(peak > 0))
-        stop = len(peak) - int(np.argmax(np.cumsum(peak[::-1]) > _LOST**1.5))
+        stop = len(peak) - int(np.argmax(np.cumsum(peak[::-1]) > lost))
         return cls(start + first, floats(mass[:, first:stop]))
 
     @classmethod
@@ -109,7 +110,12 @@ class Tally:
         return self.table(draws).from_zero()
 
 
+class TableSizeError(DataError):
+    """A table is too large, which one with fewer rows may not be."""
+
+
 def check_table(rows: int, width: int) -> None:
     """Refuse a table of probabilities that would exhaust memory."""
     job = f"A predictive table of {rows:,} rows and {width:,} columns"
-    limits.check_cells(rows * width, job, "Predict fewer times at once, or use fewer draws.")
+    advice = "Predict fewer times at once, or use fewer draws."
+    limits.check_cells(rows * width, job, advice, TableSizeError)

@@ -32,6 +32,23 @@ def _error(estimates: Floats) -> Floats:
     return estimates.std(axis=0, ddof=1) / math.sqrt(len(estimates))
 
 
+def _scores(law: Predictive, counts: Ints) -> tuple[Floats, Floats, Floats]:
+    """Return each row's two scores, and any groups' summed shares of the counts' chances."""
+    each, shares = np.arange(len(counts)), np.empty(0)
+    gaps = np.cumsum(law.pmf, axis=1) - (law.counts >= counts[:, None])
+    beyond = np.maximum(counts - law.counts[-1] - 1, 0) + np.maximum(law.start - counts, 0)
+    if law.groups is not None:
+        fine = law.chances(each, counts) >= COARSE
+        shares = law.groups[:, each[fine], counts[fine]] / law.pmf[each[fine], counts[fine]]
+        shares = shares.sum(axis=1)
+    return -law.logp(each, counts), (gaps**2).sum(axis=1) + beyond, shares
+
+
+def _pit(law: Predictive, counts: Ints) -> Floats:
+    below = (law.pmf * (law.counts < counts[:, None])).sum(axis=1)
+    return np.column_stack([below, below + law.chances(np.arange(len(counts)), counts)])
+
+
 class Forecast:
     """Predictive distributions of counts, from ``forecast`` or ``predict``.
 
@@ -251,18 +268,11 @@ class Forecast:
             Carlo error of the mean log score.
         """
         rows, counts = self._predictions.match(actual)
-        law, each = self._predictions.at(rows), np.arange(len(rows))
-        gaps = np.cumsum(law.pmf, axis=1) - (law.counts >= counts[:, None])
-        rps = (
-            (gaps**2).sum(axis=1)
-            + np.maximum(counts - law.counts[-1] - 1, 0)
-            + np.maximum(law.start - counts, 0)
-        )
-        scores = pd.DataFrame({"log": -law.logp(each, counts), "rps": rps}, self._index[rows])
-        if law.groups is not None:
-            fine = law.chances(each, counts) >= COARSE
-            shares = law.groups[:, each[fine], counts[fine]] / law.pmf[each[fine], counts[fine]]
-            scores.attrs["mc_error"] = float(_error(shares.sum(axis=1)) / len(rows))
+        parts = [_scores(*part) for part in self._predictions.in_parts(rows, counts)]
+        log, rps, shares = zip(*parts, strict=True)
+        scores = pd.DataFrame({"log": np.hstack(log), "rps": np.hstack(rps)}, self._index[rows])
+        if len(shares[0]):
+            scores.attrs["mc_error"] = float(_error(np.sum(shares, axis=0)) / len(rows))
         return scores
 
     def pit(self, actual: Counts | None = None) -> pd.DataFrame:
@@ -280,10 +290,8 @@ class Forecast:
             itself. Under a calibrated forecast a uniform draw between them is uniform.
         """
         rows, counts = self._predictions.match(actual)
-        law = self._predictions.at(rows)
-        below = (law.pmf * (law.counts < counts[:, None])).sum(axis=1)
-        upto = below + law.chances(np.arange(len(rows)), counts)
-        return pd.DataFrame({"below": below, "upto": upto}, self._index[rows]).clip(0, 1)
+        bounds = np.vstack([_pit(*part) for part in self._predictions.in_parts(rows, counts)])
+        return pd.DataFrame(bounds, self._index[rows], ["below", "upto"]).clip(0, 1)
 
     def plot(
         self,

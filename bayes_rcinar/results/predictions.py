@@ -1,6 +1,6 @@
 """The distributions behind a `Forecast`, with their times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.table import TableSizeError
 
 
 def _unpickled(state: bytes) -> "Predictions":
@@ -89,6 +90,19 @@ class Predictions:
         if len(rows) == len(self):
             return self.law
         return self.law.take(rows) if "law" in vars(self) else self.source(rows)
+
+    def in_parts(self, rows: Ints, counts: Ints) -> Iterator[tuple[Predictive, Ints]]:
+        """Yield the laws of some rows with their counts, in as many tables as memory needs."""
+        try:
+            law = self.at(rows)
+        except TableSizeError:
+            if len(rows) < 2:
+                raise
+        else:
+            yield law, counts
+            return
+        for half in np.array_split(np.arange(len(rows)), 2):
+            yield from self.in_parts(rows[half], counts[half])
 
     def _labels(self, actual: pd.Series) -> pd.Index:
         """Read the index of some actual counts, which may be of the past or of the future."""

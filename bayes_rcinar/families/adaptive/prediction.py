@@ -113,7 +113,8 @@ class Mixer:
                 # A few wild paths must not widen the table without end.
                 room = max(_MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
                 most = max(min(10 * counts.max(), room), 50_000)
-            tally.add(row, Table.trimmed(self.pmf(walks, at, cells, most)[None]))
+            # In an outbreak the tail beyond 1e-14, which the tally would cut, is half the table.
+            tally.add(row, Table.trimmed(self.pmf(walks, at, cells, most)[None], lost=1e-14))
 
         def log_tail(rows: Ints, counts: Ints) -> Floats:
             return np.array(
