@@ -128,7 +128,8 @@ def __getattr__(name: str) -> Any:
         with uncollected:
             return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if name in __all__:
-        return import_module(f"{__name__}.{name}")
+        with uncollected:
+            return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -5,6 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
+# Python 3.12 freezes a few hundred objects itself. A program that calls `gc.freeze` has thousands.
+_FROZEN_BY_PYTHON = 2000
+
 
 class SharedSetting:
     """A context that the first thread in enters, and the last one out leaves."""
@@ -34,7 +37,7 @@ def _without_collecting() -> Iterator[None]:
         yield
     finally:
         if collecting:
-            if not gc.get_freeze_count():
+            if gc.get_freeze_count() < _FROZEN_BY_PYTHON:
                 # This ages all that was made, which would otherwise be searched three times.
                 gc.freeze()
                 gc.unfreeze()
