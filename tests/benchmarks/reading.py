@@ -28,8 +28,10 @@ def compared(name, columns, total, **options):
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "counts.csv")
         pyarrow.csv.write_csv(pa.table(columns), path)
-        (ours, theirs, peak, found), _ = in_new_process(READ.format(path=path, options=options))
-    assert found == total
+        runs = [in_new_process(READ.format(path=path, options=options))[0] for _ in range(3)]
+    ours, theirs, peak, found = zip(*runs, strict=True)
+    assert set(found) == {total}
+    ours, theirs, peak = min(ours), min(theirs), max(peak)
     detail = f"{ours:.1f} s against {theirs:.1f} s"
     yield Measure(f"{name}: time over read_csv's", ours / theirs, most=5, detail=detail)
     yield Measure("  its peak memory, in GB", peak, most=4)
