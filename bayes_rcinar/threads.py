@@ -1,6 +1,7 @@
 """Settings of the whole process, which several threads may need at once."""
 
 import gc
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -31,14 +32,15 @@ class SharedSetting:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    collecting = gc.isenabled()
+    collecting, modules = gc.isenabled(), len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
         if collecting:
-            if gc.get_freeze_count() < _FROZEN_BY_PYTHON:
-                # This ages all that was made, which would otherwise be searched three times.
+            if len(sys.modules) > modules and gc.get_freeze_count() < _FROZEN_BY_PYTHON:
+                # This ages what the imports made, which would otherwise be searched three times.
+                # It ages the garbage too, so after every pause it would be a leak.
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
