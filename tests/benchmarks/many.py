@@ -28,7 +28,7 @@ def timed(frame, method, model=MODEL, **options):
 
 def scaling(method, count):
     frame = panel(10 * count)
-    few, some = frame.iloc[:, :count], frame.iloc[:, : 3 * count]
+    some = frame.iloc[:, : 3 * count]
     runs = {1: [], 2: []}
     for workers in (1, 2):
         timed(frame.iloc[:, :4], method, workers=workers)
@@ -40,10 +40,15 @@ def scaling(method, count):
 
     with loky.ProcessPoolExecutor(1, env=ENVIRONMENT) as pool:
         worker = psutil.Process(pool.submit(os.getpid).result())
-        timed(few, method, executor=pool)
-        before, small = timed(few, method, executor=pool)[0], worker.memory_info().rss
+        # The machine's speed drifts, so half of the tenths go before the whole and half after.
+        tenths = [frame.iloc[:, k * count : (k + 1) * count] for k in range(10)]
+        timed(tenths[0], method, executor=pool)
+        times = [timed(tenths[0], method, executor=pool)[0]]
+        small = worker.memory_info().rss
+        times += [timed(tenth, method, executor=pool)[0] for tenth in tenths[1:5]]
         long, large = timed(frame, method, executor=pool)[0], worker.memory_info().rss
-        short = (before + timed(few, method, executor=pool)[0]) / 2
+        times += [timed(tenth, method, executor=pool)[0] for tenth in tenths[5:]]
+    short = sum(times) / len(times)
     yield Measure(f"{method}: time of {10 * count:,} series over {count}", long / short, most=11)
     detail = f"{large / 1e6:.0f} MB and {small / 1e6:.0f} MB"
     yield Measure(
