@@ -34,7 +34,7 @@ from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.effect import Effect, effects_of, summarised
-from bayes_rcinar.results.forecast import Forecast, predictions_of
+from bayes_rcinar.results.forecast import Forecast, MissingCounts, predictions_of
 from bayes_rcinar.results.monitoring import Monitoring, update_notes
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.setting import Setting
@@ -342,7 +342,7 @@ class Result(Checks, Monitoring, Saving, ABC):
             draws = 30 if process.gaps_are_slow(series) else 200
         law = process.in_gaps(self._thinned(draws, self._draws), series)
         times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
-        return Forecast(Predictions.known(law, series.index[times], self.y, times))
+        return MissingCounts(Predictions.known(law, series.index[times], self.y, times))
 
     def _predictions(
         self,

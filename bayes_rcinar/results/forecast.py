@@ -60,6 +60,8 @@ class Forecast:
     [3.0, 2.5]
     """
 
+    _heading = "Forecast with 90% intervals"
+
     def __init__(self, predictions: Predictions) -> None:
         self._predictions, self._index = predictions, predictions.index
 
@@ -330,11 +332,17 @@ class Forecast:
         )
 
     def __repr__(self) -> str:
-        return f"Forecast with 90% intervals\n{pd.DataFrame(self.to_frame()).round(2)!r}"
+        return f"{self._heading}\n{pd.DataFrame(self.to_frame()).round(2)!r}"
 
     def _repr_html_(self) -> str:
         table = self.to_frame().round(2).to_html(max_rows=60)
-        return f"<p><strong>Forecast with 90% intervals</strong></p>{table}"
+        return f"<p><strong>{self._heading}</strong></p>{table}"
+
+
+class MissingCounts(Forecast):
+    """The posterior of the counts in the gaps of a series."""
+
+    _heading = "Missing counts with 90% intervals"
 
 
 def predictions_of(forecast: Forecast) -> Predictions:
