@@ -17,7 +17,7 @@ from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import Table
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.display import at_level
+from bayes_rcinar.results.display import as_html, as_text, at_level
 from bayes_rcinar.results.predictions import Predictions
 
 if TYPE_CHECKING:
@@ -332,11 +332,10 @@ class Forecast:
         )
 
     def __repr__(self) -> str:
-        return f"{self._heading}\n{pd.DataFrame(self.to_frame()).round(2)!r}"
+        return as_text(self._heading, repr(pd.DataFrame(self.to_frame()).round(2)), [])
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().round(2).to_html(max_rows=60)
-        return f"<p><strong>{self._heading}</strong></p>{table}"
+        return as_html(self._heading, self.to_frame().round(2).to_html(max_rows=60), [])
 
 
 class MissingCounts(Forecast):
