@@ -83,7 +83,9 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
         # Chains that agree only need to be longer. A path's are thinned, so they start anew.
         keep = not (fit.divergences or target.guide) and fit.summary()["r_hat"].max() < _AGREED
-        wanted = np.clip(np.nan_to_num((_ENOUGH if keep else 1000) / ess, nan=4), 2, 4)
+        # Smaller steps cure divergences. More draws would only give them more chances.
+        least = 1 if fit.divergences else 2
+        wanted = np.clip(np.nan_to_num((_ENOUGH if keep else 1000) / ess, nan=4), least, 4)
         accept = 1 - (1 - accept) / (4 if fit.divergences else 1)
         options = replace(
             options,

@@ -52,6 +52,23 @@ def test_chains_that_agree_are_lengthened_and_keep_their_draws(setting):
     assert long.idata["sample_stats"].sizes["draw"] == long._chains.shape[1]
 
 
+def test_a_divergence_alone_asks_for_smaller_steps_and_no_more_draws(setting, monkeypatch):
+    asked, trace = [], sampling._trace
+
+    def diverging_once(target, options, activity):
+        z, stats = trace(target, options, activity)
+        stats["diverging"][:] = False
+        stats["diverging"][0, 0] = not asked
+        asked.append(options)
+        return z, stats
+
+    monkeypatch.setattr(sampling, "_trace", diverging_once)
+    options = Sampler(draws=1000, target_accept=0.8, retries=2, seed=1, progressbar=False)
+    assert sampling.sample(setting, joint_prior(setting, None), options).converged
+    assert [run.draws for run in asked] == [1000, 1000]
+    assert [run.target_accept for run in asked] == pytest.approx([0.8, 0.95])
+
+
 def test_reshaped_coordinates_take_the_spread_within_chains(setting):
     target = Target(setting, joint_prior(setting, None))
     target._aim(target.mode._replace(skews=np.zeros(3)), None)
