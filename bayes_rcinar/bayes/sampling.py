@@ -34,6 +34,8 @@ _HELD = 60_000_000
 _CAREFUL_TUNE = 1000
 # Below this R-hat chains are lengthened instead, towards this effective sample size.
 _AGREED, _ENOUGH = 1.05, 800
+# No run is begun that would take the reruns past about this many seconds of one core.
+_PATIENCE = 600
 # The length of each pilot as a share of the tuning steps, and the depth of its trees.
 _PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
 
@@ -77,6 +79,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         target = _piloted(target, options)
     run = _run(setting, target, options, "Sampling")
     fit = run.fit(setting, prior, asked)
+    patience = float(_PATIENCE)
     for again in range(1, options.retries + 1):
         if fit.converged:
             break
@@ -94,12 +97,22 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
             target_accept=accept,
             seed=options.seed + again * options.chains,
         )
+        if _seconds(setting, target, options, run) > patience:
+            break
         if not (keep or target.guide):
             target = target.reshaped(run.z)
         later = _run(setting, target, options, "Not yet converged, so sampling again")
+        patience -= _seconds(setting, target, options, later)
         run = run.then(later) if keep else later
         fit = run.fit(setting, prior, asked)
     return fit
+
+
+def _seconds(setting: Setting, target: Target, options: Sampler, like: _Run) -> float:
+    """Guess the time of a run whose draws take as many gradients as another's."""
+    steps = float(like.groups["sample_stats"]["n_steps"].mean())
+    terms = options.chains * (options.tune + options.kept) * steps * len(target.likelihood.weights)
+    return terms * setting.process.seconds_per_term(setting.series)
 
 
 def _piloted(target: Target, options: Sampler) -> Target:

@@ -52,6 +52,16 @@ def test_chains_that_agree_are_lengthened_and_keep_their_draws(setting):
     assert long.idata["sample_stats"].sizes["draw"] == long._chains.shape[1]
 
 
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_a_rerun_that_would_take_too_long_is_left_to_the_user(setting, monkeypatch, sampler):
+    monkeypatch.setattr(type(setting.process), "seconds_per_term", lambda *_: 1.0)
+    options = Sampler(60, 60, cores=1, nuts_sampler=sampler, retries=2, seed=1, progressbar=False)
+    fit = sampling.sample(setting, joint_prior(setting, None), options)
+    assert fit._chains.shape[:2] == (4, 60)
+    assert not fit.converged
+    assert "more draws=" in fit.notes[0]
+
+
 def test_a_divergence_alone_asks_for_smaller_steps_and_no_more_draws(setting, monkeypatch):
     asked, trace = [], sampling._trace
 

@@ -49,6 +49,10 @@ class Scoring(Parameterised):
         """Whether the law after a gap needs no sum over each missing count."""
         return False
 
+    def seconds_per_term(self, series: CountSeries) -> float:
+        """Guess what a term of the likelihood and its gradient take. No clock may decide a draw."""
+        return 5e-8
+
     def gaps_are_slow(self, series: CountSeries) -> bool:
         """Tell whether summing over the gaps takes more than a few milliseconds."""
         if self.gaps_have_closed_form or not self.bridges(series):

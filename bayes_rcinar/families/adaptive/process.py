@@ -97,6 +97,10 @@ class Adaptive(Process):
             self.structure(self.step.at(series.values).for_terms),
         )
 
+    def seconds_per_term(self, series: CountSeries) -> float:
+        # Each time has a law of its own, whose sum grows with the root of the count until it skips.
+        return 7e-7 + 6e-8 * min(series.observed.mean(), 2500) ** 0.5
+
     def _filled(self, given: Params, defaults: dict[str, float]) -> Params:
         """Give each of the states' parameters that is left out its default, or 0."""
         own = [p for p in self.space.parameters if p in self._own or p.name == "season_gain"]
