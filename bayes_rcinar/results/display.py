@@ -1,9 +1,35 @@
 """Printing a result: a heading, a table and notes."""
 
+from collections.abc import Hashable, Mapping
 from html import escape
 from typing import Any
 
 import pandas as pd
+
+
+def _caption(attrs: Mapping[Hashable, Any], labels: set[Hashable]) -> str:
+    level = attrs.get("level")
+    if not isinstance(level, float) or not labels & {"lower", "upper"}:
+        return ""
+    return f"lower, upper: {percent(level)} intervals"
+
+
+class IntervalRow(pd.Series):
+    """A Series that prints the level of its entries ``lower`` and ``upper`` under itself."""
+
+    @property
+    def _constructor(self) -> type[pd.Series]:
+        return IntervalRow
+
+    @property
+    def _constructor_expanddim(self) -> type[pd.DataFrame]:
+        return IntervalTable
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return pd.Series, (), self.__getstate__()
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{_caption(self.attrs, {*self.index})}".rstrip("\n")
 
 
 class IntervalTable(pd.DataFrame):
@@ -18,10 +44,7 @@ class IntervalTable(pd.DataFrame):
         return pd.DataFrame, (), self.__getstate__()
 
     def _caption(self) -> str:
-        level, labels = self.attrs.get("level"), {*self.columns, *self.index[:100]}
-        if not isinstance(level, float) or not labels & {"lower", "upper"}:
-            return ""
-        return f"lower, upper: {percent(level)} intervals"
+        return _caption(self.attrs, {*self.columns, *self.index[:100]})
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self._caption()}".rstrip("\n")

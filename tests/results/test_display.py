@@ -27,6 +27,17 @@ def test_every_table_of_intervals_prints_its_level(polio, polio_fit):
     assert "90% intervals" in repr(forecast)
 
 
+def test_the_total_of_an_effect_prints_its_level(polio):
+    total = (
+        br.INAR().estimate(polio, exog={"late": polio.index.year > 1976}).effect("late", 0.8).total
+    )
+    assert "80% intervals" in repr(total.round())
+    assert "80% intervals" in repr(total.to_frame())
+    assert "interval" not in repr(total[["mean"]])
+    assert pickle.loads(pickle.dumps(total)).to_dict() == total.to_dict()
+    assert b"bayes_rcinar" not in pickle.dumps(total)
+
+
 def test_tables_of_two_levels_together_claim_neither(polio_fit):
     narrow, wide = polio_fit.conf_int(0.5), polio_fit.conf_int(0.9)
     for mixed in (pd.concat([narrow, wide]), narrow.join(wide.add_suffix("_wide"))):
