@@ -27,13 +27,14 @@ class PathGuide:
     arrays: Guided
 
     @classmethod
-    def first(cls, plain: Likelihood, start: Floats) -> Self:
+    def first(cls, plain: Likelihood, start: Floats, logged: Floats) -> Self:
         """Fit it to what each count alone says of its step, under some parameters."""
         n, rng = next_fast_len(len(plain.weights), real=True), np.random.default_rng(0)
         slopes = -2 * np.log(np.append(1 / n, 2 * np.sin(np.pi * np.arange(1, n) / (2 * n))))
         flat = np.zeros((len(start) + 1, n))
         structure = cast(Structure, plain.structure)
-        guide = cls(plain, Guided(structure, floats(start), np.zeros(n), flat, flat, slopes))
+        arrays = Guided(structure, floats(start), logged, np.zeros(n), flat, flat, slopes)
+        guide = cls(plain, arrays)
         terms = np.zeros((len(_GRID), n))
         for row, level in zip(terms, _GRID, strict=True):
             row[: len(plain.weights)] = guide._at(start, np.full(n, level))[1]
@@ -74,12 +75,14 @@ class PathGuide:
         steps = _STEP * np.where(values == 0, 1e-3, -values)
         moved = [self._at(values + move, path)[3] for move in np.diag(steps)]
         changes = np.array([self._at(values, path + _STEP)[3], *moved]) - pull
+        steps /= np.where(self.arrays.logged, values, 1.0)
         rows = np.vstack([pull, changes / np.append(_STEP, steps)[:, None]])
         return np.nan_to_num(rows, posinf=0.0, neginf=0.0)
 
     def _fitted(self, draws: Floats, paths: Floats) -> Self:
         """Take each count's likelihood as normal in its step, with the draws' mean curvature."""
-        centre, middle = draws.mean(axis=0), paths.mean(axis=0)
+        centre = np.where(self.arrays.logged, np.median(draws, axis=0), draws.mean(axis=0))
+        middle = paths.mean(axis=0)
         gains = (draws[:, AMPLITUDE] + SLIGHT) / (centre[AMPLITUDE] + SLIGHT)
         sums = sum(map(self._linearised, draws, paths), np.zeros((1, 1))) / len(draws)
         information = np.maximum(-sums[1], 0) / np.mean(gains**2)

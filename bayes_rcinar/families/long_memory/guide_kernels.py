@@ -8,7 +8,7 @@ noise is scaled twice: wave by wave in a cosine transform, and then step by step
 
 Where the counts say nothing this is the prior's own noise, and where they pin a step it is that
 step's distance from its mean. The variances and the narrowing follow d and the amplitude, and
-the mean and the waves are linear in all the parameters.
+the mean and the waves are linear in the parameters, or in the log of an innovation's precision.
 """
 
 import math
@@ -43,6 +43,8 @@ class Guided(NamedTuple):
     ----------
     centre
         The parameters at which the guide was fitted.
+    logged
+        1 for a parameter that counts by its log, and otherwise 0.
     information
         Minus the second derivative of the log-likelihood by each step, at the centre.
     means, waves
@@ -53,6 +55,7 @@ class Guided(NamedTuple):
 
     model: Structure
     centre: Floats
+    logged: Floats
     information: Floats
     means: Floats
     waves: Floats
@@ -90,6 +93,8 @@ def _placed(values: Floats, guide: Guided, error_variance: float) -> Placed:
     gain = (values[AMPLITUDE] + SLIGHT) / (guide.centre[AMPLITUDE] + SLIGHT)
     for j in range(own + 1):
         change = values[j] - guide.centre[j] if j < own else 1.0
+        if j < own and guide.logged[j]:
+            change = math.log(values[j] / guide.centre[j])
         add_scaled(table[MEAN], zero, guide.means[j], zero, n, change)
         add_scaled(table[WAVES], zero, guide.waves[j], zero, n, change)
     for t in range(n):
@@ -148,8 +153,9 @@ def _pull_back(
     grad[AMPLITUDE] += by_gain / (guide.centre[AMPLITUDE] + SLIGHT)
     grad[D] += by_d
     for j in range(own):
-        grad[j] += dot(by_mean, zero, guide.means[j], zero, n)
-        grad[j] += dot(by_waves, zero, guide.waves[j], zero, n)
+        unit = values[j] if guide.logged[j] else 1.0
+        grad[j] += dot(by_mean, zero, guide.means[j], zero, n) / unit
+        grad[j] += dot(by_waves, zero, guide.waves[j], zero, n) / unit
     return by_error + by_strength * error_variance * gain * gain
 
 

@@ -106,7 +106,10 @@ class LongMemory(Process):
         return farima.colour(floats(draws[:, D]), floats(noise), n)
 
     def guide(self, series: CountSeries, start: Floats) -> PathGuide:
-        return PathGuide.first(self.likelihood(series), start)
+        # A precision can be in the hundreds, where a line through its small values is far off.
+        name, _ = self.innovation.precision or ("", 0)
+        logged = floats([label == name for label in self.space.labels])
+        return PathGuide.first(self.likelihood(series), start, logged)
 
     def _rows(self, series: CountSeries) -> Ints:
         if len(series) > MAX_LENGTH:

@@ -12,9 +12,12 @@ from tests import oracle
 from tests.families.long_memory.test_long_memory import MODEL, PARAMS, autocorrelations
 
 
-def guide_for(y):
-    values = MODEL._process.space.pack(PARAMS)
-    guide, rng = MODEL._process.guide(as_series(y), values), np.random.default_rng(0)
+NEGBIN = br.LongMemoryINAR(innovation="negbin")
+
+
+def guide_for(y, model=MODEL, **shapes):
+    values = model._process.space.pack(PARAMS | shapes)
+    guide, rng = model._process.guide(as_series(y), values), np.random.default_rng(0)
     draws = values * rng.uniform(0.9, 1.1, (12, len(values)))
     return guide.refined(draws, rng.normal(size=(12, guide.size))), values
 
@@ -43,11 +46,20 @@ def test_the_guided_density_is_the_joint_one_times_the_jacobian():
     assert_allclose(gaps, 6 * np.log(2 * np.pi), atol=1e-8)
 
 
-def test_the_guided_gradient_equals_finite_differences(discoveries):
-    guide, values = guide_for(discoveries[:24])
+@pytest.mark.parametrize(("model", "shapes"), [(MODEL, {}), (NEGBIN, {"size": 3})])
+def test_the_guided_gradient_equals_finite_differences(discoveries, model, shapes):
+    guide, values = guide_for(discoveries[:24], model, **shapes)
     point = np.append(0.9 * values, np.random.default_rng(4).normal(size=guide.size))
     expected = oracle.slope(lambda v: guide.likelihood(v)[0], point, 1e-5)
     assert_allclose(guide.likelihood(point)[1], expected, rtol=1e-5, atol=1e-5)
+
+
+def test_the_path_follows_the_log_of_the_size(discoveries):
+    guide, values = guide_for(discoveries, NEGBIN, size=3)
+    draws = np.array([[*values[:-1], size] for size in (3, 30, 300)])
+    first, second = np.diff(guide.paths(draws, np.zeros((3, guide.size)))["zeta"], axis=0)
+    assert first.any()
+    assert_allclose(second, first, atol=1e-10)
 
 
 # So few and so precise counts leave a funnel towards large amplitudes, where some draws diverge.
