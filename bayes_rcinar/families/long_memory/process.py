@@ -106,9 +106,9 @@ class LongMemory(Process):
         return farima.colour(floats(draws[:, D]), floats(noise), n)
 
     def guide(self, series: CountSeries, start: Floats) -> PathGuide:
-        # A precision can be in the hundreds, where a line through its small values is far off.
-        name, _ = self.innovation.precision or ("", 0)
-        logged = floats([label == name for label in self.space.labels])
+        # These can be in the hundreds, where a line through their small values is far off.
+        names = {p.name for p in self.innovation.shapes if p.upper == np.inf}
+        logged = floats([label in names for label in self.space.labels])
         return PathGuide.first(self.likelihood(series), start, logged)
 
     def _rows(self, series: CountSeries) -> Ints:
