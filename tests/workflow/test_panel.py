@@ -93,6 +93,12 @@ def test_the_built_model_is_the_literal_one(wide):
         assert term == pytest.approx(first + MODEL.loglik(y, {"phi": phi, "lam": mean * (1 - phi)}))
 
 
+def test_the_spread_of_the_series_is_that_of_all_their_draws(sampled):
+    draws = sampled.idata["posterior"]["lam"].to_numpy()
+    shares = [(draws < sampled.summary().loc["lam", f"series {p}%"]).mean() for p in (5, 95)]
+    assert shares == pytest.approx([0.05, 0.95], abs=4 * np.sqrt(0.05 * 0.95 / 6000))
+
+
 def test_threads_over_the_series_give_the_same_posterior(wide, sampled):
     with quietly():
         threaded = br.fit_panel(MODEL, wide[:30], chains=1, cores=2, draws=400, **QUIET)

@@ -36,7 +36,8 @@ def population_table(posterior: Posterior, level: float) -> pd.DataFrame:
     table.loc[kinds == SEPARATE] = np.nan
     table.insert(0, "pooling", kinds)
     rows = evenly(len(posterior.problem.table), 300)
-    each = np.vstack([posterior.values(row, 20) for row in rows])
+    # The series move together, so a few of them need many draws for steady quantiles.
+    each = np.vstack([posterior.values(row, 6000 // len(rows)) for row in rows])
     table["series 5%"], table["series 95%"] = np.quantile(each, [0.05, 0.95], axis=0)
     table.loc[np.isin(kinds, (SHARED, "fixed")), ["series 5%", "series 95%"]] = np.nan
     return table.join(posterior.diagnostics) if posterior.method == NUTS else table
