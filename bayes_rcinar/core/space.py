@@ -212,6 +212,11 @@ class Space:
                 named[p.name] = pd.Series(named[p.name], list(p.axes[0][1]), name=p.name)
         return {name: value if value.ndim else float(value) for name, value in named.items()}
 
+    @property
+    def rows(self) -> list[np.ndarray]:
+        """The entries of everything that sums to 1."""
+        return [*self.simplices, *(pmf.entries for pmf in self.pmfs)]
+
     def pack(self, params: Params) -> Floats:
         """Flatten a user's named values, checking names and shapes."""
         if not hasattr(params, "keys"):
@@ -261,6 +266,10 @@ class Space:
         values = self.pack(params)
         if fault := self.fault(values, edge=edge):
             raise DataError(f"{fault}.")
+        # The sum over a gap would search ever larger counts for what rounding took from a row.
+        for row in self.rows:
+            if abs((total := values[row].sum()) - 1) > 1e-13:
+                values[row] /= total
         return values
 
 

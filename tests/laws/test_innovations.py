@@ -62,9 +62,15 @@ def assert_gradient(model, params, y, **given):
     likelihood, values = setting.process.likelihood(setting.series), setting.checked(params)
     values = np.append(values, np.linspace(-1, 1, setting.process.latent_size(setting.series)))
     value, gradient = likelihood(values)
-    numeric = oracle.slope(lambda v: likelihood(v)[0], values)
+
+    def normalised(point):
+        for row in setting.process.space.rows:
+            point[row] /= point[row].sum()
+        return likelihood(point)[0]
+
     # Only moves that keep a row's sum have a meaning.
-    for row in setting.process.space.simplices:
+    numeric = oracle.slope(normalised, values)
+    for row in setting.process.space.rows:
         gradient[row], numeric[row] = (
             gradient[row] - gradient[row[0]],
             numeric[row] - numeric[row[0]],
@@ -147,6 +153,12 @@ def test_hidden_states_are_summed_out(law):
     assert model.simulate(40_000, params, 1).mean() == pytest.approx(
         mean, abs=4 * np.sqrt(12 * variance / 40_000)
     )
+
+
+def test_rounded_probabilities_are_made_to_sum_to_one():
+    params = {"phi": 0.4, "pmf": [0.333333333] * 3}
+    taken = br.INAR(1, "free").fix([1, 2, 0], params).params["pmf"]
+    assert_allclose(taken, 1 / 3, rtol=1e-14)
 
 
 @each_law
