@@ -8,7 +8,7 @@ noise is scaled twice: wave by wave in a cosine transform, and then step by step
 
 Where the counts say nothing this is the prior's own noise, and where they pin a step it is that
 step's distance from its mean. The variances and the narrowing follow d and the amplitude, and
-the mean and the waves are linear in the parameters, or in the log of an innovation's unbounded shape.
+the mean and the waves are linear in the parameters, or in the log of an unbounded shape.
 """
 
 import math

@@ -11,7 +11,6 @@ from bayes_rcinar.families.long_memory import guide_kernels
 from tests import oracle
 from tests.families.long_memory.test_long_memory import MODEL, PARAMS, autocorrelations
 
-
 NEGBIN = br.LongMemoryINAR(innovation="negbin")
 
 
