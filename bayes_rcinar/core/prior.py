@@ -150,15 +150,10 @@ class JointPrior:
     def concentrations(self) -> Floats:
         """The Dirichlet parameter of each entry that has one, and otherwise 0."""
         alphas = np.zeros(len(self.space))
-        for j in (j for row in self._rows for j in row):
+        for j in (j for row in self.space.rows for j in row):
             if isinstance(entry := self.entries[j], Marginal) and entry.family == "Beta":
                 alphas[j] = entry.params["alpha"]
         return alphas
-
-    @property
-    def _rows(self) -> list[Ints]:
-        """The entries of each row that sums to 1."""
-        return [*self.space.simplices, *(pmf.entries for pmf in self.space.pmfs)]
 
     def _shown_row(self, row: Ints) -> object:
         import preliz  # noqa: PLC0415 (slow to import)
@@ -197,7 +192,7 @@ class JointPrior:
                 values[:, j] = entry or 0.0
             elif not self.concentrations[j] and j not in ratios:
                 values[:, j] = entry.preliz.rvs(n, random_state=rng)
-        for row in (row for row in self._rows if isinstance(entries[row[0]], Marginal)):
+        for row in (row for row in self.space.rows if isinstance(entries[row[0]], Marginal)):
             if (own := np.isin(ratios, row)).any():
                 steps = rng.normal(mu[own], sigma[own], (n, len(row)))
                 values[:, row] = softmax(np.cumsum(steps, axis=1), axis=1)
