@@ -59,9 +59,9 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def at_level(table: pd.DataFrame, level: float) -> pd.DataFrame:
+def at_level[T: (pd.DataFrame, pd.Series)](table: T, level: float) -> T:
     """Make a table say the level of its intervals, which ``attrs["level"]`` also holds."""
-    stated = IntervalTable(table)
+    stated = IntervalRow(table) if isinstance(table, pd.Series) else IntervalTable(table)
     stated.attrs = table.attrs | {"level": float(level)}
     return stated
 

@@ -11,7 +11,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.display import IntervalRow, as_html, as_text, at_level, percent
+from bayes_rcinar.results.display import as_html, as_text, at_level, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,6 +98,9 @@ def effects_of(process: Process, draws: Floats, series: CountSeries, column: str
 def summarised(column: str, level: float, index: pd.Index, mean: Floats, bounds: Floats) -> Effect:
     """Label the means and bounds of `effects_of`."""
     table = pd.DataFrame({"mean": mean, "lower": bounds[0], "upper": bounds[1]})
-    total = IntervalRow(table.iloc[-1], name="total")
-    total.attrs["level"] = float(level)
-    return Effect(column, level, at_level(table.iloc[:-1].set_axis(index), level), total)
+    return Effect(
+        column,
+        level,
+        at_level(table.iloc[:-1].set_axis(index), level),
+        at_level(table.iloc[-1].rename("total"), level),
+    )
