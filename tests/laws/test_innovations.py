@@ -57,20 +57,21 @@ def transitions(draw):
     return model, {name: params[name] for name in model.param_names}, y
 
 
-def assert_gradient(model, params, y, **given):
+def assert_gradient(model, params, y, *, proper=False, **given):
     setting = model._setting(y, given, values=params)
     likelihood, values = setting.process.likelihood(setting.series), setting.checked(params)
     values = np.append(values, np.linspace(-1, 1, setting.process.latent_size(setting.series)))
     value, gradient = likelihood(values)
+    rows = setting.process.space.rows if proper else setting.process.space.simplices
 
     def normalised(point):
-        for row in setting.process.space.rows:
+        for row in rows:
             point[row] /= point[row].sum()
         return likelihood(point)[0]
 
     # Only moves that keep a row's sum have a meaning.
     numeric = oracle.slope(normalised, values)
-    for row in setting.process.space.rows:
+    for row in rows:
         gradient[row], numeric[row] = (
             gradient[row] - gradient[row[0]],
             numeric[row] - numeric[row[0]],
@@ -147,7 +148,9 @@ def test_hidden_states_are_summed_out(law):
     for chances in np.exp(logs).T:
         belief = belief @ TWO * chances
     assert model.loglik(Y, params) == pytest.approx(np.log(belief.sum()), abs=1e-9)
-    assert_gradient(model, params, np.where(np.arange(10) == 4, np.nan, Y))
+    assert_gradient(model, params, Y)
+    # The sum over a gap takes seconds for a pmf that falls short of 1.
+    assert_gradient(model, params, np.where(np.arange(10) == 4, np.nan, Y), proper=True)
     mean, variance, _ = model.moments(params)
     # The autocorrelations sum to under 6.
     assert model.simulate(40_000, params, 1).mean() == pytest.approx(
