@@ -93,7 +93,9 @@ class ModelBase[P: Process](ABC):
         self.__dict__.update(options)
 
     def __repr__(self) -> str:
-        options = {f.name: getattr(self, f.name) for f in fields(self) if not f.kw_only}
+        # An option without a repr is shown only where it is not the default.
+        shown = [f for f in fields(self) if f.repr or getattr(self, f.name) != f.default]
+        options = {f.name: getattr(self, f.name) for f in shown if not f.kw_only}
         if self.season:
             own = {"season": self.season, "harmonics": self.harmonics}
             options |= {k: list(v) if isinstance(v, tuple) else v for k, v in own.items()}

@@ -6,17 +6,18 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.adaptive.recursion import (
+from bayes_rcinar.families.adaptive.layout import (
     LEVEL_START,
+    OUTLOOKS,
+    STATES,
+    SURPRISES,
     TREND_START,
     Outlook,
     State,
     Structure,
     Surprise,
-    advance,
-    outlook,
-    surprise,
 )
+from bayes_rcinar.families.adaptive.recursion import advance, outlook, surprise
 from bayes_rcinar.laws.covariates import coefficient_count
 from bayes_rcinar.laws.vectors import dot
 from bayes_rcinar.native.jit import allocating, helper, variable
@@ -58,7 +59,8 @@ def parameters_of(values: Floats, design: Floats, structure: Structure) -> Param
 @helper
 def first_state(count: int, own: Floats) -> State:
     """Return the state after the first count."""
-    return State(own[LEVEL_START], own[TREND_START], 0.0, 0.0, 0.0, float(count))
+    level, trend = own[LEVEL_START], own[TREND_START]
+    return State(level, trend, 0.0, 0.0, 0.0, float(count), 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @helper
@@ -88,7 +90,7 @@ def take_in(
     news = surprise(count, now, given.own, structure)
     for w in range(len(given.gains)):
         beta[w] += given.gains[w] * news.error * design[row, 1 + w]
-    return advance(state, count, now, news, given.own), news
+    return advance(state, count, now, news, given.own, structure), news
 
 
 class Trace(NamedTuple):
@@ -100,39 +102,41 @@ class Trace(NamedTuple):
 
 
 @helper
-def state_at(trace: Trace, t: int) -> State:
+def state_at(states: Floats, t: int) -> State:
     """Read a state."""
-    rows = trace.states
-    return State(rows[t, 0], rows[t, 1], rows[t, 2], rows[t, 3], rows[t, 4], rows[t, 5])
+    s = states[t]
+    return State(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10])
 
 
 @helper
 def outlook_at(trace: Trace, t: int) -> Outlook:
     """Read an outlook."""
     rows = trace.outlooks
-    return Outlook(rows[t, 0], rows[t, 1], rows[t, 2], rows[t, 3], rows[t, 4])
+    return Outlook(rows[t, 0], rows[t, 1], rows[t, 2], rows[t, 3], rows[t, 4], rows[t, 5])
 
 
 @helper
 def surprise_at(trace: Trace, t: int) -> Surprise:
     """Read a surprise."""
     rows = trace.surprises
-    return Surprise(rows[t, 0], rows[t, 1], rows[t, 2], rows[t, 3], rows[t, 4])
+    return Surprise(rows[t, 0], rows[t, 1], rows[t, 2], rows[t, 3], rows[t, 4], rows[t, 5])
 
 
 @allocating
 def run_filter(given: Parameters, seen: Observations, structure: Structure) -> Trace:
     """Run the recursion, and keep all that it finds."""
     n, beta, state = len(seen.rows), given.beta.copy(), first_state(seen.rows[0, 1], given.own)
-    trace = Trace(np.empty((n + 1, 6)), np.empty((n, 5)), np.empty((n, 5)))
+    trace = Trace(np.empty((n + 1, STATES)), np.empty((n, OUTLOOKS)), np.empty((n, SURPRISES)))
     for t in range(n + 1):
-        for k in range(6):
+        for k in range(STATES):
             trace.states[t, k] = state[k]
         if t < n:
             now = look(state, beta, seen.design, t, given, structure)
             state, news = take_in(
                 seen.rows[t, 0], state, now, beta, seen.design, t, given, structure
             )
-            for k in range(5):
-                trace.outlooks[t, k], trace.surprises[t, k] = now[k], news[k]
+            for k in range(OUTLOOKS):
+                trace.outlooks[t, k] = now[k]
+            for k in range(SURPRISES):
+                trace.surprises[t, k] = news[k]
     return trace

@@ -4,10 +4,11 @@ A missing count moves no state. After one, the expected survivors join the innov
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.adaptive.filtering import (
     Parameters,
@@ -18,34 +19,72 @@ from bayes_rcinar.families.adaptive.filtering import (
     state_at,
     surprise_at,
 )
-from bayes_rcinar.families.adaptive.recursion import (
+from bayes_rcinar.families.adaptive.jumps import or_stray
+from bayes_rcinar.families.adaptive.layout import (
     LEVEL_START,
     OUTLIERS,
     SPREAD_POWER,
     TREND_START,
-    WIDENING,
+    Outlook,
     State,
     Structure,
+)
+from bayes_rcinar.families.adaptive.recursion import (
+    WIDENING,
     pull_advance,
     pull_surprise,
-    widened,
+    pull_widen,
+    widen,
 )
 from bayes_rcinar.laws.layout import LAM
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
 
+class _Terms(NamedTuple):
+    """Each count's log-probability, with its derivatives by theta, ``outliers`` and the run."""
+
+    logp: Floats
+    by_theta: Floats
+    by_outliers: Floats
+    by_run: Floats
+
+
 @allocating
-def _terms(
-    given: Parameters, trace: Trace, seen: Observations, structure: Structure
-) -> tuple[Floats, Floats, Floats]:
-    """Return each count's log-probability, with its derivatives by theta and by ``outliers``."""
-    n, width, at, share = (
-        len(seen.rows),
-        structure.law.width,
-        structure.precision,
-        given.own[OUTLIERS],
-    )
+def _mix_outliers(
+    terms: _Terms, theta: Floats, y: Ints, x: Ints, share: float, structure: Structure
+) -> None:
+    """Mix each term with that under an outlier's wider law."""
+    at, usual = structure.precision, theta[:, structure.precision].copy()
+    for t in range(len(y)):
+        theta[t, at] = widen(usual[t], theta[t, LAM], WIDENING, structure)
+    wide, slopes = step_terms(theta, y, x, structure.law)
+    for t in range(len(y)):
+        top = max(terms.logp[t], wide[t], -1e300)
+        plain, odd = math.exp(terms.logp[t] - top), math.exp(wide[t] - top)
+        total = (1.0 - share) * plain + share * odd
+        terms.logp[t], terms.by_outliers[t] = top + math.log(total), (odd - plain) / total
+        by_log, by_lam, _ = pull_widen(
+            theta[t, at], theta[t, LAM], WIDENING, slopes[t, at] * theta[t, at], structure
+        )
+        slopes[t, at] = by_log / usual[t]
+        slopes[t, LAM] += by_lam
+        for k in range(theta.shape[1]):
+            terms.by_theta[t, k] += share * odd / total * (slopes[t, k] - terms.by_theta[t, k])
+
+
+@helper
+def _scale_derivatives(terms: _Terms, t: int, factor: float) -> None:
+    """Multiply a term's derivatives by a factor. At 0, even those that are not finite vanish."""
+    terms.by_outliers[t] = factor * terms.by_outliers[t] if factor != 0.0 else 0.0
+    terms.by_run[t] *= factor
+    for k in range(terms.by_theta.shape[1]):
+        terms.by_theta[t, k] = factor * terms.by_theta[t, k] if factor != 0.0 else 0.0
+
+
+@allocating
+def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Structure) -> _Terms:
+    n, width = len(seen.rows), structure.law.width
     theta, y, x = np.empty((n, width)), np.empty(n, np.int64), np.empty((n, 1), np.int64)
     for t in range(n):
         now, y[t], before = outlook_at(trace, t), seen.rows[t, 0], seen.rows[t, 1]
@@ -54,29 +93,20 @@ def _terms(
         theta[t, LAM] = now.lam if before >= 0 else now.mean
         x[t, 0] = max(before, 0) if given.theta[0] > 0.0 else 0
         if structure.power:
-            theta[t, at] = now.precision
-    (terms, grads), by_share = step_terms(theta, y, x, structure.law), np.zeros(n)
-    if share > 0.0:
-        for t in range(n):
-            theta[t, at] = widened(theta[t, at], theta[t, LAM], structure)
-        wide, slopes = step_terms(theta, y, x, structure.law)
-        for t in range(n):
-            top = max(terms[t], wide[t], -1e300)
-            usual, odd = math.exp(terms[t] - top), math.exp(wide[t] - top)
-            total = (1.0 - share) * usual + share * odd
-            terms[t], by_share[t] = top + math.log(total), (odd - usual) / total
-            by_inverse = -slopes[t, at] * theta[t, at] ** 2
-            slopes[t, at] = -by_inverse * WIDENING / trace.outlooks[t, 2] ** 2
-            if structure.power == 2:
-                slopes[t, LAM] -= by_inverse * (WIDENING - 1.0) / (theta[t, LAM] + 1.0) ** 2
-            for k in range(width):
-                grads[t, k] += share * odd / total * (slopes[t, k] - grads[t, k])
+            theta[t, structure.precision] = now.precision
+    logp, by_theta = step_terms(theta, y, x, structure.law)
+    terms = _Terms(logp, by_theta, np.zeros(n), np.zeros(n))
+    if given.own[OUTLIERS] > 0.0:
+        _mix_outliers(terms, theta, y, x, given.own[OUTLIERS], structure)
     for t in range(n):
         if y[t] < 0:
-            terms[t] = by_share[t] = 0.0
-            for k in range(width):
-                grads[t, k] = 0.0
-    return terms, grads, by_share
+            logp[t] = 0.0
+            _scale_derivatives(terms, t, 0.0)
+        elif structure.robust:
+            logp[t], by_logp, by_run = or_stray(logp[t], y[t], state_at(trace.states, t).run)
+            _scale_derivatives(terms, t, by_logp)
+            terms.by_run[t] = by_run
+    return terms
 
 
 @helper
@@ -91,59 +121,80 @@ def _pull_waves(error: float, design: Floats, t: int, given: Parameters, by: Par
 
 
 @helper
+def _pull_outlook(
+    now: Outlook,
+    by_mean: float,
+    by_extra: float,
+    by_lam: float,
+    by_precision: float,
+    structure: Structure,
+) -> tuple[float, float, float]:
+    """Return the derivatives by the logs of lam and of the unwidened precision, and by the doubt.
+
+    Given are those by the count's mean and extra variance, and by the innovation's own entries.
+    """
+    by_log_lam = (by_lam + by_mean - by_extra * (structure.power == 1)) * now.lam
+    by_log_lam += by_extra * structure.power * now.excess
+    if not (structure.power and now.precision < math.inf):
+        return by_log_lam, 0.0, 0.0
+    by_log_wide = by_precision * now.precision - by_extra * now.excess
+    by_log_precision, by_lam, by_doubt = pull_widen(
+        now.precision, now.lam, now.doubt, by_log_wide, structure
+    )
+    return by_log_lam + by_lam * now.lam, by_log_precision, by_doubt
+
+
+@helper
 def _backward(
-    grads: Floats,
+    terms: _Terms,
     given: Parameters,
     trace: Trace,
     seen: Observations,
     structure: Structure,
     by: Parameters,
 ) -> None:
-    """Add the derivatives by the parameters, from the weighted ones by each step's theta."""
-    (theta, own, _, _), design, at, waves = (
-        given,
-        seen.design,
-        structure.precision,
-        len(given.gains),
-    )
-    later = State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    """Add the derivatives by the parameters, from the weighted ones of each term."""
+    theta, own, design, at = given.theta, given.own, seen.design, structure.precision
+    later = State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for t in range(len(seen.rows) - 1, -1, -1):
-        count, state, now, news = (
-            seen.rows[t, 0],
-            state_at(trace, t),
-            outlook_at(trace, t),
-            surprise_at(trace, t),
+        count, now, news = seen.rows[t, 0], outlook_at(trace, t), surprise_at(trace, t)
+        state, after = state_at(trace.states, t), state_at(trace.states, t + 1)
+        before, by_news, by_mean = pull_advance(state, after, later, count, now, news, own, by.own)
+        by_error = by_news[0] + _pull_waves(news.error, design, t, given, by)
+        through_surprise, by_extra = pull_surprise(
+            count, now, news, (by_error, by_news[1], by_news[2]), own, by.own, structure
         )
-        before, by_error, by_spread = pull_advance(
-            state, state_at(trace, t + 1), later, news, own, by.own
+        by_mean += through_surprise
+        by_lam = terms.by_theta[t, LAM]
+        if seen.rows[t, 1] < 0:
+            # After a gap, the innovation has the whole of the mean.
+            by_mean, by_lam = by_mean + by_lam, 0.0
+        by_log_lam, by_log_precision, by_doubt = _pull_outlook(
+            now, by_mean, by_extra, by_lam, terms.by_theta[t, at], structure
         )
-        by_error += _pull_waves(news.error, design, t, given, by)
-        by_mean, by_variance = pull_surprise(count, now, news, by_error, by_spread, own, by.own)
-        by_mean += by_variance + (later.last if count < 0 else 0.0)
-        by_mean += grads[t, LAM] if seen.rows[t, 1] < 0 else 0.0
-        by_lam = by_mean + (0.0 if seen.rows[t, 1] < 0 else grads[t, LAM])
 
-        # From here on, the derivatives are by the logs of lam and of the precision.
-        by_lam = (by_lam - by_variance * (structure.power == 1)) * now.lam
-        by_lam += by_variance * structure.power * now.excess
-        by_precision = -by_variance * now.excess
-        if structure.power and now.precision < math.inf:
-            by_precision += grads[t, at] * now.precision
         for k in range(len(theta) - 1):
-            by.theta[k] += by_precision / theta[k] if structure.power and k == at else grads[t, k]
+            moves = structure.power and k == at
+            by.theta[k] += by_log_precision / theta[k] if moves else terms.by_theta[t, k]
         by.theta[0] += by_mean * state.last
-        by.theta[LAM] += by_lam / theta[LAM]
-        by.own[SPREAD_POWER] += by_precision * now.eta
-        by_eta = by_lam + by_precision * own[SPREAD_POWER]
+        by.theta[LAM] += by_log_lam / theta[LAM]
+        by.own[OUTLIERS] += terms.by_outliers[t]
+        by.own[SPREAD_POWER] += by_log_precision * now.eta
+        by_eta = by_log_lam + by_log_precision * own[SPREAD_POWER]
         for w in range(len(by.beta)):
-            by.beta[w] += (by_eta if w < waves else by_lam) * design[t, 1 + w]
+            by.beta[w] += (by_eta if w < len(given.gains) else by_log_lam) * design[t, 1 + w]
         later = State(
             before.level + by_eta,
             before.trend,
             before.deviation + by_eta,
             before.earlier,
-            before.spread - by_precision,
+            before.spread - by_log_precision,
             by_mean * theta[0],
+            before.base + by_eta,
+            before.run + terms.by_run[t],
+            before.level_variance + by_doubt if structure.robust else 0.0,
+            before.covariance + 2.0 * by_doubt if structure.robust else 0.0,
+            before.deviation_variance + by_doubt if structure.robust else 0.0,
         )
     by.own[LEVEL_START], by.own[TREND_START] = later.level, later.trend
 
@@ -155,7 +206,7 @@ def adaptive_likelihood(
     """Return the weighted log-likelihood, its terms, and its gradient by the values."""
     given = parameters_of(values, seen.design, structure)
     trace = run_filter(given, seen, structure)
-    terms, grads, by_share = _terms(given, trace, seen, structure)
+    terms = _terms(given, trace, seen, structure)
     total, grad, both = np.zeros(1), np.zeros(len(values)), np.zeros(len(structure.neutral))
     width, count = structure.law.width, len(structure.places)
     by = Parameters(
@@ -164,18 +215,16 @@ def adaptive_likelihood(
         np.zeros(len(given.gains)),
         grad[len(values) - len(given.beta) :],
     )
-    for t in range(len(terms)):
+    for t in range(len(weights)):
         if weights[t] != 0.0:
-            total[0] += weights[t] * terms[t]
-            by.own[OUTLIERS] += weights[t] * by_share[t]
-        for k in range(width):
-            grads[t, k] = weights[t] * grads[t, k] if weights[t] != 0.0 else 0.0
-    _backward(grads, given, trace, seen, structure, by)
+            total[0] += weights[t] * terms.logp[t]
+        _scale_derivatives(terms, t, weights[t])
+    _backward(terms, given, trace, seen, structure, by)
     for j in range(count):
         grad[j] = both[structure.places[j]]
     for w in range(len(by.gains)):
         grad[count + structure.seasons[w]] += by.gains[w] * structure.rates[w]
-    return total, terms, grad
+    return total, terms.logp, grad
 
 
 @kernel

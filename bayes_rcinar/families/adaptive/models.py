@@ -1,6 +1,6 @@
 """The model that follows a moving level, trend, season and spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,9 @@ class AdaptiveINAR(Model[Adaptive]):
         As for `INAR`, but not ``"free"``. The spread moves if the law has ``size`` or ``nu``.
     trend : bool, default False
         Whether the level has a damped trend.
+    robust : bool, default False
+        Whether to set aside a count that is beyond belief, such as a typo; to let the level jump
+        after three of those in a row; and to carry on the doubt that missing counts leave.
     season, harmonics
         As for `INAR`. Here each seasonal pattern may evolve.
 
@@ -45,6 +48,7 @@ class AdaptiveINAR(Model[Adaptive]):
 
     innovation: str = "negbin"
     trend: bool = False
+    robust: bool = field(default=False, repr=False)
 
     _fit_class, _estimate_classes = AdaptiveFit, (AdaptiveEstimate,)
 
@@ -54,13 +58,19 @@ class AdaptiveINAR(Model[Adaptive]):
                 f"The mean of a {self.innovation!r} innovation is no parameter that states could "
                 "move. Use 'compoisson' or 'negbin'."
             )
-        if not isinstance(self.trend, bool | np.bool_):
-            raise DataError(f"trend must be True or False, not {self.trend!r}.")
-        self._set(trend=bool(self.trend))
+        for name, value in (("trend", self.trend), ("robust", self.robust)):
+            if not isinstance(value, bool | np.bool_):
+                raise DataError(f"{name} must be True or False, not {value!r}.")
+        self._set(trend=bool(self.trend), robust=bool(self.robust))
         super().__post_init__()
+        if self.robust and not self._process.spreads:
+            raise DataError(
+                f"robust=True must be able to widen the innovation, and a {self.innovation!r} one "
+                "has no parameter for that. Use 'negbin', 'zinb' or 'compoisson'."
+            )
 
     def _assemble(self) -> Adaptive:
-        return Adaptive(self.trend, innovation=INNOVATIONS[self.innovation])
+        return Adaptive(self.trend, self.robust, innovation=INNOVATIONS[self.innovation])
 
     def _cures(self) -> Cures:
         trend = None if self.trend else "trend=True"

@@ -1,6 +1,7 @@
 """The states' own parameters, with their ranges and default priors."""
 
 import math
+from dataclasses import replace
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
@@ -38,6 +39,7 @@ TREND = (
     Parameter("damping", upper=KEPT, prior=Always(beta(30, 2))),
     _real("trend_start", _small_slope),
 )
+LASTING_TREND = tuple(replace(p, upper=1.0) if p.name == "damping" else p for p in TREND)
 SPREAD = (
     _real("spread_power", Always(normal(0.3, 0.4))),
     Parameter("spread_gain", prior=Always(beta(1, 8))),

@@ -8,7 +8,8 @@ from scipy.special import expit, logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.families.adaptive.recursion import OUTLIERS, WIDENING, Structure
+from bayes_rcinar.families.adaptive.layout import OUTLIERS, Structure
+from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import Walks
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.step import Step

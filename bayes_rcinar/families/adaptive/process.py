@@ -20,11 +20,11 @@ from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.adaptive import parameters, recursion
+from bayes_rcinar.families.adaptive import parameters
 from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
+from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
 from bayes_rcinar.families.adaptive.prediction import Mixer
-from bayes_rcinar.families.adaptive.recursion import Structure
 from bayes_rcinar.families.adaptive.simulation import Origin, Walks, states_at, walk
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.layout import StepLaw
@@ -39,6 +39,7 @@ class Adaptive(Process):
     """Binomial thinning, plus an innovation whose log mean is a sum of states."""
 
     trend: bool = False
+    robust: bool = False
     remembers_all = True
     usually_shared = parameters.SHARED
 
@@ -48,9 +49,14 @@ class Adaptive(Process):
 
     @cached_property
     def _own(self) -> tuple[Parameter, ...]:
+        trend = parameters.LASTING_TREND if self.robust else parameters.TREND
+        return parameters.MEAN + trend * self.trend + parameters.SPREAD * self.spreads
+
+    @property
+    def spreads(self) -> bool:
+        """Whether the innovation has a parameter that can widen it."""
         name, _ = self.innovation.precision or ("", 0)
-        spreads = any(p.name == name for p in self.innovation.shapes)
-        return parameters.MEAN + parameters.TREND * self.trend + parameters.SPREAD * spreads
+        return any(p.name == name for p in self.innovation.shapes)
 
     @cached_property
     def _in_theta(self) -> tuple[Parameter, ...]:
@@ -65,17 +71,18 @@ class Adaptive(Process):
 
     def structure(self, law: StepLaw) -> Structure:
         """Return the model as its kernels need it."""
-        own = [law.width + recursion.NAMES.index(p.name) for p in self._own]
+        own = [law.width + NAMES.index(p.name) for p in self._own]
         name, power = self.innovation.precision or ("lam", 0)
         periods, waves = [period for period, _ in self.regressors.seasons], self.regressors.waves
         return Structure(
             ints([*self.step.places(self._in_theta), *own]),
-            np.append(self.step.neutral, np.zeros(len(recursion.NAMES))),
+            np.append(self.step.neutral, np.zeros(len(NAMES))),
             law,
             self.step.entries.index((name, None)),
             power,
             ints([periods.index(wave.period) for wave in waves]),
             floats([2 / wave.period for wave in waves]),
+            self.robust,
         )
 
     @property
@@ -146,7 +153,7 @@ class Adaptive(Process):
     def _origins(self, draws: Floats, series: CountSeries, positions: Ints) -> Iterator[Origin]:
         """Yield the states after the counts at some increasing positions."""
         seen, structure = self.observations(series.extended()), self.structure(self.step.for_tables)
-        size = 1 + 10_000_000 // (len(draws) * (6 + series.design.shape[1]))
+        size = 1 + 10_000_000 // (len(draws) * (STATES + series.design.shape[1]))
         for first in range(0, len(positions), size):
             chosen = ints(positions[first : first + size])
             for at, states, betas in zip(

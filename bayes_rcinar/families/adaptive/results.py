@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.families.adaptive.layout import State
 from bayes_rcinar.families.adaptive.process import Adaptive
 from bayes_rcinar.results.base import Result
 from bayes_rcinar.results.estimate import Estimate
@@ -24,10 +25,10 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
         process.trace(values, series),
         process.space.unpack(values),
     )
-    (level, trend, deviation, _, _, last), regressors = states[:-1].T, process.regressors
-    logs = {"level": np.log(named["lam"]) + level, "deviation": deviation}
+    state, regressors = State(*states[:-1].T), process.regressors
+    logs = {"level": np.log(named["lam"]) + state.level + state.base, "deviation": state.deviation}
     if process.trend:
-        logs["trend"] = trend
+        logs["trend"] = state.trend
     columns, periods = (
         series.design[1:, 1 : 1 + len(regressors.waves)],
         np.array([wave.period for wave in regressors.waves]),
@@ -40,7 +41,7 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
         logs[name] = (slopes * columns[:, own]).sum(axis=1)
     if regressors.from_user:
         logs["covariates"] = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
-    return logs | {"survivors": named["phi"] * last, "mean": outlooks[:, 3]}
+    return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 
 class StateComponents(Result):

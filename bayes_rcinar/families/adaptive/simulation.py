@@ -11,9 +11,11 @@ from bayes_rcinar.families.adaptive.filtering import (
     first_state,
     look,
     parameters_of,
+    state_at,
     take_in,
 )
-from bayes_rcinar.families.adaptive.recursion import OUTLIERS, Outlook, State, Structure, widened
+from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, Structure
+from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
 from bayes_rcinar.laws.covariates import coefficient_count
 from bayes_rcinar.laws.layout import LAM
 from bayes_rcinar.laws.simulation import call_draw_step
@@ -68,7 +70,7 @@ def _draw(
     if structure.power:
         odd = given.own[OUTLIERS] > 0.0 and rng.random() < given.own[OUTLIERS]
         theta[structure.precision] = (
-            widened(now.precision, theta[LAM], structure) if odd else now.precision
+            widen(now.precision, theta[LAM], WIDENING, structure) if odd else now.precision
         )
     return call_draw_step(structure.law.slots.draw_step, (rng, lagged, theta, structure.law, used))
 
@@ -79,7 +81,7 @@ def states_at(
 ) -> tuple[Floats, Floats]:
     """Return each draw's `State` and coefficients after the counts at some increasing positions."""
     rows, design, _ = seen
-    states = np.empty((len(origins), len(draws), 6))
+    states = np.empty((len(origins), len(draws), STATES))
     betas = np.empty((len(origins), len(draws), coefficient_count(design)))
     for d in range(len(draws)):
         given = parameters_of(draws[d], design, structure)
@@ -91,7 +93,7 @@ def states_at(
                     take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0],
                     t + 1,
                 )
-            for k in range(6):
+            for k in range(STATES):
                 states[o, d, k] = state[k]
             for w in range(len(beta)):
                 betas[o, d, w] = beta[w]
@@ -114,10 +116,10 @@ def walk(
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
     )
     for d in range(len(draws)):
-        given, own = parameters_of(draws[d], design, structure), origin.states[d]
+        given = parameters_of(draws[d], design, structure)
         room, beta = Room(given.theta.copy(), np.empty(1, np.int64), np.empty(1)), given.beta.copy()
         for path in range(d * repeats, (d + 1) * repeats):
-            state, count = State(own[0], own[1], own[2], own[3], own[4], own[5]), origin.last
+            state, count = state_at(origin.states, d), origin.last
             for w in range(len(beta)):
                 beta[w] = origin.betas[d, w]
             for s in range(steps):

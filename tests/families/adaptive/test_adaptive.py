@@ -54,6 +54,19 @@ def test_the_gradient_equals_finite_differences(innovation, missing):
     )
 
 
+@pytest.mark.parametrize("innovation", ["negbin", "compoisson"])
+@pytest.mark.parametrize("height", [40, 70, 100, 160, 2000])
+def test_the_robust_gradient_equals_finite_differences(innovation, height):
+    # The heights give counts that are tame, partly wild and wild, and so part of a jump.
+    y = np.array([*Y, height, 1.2 * height, np.nan, 1.5 * height, 1.4 * height, height, 3, 0, 1])
+    setting = br.AdaptiveINAR(innovation, True, True, season=5)._setting(y)
+    named = PARAMS | {"nu": 0.4, "phi": 0.05, "robustness": 0.9, "spread_gain": 0.02}
+    values = setting.checked({name: named[name] for name in setting.process.space.names})
+    likelihood = setting.process.likelihood(setting.series)
+    expected = oracle.slope(lambda v: likelihood(v)[0], values)
+    assert_allclose(likelihood(values)[1], expected, rtol=1e-4, atol=1e-6)
+
+
 def test_without_states_it_is_an_inar(discoveries):
     params = {"phi": 0.3, "lam": 2.0, "size": 4.0}
     model, plain = br.AdaptiveINAR(), br.INAR(innovation="negbin")
