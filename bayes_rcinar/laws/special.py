@@ -67,12 +67,18 @@ def _digamma_gap(k: float, r: float) -> float:
 
 
 @helper
+def log_poisson_density(x: float, mean: float) -> float:
+    """Return `log_poisson` at a positive number that need not be whole."""
+    deviance = x * _log_gap((mean - x) / x, mean / x)
+    return -deviance - _stirling_error(x) - 0.5 * math.log(x) - _HALF_LOG_2PI
+
+
+@helper
 def log_poisson(k: float, mean: float) -> float:
     """Return the Poisson log-probability of k."""
     if k < _TABULATED:
         return k * math.log(mean) - mean - _LOG_FACTORIAL[int(k)]
-    deviance = k * _log_gap((mean - k) / k, mean / k)
-    return -deviance - _stirling_error(k) - 0.5 * math.log(k) - _HALF_LOG_2PI
+    return log_poisson_density(k, mean)
 
 
 @helper

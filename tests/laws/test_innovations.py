@@ -291,3 +291,13 @@ def test_a_free_models_own_priors_can_be_passed_back(discoveries):
     assert repr(joint_prior(model._setting(discoveries, values=priors), priors).named()) == repr(
         priors
     )
+
+
+@pytest.mark.parametrize(
+    ("lam", "nu"), [(40, 1e-9), (300, 1e-3), (300, 0.02), (900, 0.3), (5000, 1.7), (70, 0.05)]
+)
+def test_a_wide_compoisson_equals_its_literal_sum(lam, nu):
+    counts = np.array([0, 1, lam // 2, lam, 2 * lam])
+    model, params = br.INAR(innovation="compoisson"), {"phi": 0, "lam": lam, "nu": nu}
+    terms = model.loglik([0, *counts], params, pointwise=True)
+    assert_allclose(terms, oracle.compoisson_logpmf(counts, lam, nu), rtol=1e-9, atol=1e-8)

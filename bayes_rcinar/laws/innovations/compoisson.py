@@ -17,7 +17,7 @@ from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, REACH, TAIL
 from bayes_rcinar.laws.marginal import Marginal, log_normal
 from bayes_rcinar.laws.parameters import Parameter, dispersion_scale
-from bayes_rcinar.laws.special import log_poisson
+from bayes_rcinar.laws.special import log_poisson, log_poisson_density
 from bayes_rcinar.native.jit import helper
 
 # By then the law has only the two counts beside its mean.
@@ -25,6 +25,10 @@ _MOST_NU = 1e7
 # The range in which moments are matched.
 _MATCHED = (1e-6, 1e4)
 _LOGS = np.log(np.maximum(np.arange(256), 1))
+# A sum takes at most this many counts on each side of the mode, down to this share of its weight.
+_MOST_TERMS, _NEGLIGIBLE = 400, 1e-19
+# The count about which quadrature takes over, the width of that handover, and the longest step.
+_HANDOVER, _FADE, _LOG_STEP = 60.0, 8.0, 0.04
 
 
 class _Law(NamedTuple):
@@ -60,35 +64,83 @@ def _extent(params: Floats) -> float:
     return min(lam + math.sqrt(2.0 * TAIL * (lam + 1.0) * scale) + (TAIL + 2.0) * scale, 1e15)
 
 
+class _Sums(NamedTuple):
+    """Sums of the weights, alone and times the distance from the mode and the `_Law`'s shape."""
+
+    total: float
+    by_k: float
+    by_square: float
+    by_shape: float
+    by_both: float
+
+
 @helper
-def _summed(nu: float, centre: float, slope: float, last: float) -> _Law:
-    """Sum outwards from the mode."""
-    mode = min(np.floor(centre * math.exp(slope / nu)), last)
-    total, by_k, by_square, by_shape, by_both = 1.0, 0.0, 0.0, 0.0, 0.0
-    log_centre = math.log(centre)
+def _add(sums: _Sums, term: float, away: float, shape: float) -> _Sums:
+    return _Sums(
+        sums.total + term,
+        sums.by_k + term * away,
+        sums.by_square + term * away**2,
+        sums.by_shape + term * shape,
+        sums.by_both + term * away * shape,
+    )
+
+
+@helper
+def _count_by_count(nu: float, centre: float, slope: float, mode: float, last: float) -> _Sums:
+    """Sum outwards from the mode. The total is 0 if that would take too many terms."""
+    sums, log_centre = _Sums(1.0, 0.0, 0.0, 0.0, 0.0), math.log(centre)
     for way in (1.0, -1.0):
         k, shape, term = mode, 0.0, 1.0
-        while term > 1e-19 and k != (last if way > 0.0 else 0.0):
+        while term > _NEGLIGIBLE and k != (last if way > 0.0 else 0.0):
+            if abs(k - mode) >= _MOST_TERMS:
+                return _Sums(0.0, 0.0, 0.0, 0.0, 0.0)
             j = max(k, k + way)
             shape += way * (log_centre - _LOGS[int(j)] if j < len(_LOGS) else math.log(centre / j))
             k += way
             term = math.exp(nu * shape + slope * (k - mode))
-            total, by_shape = total + term, by_shape + term * shape
-            by_k, by_square = by_k + term * (k - mode), by_square + term * (k - mode) ** 2
-            by_both += term * (k - mode) * shape
-    shift, shape = by_k / total, by_shape / total
-    variance, covariance = by_square / total - shift**2, by_both / total - shift * shape
-    return _Law(
-        nu,
-        centre,
-        slope,
-        mode,
-        -math.log(total),
-        mode + shift,
-        max(variance, 1e-300),
-        shape,
-        covariance,
-    )
+            sums = _add(sums, term, k - mode, shape)
+    return sums
+
+
+@helper
+def _by_quadrature(nu: float, centre: float, slope: float, mode: float, last: float) -> _Sums:
+    """Sum a wide law in a few hundred terms, however wide it is.
+
+    A smooth step hands each weight over from a plain sum of the first counts to an integral. The
+    trapezoid rule in the log of the count gets that integral to rounding error.
+    """
+    sums, at_mode = _Sums(0.0, 0.0, 0.0, 0.0, 0.0), log_poisson(mode, centre)
+    for k in range(int(_HANDOVER + 6.0 * _FADE)):
+        shape = log_poisson(float(k), centre) - at_mode
+        term = math.exp(nu * shape + slope * (k - mode))
+        sums = _add(sums, term * 0.5 * math.erfc((k - _HANDOVER) / _FADE), k - mode, shape)
+    middle = max(mode, _HANDOVER)
+    step = min(_LOG_STEP, 0.5 / math.sqrt(nu * middle))
+    for way in (1, -1):
+        for node in range(int(way < 0), 2 * _MOST_TERMS):
+            x = middle * math.exp(way * node * step)
+            if not _HANDOVER - 6.0 * _FADE < x <= max(last, middle):
+                break
+            shape = log_poisson_density(x, centre) - at_mode
+            term = math.exp(nu * shape + slope * (x - mode))
+            share = 0.5 * math.erfc((_HANDOVER - x) / _FADE)
+            sums = _add(sums, term * share * x * step, x - mode, shape)
+            if term < _NEGLIGIBLE:
+                break
+    return sums
+
+
+@helper
+def _summed(nu: float, centre: float, slope: float, last: float) -> _Law:
+    mode = min(np.floor(centre * math.exp(slope / nu)), last)
+    sums = _count_by_count(nu, centre, slope, mode, last)
+    if sums.total == 0.0:
+        sums = _by_quadrature(nu, centre, slope, mode, last)
+    shift, shape = sums.by_k / sums.total, sums.by_shape / sums.total
+    variance = max(sums.by_square / sums.total - shift**2, 1e-300)
+    covariance = sums.by_both / sums.total - shift * shape
+    log_mode = -math.log(sums.total)
+    return _Law(nu, centre, slope, mode, log_mode, mode + shift, variance, shape, covariance)
 
 
 @helper
