@@ -80,6 +80,20 @@ def pull_jump(
 
 
 @helper
+def returned(base: float, level: float) -> float:
+    """Return the part of the level that undoes the jumps so far, and so is not pulled back."""
+    return min(max(level, min(-base, 0.0)), max(-base, 0.0))
+
+
+@helper
+def pull_returned(base: float, level: float, by: State) -> tuple[float, float]:
+    """Return the derivatives by the level and by the base, before that part changes hands."""
+    if base * level >= 0.0:
+        return by.level, by.base
+    return (by.base, by.base) if abs(level) < abs(base) else (by.level, by.level)
+
+
+@helper
 def or_stray(logp: float, count: int, run: float) -> tuple[float, float, float]:
     """Mix a count's log-probability with that of a stray one, which is uniform in its log.
 

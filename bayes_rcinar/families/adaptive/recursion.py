@@ -10,7 +10,9 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.families.adaptive.jumps import (
     jump,
     pull_jump,
+    pull_returned,
     pull_wildness,
+    returned,
     wildness,
 )
 from bayes_rcinar.families.adaptive.layout import (
@@ -150,7 +152,8 @@ def advance(
     if not structure.robust:
         return State(level, trend, deviation, seen, spread, last, 0.0, 0.0, 0.0, 0.0, 0.0)
     run, share, distance = jump(count, state.run, now.mean, news.wildness)
-    base = state.base + share * distance
+    undone = returned(state.base, level)
+    level, base = level - undone, state.base + undone + share * distance
     of_level, of_both, of_deviation = next_variances(state, count >= 0, own)
     # After a jump, the level is known only as well as one count tells it.
     of_level += share
@@ -173,10 +176,13 @@ def pull_advance(
     """Return the derivatives by the state, by what `pull_surprise` takes, and by the mean."""
     level_gain, deviation_gain = gains(state, own)
     push = level_gain * news.error
-    grown = math.expm1(state.level + push + after.trend)
+    free = state.level + push + after.trend
+    grown = math.expm1(free)
     crowding = 1.0 / (1.0 + own[REVERSION] * grown)
-    by_own[REVERSION] -= by.level * grown * crowding
-    by_level = by.level * (1.0 - own[REVERSION]) * crowding
+    pulled = free + math.log(crowding) if state.base != 0.0 else 0.0
+    by_pulled, by_base = pull_returned(state.base, pulled, by)
+    by_own[REVERSION] -= by_pulled * grown * crowding
+    by_level = by_pulled * (1.0 - own[REVERSION]) * crowding
     by_trend = by.trend + by_level
     by_own[DAMPING] += by_trend * (state.trend + own[TREND_GAIN] * push)
     by_trend *= own[DAMPING]
@@ -198,7 +204,7 @@ def pull_advance(
         -by.deviation * own[REBOUND],
         by.spread * _SPREAD_KEPT,
         0.0,
-        by.base,
+        by_base,
         by_run,
         of_level,
         of_both,
