@@ -1,16 +1,20 @@
 """Distributions of counts at several times, and ways to join them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.table import Tally
+from bayes_rcinar.laws.bins import Bins
+from bayes_rcinar.laws.table import Table, Tally, check_table
 
 # Below this a table has too few digits for a logarithm, and scores go back to the model.
 COARSE = 1e-7
+# A table that would have more cells than this gathers each row's counts in bins.
+MOST_CELLS = 30_000_000
 
 
 def pick(laws: Floats, rng: np.random.Generator) -> Ints:
@@ -37,6 +41,9 @@ class Predictive:
         Draws n joint paths, as an array with a row for each. Without it, times are independent.
     groups
         Independent estimates of the table, whose scatter is its Monte Carlo error.
+    edges
+        If the columns are bins and not single counts, a row of their edges for each time.
+        ``log_tail`` then scores every count.
     """
 
     pmf: Floats
@@ -46,6 +53,7 @@ class Predictive:
     paths: Callable[[int, np.random.Generator], Ints] | None = None
     groups: Floats | None = None
     start: int = 0
+    edges: Ints | None = None
 
     @classmethod
     def tallied(
@@ -61,20 +69,89 @@ class Predictive:
         table = tally.table(terms)
         return cls(table.mass, log_tail, draws, exact, paths, start=table.start)
 
+    @classmethod
+    def of_rows(
+        cls,
+        rows: Iterable[Table | Bins],
+        count: int,
+        log_tail: Callable[[Ints, Ints], Floats],
+        draws: int,
+        exact: bool,
+    ) -> "Predictive":
+        """Stack so many distributions: count by count while they fit, and otherwise in bins."""
+        tables: list[Table] = []
+        binned: list[Bins] = []
+        start, stop = np.inf, 0
+        for row in rows:
+            if isinstance(row, Table) and not binned:
+                start, stop = min(start, row.start), max(stop, row.stop)
+                if count * (stop - start) <= MOST_CELLS:
+                    tables.append(row)
+                    continue
+            binned += [
+                Bins.of_table(each.start, each.mass[0]) if isinstance(each, Table) else each
+                for each in (*tables, row)
+            ]
+            tables = []
+        if binned:
+            columns = max(len(each.mass) for each in binned)
+            edges, pmf = map(np.array, zip(*(each.padded(columns) for each in binned), strict=True))
+            return cls(pmf, log_tail, draws, exact=False, edges=edges)
+        tally = Tally(count)
+        for place, table in enumerate(tables):
+            tally.add(place, table)
+        return cls.tallied(tally, 1, log_tail, draws, exact)
+
     @property
-    def counts(self) -> Ints:
-        """The count of each of the table's columns."""
-        return self.start + np.arange(self.pmf.shape[1])
+    def first(self) -> Ints:
+        """The least count of each cell, with a row for each time or one for all."""
+        if self.edges is None:
+            return self.start + np.arange(self.pmf.shape[1])[None]
+        return self.edges[:, :-1]
+
+    @property
+    def widths(self) -> Ints:
+        """How many counts each cell holds, in the same shape."""
+        return np.ones_like(self.first) if self.edges is None else np.diff(self.edges)
+
+    @property
+    def counts(self) -> Floats:
+        """The mean count of each cell, in the same shape."""
+        return self.first + (self.widths - 1) / 2
+
+    def share_below(self, limits: Ints | Floats) -> Floats:
+        """Return the share of each cell's counts that lie below its row's whole limit."""
+        return np.clip((limits[:, None] - self.first) / self.widths, 0, 1)
+
+    def row(self, place: int) -> Bins:
+        """Return one time's distribution."""
+        if self.edges is None:
+            return Bins(self.start + np.arange(self.pmf.shape[1] + 1), self.pmf[place])
+        return Bins(self.edges[place], self.pmf[place])
+
+    def from_zero(self) -> Floats:
+        """Return the probabilities with a column for each count from 0."""
+        if self.edges is None:
+            return Table(self.start, self.pmf).from_zero()
+        check_table(len(self.pmf), int(self.edges.max()))
+        table = np.zeros((len(self.pmf), self.edges.max()))
+        for row, edges, mass, widths in zip(table, self.edges, self.pmf, self.widths, strict=True):
+            row[edges[0] : edges[-1]] = np.repeat(mass / widths, widths)
+        return table
 
     def chances(self, rows: Ints, counts: Ints) -> Floats:
         """Return the table's probability of a count at each of some rows."""
+        if self.edges is not None:
+            edges = self.edges[rows]
+            inside = (edges[:, :-1] <= counts[:, None]) & (counts[:, None] < edges[:, 1:])
+            return (self.pmf[rows] / np.diff(edges)).sum(axis=1, where=inside)
         columns = np.clip(counts - self.start, 0, self.pmf.shape[1] - 1)
         return np.where(columns + self.start == counts, self.pmf[rows, columns], 0.0)
 
     def logp(self, rows: Ints, counts: Ints) -> Floats:
         """Return the log-probability of a count at each of some rows, however small."""
         chances = self.chances(rows, counts)
-        coarse = chances < COARSE
+        coarse = (chances < COARSE) | (self.edges is not None)
         logp = np.log(np.where(coarse, 1.0, chances))
         if coarse.any():
             logp[coarse] = self.log_tail(rows[coarse], counts[coarse])
@@ -84,9 +161,7 @@ class Predictive:
         """Draw n paths."""
         if self.paths is not None:
             return self.paths(n, rng)
-        return self.start + np.column_stack(
-            [np.searchsorted(cdf, rng.random(n) * cdf[-1]) for cdf in map(np.cumsum, self.pmf)]
-        )
+        return np.column_stack([self.row(k).sample(n, rng) for k in range(len(self.pmf))])
 
     def take(self, chosen: Ints) -> "Predictive":
         """Keep some of the rows."""
@@ -96,6 +171,7 @@ class Predictive:
             log_tail=lambda rows, counts: self.log_tail(chosen[rows], counts),
             paths=self.paths and (lambda n, rng: self.sample(n, rng)[:, chosen]),
             groups=None if self.groups is None else self.groups[:, chosen],
+            edges=None if self.edges is None else self.edges[chosen],
         )
 
     def since(self, row: int) -> "Predictive":
@@ -115,30 +191,63 @@ def tabulated(rows: Sequence[Floats], draws: int) -> Predictive:
     return law
 
 
+def _mixed_table(laws: Sequence[Predictive], places: Ints, shares: Floats) -> Predictive:
+    """Mix the tables of some laws, given each one's row and share at each time."""
+    count, start = places.shape[1], min(law.start for law in laws)
+    width = max(law.start + law.pmf.shape[1] for law in laws) - start
+    if count * width > 2 * MOST_CELLS or any(law.edges is not None for law in laws):
+
+        def mixed(row: int) -> Bins:
+            used = np.flatnonzero(shares[:, row])
+            return Bins.mix([laws[k].row(places[k, row]).fewer() for k in used], shares[used, row])
+
+        return Predictive.of_rows(map(mixed, range(count)), count, laws[0].log_tail, 0, False)
+    pmf = np.zeros((count, width))
+    for law, place, share in zip(laws, places, shares, strict=True):
+        first, own = law.start - start, np.flatnonzero(place >= 0)
+        pmf[own, first : first + law.pmf.shape[1]] += share[own, None] * law.pmf[place[own]]
+    return Predictive(pmf, laws[0].log_tail, 0, exact=True, start=start)
+
+
+def _mixed_paths(
+    laws: Sequence[Predictive], shares: Floats, n: int, rng: np.random.Generator
+) -> Ints:
+    """Draw paths that each follow one law, until its share at some time no longer covers them."""
+    tickets, ends = rng.random((n, 1)), np.cumsum(shares, axis=0)
+    ends[-1] = 1.0
+    paths, taken = np.empty((n, shares.shape[1]), np.int64), np.zeros((n, shares.shape[1]), bool)
+    for law, end in zip(laws, ends, strict=True):
+        follows = (tickets < end) & ~taken
+        taken |= follows
+        if (users := follows.any(axis=1)).any():
+            paths[follows] = law.sample(int(users.sum()), rng)[follows[users]]
+    return paths
+
+
 def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) -> Predictive:
-    """Mix laws that each cover some of the rows. Each row's weights are scaled to sum to 1."""
+    """Mix laws that each cover some of the rows. Each row's weights are scaled to sum to 1.
+
+    A law has one weight, or one for each row of the mixture.
+    """
     count = 1 + max(int(own.max()) for own in rows)
-    places, totals = np.full((len(laws), count), -1), np.zeros(count)
-    start = min(law.start for law in laws)
-    pmf = np.zeros((count, max(law.start + law.pmf.shape[1] for law in laws) - start))
-    for place, law, own, weight in zip(places, laws, rows, weights, strict=True):
-        place[own], totals[own] = np.arange(len(own)), totals[own] + weight
-        pmf[own, law.start - start : law.start - start + law.pmf.shape[1]] += weight * law.pmf
+    places = np.full((len(laws), count), -1)
+    for place, own in zip(places, rows, strict=True):
+        place[own] = np.arange(len(own))
+    shares = np.reshape(weights, (len(laws), -1)) * (places >= 0)
+    shares /= shares.sum(axis=0)
 
     def log_tail(at: Ints, counts: Ints) -> Floats:
         terms = np.full((len(laws), len(at)), -np.inf)
         for term, place, law in zip(terms, places[:, at], laws, strict=True):
             term[place >= 0] = law.logp(place[place >= 0], counts[place >= 0])
-        return logsumexp(terms, b=weights[:, None] / totals[at], axis=0)
+        return logsumexp(terms, b=shares[:, at], axis=0)
 
-    def paths(n: int, rng: np.random.Generator) -> Ints:
-        shares = rng.multinomial(n, weights / weights.sum())
-        return rng.permutation(
-            np.vstack([law.sample(k, rng) for law, k in zip(laws, shares, strict=True) if k])
-        )
-
+    table = _mixed_table(laws, places, shares)
     joint = (places >= 0).all() and all(law.paths for law in laws)
-    draws, exact = min(law.draws for law in laws), all(law.exact for law in laws)
-    return Predictive(
-        pmf / totals[:, None], log_tail, draws, exact, paths if joint else None, start=start
+    return replace(
+        table,
+        log_tail=log_tail,
+        draws=min(law.draws for law in laws),
+        exact=table.exact and all(law.exact for law in laws),
+        paths=partial(_mixed_paths, laws, shares) if joint else None,
     )

@@ -15,7 +15,7 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.table import Table
+from bayes_rcinar.laws.bins import within
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.display import as_html, as_text, at_level
 from bayes_rcinar.results.predictions import Predictions
@@ -35,17 +35,21 @@ def _error(estimates: Floats) -> Floats:
 def _scores(law: Predictive, counts: Ints) -> tuple[Floats, Floats, Floats]:
     """Return each row's two scores, and any groups' summed shares of the counts' chances."""
     each, shares = np.arange(len(counts)), np.empty(0)
-    gaps = np.cumsum(law.pmf, axis=1) - (law.counts >= counts[:, None])
-    beyond = np.maximum(counts - law.counts[-1] - 1, 0) + np.maximum(law.start - counts, 0)
+    first, widths = law.first, law.widths
+    # The distribution function at each cell's mean count.
+    cdf = np.cumsum(law.pmf, axis=1) - law.pmf * (1 - 1 / widths) / 2
+    squares = (1 - cdf) ** 2 + law.share_below(counts) * (2 * cdf - 1)
+    beyond = np.maximum(counts - first[:, -1] - widths[:, -1], 0)
+    beyond += np.maximum(first[:, 0] - counts, 0)
     if law.groups is not None:
         fine = law.chances(each, counts) >= COARSE
         shares = law.groups[:, each[fine], counts[fine]] / law.pmf[each[fine], counts[fine]]
         shares = shares.sum(axis=1)
-    return -law.logp(each, counts), (gaps**2).sum(axis=1) + beyond, shares
+    return -law.logp(each, counts), np.vecdot(squares, widths) + beyond, shares
 
 
 def _pit(law: Predictive, counts: Ints) -> Floats:
-    below = (law.pmf * (law.counts < counts[:, None])).sum(axis=1)
+    below = np.vecdot(law.pmf, law.share_below(counts))
     return np.column_stack([below, below + law.chances(np.arange(len(counts)), counts)])
 
 
@@ -100,8 +104,8 @@ class Forecast:
 
     @property
     def pmf(self) -> pd.DataFrame:
-        """A row for each time, with the probabilities of 0, 1, 2, ... to within 1e-12."""
-        whole = np.maximum(Table(self._law.start, self._pmf).from_zero(), _FLOOR)
+        """A row for each time, with the probabilities of 0, 1, 2, ..., to 1e-12 if `exact`."""
+        whole = np.maximum(self._law.from_zero(), _FLOOR)
         return pd.DataFrame(whole, self._index, pd.RangeIndex(whole.shape[1], name="count"))
 
     @cached_property
@@ -114,7 +118,7 @@ class Forecast:
     @property
     def mean(self) -> pd.Series:
         """The expected count at each time."""
-        return self._series(self._pmf @ self._law.counts, "mean")
+        return self._series(np.vecdot(self._pmf, self._law.counts), "mean")
 
     @property
     def sd(self) -> pd.Series:
@@ -130,12 +134,21 @@ class Forecast:
     @property
     def mode(self) -> pd.Series:
         """The likeliest count at each time."""
-        return self._series(self._law.start + self._pmf.argmax(axis=1), "mode")
+        first, stop = self._cell((self._pmf / self._law.widths).argmax(axis=1))
+        return self._series((first + stop) // 2, "mode")
+
+    def _cell(self, columns: Ints) -> tuple[Ints, Ints]:
+        """Return the first count of a cell in each row, and the one after its last."""
+        law, cells = self._law, (np.arange(len(self)), columns)
+        first = np.broadcast_to(law.first, law.pmf.shape)[cells]
+        return first, first + np.broadcast_to(law.widths, law.pmf.shape)[cells]
 
     def _quantile(self, q: float) -> Ints:
         # The allowance keeps a tie, such as a CDF of exactly one half, from turning on rounding.
         below = (self._cdf < probability(q, "q") * (1 - 1e-12)).sum(axis=1)
-        return self._law.start + np.minimum(below, self._pmf.shape[1] - 1)
+        cells = np.arange(len(self)), np.minimum(below, self._pmf.shape[1] - 1)
+        above = np.maximum(self._cdf[cells] - q, 0) / self._pmf[cells]
+        return within(*self._cell(cells[1]), above)
 
     def quantile(self, q: float | Sequence[float]) -> pd.Series | pd.DataFrame:
         """Return the least count whose cumulative probability reaches q.
@@ -187,7 +200,7 @@ class Forecast:
             limits, name = np.full(len(self), float(k)), f"P(count > {k})"
         else:
             raise DataError(f"k must be a finite number, or one for each time, not {k!r}.")
-        above = self._pmf.sum(axis=1, where=self._law.counts > limits[:, None])
+        above = np.vecdot(self._pmf, 1 - self._law.share_below(np.floor(limits) + 1))
         return self._series(np.clip(above, _FLOOR, 1.0), name)
 
     def cumulative(self, random_seed: Seed = 0) -> "Forecast":

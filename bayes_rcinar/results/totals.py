@@ -6,11 +6,30 @@ import numpy as np
 import scipy
 
 from bayes_rcinar.arrays import Floats, Ints, ints
-from bayes_rcinar.core.predictive import Predictive, combined
+from bayes_rcinar.core.predictive import MOST_CELLS, Predictive, combined
+from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.smoothing import smoothed
-from bayes_rcinar.laws.table import check_table
 
 _PATHS, _CELLS = 100_000, 4_000_000
+
+
+def _log_wide(counts: Ints, mean: Floats, spread: Floats) -> Floats:
+    return scipy.stats.nbinom.logpmf(counts, 1 / spread, 1 / (1 + mean * spread))
+
+
+def _binned(counts: Ints, draws: int) -> Predictive:
+    """Do as `sampled` does, for counts that span too many values for a table."""
+    mean = counts.mean(axis=0) + 1 / len(counts)
+    # As in `smoothed`, one more imaginary count keeps every count possible.
+    spread = np.maximum(6 * counts.var(axis=0) / mean - 1, 1) / mean
+
+    def log_tail(rows: Ints, later: Ints) -> Floats:
+        wide = _log_wide(later, mean[rows], spread[rows]) - np.log(len(counts))
+        with np.errstate(divide="ignore"):
+            return np.logaddexp(np.log(law.chances(rows, later)), wide)
+
+    law = Predictive.of_rows(map(Bins.of_sample, counts.T), len(mean), log_tail, draws, False)
+    return law
 
 
 def sampled(counts: Ints, draws: int) -> Predictive:
@@ -19,14 +38,13 @@ def sampled(counts: Ints, draws: int) -> Predictive:
     if top > 50_000:
         # A few wild paths must not widen the table without end.
         top = min(top, max(10 * int(np.quantile(counts, 0.995, axis=0).max()), 50_000))
-    check_table(counts.shape[1], width := top + top // 2 + 10)
+    width = top + top // 2 + 10
+    if counts.shape[1] * width > MOST_CELLS:
+        return _binned(counts, draws)
     pmf, wide = smoothed(ints(counts.T), width)
 
     def log_tail(rows: Ints, later: Ints) -> Floats:
-        mean, spread = wide[rows].T
-        return scipy.stats.nbinom.logpmf(later, 1 / spread, 1 / (1 + mean * spread)) - np.log(
-            len(counts)
-        )
+        return _log_wide(later, *wide[rows].T) - np.log(len(counts))
 
     return Predictive(pmf, log_tail, draws, exact=False)
 

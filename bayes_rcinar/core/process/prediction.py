@@ -12,6 +12,7 @@ from bayes_rcinar.core.predictive import Predictive, combined, tabulated
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.table import Table, Tally
 
 # The paths of each of many forecasts.
@@ -82,11 +83,15 @@ class Process(Simulating):
             return np.array([one(time).log_tail(ints([0]), ints([y]))[0] for time, y in pairs])
 
         # Each forecast holds its paths, so only its table is kept.
-        tally, exact = Tally(len(times)), True
-        for row, law in enumerate(map(one, times)):
-            tally.add(row, Table(law.start, law.pmf))
-            exact &= law.exact
-        return Predictive.tallied(tally, 1, log_tail, len(draws), exact)
+        exact = []
+
+        def row(time: int) -> Table | Bins:
+            law = one(time)
+            exact.append(law.exact)
+            return Table(law.start, law.pmf) if law.edges is None else law.row(0)
+
+        stacked = Predictive.of_rows(map(row, times), len(times), log_tail, len(draws), True)
+        return replace(stacked, exact=stacked.exact and all(exact))
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
         """Return roughly the log-probability of the counts under `predict_ahead`."""

@@ -7,17 +7,20 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.predictive import MOST_CELLS, Predictive
 from bayes_rcinar.families.adaptive.layout import OUTLIERS, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import Walks
 from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.step import Step
-from bayes_rcinar.laws.table import Table, Tally, check_table
+from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.tables import mixture_table
 
-# The fewest paths that stand for a step, and the most cells that simulated tails may add.
-_FEWEST, _MOST_CELLS = 48, 30_000_000
+# The fewest paths that stand for a step.
+_FEWEST = 48
+# Paths that reach beyond this count are gathered in bins, without the exact last step.
+_WIDEST_SIMULATED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,20 +109,23 @@ class Mixer:
         self, steps: Callable[[int], tuple[Walks, int]], exact: np.ndarray, cells: float
     ) -> Predictive:
         """Return the laws of some rows, given each one's walks and its step among them."""
-        tally = Tally(len(exact))
-        for row in range(len(exact)):
+
+        def distribution(row: int) -> Table | Bins:
             walks, at = steps(row)
             counts, most = walks.counts[at], np.inf
             if not exact[row]:
+                if np.quantile(counts, 0.995) > _WIDEST_SIMULATED:
+                    return Bins.of_sample(counts)
                 # A few wild paths must not widen the table without end.
-                room = max(_MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
+                room = max(MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
                 most = max(min(10 * counts.max(), room), 50_000)
             # In an outbreak the tail beyond 1e-14, which the tally would cut, is half the table.
-            tally.add(row, Table.trimmed(self.pmf(walks, at, cells, most)[None], lost=1e-14))
+            return Table.trimmed(self.pmf(walks, at, cells, most)[None], lost=1e-14)
 
         def log_tail(rows: Ints, counts: Ints) -> Floats:
             return np.array(
                 [logsumexp(self.logp(*steps(row), y)) for row, y in zip(rows, counts, strict=True)]
             )
 
-        return Predictive.tallied(tally, 1, log_tail, len(self.draws), bool(exact.all()))
+        rows = map(distribution, range(len(exact)))
+        return Predictive.of_rows(rows, len(exact), log_tail, len(self.draws), bool(exact.all()))

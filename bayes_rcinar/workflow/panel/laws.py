@@ -32,9 +32,7 @@ class Laws(ABC):
     def tabulated(self, row: int) -> tuple[Ints, Floats]:
         """Return the places in the index that a series has, and its probabilities there."""
         found = self.of(row)
-        return self.index.get_indexer(found.index), np.pad(
-            found.law.pmf, ((0, 0), (found.law.start, 0))
-        )
+        return self.index.get_indexer(found.index), found.law.from_zero()
 
     @abstractmethod
     def joint(self, rows: Ints) -> tuple[Ints, Iterator[Ints]]:
@@ -72,7 +70,7 @@ class Ahead(Laws):
         return self.labelled(self._summed(self._paths(row)), self.places, self.table.counts_of(row))
 
     def tabulated(self, row: int) -> tuple[Ints, Floats]:
-        return np.arange(len(self.index)), sampled(self._summed(self._paths(row)), 1).pmf
+        return np.arange(len(self.index)), sampled(self._summed(self._paths(row)), 1).from_zero()
 
     def joint(self, rows: Ints) -> tuple[Ints, Iterator[Ints]]:
         each = self._coupled(rows, map(self._paths, rows), linked=True)

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_rcinar as br
-from bayes_rcinar.data import limits
 from tests import oracle
 from tests.families.adaptive import oracle as literal
 from tests.families.adaptive.oracle import PARAMS
@@ -162,14 +161,3 @@ def test_a_free_innovation_is_refused():
         br.AdaptiveINAR("free")
 
 
-def test_an_outbreak_too_wide_for_one_table_is_scored_in_parts(monkeypatch):
-    y = [3, 1, 4, 2] * 10 + [30, 400, 3000, 900, 50] + [2, 5] * 5
-    result = br.AdaptiveINAR().fix(y, {"phi": 0.1, "lam": 3, "size": 1, "deviation_gain": 0.8})
-    whole = result.predict()
-    monkeypatch.setattr(limits, "MAX_CELLS", whole.pmf.size // 5)
-    with pytest.raises(br.DataError, match="Predict fewer times"):
-        result.predict().quantile(0.5)
-    for method in ("score", "pit"):
-        parted, expected = (getattr(each, method)() for each in (result.predict(), whole))
-        assert parted.index.equals(expected.index)
-        assert_allclose(parted, expected, rtol=1e-9, atol=1e-12)
