@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Ints
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import each_of
@@ -15,7 +16,7 @@ from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.workflow import criteria
 from bayes_rcinar.workflow.combination import Combination, members
 from bayes_rcinar.workflow.estimates import named_results
-from bayes_rcinar.workflow.origins import first_origin, warn_of_refits
+from bayes_rcinar.workflow.origins import fittable_origin, warn_of_refits
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 
@@ -44,6 +45,19 @@ def _check(results: dict[str, Result | Combination], criterion: str) -> None:
             )
 
 
+def _scored_times(results: list[Result | Combination], shared: Ints, start: object) -> Ints:
+    """Return the shared times from the first before which every result can be fitted."""
+    if len(shared) < 2:
+        return shared
+
+    def check(origin: int) -> None:
+        for result in results:
+            criteria.check_refit(result, max(origin, int(shared[0])))
+
+    series = inside(members(results[0])[0]).setting.series
+    return shared[shared >= fittable_origin(series, start, int(shared[-2]), check)]
+
+
 def compare(
     results: Mapping[str, Result | Combination] | Iterable[Result | Combination],
     criterion: str = "lfo",
@@ -61,7 +75,8 @@ def compare(
         saw only earlier counts. It takes any result, and refits it. Leave-one-out is quicker,
         lets later counts inform the parameters, and takes Bayesian fits. AIC and BIC take CML.
     start : int or date, optional
-        The first time that ``"lfo"`` scores, as for `backtest`. By default the middle one.
+        The first time that ``"lfo"`` scores, as for `backtest`. By default the middle one, or
+        the first after it before which every result can be fitted.
     progressbar : bool, default True
 
     Returns
@@ -83,7 +98,7 @@ def compare(
     settings = [inside(own).setting for result in named.values() for own in members(result)]
     shared = functools.reduce(np.intersect1d, (setting.covered for setting in settings))
     if criterion == "lfo":
-        shared = shared[shared >= first_origin(settings[0].series, start)]
+        shared = _scored_times(list(named.values()), shared, start)
     elif start is not None:
         raise DataError("start applies only to criterion='lfo'.")
     if len(shared) < 2:

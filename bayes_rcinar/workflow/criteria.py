@@ -17,7 +17,7 @@ from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit, chains_of
 from bayes_rcinar.workflow.combination import Combination, members, refitted
-from bayes_rcinar.workflow.origins import too_early
+from bayes_rcinar.workflow.origins import unfitted
 from bayes_rcinar.workflow.weights import scores_of
 
 # The most pointwise log-likelihoods to hold at once.
@@ -52,7 +52,18 @@ def _refitted(result: Result, origin: int) -> Result:
     try:
         return inside(result).refit(series[:origin])
     except DataError as error:
-        raise too_early(series, origin, error) from None
+        raise unfitted(series, origin, error) from None
+
+
+def check_refit(result: Result | Combination, origin: int) -> None:
+    """Refuse an origin before which a result cannot be fitted again, without any sampling."""
+    for member in members(result):
+        setting = inside(member).setting
+        if isinstance(member, Fit) or member.method == "cml":
+            setting.over(setting.series[:origin])
+        else:
+            # A formula is quick, and has needs of its own, such as counts that vary.
+            inside(member).refit(setting.series[:origin])
 
 
 class _Refits(SamplingWrapper):
@@ -86,7 +97,7 @@ def _combined_future_out(result: Combination, origin: int) -> tuple[pd.Series, l
         try:
             refit = refitted(result, block[0])
         except DataError as error:
-            raise too_early(first.series, block[0], error) from None
+            raise unfitted(first.series, block[0], error) from None
         logs = {}
         for name, fit in refit.fits.items():
             series, own = inside(result.fits[name]).setting.series[: block[-1] + 1], inside(fit)

@@ -1,7 +1,8 @@
 """Forecast origins, and refitting on the counts before them."""
 
+import bisect
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -37,12 +38,39 @@ def first_origin(series: CountSeries, start: object) -> int:
     return at
 
 
-def too_early(series: CountSeries, origin: int, error: DataError) -> DataError:
+def fittable_origin(
+    series: CountSeries, start: object, last: int, check: Callable[[int], object]
+) -> int:
+    """Return the first origin, up to a last one, before which the counts pass a check.
+
+    The default origin moves on until they do, as past a late step in a covariate. A user's own
+    start is never moved: its error names the first that works.
+    """
+
+    def fault(origin: int) -> DataError | None:
+        try:
+            check(origin)
+        except DataError as error:
+            return error
+        return None
+
+    wanted = first_origin(series, start)
+    if (error := fault(wanted)) is None:
+        return wanted
+    if last <= wanted or fault(last):
+        raise DataError(f"{unfitted(series, wanted, error)} No later start works either.")
+    origin = bisect.bisect_left(range(last), True, wanted + 1, key=lambda at: not fault(at))
+    if start is None:
+        return origin
+    position, label = str(origin + series.phase), label_text(series.index[origin])
+    place = position if label == position else f"{position} ({label})"
+    raise DataError(f"{unfitted(series, wanted, error)} The first that works is start={place}.")
+
+
+def unfitted(series: CountSeries, origin: int, error: DataError) -> DataError:
     """Explain that the counts before an origin cannot be fitted."""
-    return DataError(
-        f"The counts before {label_text(series.index[origin])} cannot be fitted. {error} "
-        "A later start may help."
-    )
+    time = label_text(series.index[origin])
+    return DataError(f"The counts before {time} cannot be fitted. {error}")
 
 
 def warn_of_refits(converged: Sequence[bool], name: object) -> None:

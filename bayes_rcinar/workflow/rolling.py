@@ -11,6 +11,7 @@ from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.history import user_tables
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
+from bayes_rcinar.data.seasons import periods_of
 from bayes_rcinar.data.series import Counts, consecutive
 from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
@@ -22,8 +23,8 @@ from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.forecast import Forecast, predictions_of
 from bayes_rcinar.results.predictions import Predictions
-from bayes_rcinar.workflow.origins import first_origin, too_early, warn_of_refits
-from bayes_rcinar.workflow.vocabulary import USABLE
+from bayes_rcinar.workflow.origins import fittable_origin, unfitted, warn_of_refits
+from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO, USABLE
 
 _REFITS, _AUTO_REFITS = 30, 8
 
@@ -62,7 +63,15 @@ def _of_auto(
     given: dict[str, Any] = {
         k: v for k, v in user_tables(setting.process.regressors, design).items() if k != "exog_phi"
     }
-    origins = np.arange(first_origin(series, start), series.seen[-1] + 1)
+    # A bad season is no fault of the counts before any origin.
+    periods_of(options.get("season"))
+
+    def check(origin: int) -> None:
+        series[:origin].require(SHORTEST_FOR_AUTO, "auto")
+        setting.over(series[:origin])
+
+    last = int(series.seen[-1])
+    origins = np.arange(fittable_origin(series, start, last, check), last + 1)
     every = math.ceil(len(origins) / _AUTO_REFITS) if refit is None else whole(refit, "refit")
     tables, converged = [], []
     with each_of(
@@ -73,7 +82,7 @@ def _of_auto(
                 with quietly():
                     result = auto(counts.iloc[: block[0]], progressbar=False, **given, **options)
             except DataError as error:
-                raise too_early(series, block[0], error) from None
+                raise unfitted(series, block[0], error) from None
             converged.append(bool(result.summary()["status"].isin(USABLE).all()))
             for h in range(1, min(horizon, series.seen[-1] + 1 - block[0]) + 1):
                 found = predictions_of(result.predict(counts, h, **given))
@@ -116,7 +125,8 @@ def backtest(
     y : list, array or pandas.Series
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
-        and -24 forecasts the last 24. By default the middle one.
+        and -24 forecasts the last 24. By default the middle one, or the first after it before
+        which the model can be fitted, such as the one after a late step in a covariate.
     horizon : int, default 1
     method : str, default "bayes"
         ``"bayes"``, or one of the model's ``methods``.
@@ -161,12 +171,16 @@ def backtest(
     series, counts = setting.series, setting.series.to_pandas()
     if series.rule:
         raise DataError("A rule for the states would give each count away. Leave them hidden.")
-    origins = range(first_origin(series, start), series.seen[-1] + 1)
+
+    def check(origin: int) -> None:
+        earlier = setting.over(series[:origin])
+        if method not in ("bayes", "cml") and not setting.process.regressors:
+            # A formula is quick, and has needs of its own, such as counts that vary.
+            setting.family.estimators[method](earlier)
+
+    last = int(series.seen[-1])
+    origins = range(fittable_origin(series, start, last, check), last + 1)
     every = math.ceil(len(origins) / _REFITS) if refit is None else whole(refit, "refit")
-    try:
-        setting.over(series[: origins[0]])
-    except DataError as error:
-        raise too_early(series, origins[0], error) from None
     if method == "bayes":
         options = {"log_likelihood": False, "random_seed": rng, "progressbar": False} | options
         options["may_drop"] = "missing" not in given

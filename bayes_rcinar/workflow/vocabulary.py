@@ -10,3 +10,6 @@ CONVERGED, SHORT_CHAINS, NOT_CONVERGED, FAILED = (
     "failed",
 )
 USABLE = (CONVERGED, SHORT_CHAINS)
+
+# The fewest counts that `auto` takes.
+SHORTEST_FOR_AUTO = 10

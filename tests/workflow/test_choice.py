@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import preliz as pz
 import pytest
 from numpy.testing import assert_allclose
@@ -85,3 +86,51 @@ def test_a_bayesian_backtest_compiles_nothing_more(polio, polio_fit, monkeypatch
 def test_a_bad_start_is_refused(polio, start):
     with pytest.raises(br.DataError, match="start must be"):
         br.backtest(br.INAR(), polio, start)
+
+
+@pytest.fixture(scope="module")
+def late_step():
+    months = pd.date_range("2020", periods=40, freq="MS")
+    ban = pd.DataFrame({"ban": np.arange(40) >= 30}, months)
+    return pd.Series(np.random.default_rng(1).poisson(20 - 8 * ban["ban"]), months), ban
+
+
+def test_the_default_start_moves_past_a_late_step(late_step):
+    y, ban = late_step
+    options = {"method": "cml", "exog": ban, "pointwise": True, **QUIET}
+    table = br.backtest(br.INAR(), y, **options)
+    assert table.index[0] == (y.index[30], 1)
+    first = br.INAR().estimate(y[:31], exog=ban).forecast(1, exog=ban)
+    assert table["log"].iloc[0] == pytest.approx(first.score(y[31:32])["log"].item())
+    results = {"without": br.INAR().estimate(y), "with": br.INAR().estimate(y, exog=ban)}
+    ranks = br.compare(results, **QUIET)
+    assert ranks["n"].tolist() == [9, 9]
+    assert ranks.loc["with", "lfo"] == pytest.approx(table["log"].sum())
+
+
+@pytest.mark.parametrize("model", [br.INAR(), "auto"])
+def test_a_start_before_a_step_names_the_first_that_works(late_step, model):
+    y, ban = late_step
+    # A position counts the missing first time too.
+    with pytest.raises(br.DataError, match=r"'ban' is constant.*start=31 \(2022-08-01\)"):
+        br.backtest(model, y.mask(y.index < "2020-02"), 25, exog=ban)
+
+
+def test_no_later_start_is_promised_where_none_works(late_step):
+    y, _ = late_step
+    last = {"last": np.arange(40) == 39}
+    with pytest.raises(br.DataError, match="No later start works"):
+        br.backtest(br.INAR(), y, exog=last)
+    with pytest.raises(br.DataError, match="No later start works"):
+        br.compare([br.INAR().estimate(y, exog=last)])
+    with pytest.raises(br.DataError, match="season") as caught:
+        br.backtest("auto", y, season=-3)
+    assert "start" not in str(caught.value)
+
+
+def test_the_default_start_waits_for_counts_that_a_formula_can_use():
+    y = [0] * 24 + [2, 1, 3, 1, 0, 2, 4, 3, 1, 2, 0, 1]
+    with pytest.raises(br.DataError):
+        br.INAR().estimate(y[:25], "cls")
+    assert br.backtest(br.INAR(), y, method="cls", **QUIET)["n"].item() == 10
+    assert br.compare([br.INAR().estimate(y, "cls")], **QUIET)["n"].item() == 10
