@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rcinar.errors import DataError
 
@@ -13,12 +14,13 @@ type Levels = tuple[tuple[str, tuple[str, ...]], ...]
 _MOST = 200
 
 
+def level_text(value: object) -> str:
+    """Write a level, so that 1 and 1.0 are the same one."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 def _text(column: pd.Series) -> pd.Series:
-    """Write the levels, so that 1 and 1.0 are the same one."""
-    whole = column.astype(object).map(
-        lambda v: int(v) if isinstance(v, float) and v.is_integer() else v
-    )
-    return whole.map(str).where(column.notna())
+    return column.astype(object).map(level_text).where(column.notna())
 
 
 def levels_of(frame: pd.DataFrame, what: str) -> Levels:
@@ -40,6 +42,31 @@ def levels_of(frame: pd.DataFrame, what: str) -> Levels:
             )
         found.append((str(name), levels))
     return tuple(found)
+
+
+def doubt_about_first(levels: tuple[str, ...], codes: NDArray[np.intp]) -> str | None:
+    """Say why a column's first level may not be its ordinary state, given the level at each time.
+
+    An order that is not the alphabet's was chosen by the user, as is that of numbers.
+    """
+    are_numbers = pd.to_numeric(pd.Series(levels), errors="coerce").notna().all()
+    if are_numbers or list(levels) != sorted(levels):
+        return None
+    sizes = np.bincount(codes, minlength=len(levels))
+    rival = 1 + int(sizes[1:].argmax())
+    if sizes[rival] > sizes[0] or 2 * sizes[rival] >= len(codes):
+        return f"{levels[rival]!r} is at least as common"
+    if codes[0] not in codes[np.argmax(codes == 0) :]:
+        return f"it starts only after {levels[codes[0]]!r} has ended"
+    return None
+
+
+def baseline_notes(levels: Levels) -> list[str]:
+    """Name the level against which each column's coefficients are measured."""
+    return [
+        f"The coefficients of {name!r} are measured against its level {labels[0]!r}."
+        for name, labels in levels
+    ]
 
 
 def expanded(frame: pd.DataFrame, levels: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:

@@ -33,7 +33,7 @@ from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
-from bayes_rcinar.results.effect import Effect, effects_of, summarised
+from bayes_rcinar.results.effect import Effect, contrast_of, effects_of, summarised
 from bayes_rcinar.results.forecast import Forecast, MissingCounts, predictions_of
 from bayes_rcinar.results.monitoring import Monitoring, update_notes
 from bayes_rcinar.results.predictions import Predictions
@@ -292,28 +292,32 @@ class Result(Checks, Monitoring, Saving, ABC):
         result._update_notes = update_notes(self._setting.series, result._latest, predictions)
         return result
 
-    def effect(self, column: str, level: float = 0.95) -> Effect:
+    def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
         """Return the counts that are due to a covariate, such as an intervention.
 
-        Those are the expected counts less what they would be with the covariate at 0, or at its
-        first level. The survivors of extra counts are extra counts too, so an effect builds up and
-        fades through the lags.
+        Those are the expected counts less what they would be with the covariate at its baseline.
+        The survivors of extra counts are extra counts too, so an effect builds up and fades
+        through the lags.
 
         Parameters
         ----------
         column : str
-            A column of ``exog`` or ``exog_phi``.
+            A column of ``exog`` or ``exog_phi``, or one level of it, such as ``"day=Sun"``.
         level : float, default 0.95
+        baseline : float or str, optional
+            The value to compare with. By default 0, or the first level of text or categories.
+            It must be given if that level is first in the alphabet but is not the usual one.
 
         Returns
         -------
         Effect
         """
         level = probability(level, "level")
+        contrast = contrast_of(self._process.regressors, self._setting.series, column, baseline)
         mean, bounds = self._propagated(
-            lambda draws: effects_of(self._process, draws, self._latest, column), level
+            lambda draws: effects_of(self._process, draws, self._latest, contrast), level
         )
-        return summarised(column, level, self._latest.index, mean, bounds)
+        return summarised(contrast, level, self._latest.index, mean, bounds)
 
     @abstractmethod
     def _propagated(

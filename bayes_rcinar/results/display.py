@@ -8,10 +8,11 @@ import pandas as pd
 
 
 def _caption(attrs: Mapping[Hashable, Any], labels: set[Hashable]) -> str:
-    level = attrs.get("level")
-    if not isinstance(level, float) or not labels & {"lower", "upper"}:
-        return ""
-    return f"lower, upper: {percent(level)} intervals"
+    """Return the level of a table's intervals, and any other lines that it carries."""
+    level, lines = attrs.get("level"), [attrs.get("caption")]
+    if isinstance(level, float) and labels & {"lower", "upper"}:
+        lines.insert(0, f"lower, upper: {percent(level)} intervals")
+    return "\n".join(filter(None, lines))
 
 
 class IntervalRow(pd.Series):
@@ -50,7 +51,7 @@ class IntervalTable(pd.DataFrame):
         return f"{super().__repr__()}\n{self._caption()}".rstrip("\n")
 
     def _repr_html_(self) -> str | None:
-        table, caption = super()._repr_html_(), self._caption()
+        table, caption = super()._repr_html_(), escape(self._caption()).replace("\n", "<br>")
         return f"{table}<p><small>{caption}</small></p>" if table and caption else table
 
 

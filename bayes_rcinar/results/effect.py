@@ -1,13 +1,16 @@
 """The counts that are due to a covariate."""
 
+import numbers
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.categories import doubt_about_first, level_text
+from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -17,9 +20,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _against(baseline: float | str) -> str:
+    """Name a baseline, unless it is the 0 that "due to" implies."""
+    if isinstance(baseline, str):
+        return f", against {baseline!r}"
+    return f", against {baseline:g}" if baseline else ""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Effect:
-    """The expected counts with a covariate, less those with it at 0 or at its first level.
+    """The expected counts with a covariate, less those with it at a baseline.
 
     Attributes
     ----------
@@ -30,12 +40,15 @@ class Effect:
         The columns ``mean``, ``lower`` and ``upper``.
     total : pandas.Series
         The same for the sum over all times.
+    baseline : float or str
+        The number, or the level, that the covariate is compared with.
     """
 
     column: str
     level: float
     by_time: pd.DataFrame
     total: pd.Series
+    baseline: float | str = 0.0
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the effect at each time, with its interval.
@@ -50,12 +63,15 @@ class Effect:
         """
         from bayes_rcinar.plots.monitoring import plot_effect  # noqa: PLC0415 (slow to import)
 
-        return plot_effect(self.by_time, self.column, self.level, ax)
+        return plot_effect(self.by_time, self._subject(), self.level, ax)
+
+    def _subject(self) -> str:
+        return f"{self.column}{_against(self.baseline)}"
 
     def _heading(self) -> str:
         mean, lower, upper = self.total
         interval = f"a {percent(self.level)} interval from {lower:,.1f} to {upper:,.1f}"
-        return f"Counts due to {self.column}: {mean:,.1f} in all, with {interval}"
+        return f"Counts due to {self._subject()}: {mean:,.1f} in all, with {interval}"
 
     def __repr__(self) -> str:
         return as_text(self._heading(), repr(pd.DataFrame(self.by_time).round(2)), [])
@@ -72,35 +88,102 @@ def _means(first: Floats, lags: tuple[int, ...], slopes: Floats, lam: Floats) ->
     return means
 
 
-def effects_of(process: Process, draws: Floats, series: CountSeries, column: str) -> Floats:
-    """Return each draw's effect of a covariate at each time, and last their total."""
-    regressors = process.regressors
-    names = ["exposure", *regressors.on_lam, *regressors.exog_phi]
-    if not (known := [*dict(regressors.levels), *regressors.exog, *regressors.exog_phi]):
+class Contrast(NamedTuple):
+    """A covariate, and the value that it is compared with: a number, or a level."""
+
+    column: str
+    baseline: float | str
+
+
+def _names(regressors: Regressors) -> list[str]:
+    return ["exposure", *regressors.on_lam, *regressors.exog_phi]
+
+
+def _categories(regressors: Regressors) -> dict[str, tuple[str, tuple[str, ...]]]:
+    """Map each name for categories, such as day or day=Tue, to its column and chosen levels."""
+    categories = {}
+    for name, levels in regressors.levels:
+        categories[name] = (name, levels)
+        categories |= {f"{name}={level}": (name, (level,)) for level in levels}
+    return categories
+
+
+def _codes(regressors: Regressors, series: CountSeries, name: str) -> Ints:
+    """Return the place of each time's level among those of a column."""
+    names, levels = _names(regressors), dict(regressors.levels)[name]
+    marks = series.design[:, [names.index(f"{name}={level}") for level in levels[1:]]]
+    return np.where(marks.any(axis=1), 1 + marks.argmax(axis=1), 0)
+
+
+def contrast_of(
+    regressors: Regressors, series: CountSeries, column: str, baseline: object
+) -> Contrast:
+    """Check a user's covariate and baseline. A first level that is in doubt is no default."""
+    categories = _categories(regressors)
+    if not (known := [*categories, *regressors.exog, *regressors.exog_phi]):
         raise DataError("This result has no covariates. Fit it with the intervention in exog=.")
     one_of(column, dict.fromkeys(known), "covariate")
-    chosen = [f"{column}={level}" for level in dict(regressors.levels).get(column, ())] or [column]
-    without = replace(series, design=series.design * ~np.isin(names, chosen))
+    if column not in categories:
+        value = 0.0 if baseline is None else baseline
+        if not (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value))):
+            raise DataError(f"The baseline of {column!r} must be a number, not {baseline!r}.")
+        return Contrast(column, float(value))
+    name = categories[column][0]
+    levels = dict(regressors.levels)[name]
+    if baseline is not None:
+        return Contrast(column, one_of(level_text(baseline), levels, f"level of {name}"))
+    if doubt := doubt_about_first(levels, _codes(regressors, series, name)):
+        raise DataError(
+            f"Say which level of {name!r} the effect is measured against, with baseline=. "
+            f"{levels[0]!r} comes first in the alphabet, but {doubt}. "
+            f"The levels are {', '.join(map(repr, levels))}."
+        )
+    return Contrast(column, levels[0])
+
+
+def _at_baseline(regressors: Regressors, series: CountSeries, contrast: Contrast) -> CountSeries:
+    """Return the series with a covariate, or one of its levels, put to the baseline."""
+    names, design = np.array(_names(regressors), object), series.design.copy()
+    # A covariate may itself be called exposure.
+    names[0] = None
+    if not isinstance(contrast.baseline, str):
+        design[:, names == contrast.column] = contrast.baseline
+        return replace(series, design=design)
+    name, chosen = _categories(regressors)[contrast.column]
+    levels = dict(regressors.levels)[name]
+    moved = np.isin(levels, chosen)[_codes(regressors, series, name)]
+    for level in levels[1:]:
+        design[np.ix_(moved, names == f"{name}={level}")] = level == contrast.baseline
+    return replace(series, design=design)
+
+
+def effects_of(process: Process, draws: Floats, series: CountSeries, contrast: Contrast) -> Floats:
+    """Return each draw's effect of a covariate at each time, and last their total."""
+    without = _at_baseline(process.regressors, series, contrast)
+    on_phi = slice(1 + len(process.regressors.on_lam), None)
     slopes, lam = process.mean_recursion(draws, series)
     rates = [
         process.effects(draws, each.design[process.order :]).rates() for each in (without, series)
     ]
-    others = (
-        process.mean_recursion(draws, without)[0]
-        if set(chosen) & set(regressors.exog_phi)
-        else slopes
-    )
+    others = slopes
+    if not np.array_equal(without.design[:, on_phi], series.design[:, on_phi]):
+        others = process.mean_recursion(draws, without)[0]
     first, lags = series.filled()[: process.order], process.step.lags
     due = _means(first, lags, slopes, lam) - _means(first, lags, others, lam * rates[0] / rates[1])
     return np.column_stack([due, due.sum(axis=1)])
 
 
-def summarised(column: str, level: float, index: pd.Index, mean: Floats, bounds: Floats) -> Effect:
+def summarised(
+    contrast: Contrast, level: float, index: pd.Index, mean: Floats, bounds: Floats
+) -> Effect:
     """Label the means and bounds of `effects_of`."""
     table = pd.DataFrame({"mean": mean, "lower": bounds[0], "upper": bounds[1]})
+    if against := _against(contrast.baseline):
+        table.attrs["caption"] = f"Counts due to {contrast.column}{against}"
     return Effect(
-        column,
+        contrast.column,
         level,
         at_level(table.iloc[:-1].set_axis(index), level),
         at_level(table.iloc[-1].rename("total"), level),
+        contrast.baseline,
     )

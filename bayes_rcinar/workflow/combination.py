@@ -19,7 +19,7 @@ from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import CHECKING_DRAWS, Result, inside, needs_history, updated
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
-from bayes_rcinar.results.effect import Effect, effects_of, summarised
+from bayes_rcinar.results.effect import Effect, contrast_of, effects_of, summarised
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.forecast import Forecast, predictions_of
 from bayes_rcinar.results.monitoring import Monitoring, update_notes
@@ -188,12 +188,12 @@ class Combination(Checks, Monitoring, Saving):
         result._update_notes = update_notes(first.setting.series, first.latest, predictions)
         return result
 
-    def effect(self, column: str, level: float = 0.95) -> Effect:
+    def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
         """Return the counts that are due to a covariate, with the fits' draws mixed by weight.
 
         Parameters
         ----------
-        column, level
+        column, level, baseline
             As for `Fit.effect`.
 
         Returns
@@ -201,8 +201,10 @@ class Combination(Checks, Monitoring, Saving):
         Effect
         """
         level, fits = probability(level, "level"), [inside(fit) for fit in self.fits.values()]
+        setting = fits[0].setting
+        contrast = contrast_of(setting.process.regressors, setting.series, column, baseline)
         each = [
-            effects_of(fit.setting.process, fit.for_prediction(500), fit.latest, column)
+            effects_of(fit.setting.process, fit.for_prediction(500), fit.latest, contrast)
             for fit in fits
         ]
         shares = np.concatenate(
@@ -210,7 +212,7 @@ class Combination(Checks, Monitoring, Saving):
         )
         values, tails = np.vstack(each), [0.5 - level / 2, 0.5 + level / 2]
         bounds = np.quantile(values, tails, axis=0, weights=shares, method="inverted_cdf")
-        return summarised(column, level, self.y.index, shares @ values, bounds)
+        return summarised(contrast, level, self.y.index, shares @ values, bounds)
 
     def _after_history(self, y: Counts | None, given: Given) -> Predictions:
         parts = [inside(fit).after_history(y, given) for fit in self.fits.values()]

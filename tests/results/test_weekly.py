@@ -185,6 +185,53 @@ def test_an_effect_builds_up_and_fades_through_the_lags():
     assert found.plot().get_ylabel() == "counts due to on"
 
 
+def _with_levels(days):
+    betas = np.log([2, 3][: days.nunique() - 1])
+    return br.INAR().fix([4] * len(days), PLAIN | {"beta": betas}, exog={"day": days})
+
+
+def _built_up(arrivals):
+    return np.convolve(arrivals, 0.4 ** np.arange(len(arrivals)))[: len(arrivals)]
+
+
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_an_effect_is_measured_against_the_level_that_is_named(dtype):
+    days = pd.Series(["none"] * 3 + ["Easter", "none", "none", "May", "none"], dtype=dtype)
+    result = _with_levels(days)  # The mean arrivals are 2.5, 5 and 7.5, in the alphabet's order.
+    for column in ("day", "day=May"):
+        with pytest.raises(br.DataError, match=r"baseline=.*'none' is at least as common"):
+            result.effect(column)
+    easter, may = -5.0 * (days == "Easter"), -2.5 * (days == "May")
+    for column, arrivals in {"day": easter + may, "day=Easter": easter, "day=May": may}.items():
+        effect = result.effect(column, baseline="none")
+        assert_allclose(effect.by_time["mean"], _built_up(arrivals), atol=1e-12)
+    shown = [effect, effect.total, effect.by_time, effect.plot().get_ylabel()]
+    assert all("day=May, against 'none'" in str(each) for each in shown)
+    with pytest.raises(br.DataError, match="Unknown level of day 'None'"):
+        result.effect("day", baseline="None")
+
+
+def test_the_first_level_is_the_default_only_where_it_is_chosen_or_usual():
+    period = pd.Series(["before"] * 3 + ["after"] * 7)
+    with pytest.raises(br.DataError, match="only after 'before' has ended"):
+        _with_levels(period).effect("day")
+    with pytest.raises(br.DataError, match="baseline="):
+        _with_levels(pd.Series(["regular", "promo"] * 5)).effect("day")
+    chosen = _with_levels(period.astype(pd.CategoricalDtype(["before", "after"]))).effect("day")
+    assert chosen.baseline == "before"
+    assert_allclose(chosen.by_time["mean"], _built_up(2.5 * (period == "after")), atol=1e-12)
+    assert _with_levels(pd.Series(["no", "no", "yes"] * 3)).effect("day").baseline == "no"
+
+
+def test_a_number_may_be_the_baseline():
+    price = np.array([1, 1, 2, 1, 3, 1])
+    result = br.INAR().fix([4] * 6, PLAIN | {"beta": np.log(2)}, exog={"price": price})
+    effect = result.effect("price", baseline=1)
+    assert_allclose(effect.by_time["mean"], _built_up(2.5 * (2.0**price - 2)), atol=1e-12)
+    with pytest.raises(br.DataError, match="must be a number"):
+        result.effect("price", baseline="low")
+
+
 @each
 def test_an_effect_is_the_difference_of_simulated_means(model, params):
     x = {"x": np.arange(24) >= 12}
