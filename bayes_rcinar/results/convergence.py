@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.results.arviz import arviz_stats
+from bayes_rcinar.native.arviz import arviz_stats
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, ignoring
-from bayes_rcinar.results.arviz import CROSS_VALIDATING, arviz_stats
+from bayes_rcinar.native.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit, chains_of
 from bayes_rcinar.workflow.combination import Combination, members, refitted
