@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_rcinar.errors import ConvergenceWarning, DataError
 from bayes_rcinar.threads import uncollected
+from bayes_rcinar.version import VERSION
 
 if TYPE_CHECKING:
     from bayes_rcinar import datasets, distributions
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from bayes_rcinar.workflow.randomness import random_coefficient_test
     from bayes_rcinar.workflow.rolling import backtest
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "DDRCINAR",
