@@ -41,5 +41,10 @@ def atomically(path: Location) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        # The error names the draft, or no file at all.
+        raise OSError(error.errno, error.strerror, str(target)) from None
     finally:
         draft.unlink(missing_ok=True)

@@ -109,11 +109,11 @@ def test_an_interrupted_save_leaves_the_old_file_whole(path, monkeypatch):
     br.INAR().fix([1, 2, 3], PARAMS).save(path)
     before = path.read_bytes()
 
-    def interrupted(tree, draft, **_):
-        draft.write_bytes(before[:100])
+    def interrupted(draft, content):
+        draft.write_text("half of it")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(xarray.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(type(path), "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         br.INAR().fix([4, 5, 6], PARAMS).save(path)
     assert path.read_bytes() == before
@@ -166,3 +166,9 @@ def test_a_file_can_name_only_models_and_distributions(old, new, path):
         file.attrs["settings_sha256"] = hashlib.sha256(settings.encode()).hexdigest()
     with pytest.raises(br.DataError, match=r"Unknown model|no distribution|do not suit"):
         br.load(path)
+
+
+def test_a_file_names_the_release_that_wrote_it(polio, tmp_path):
+    br.INAR().estimate(polio, "cls").save(tmp_path / "a.nc")
+    with h5py.File(tmp_path / "a.nc") as file:
+        assert file.attrs["package_version"] == br.__version__ != "0.1.0"

@@ -1,17 +1,18 @@
 """The netCDF file around a saved result: its version, its checks and its errors."""
 
 import hashlib
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.writing import Location, as_path, atomically
+from bayes_rcinar.version import VERSION
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -68,12 +69,14 @@ def write(record: Record, path: Location) -> None:
     tree.attrs = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "package_version": version("bayes-rcinar"),
+        "package_version": VERSION,
         "settings": settings,
         "settings_sha256": _digest(settings),
     }
+    # HDF5 crashes the process if a write of its own fails, as on a full disk.
+    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf")
     with atomically(path) as draft:
-        tree.to_netcdf(draft, engine="h5netcdf")
+        draft.write_bytes(content.getvalue())
 
 
 @contextmanager
