@@ -1,6 +1,7 @@
 """Settings of the whole process, which several threads may need at once."""
 
 import gc
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -8,6 +9,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 # Python 3.12 freezes a few hundred objects itself. A program that calls `gc.freeze` has thousands.
 _FROZEN_BY_PYTHON = 2000
+
+
+def after_fork(reset: Callable[[], object]) -> None:
+    """Call a function in each forked child, on a system that forks."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=reset)
 
 
 class SharedSetting:

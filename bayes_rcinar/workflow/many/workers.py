@@ -14,6 +14,7 @@ import loky
 import psutil
 
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.threads import after_fork
 from bayes_rcinar.workflow.many.job import Job, Outcome
 
 type Task = tuple[Hashable, object]
@@ -67,6 +68,14 @@ class _Pool:
         if cls.executor is not None:
             cls.executor.shutdown(kill_workers=True)
         cls.executor = None
+
+    @classmethod
+    def forget(cls) -> None:
+        """Leave the workers to the parent, whose threads alone can reach them."""
+        cls.lock, cls.executor = threading.Lock(), None
+
+
+after_fork(_Pool.forget)
 
 
 def as_executor(executor: Any) -> Executor | None:

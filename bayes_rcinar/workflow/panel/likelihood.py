@@ -15,6 +15,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.native.addresses import address
+from bayes_rcinar.threads import after_fork
 from bayes_rcinar.workflow.panel.kernels import Placing, Stacked, panel_likelihood, placed_rows
 
 
@@ -101,6 +102,10 @@ class Block:
 def threads() -> ThreadPoolExecutor:
     """Return a thread for each core. The kernels release the interpreter's lock."""
     return ThreadPoolExecutor(loky.cpu_count())
+
+
+# A forked child has none of the threads, and would wait for them for ever.
+after_fork(threads.cache_clear)
 
 
 @dataclass(frozen=True, eq=False)
