@@ -5,28 +5,32 @@ import threading
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import pymc as pm
 import pytensor
 import xarray
 from cachetools import LRUCache
+from pytensor.compile import Mode
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.bayes.target import Target, compile_kernels
 from bayes_rcinar.core.prior import JointPrior
-from bayes_rcinar.errors import ignoring
+from bayes_rcinar.errors import ignoring, warn
 from bayes_rcinar.interrupts import checkpoint, deferring
 from bayes_rcinar.native.ahead import is_rehearsing
 from bayes_rcinar.native.notice import compiling
-from bayes_rcinar.native.nutpie import Compiled, nutpie
 from bayes_rcinar.progress import bar, waiting
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
-from bayes_rcinar.threads import SharedSetting
+from bayes_rcinar.threads import SharedSetting, uncollected
+
+if TYPE_CHECKING:
+    from bayes_rcinar.native.nutpie import Compiled
 
 # The most numbers that a sampler is asked to hold at once.
 _HELD = 60_000_000
@@ -39,7 +43,7 @@ _PATIENCE = 600
 # The length of each pilot as a share of the tuning steps, and the depth of its trees.
 _PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
 
-_compiled: LRUCache[Hashable, Compiled] = LRUCache(64)
+_compiled: "LRUCache[Hashable, Compiled]" = LRUCache(64)
 _compiling = threading.Lock()
 _double_precision = SharedSetting(lambda: pytensor.config.change_flags(floatX="float64"))
 
@@ -70,9 +74,8 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
             compile_kernels(setting)
         target = Target(setting, prior)
         prior = target.prior
-        if options.nuts_sampler == "nutpie":
-            compiled_for(target)
-    asked, usual = options, 0.7 if target.mode.regular else 0.8 if target.guide else 0.9
+        asked, options = options, made_ready(target, options)
+    usual = 0.7 if target.mode.regular else 0.8 if target.guide else 0.9
     accept = options.target_accept or usual
     options = replace(options, target_accept=accept)
     if target.guide:
@@ -128,19 +131,22 @@ def _piloted(target: Target, options: Sampler) -> Target:
             target_accept=0.8,
             seed=seed,
         )
-        target = target.refined(_trace(target, pilot, "Finding coordinates for the path")[0][0])
+        target = target.refined(draws_of(target, pilot, "Finding coordinates for the path")[0][0])
     return target
 
 
-def _trace(target: Target, options: Sampler, activity: str) -> tuple[Floats, xarray.Dataset]:
+def draws_of(target: "Samplable", options: Sampler, activity: str) -> tuple[Floats, xarray.Dataset]:
     """Return draws of z by chain, and the sampler's statistics."""
     by_nutpie = options.nuts_sampler == "nutpie"
-    trace = nutpie_trace(target, options, activity) if by_nutpie else _pymc(target, options)
-    z = trace["posterior"]["z"].to_numpy()
+    trace = _nutpie(target, options, activity) if by_nutpie else _pymc(target, options)
+    z, stats = trace["posterior"]["z"].to_numpy(), trace["sample_stats"].to_dataset()
     # Both samplers catch an interrupt and return what they have.
     if z.shape[:2] != (options.chains, options.kept) or np.isnan(z).any():
         raise KeyboardInterrupt
-    return z, trace["sample_stats"].to_dataset()
+    if by_nutpie:
+        # ArviZ knows only PyMC's name for it.
+        stats["reached_max_treedepth"] = stats["maxdepth_reached"]
+    return z, stats
 
 
 def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _Run:
@@ -153,7 +159,7 @@ def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _
     paths: list[dict[str, Floats]] = []
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
-        z, own = _trace(target, part, activity)
+        z, own = draws_of(target, part, activity)
         chains.extend(z[..., : len(target.axes)].copy())
         stats.append(own.assign_coords(chain=first + np.arange(together)))
         paths.extend(target.paths(chain[kept]) for chain in z)
@@ -178,8 +184,24 @@ class Samplable(Protocol):
         """Write it."""
 
 
-def compiled_for(target: Samplable) -> Compiled:
-    """Compile a target's log-density, unless that is done."""
+def made_ready(target: Samplable, options: Sampler) -> Sampler:
+    """Compile what the sampler needs. Without a nutpie that imports, PyMC's sampler stands in."""
+    if options.nuts_sampler != "nutpie":
+        return options
+    try:
+        with uncollected:
+            import_module("bayes_rcinar.native.nutpie")
+    except ImportError as error:
+        warn(f"nutpie cannot be used ({error}), so PyMC's slower sampler runs.", UserWarning)
+        return replace(options, nuts_sampler="pymc")
+    compiled_for(target)
+    return options
+
+
+def compiled_for(target: Samplable) -> "Compiled":
+    """Compile a target's log-density for nutpie, unless that is done."""
+    from bayes_rcinar.native.nutpie import Compiled  # noqa: PLC0415 (may be absent)
+
     with _compiling:
         if target.key not in _compiled:
             with compiling(), _double_precision:
@@ -187,8 +209,9 @@ def compiled_for(target: Samplable) -> Compiled:
         return _compiled[target.key]
 
 
-def nutpie_trace(target: Samplable, options: Sampler, activity: str) -> xarray.DataTree:
-    """Run the chains of a target."""
+def _nutpie(target: Samplable, options: Sampler, activity: str) -> xarray.DataTree:
+    from bayes_rcinar.native.nutpie import nutpie  # noqa: PLC0415 (may be absent)
+
     done, total = 0, options.chains * (options.tune + options.kept)
 
     def hear(chains: list[nutpie.ChainProgress]) -> None:
@@ -212,7 +235,8 @@ def nutpie_trace(target: Samplable, options: Sampler, activity: str) -> xarray.D
         )
 
 
-def _pymc(target: Target, options: Sampler) -> xarray.DataTree:
+def _pymc(target: Samplable, options: Sampler) -> xarray.DataTree:
+    """Run the chains through public interfaces alone: PyTensor calls each Op from Python."""
     # The fit gives the one warning about convergence; PyMC's log would speak of z.
     # On one core PyMC takes an interrupt for the end of a chain, and starts the next.
     with _without_log(), ignoring(category=RuntimeWarning), _double_precision, deferring():
@@ -221,8 +245,9 @@ def _pymc(target: Target, options: Sampler) -> xarray.DataTree:
             tune=options.tune,
             chains=options.chains,
             cores=options.cores,
-            target_accept=options.target_accept,
+            nuts={"target_accept": options.target_accept, "max_treedepth": options.max_depth},
             nuts_sampler="pymc",
+            compile_kwargs={"mode": Mode(linker="py", optimizer="fast_compile")},
             random_seed=options.seed,
             progressbar=options.progressbar,
             compute_convergence_checks=False,

@@ -8,7 +8,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph import Apply, FunctionGraph, Op, node_rewriter
-from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
@@ -76,6 +75,9 @@ class KernelOp(Op):
 
 @register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., object], str]:
+    # An internal of PyTensor, without which the Op still runs from Python.
+    from pytensor.link.numba.cache import compile_numba_function_src  # noqa: PLC0415
+
     tensors: list[Tensor] = node.inputs
     examples = [np.zeros((_MOST_NUMBERS,) + (1,) * (t.ndim - 1), t.dtype) for t in tensors]
     call, symbol = by_symbol(op.kernel, [rebuilt(layout, examples) for layout in op.layouts])

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import bayes_rcinar as br
-from bayes_rcinar.bayes import sampling
 from tests import oracle, shared
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -145,7 +144,7 @@ def test_the_seed_alone_decides_the_draws(polio, polio_fit):
 
 
 def test_another_series_needs_no_compiling(polio_fit, monkeypatch):
-    monkeypatch.setattr(sampling, "Compiled", None)
+    monkeypatch.setattr("bayes_rcinar.native.nutpie.Compiled", None)
     model, params = br.INAR(innovation="negbin"), {"phi": 0.6, "lam": 80, "size": 20}
     y = model.simulate(300, params, 5)
     fit, cml = model.fit(y, {"size": pz.LogNormal(3, 3)}, **QUIET), model.estimate(y)

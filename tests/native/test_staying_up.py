@@ -11,8 +11,10 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import arviz as az
 import numpy as np
 import pandas as pd
+import preliz as pz
 import psutil
 import pymc as pm
 import pytensor
@@ -26,6 +28,7 @@ from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.bayes.target import Target
 from bayes_rcinar.interrupts import checkpoint
 from bayes_rcinar.native import jit
+from bayes_rcinar.workflow.many import workers
 
 QUIET = {"random_seed": 1, "progressbar": False}
 
@@ -156,12 +159,12 @@ def test_workers_end_with_a_killed_caller():
     """
     with python(code, stderr=subprocess.DEVNULL) as process:
         process.stdout.readline()
-        workers = [
+        children = [
             p for p in psutil.Process(process.pid).children() if "Loky" in " ".join(p.cmdline())
         ]
         process.kill()
-    assert len(workers) == 2
-    alive = psutil.wait_procs(workers, timeout=5)[1]
+    assert len(children) == 2
+    alive = psutil.wait_procs(children, timeout=5)[1]
     assert not [p for p in alive if p.status() != psutil.STATUS_ZOMBIE]
 
 
@@ -172,3 +175,71 @@ def test_a_cache_key_follows_the_source_of_an_op(monkeypatch):
         patch.setattr(jit, "_read", jit._read.__wrapped__)
         after = jit.source_hash.__wrapped__("bayes_rcinar.ops.step")
     assert after != before
+
+
+def in_forked_child(work):
+    """Return what a function gives in a child, which must neither hang nor crash."""
+    if not hasattr(os, "fork"):
+        pytest.skip("needs fork")
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=lambda: sender.send(work()))
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        child.start()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0
+    return receiver.recv()
+
+
+def test_a_forked_child_has_threads_and_workers_of_its_own(monkeypatch):
+    frame = pd.DataFrame(np.random.default_rng(1).poisson(3, (20, 4)))
+
+    def means():
+        panel = br.fit_panel(br.INAR(), frame, method="variational", **QUIET)
+        return panel.summary()["mean"].tolist()
+
+    expected = means()
+    monkeypatch.setattr(workers._Pool, "executor", "the parent's")
+    assert in_forked_child(lambda: (means(), workers._Pool.executor)) == (expected, None)
+
+
+def test_a_save_that_runs_out_of_room_loses_nothing(polio, tmp_path):
+    resource, path = pytest.importorskip("resource"), tmp_path / "a.nc"
+    result = br.INAR().estimate(polio, "cls")
+    result.save(path)
+
+    def save_twice():
+        usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, usual[1]))
+        with pytest.raises(OSError, match=r"a\.nc"):
+            result.save(path)
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+        result.save(tmp_path / "b.nc")
+
+    in_forked_child(save_twice)
+    assert sorted(os.listdir(tmp_path)) == ["a.nc", "b.nc"]
+    assert all(br.load(file).summary().equals(result.summary()) for file in tmp_path.iterdir())
+
+
+def test_without_nutpie_or_compiled_graphs_pymc_samples(discoveries, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    monkeypatch.delitem(sys.modules, "bayes_rcinar.native.nutpie", raising=False)
+    monkeypatch.setattr("bayes_rcinar.ops.kernel.by_symbol", None)
+    options = {"draws": 300, "tune": 100, "chains": 1, **QUIET}
+    priors = {"phi": 0, "lam": pz.Gamma(2, 1)}
+    with pytest.warns(br.ConvergenceWarning):
+        fit = br.INAR().fit(discoveries, priors, nuts_sampler="pymc", **options)
+    exact, row = pz.Gamma(2 + discoveries.iloc[1:].sum(), 100), fit.summary().loc["lam"]
+    assert row["mean"] == pytest.approx(exact.mean(), abs=4 * exact.std() / row["ess_bulk"] ** 0.5)
+    frame = pd.DataFrame(np.random.default_rng(1).poisson(3, (20, 3)))
+    options |= {"draws": 10, "tune": 10}
+    with pytest.warns(br.ConvergenceWarning), pytest.warns(UserWarning, match="nutpie cannot"):
+        panel = br.fit_panel(br.INAR(), frame, method="nuts", cores=1, **options)
+    assert "lp" in panel.idata["sample_stats"]
+
+
+def test_arviz_checks_the_tree_depth(polio_fit):
+    stats = polio_fit.idata["sample_stats"]
+    assert not stats["reached_max_treedepth"].any()
+    _, report = az.diagnose(polio_fit.idata, show_diagnostics=False, return_diagnostics=True)
+    assert report["treedepth"]["total_samples"] == stats["depth"].size

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_rcinar as br
-from bayes_rcinar.bayes import sampling
 
 QUIET = {"progressbar": False}
 
@@ -75,7 +74,7 @@ def test_the_true_models_backtest_covers():
 
 
 def test_a_bayesian_backtest_compiles_nothing_more(polio, polio_fit, monkeypatch, capsys):
-    monkeypatch.setattr(sampling, "Compiled", None)
+    monkeypatch.setattr("bayes_rcinar.native.nutpie.Compiled", None)
     table = br.backtest(polio_fit.model, polio, -6, 2, refit=3)
     assert "Forecasting" in capsys.readouterr().err
     expected = polio_fit.predict().score()["log"][-6:].mean()

@@ -154,15 +154,12 @@ def sampled(problem: Problem, found: Approximation, sampler: Sampler, short: boo
         lambda: f"Preparing {problem.model!r}; a first use compiles it", sampler.progressbar
     ):
         target = PanelTarget(problem, found, (sampler.cores or 1) >= 2 * sampler.chains)
-        sampling.compiled_for(target)
-    trace = sampling.nutpie_trace(target, sampler, "Sampling")
-    z, stats = trace["posterior"]["z"].to_numpy(), trace["sample_stats"].to_dataset()
-    # The sampler catches an interrupt, and returns what it has.
-    if z.shape[:2] != (sampler.chains, sampler.kept) or np.isnan(z).any():
-        raise KeyboardInterrupt
+        sampler = sampling.made_ready(target, sampler)
+    z, stats = sampling.draws_of(target, sampler, "Sampling")
     posterior = Posterior(problem, *target.draws(z), NUTS, None, stats)
     if short:
-        rhat = chain_diagnostics(stats["logp"].to_numpy()[..., None], ["logp"])["r_hat"].item()
+        density = stats["logp" if sampler.nuts_sampler == "nutpie" else "lp"]
+        rhat = chain_diagnostics(density.to_numpy()[..., None], ["logp"])["r_hat"].item()
         said = f"The short chains of {problem.model!r} disagree. Pass draws= for longer ones."
         return replace(posterior, complaint=None if rhat <= _SHORT_RHAT else said)
     fault = complaint(posterior.diagnostics, int(stats["diverging"].sum()))
