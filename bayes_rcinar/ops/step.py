@@ -8,12 +8,13 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
+from pymc.logprob.abstract import _logccdf, _logcdf, _logprob
 from pytensor.graph import Apply
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.laws.cumulative import step_log_tail
 from bayes_rcinar.laws.innovations import INNOVATIONS
 from bayes_rcinar.laws.layout import FIXED, LAM, StepLaw
 from bayes_rcinar.laws.simulation import draw_each
@@ -21,6 +22,9 @@ from bayes_rcinar.laws.step import Step
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.native.jit import source_hash
 from bayes_rcinar.ops.kernel import KernelOp, Tensor
+
+# A bound this high, or infinite, is above every count.
+_ABOVE_ALL = 2.0**40
 
 
 class StepOp(KernelOp):
@@ -60,16 +64,40 @@ def _rows(tensor: Tensor, shape: Tensor) -> Tensor:
     return pt.broadcast_to(tensor, (*shape, width)).reshape((-1, width))
 
 
-@_logprob.register(StepRV)
-def _step_logp(op: StepRV, values: Sequence[Tensor], *inputs: Tensor, **_: object) -> Tensor:
+def _at_counts(
+    kernel: Callable[..., Any], op: StepRV, counts: Tensor, inputs: Sequence[Tensor], *more: Ints
+) -> Tensor:
+    """Return what a kernel of the step law gives at some counts, in their broadcast shape."""
     x, theta = inputs[2:]
-    y = pt.broadcast_arrays(values[0], x[..., 0], theta[..., 0])[0]
+    y = pt.broadcast_arrays(counts, x[..., 0], theta[..., 0])[0]
     shared = all(theta.type.broadcastable[:-1])
     theta = theta.reshape((1, theta.type.shape[-1])) if shared else _rows(theta, y.shape)
-    counts = y.astype("int64")
-    logp = StepOp.of(step_logp, theta, counts.ravel(), _rows(x, y.shape), op.step.for_terms)
-    logp = pt.specify_shape(logp[0].reshape(y.shape, ndim=y.ndim), y.type.shape)
+    logs = StepOp.of(kernel, theta, y.ravel(), _rows(x, y.shape), op.step.for_terms, *more)
+    return pt.specify_shape(logs[0].reshape(y.shape, ndim=y.ndim), y.type.shape)
+
+
+@_logprob.register(StepRV)
+def _step_logp(op: StepRV, values: Sequence[Tensor], *inputs: Tensor, **_: object) -> Tensor:
+    y, counts = values[0], values[0].astype("int64")
+    logp = _at_counts(step_logp, op, counts, inputs)
     return pt.switch(pt.eq(y, counts), logp, -np.inf) if y.dtype.startswith("float") else logp
+
+
+def _log_tail(op: StepRV, value: Tensor, inputs: Sequence[Tensor], upper: bool) -> Tensor:
+    beyond = value >= _ABOVE_ALL
+    counts = pt.switch(beyond | (value < 0), -1, value).astype("int64")
+    logs = _at_counts(step_log_tail, op, counts, inputs, ints([upper]))
+    return pt.switch(beyond, -np.inf if upper else 0.0, logs)
+
+
+@_logcdf.register(StepRV)
+def _step_logcdf(op: StepRV, value: Tensor, *inputs: Tensor, **_: object) -> Tensor:
+    return _log_tail(op, value, inputs, upper=False)
+
+
+@_logccdf.register(StepRV)
+def _step_logccdf(op: StepRV, value: Tensor, *inputs: Tensor, **_: object) -> Tensor:
+    return _log_tail(op, value, inputs, upper=True)
 
 
 @_support_point.register(StepRV)
