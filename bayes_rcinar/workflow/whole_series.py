@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.graph import Variable
 
 from bayes_rcinar.bayes.build import series_law
 from bayes_rcinar.data.options import one_of
@@ -16,6 +17,7 @@ from bayes_rcinar.families.adaptive import models as adaptive
 from bayes_rcinar.families.switching import models as switching
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import setting_of, split_given
+from bayes_rcinar.ops.constants import value_of, while_unchanged
 from bayes_rcinar.ops.kernel import Tensor
 from bayes_rcinar.ops.variables import Law, defined
 from bayes_rcinar.results.setting import Setting
@@ -59,7 +61,7 @@ class _WholeSeries:
         cls,
         name: str,
         *,
-        observed: Counts,
+        observed: Counts | Variable,
         dims: str | Sequence[str] | None = None,
         **given: Tensor,
     ) -> Tensor:
@@ -70,8 +72,11 @@ class _WholeSeries:
             for key in (*cls._options, "innovation", "season", "harmonics")
             if key in given
         }
-        described = split_given(given)
-        setting = setting_of(cls._model(**cls._inferred(given) | options), observed, described)
+        described: dict[str, Tensor] = {"observed": observed, **split_given(given)}
+        tensors = {key: data for key, data in described.items() if isinstance(data, Variable)}
+        described |= {key: value_of(tensor, key) for key, tensor in tensors.items()}
+        model = cls._model(**cls._inferred(given) | options)
+        setting = setting_of(model, described["observed"], split_given(dict(described)))
         law, (lower, upper) = series_law(setting), setting.process.space.box.T
 
         def logp(counts: Tensor, values: Tensor) -> Tensor:
@@ -80,7 +85,10 @@ class _WholeSeries:
                 law.logp(counts, values), values >= lower, values <= upper, *sums, msg="in range"
             )
 
-        variable = defined(cls.__name__, Law(law.draw, logp, law.typical), _values(setting, given))
+        values = _values(setting, given)
+        for key, tensor in tensors.items():
+            values = while_unchanged(values, tensor, described[key], f"{key}= in {name!r}")
+        variable = defined(cls.__name__, Law(law.draw, logp, law.typical), values)
         return pm.modelcontext(None).register_rv(variable, name, observed=law.typical, dims=dims)
 
     @classmethod
@@ -109,8 +117,8 @@ class MSINAR(_WholeSeries):
     Parameters
     ----------
     name : str
-    observed : list, array or pandas.Series
-        One series, with its first count. It may have gaps.
+    observed : list, array, pandas.Series or pymc.Data
+        One series, with its first count. It may have gaps. To change it, build the model again.
     phi, lam, transition : tensor_like
         By state; and from state to state.
     alpha, zero, dispersion, nu : tensor_like, optional
@@ -139,8 +147,8 @@ class AdaptiveINAR(_WholeSeries):
     Parameters
     ----------
     name : str
-    observed : list, array or pandas.Series
-        One series, with its first count. It may have gaps.
+    observed : list, array, pandas.Series or pymc.Data
+        One series, with its first count. It may have gaps. To change it, build the model again.
     phi, lam, level_gain, ... : tensor_like
         The model's parameters. A state whose parameters are left out is switched off.
     alpha, zero, dispersion, nu, beta : tensor_like, optional

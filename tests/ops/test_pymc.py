@@ -143,3 +143,60 @@ def test_distributions_never_see_through_a_mask():
         br.distributions.INAR.dist([hidden.data, hidden], 0.5, 1.0)
     with pytest.raises(br.DataError, match="masked"):
         br.distributions.INAR.dist([1, 2, 3], 0.5, hidden)
+
+
+@cases.each([*cases.FIRST_ORDER[:3], cases.HIGHER_ORDER[4]])
+def test_the_tails_of_a_count_are_sums_of_its_literal_law(model, params):
+    given = {"alpha" if name == "size" else name: value for name, value in params.items()}
+    if isinstance(model, br.INAR):
+        lagged, shape = [6], {"alpha": 1.0} if model.innovation == "geometric" else {}
+        law = br.distributions.INAR.dist(6, thinning=model.thinning, **given, **shape)
+    else:
+        lagged = [40, 3]
+        law = br.distributions.DDRCINAR.dist(lagged, lags=2, **given)
+    terms, counts = oracle.step_logpmf(model, params, lagged, 400), np.array([0, 3, 9, 35, 70])
+    below, above = np.logaddexp.accumulate(terms), np.logaddexp.accumulate(terms[::-1])[::-1]
+    values = np.append(counts, [-1, 10**15])
+    lower, upper = (f(law, values).eval(mode="FAST_COMPILE") for f in (pm.logcdf, pm.logccdf))
+    assert_allclose(lower, [*below[counts], -np.inf, 0], atol=1e-9)
+    assert_allclose(upper, [*above[counts + 1], 0, -np.inf], atol=1e-8)
+
+
+def test_a_censored_count_has_its_density_and_gradient():
+    values, previous, seen = pt.dvector(), np.array([0, 3, 5, 1]), np.array([1, 4, 30, 6])
+    law = br.distributions.INAR.dist(previous, values[0], values[1])
+    logp = pm.logp(pm.Censored.dist(law, lower=1, upper=[6, 6, 30, 6]), seen).sum()
+    density = pytensor.function([values], [logp, pytensor.grad(logp, values)], mode="FAST_COMPILE")
+
+    def literal(point):
+        params = dict(zip(("phi", "lam"), point, strict=True))
+        pmf = np.exp([oracle.step_logpmf(br.INAR(), params, [x], 200) for x in previous])
+        return np.log([pmf[0, :2].sum(), pmf[1, 4], pmf[2, 30:].sum(), pmf[3, 6:].sum()]).sum()
+
+    point = np.array([0.4, 2.0])
+    value, gradient = density(point)
+    assert value == pytest.approx(literal(point))
+    assert_allclose(gradient, oracle.slope(literal, point), rtol=1e-5)
+    assert density([0.4, -1.0])[0] == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("AdaptiveINAR", {"phi": 0.3, "lam": 2.0, "size": 4.0, "level_gain": 0.2}),
+        ("MSINAR", {"phi": [0.3, 0.3], "lam": [1, 4], "transition": [[0.9, 0.1], [0.2, 0.8]]}),
+    ],
+)
+def test_a_whole_series_may_be_data_until_it_changes(name, params, discoveries):
+    y, exposure = discoveries.to_numpy(), np.linspace(1, 2, 100)
+    with pm.Model() as model:
+        data = {"observed": pm.Data("counts", y), "exposure": pm.Data("exposure", exposure)}
+        getattr(br.distributions, name)("y", **data, **params)
+        logp = model.compile_logp(mode="FAST_COMPILE")
+        assert logp({}) == pytest.approx(getattr(br, name)().loglik(y, params, exposure=exposure))
+        for other in (y + 1, y[:50], np.tile(y, 2)):
+            pm.set_data({"counts": other})
+            with pytest.raises(ValueError, match="observed= in 'y' changed"):
+                logp({})
+        with pytest.raises(br.DataError, match="must be data"):
+            getattr(br.distributions, name)("z", observed=pm.Poisson("x", 3, shape=9), **params)
