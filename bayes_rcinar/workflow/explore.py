@@ -31,7 +31,7 @@ def plot_periodogram(
     from bayes_rcinar.families.long_memory import plots as memory  # noqa: PLC0415 (slow to import)
 
     d, error, used, _ = estimate_memory(y, method, bandwidth)
-    return memory.plot_periodogram(*periodogram(as_series(y).filled()), d, error, used, ax)
+    return memory.plot_periodogram(*periodogram(as_series(y).observed), d, error, used, ax)
 
 
 def plot_series(y: Counts, lags: int | None = None) -> "Figure":

@@ -43,6 +43,8 @@ def estimate_memory(
     Parameters
     ----------
     y : list, array or pandas.Series
+        Missing counts are left out, and the rest are taken as consecutive. Filling the gaps would
+        add noise that hides memory, or smoothness that mimics it.
     method : {"whittle", "gph"}
         Local Whittle, or the log-periodogram regression of Geweke and Porter-Hudak.
     bandwidth : int, optional
@@ -62,7 +64,7 @@ def estimate_memory(
     """
     series = as_series(y)
     series.require(16, "an estimate of d")
-    return memory_of(series.filled(), one_of(method, ("whittle", "gph"), "method"), bandwidth)
+    return memory_of(series.observed, one_of(method, ("whittle", "gph"), "method"), bandwidth)
 
 
 def memory_of(values: np.ndarray, method: str, bandwidth: int | None = None) -> MemoryEstimate:

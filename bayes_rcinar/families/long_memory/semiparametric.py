@@ -45,7 +45,7 @@ def semiparametric(setting: Setting) -> SemiparametricEstimate:
         )
         warn(notes[0], UserWarning, depth=2)
 
-    table, memory = ByCount.of(transitions), memory_of(series.filled(), "whittle")
+    table, memory = ByCount.of(transitions), memory_of(series.observed, "whittle")
     # Everything is linear in the mean after each count, and those means are uncorrelated.
     given = np.hstack([-np.ones((len(table.levels) - 1, 1)), np.eye(len(table.levels) - 1)])
     given /= table.levels[1:, None]

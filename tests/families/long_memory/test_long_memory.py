@@ -186,3 +186,12 @@ def test_estimates_of_d_are_unbiased_with_the_right_error(method):
     assert errors[0] == pytest.approx(d.std(), rel=0.18)
     line = br.plot_periodogram(series[0], method=method, bandwidth=100).lines[1]
     assert np.polyfit(*np.log(line.get_xydata().T), 1)[0] == pytest.approx(-2 * d[0])
+
+
+def test_gaps_neither_hide_memory_nor_mimic_it():
+    rng = np.random.default_rng(1)
+    walks = 1000 + rng.integers(-5, 6, (100, 1000)).cumsum(axis=1)
+    scattered, block = rng.random(1000) < 0.4, abs(np.arange(1000) - 500) < 150
+    for d, series, gaps in ((1, walks, scattered), (0, rng.poisson(5, (100, 1000)), block)):
+        estimates = [br.estimate_memory(np.where(gaps, np.nan, y)).d for y in series]
+        assert np.mean(estimates) == pytest.approx(d, abs=4 * np.std(estimates) / 10)
