@@ -15,6 +15,7 @@ from bayes_rcinar.core.history import has_labels, joined
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process.parameters import NO_STATES
+from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON
@@ -138,7 +139,11 @@ class Result(Checks, Monitoring, Saving, ABC):
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the numbers. Printing the result shows them."""
-        return self._notes + self._update_notes
+        return self._notes + self._baselines + self._update_notes
+
+    @property
+    def _baselines(self) -> list[str]:
+        return baseline_notes(self._process.regressors.levels)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -275,7 +280,8 @@ class Result(Checks, Monitoring, Saving, ABC):
         y : list, array or pandas.Series
             A Series is matched by its index, so it may hold only the latest counts, or the whole
             series as now published. Anything else follows the last count, unless it plainly
-            repeats the whole series.
+            repeats the whole series. Counts that could be either are refused. A missing count
+            changes nothing.
         exog, exposure, exog_phi : optional
             If the fit had them: those of ``y``, or of the times that are new.
         environment : list of int, optional
@@ -397,7 +403,8 @@ class Result(Checks, Monitoring, Saving, ABC):
             return predictions_of(self.predict(**given))  # type: ignore[misc]
         series, own = joined(self._process, self._latest, y, _checked(given))
         whole = self._predictions(_unruled(series), draws, horizon, own, progressbar)
-        return whole.taken(np.flatnonzero(whole.index.isin(own)))
+        known = own[as_column(y).notna().to_numpy()[-len(own) :]]
+        return whole.taken(np.flatnonzero(whole.index.isin(known)))
 
     def _fitted(self) -> Forecast:
         return Forecast(self._predictions(self._latest))

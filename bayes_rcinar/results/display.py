@@ -1,6 +1,6 @@
 """Printing a result: a heading, a table and notes."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -8,11 +8,11 @@ import pandas as pd
 
 
 def _caption(attrs: Mapping[Hashable, Any], labels: set[Hashable]) -> str:
-    """Return the level of a table's intervals, and any other lines that it carries."""
-    level, lines = attrs.get("level"), [attrs.get("caption")]
+    """Return the level of a table's intervals, and its notes."""
+    level, lines = attrs.get("level"), [f"Note: {note}" for note in attrs.get("notes", ())]
     if isinstance(level, float) and labels & {"lower", "upper"}:
         lines.insert(0, f"lower, upper: {percent(level)} intervals")
-    return "\n".join(filter(None, lines))
+    return "\n".join(lines)
 
 
 class IntervalRow(pd.Series):
@@ -60,10 +60,12 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def at_level[T: (pd.DataFrame, pd.Series)](table: T, level: float) -> T:
-    """Make a table say the level of its intervals, which ``attrs["level"]`` also holds."""
+def at_level[T: (pd.DataFrame, pd.Series)](table: T, level: float, notes: Sequence[str] = ()) -> T:
+    """Make a table say the level of its intervals and any notes, which its ``attrs`` also hold."""
     stated = IntervalRow(table) if isinstance(table, pd.Series) else IntervalTable(table)
     stated.attrs = table.attrs | {"level": float(level)}
+    if notes:
+        stated.attrs["notes"] = list(notes)
     return stated
 
 

@@ -178,12 +178,12 @@ def summarised(
 ) -> Effect:
     """Label the means and bounds of `effects_of`."""
     table = pd.DataFrame({"mean": mean, "lower": bounds[0], "upper": bounds[1]})
-    if against := _against(contrast.baseline):
-        table.attrs["caption"] = f"Counts due to {contrast.column}{against}"
+    against = _against(contrast.baseline)
+    notes = [f"These are the counts due to {contrast.column}{against}."] if against else []
     return Effect(
         contrast.column,
         level,
-        at_level(table.iloc[:-1].set_axis(index), level),
-        at_level(table.iloc[-1].rename("total"), level),
+        at_level(table.iloc[:-1].set_axis(index), level, notes),
+        at_level(table.iloc[-1].rename("total"), level, notes),
         contrast.baseline,
     )

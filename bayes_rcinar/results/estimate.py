@@ -206,7 +206,9 @@ class Estimate(Result):
             quantile times its standard error. Those of CML stop at the parameter's range.
             Empirical likelihood gives profile intervals for ``phi`` and ``lam``.
         """
-        return at_level(self._intervals(level).reindex(self._process.space.labels), level)
+        return at_level(
+            self._intervals(level).reindex(self._process.space.labels), level, self._baselines
+        )
 
     def bootstrap(
         self, replicates: int = 999, level: float = 0.95, *, random_seed: Seed = 0
@@ -249,7 +251,7 @@ class Estimate(Result):
         columns = {"estimate": self._draws[0], "std_err": draws.std(axis=0, ddof=1)}
         table = pd.DataFrame(columns | {"lower": lower, "upper": upper}, self._process.space.labels)
         table.attrs["replicates"] = len(draws)
-        return at_level(table, level)
+        return at_level(table, level, self._baselines)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each parameter.
@@ -272,4 +274,4 @@ class Estimate(Result):
         if not self.admissible:
             table["raw"], table["admissible"] = table["estimate"], False
         table.loc[labels, "estimate"] = self._draws[0]
-        return at_level(table, level)
+        return at_level(table, level, self._baselines)

@@ -193,7 +193,11 @@ class Fit(Result):
         """
         tail = (1 - probability(level, "level")) / 2
         bounds = np.quantile(self._draws, [tail, 1 - tail], axis=0).T
-        return at_level(pd.DataFrame(bounds, self._process.space.labels, ["lower", "upper"]), level)
+        return at_level(
+            pd.DataFrame(bounds, self._process.space.labels, ["lower", "upper"]),
+            level,
+            self._baselines,
+        )
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each parameter.
@@ -211,7 +215,9 @@ class Fit(Result):
         sd = np.where(self._prior.transform.varies, self._draws.std(axis=0), 0.0)
         moments = {"mean": self._draws.mean(axis=0), "sd": sd}
         table = pd.DataFrame(moments, self._process.space.labels)
-        return at_level(table.join(self.conf_int(level)).join(self._diagnostics), level)
+        return at_level(
+            table.join(self.conf_int(level)).join(self._diagnostics), level, self._baselines
+        )
 
     def compute_log_likelihood(self) -> "DataTree":
         """Add the pointwise log-likelihood, which `fit` leaves out of a very large result.

@@ -29,7 +29,8 @@ def compare_estimates(
         A row for each parameter and result, with ``estimate``, ``std_err``, ``lower`` and
         ``upper``. For a `Fit` these are the posterior's mean, standard deviation and credible
         interval. If any estimate was moved into the parameter space, the column ``raw`` has
-        the formula's own values, to which its errors and intervals belong.
+        the formula's own values, to which its errors and intervals belong. The results' notes
+        are printed under it, and are in ``attrs["notes"]``.
 
     Examples
     --------
@@ -39,9 +40,19 @@ def compare_estimates(
     >>> table.loc["lam", "estimate"].round(2).to_dict()
     {'cls': 0.94, 'cml': 1.1}
     """
-    tables = {name: estimates_of(result, level) for name, result in named_results(results).items()}
+    named = named_results(results)
+    tables = {name: estimates_of(result, level) for name, result in named.items()}
     joined = pd.concat(tables, names=["method", "parameter"]).swaplevel()
-    return at_level(joined.loc[list(joined.index.unique("parameter"))], level)
+    return at_level(joined.loc[list(joined.index.unique("parameter"))], level, _notes(named))
+
+
+def _notes(named: Mapping[str, Result]) -> list[str]:
+    """Return each of the results' notes once, after the names of those that have it."""
+    names: dict[str, list[str]] = {}
+    for name, result in named.items():
+        for note in result.notes:
+            names.setdefault(note, []).append(str(name))
+    return [f"{' and '.join(each)}: {note}" for note, each in names.items()]
 
 
 def estimates_of(result: Result, level: float) -> pd.DataFrame:

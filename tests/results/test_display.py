@@ -55,3 +55,11 @@ def test_a_diagnosis_says_over_how_many_counts_its_last_error_is(polio):
     found, errors = estimate.diagnose(last=12), estimate.residuals("response")[-12:]
     assert found.statistics["mse_last"] == pytest.approx((errors**2).mean())
     assert f"{(errors**2).mean() ** 0.5:.3g} over the last 12 counts" in repr(found)
+
+
+def test_compared_estimates_keep_the_note_on_one_that_was_adjusted():
+    y = [1, 8, 2, 9, 0, 7, 3, 8, 1, 6, 2, 9]
+    table = br.compare_estimates({"<b>": br.INAR().estimate(y, "cls")})
+    assert table["raw"].iloc[0] < table["upper"].iloc[0] < table["estimate"].iloc[0]
+    assert "Note: <b>: The formula's values are not admissible" in repr(table)
+    assert "Note: &lt;b&gt;: The formula" in table._repr_html_()

@@ -11,12 +11,14 @@ import pandas as pd
 
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of, setting_of
 from bayes_rcinar.progress import hidden
+from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit, chains_of
 from bayes_rcinar.results.forecast import Forecast
@@ -134,7 +136,9 @@ class Job:
         elif self.method == "cml":
             row |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
         table = estimates_of(result, self.level)
-        return {"diagnostics": row, "estimates": {"parameter": list(table.index)} | _columns(table)}
+        estimates = {"parameter": list(table.index)} | _columns(table)
+        baselines = baseline_notes(inside(result).setting.process.regressors.levels)
+        return {"diagnostics": row, "estimates": estimates, "baselines": baselines}
 
 
 def _verdict(result: "Fit | Estimate | Combination", converged: bool) -> dict[str, object]:
