@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.index import future_index, label_text, regular_index
 from bayes_rcinar.data.labels import TIMED, aligned
+from bayes_rcinar.data.repeats import Agreement, has_default_index
 from bayes_rcinar.data.series import (
     MISSING,
     Counts,
@@ -22,14 +24,55 @@ from bayes_rcinar.data.series import (
 )
 from bayes_rcinar.errors import DataError
 
+# A list is the whole series again if it repeats this share of the positive counts, and so many.
+_MOSTLY, _FEWEST_TELLING = 0.8, 5
+
 
 def has_labels(y: Counts, past: CountSeries) -> bool:
-    """Tell whether counts bear labels that say where they lie among the past ones."""
-    index = as_column(y).index
-    if not index.equals(pd.RangeIndex(len(index))):
+    """Tell whether counts bear labels that may say where they lie among the past ones."""
+    column = as_column(y)
+    if not column.index.equals(pd.RangeIndex(len(column))):
         return True
+    if not isinstance(y, pd.Series | pd.DataFrame) or past.index.dtype.kind not in "iu":
+        return False
     numbered = past.index.equals(pd.RangeIndex(past.phase, past.phase + len(past)))
-    return numbered and isinstance(y, pd.Series | pd.DataFrame)
+    return numbered or _agreement_by_label(column, past).is_plain
+
+
+def _agreement_by_label(column: pd.Series, past: CountSeries) -> Agreement:
+    given = pd.Series(whole_counts(column)).reindex(past.index, fill_value=MISSING)
+    return Agreement.of(given.to_numpy(), past.values)
+
+
+def _check_default_labels(column: pd.Series, past: CountSeries) -> None:
+    """Refuse the labels 0, 1, ... unless the counts bear them out."""
+    agreement, after = _agreement_by_label(column, past), past.index[-1] + 1
+    if not agreement.vouches_for_labels(spans_all=len(column) >= after):
+        raise DataError(
+            f"These {len(column):,} counts are labelled from 0, so they may be new or may replace "
+            f"the first ones. To append them, pass a list, or label them from {after}. To replace "
+            f"counts, label them explicitly, as in y.set_axis(list(y.index)), or pass the whole "
+            "series."
+        )
+
+
+def _is_whole_again(values: Ints, past: CountSeries) -> bool:
+    """Tell whether counts without labels start with the past ones, or refuse if it is in doubt."""
+    again, telling = values[: len(past)], past.values > 0
+    if len(again) < len(past):
+        return False
+    kept = np.sum(telling & (again == past.values))
+    if np.array_equal(again, past.values) or kept > _MOSTLY * telling.sum() >= _FEWEST_TELLING:
+        return True
+    if (agreement := Agreement.of(again, past.values)).is_suggestive:
+        raise DataError(
+            f"These {len(values):,} counts may be new, or the whole series with revisions: "
+            f"{agreement.equal:,} of the first {len(past):,} are the same as before. Pass a pandas "
+            f"Series whose index gives their times. The whole series starts at "
+            f"{label_text(past.index[0])}, and new counts at "
+            f"{label_text(future_index(past.index, 1)[0])}."
+        )
+    return False
 
 
 def labelled(y: Counts, past: CountSeries) -> pd.Series:
@@ -40,15 +83,13 @@ def labelled(y: Counts, past: CountSeries) -> pd.Series:
     column = as_column(y)
     values = whole_counts(column)
     if has_labels(y, past):
+        if has_default_index(column):
+            _check_default_labels(column, past)
         times = own_times(column, past.index)
         times = aligned(times, past.index) if isinstance(times, pd.DatetimeIndex) else times
     else:
         start = len(past) + past.phase <= len(values) and past.phase
-        again, telling = values[start:][: len(past)], past.values > 0
-        whole = len(again) == len(past) and bool(
-            np.array_equal(again, past.values)
-            or np.sum(telling & (again == past.values)) > 0.8 * telling.sum() >= 5
-        )
+        whole = _is_whole_again(values[start:], past)
         values = values[start:] if whole else values
         times = future_index(past.index, len(values) - whole * len(past) + 1)[:-1]
         times = past.index.append(times) if whole else times
@@ -117,7 +158,7 @@ def joined(
 ) -> tuple[CountSeries, pd.Index]:
     """Return the past with some counts put in at their times, and those times.
 
-    Counts from before the past's first time are left out.
+    Counts from before the past's first time are left out, and a missing one changes nothing.
     """
     new, old = labelled(y, past), past.to_pandas().astype(float)
     ordered = (past.index.is_monotonic_increasing and past.index.dtype.kind != "O") or isinstance(
@@ -128,7 +169,7 @@ def joined(
         .rename(past.name)
         .rename_axis(past.index.names)
     )
-    counts.loc[new.index] = new.to_numpy()
+    counts.loc[new.dropna().index] = new.dropna().to_numpy()
     if ordered:
         counts = counts.sort_index().loc[past.index[0] :]
     marked = as_column(y).attrs.get("consecutive") or not ordered or _is_consecutive(past.index)

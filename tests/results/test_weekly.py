@@ -171,6 +171,54 @@ def test_alerts_equal_their_definition(polio):
     assert len(result.plot_alerts().get_legend().get_texts()) == 4
 
 
+KNOWN = [3, 7, 4, 9, 5, 2]
+
+
+@pytest.mark.parametrize("method", ["update", "alerts"])
+@pytest.mark.parametrize(
+    ("y", "cure"),
+    [
+        (pd.Series([20, 25, 30]), "pass a list, or label them from 6"),
+        (pd.Series([3]), "label them from 6"),
+        (pd.Series(range(10, 20)), "label them from 6"),
+        ([3, 7, 4, 9, 6, 2, 8], "5 of the first 6 are the same.*new counts at 6"),
+        ([3, 7, 4, 8, 6, 3, 8], "3 of the first 6 are the same"),
+    ],
+)
+def test_counts_that_may_be_new_or_revised_are_refused(method, y, cure):
+    with pytest.raises(br.DataError, match=cure):
+        getattr(br.INAR().fix(KNOWN, PLAIN), method)(y)
+
+
+@pytest.mark.parametrize(
+    ("y", "expected"),
+    [
+        ([20, 25, 30], [*KNOWN, 20, 25, 30]),
+        (pd.Series([20, 25], [6, 7]), [*KNOWN, 20, 25]),
+        (pd.Series([20, 25]).set_axis([0, 1]), [20, 25, *KNOWN[2:]]),
+        (pd.Series([3, 7, 4, 9, 6, 2, 8]), [3, 7, 4, 9, 6, 2, 8]),
+        ([*KNOWN, 8], [*KNOWN, 8]),
+        ([4, 4, 4, 6, 1, 8, 2], [*KNOWN, 4, 4, 4, 6, 1, 8, 2]),
+    ],
+)
+def test_counts_whose_place_is_clear_go_there(y, expected):
+    assert br.INAR().fix(KNOWN, PLAIN).update(y).y.tolist() == expected
+
+
+def test_a_whole_series_is_not_appended_to_a_part_of_itself(polio):
+    y = polio.reset_index(drop=True)
+    assert br.INAR().fix(y[50:100], PLAIN).update(y[:110]).y.tolist() == y[50:110].tolist()
+    sparse = [0] * 30 + [1, 0, 2] + [0] * 20
+    with pytest.raises(br.DataError, match="whole series with revisions"):
+        br.INAR().fix(sparse, PLAIN).update([*sparse[:-1], 1, 0])
+
+
+def test_a_missing_count_erases_nothing():
+    result, y = br.INAR().fix(KNOWN, PLAIN), pd.Series([np.nan, 1, np.nan, 6], [4, 5, 6, 7])
+    assert_allclose(result.update(y).y, [3, 7, 4, 9, 5, 1, np.nan, 6])
+    assert result.alerts(y).index.tolist() == [5, 7]
+
+
 def test_false_alerts_are_rare():
     alerts = br.INAR().fix(br.INAR().simulate(5000, PLAIN, 1), PLAIN).alerts(level=0.95)["alert"]
     assert 0.01 < alerts.mean() < 0.05 + 4 * (0.05 / 5000) ** 0.5
@@ -207,6 +255,8 @@ def test_an_effect_is_measured_against_the_level_that_is_named(dtype):
         assert_allclose(effect.by_time["mean"], _built_up(arrivals), atol=1e-12)
     shown = [effect, effect.total, effect.by_time, effect.plot().get_ylabel()]
     assert all("day=May, against 'none'" in str(each) for each in shown)
+    for table in (result, result.summary(), result.conf_int(), br.compare_estimates([result])):
+        assert "'day' are measured against its level 'Easter'" in repr(table)
     with pytest.raises(br.DataError, match="Unknown level of day 'None'"):
         result.effect("day", baseline="None")
 
