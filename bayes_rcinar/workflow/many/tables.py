@@ -11,8 +11,8 @@ from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.series import as_column, as_series
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.display import as_html, as_text, at_level, percent
+from bayes_rcinar.workflow.many.hub import hubverse
 from bayes_rcinar.workflow.many.job import Job, Outcome
-from bayes_rcinar.workflow.many.quantiles import hubverse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,21 +49,23 @@ class ManyFits:
     forecasts: pd.DataFrame
     notes: list[str]
     totals: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _origins: dict[Hashable, object] = field(default_factory=dict)
+    _indexes: dict[Hashable, pd.Index] = field(default_factory=dict)
 
-    def to_hubverse(self, target: str = "count", reference_date: object = None) -> pd.DataFrame:
+    def to_hubverse(
+        self, target: str = "count", reference_date: object = None, *, labels: str | None = None
+    ) -> pd.DataFrame:
         """Return the forecast hubs' long table of the ``quantiles`` that were asked for.
 
         Parameters
         ----------
-        target, reference_date
+        target, reference_date, labels
             As for `PanelForecast.to_hubverse`.
 
         Returns
         -------
         pandas.DataFrame
         """
-        return hubverse(self.forecasts, self._origins, target, reference_date)
+        return hubverse(self.forecasts, self._indexes, target, reference_date, labels)
 
     @property
     def failures(self) -> pd.Series:
@@ -135,19 +137,20 @@ def tabulated(
         diagnostics[column] = diagnostics[column].astype("Int64")
 
     times: dict[Hashable, pd.Index] = {}
-    last, index, origins = None, pd.Index([]), dict[Hashable, object]()
+    last, ahead, indexes = None, pd.Index([]), dict[Hashable, pd.Index]()
     for name in (name for name in series if "forecasts" in ordered[name]):
         # Most series share their index, whose frequency is slow to find.
         y = as_column(series[name])
         if last is None or not y.index.equals(last.index) or y.attrs != last.attrs:
-            own = as_series(y).index
-            index, origin = future_index(own, job.horizon), own[-1]
-        times[name], origins[name], last = index, origin, y
+            index = as_series(y).index
+            ahead = future_index(index, job.horizon)
+        times[name], indexes[name], last = ahead, index, y
     forecasts, totals = (
         at_level(_timed(ordered, table, times), job.prob) for table in ("forecasts", "totals")
     )
-    estimates = at_level(_stacked(ordered, "estimates", _ESTIMATES), 0.95)
-    return ManyFits(estimates, diagnostics, forecasts, notes, totals, origins)
+    baselines = list(dict.fromkeys(chain(*(v.get("baselines", ()) for v in ordered.values()))))
+    estimates = at_level(_stacked(ordered, "estimates", _ESTIMATES), job.level, baselines)
+    return ManyFits(estimates, diagnostics, forecasts, notes + baselines, totals, indexes)
 
 
 def _timed(

@@ -16,7 +16,8 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.display import as_html, as_text, at_level
 from bayes_rcinar.results.forecast import Forecast
-from bayes_rcinar.workflow.many.quantiles import HUB_LEVELS, hubverse, levels_of, quantile_name
+from bayes_rcinar.workflow.many.hub import HUB_LEVELS, hubverse
+from bayes_rcinar.workflow.many.quantiles import levels_of, quantile_name
 from bayes_rcinar.workflow.many.splitting import split
 from bayes_rcinar.workflow.panel.laws import Ahead, Laws
 from bayes_rcinar.workflow.panel.problem import evenly
@@ -166,6 +167,8 @@ class PanelForecast:
         quantiles: Sequence[float] = HUB_LEVELS,
         target: str = "count",
         reference_date: object = None,
+        *,
+        labels: str | None = None,
     ) -> pd.DataFrame:
         """Return the forecast hubs' long table of quantiles.
 
@@ -175,18 +178,23 @@ class PanelForecast:
             By default the hubs' usual 23.
         target : str, default "count"
         reference_date : date, optional
-            By default the time of the last counts. The horizons count from it.
+            By default the last day of the latest period with counts. The period that holds it has
+            the horizon 0. With a Saturday, weeks that are labelled by Monday end on Saturday too.
+        labels : {"start", "end"}, optional
+            Which day of its period each date of the index is. By default the index's name says,
+            or else weeks start on Sunday or Monday, and a week's label on another day is its end.
 
         Returns
         -------
         pandas.DataFrame
             The columns ``reference_date``, ``target``, ``horizon``, ``target_end_date``,
-            ``location``, ``output_type``, ``output_type_id`` and ``value``.
+            ``location``, ``output_type``, ``output_type_id`` and ``value``. The target's date is
+            the last day of its period.
         """
         self._ahead("to_hubverse")
         table = self.to_frame(quantiles=quantiles)
         return hubverse(
-            table, dict.fromkeys(self.names, self._table.index[-1]), target, reference_date
+            table, dict.fromkeys(self.names, self._table.index), target, reference_date, labels
         )
 
     def _ahead(self, what: str) -> Ahead:
