@@ -272,3 +272,54 @@ def test_burglary_matches_r():
     reference = pd.read_csv(shared.path("reference/burglary_cml.csv"))
     reference = reference.query("lags == 1 and innovation == 'poisson'").set_index("series")
     np.testing.assert_allclose(found["loglik"], reference["loglik"][found.index], atol=1e-4)
+
+
+def test_the_estimates_state_the_level_that_was_asked_for(wide):
+    many = br.fit_many(MODEL, wide[["s0"]], "cml", level=0.5, workers=1, **QUIET)
+    assert "50% intervals" in repr(many.estimates)
+    assert (
+        many.estimates["upper"].tolist()
+        == MODEL.estimate(wide["s0"]).conf_int(0.5)["upper"].tolist()
+    )
+
+
+@pytest.mark.parametrize("layout", ["long", "undated", "wide"])
+def test_covariates_may_be_columns_of_the_table(wide, layout):
+    rng, counts = (
+        np.random.default_rng(1),
+        wide[["s0", "s1"]].mask(wide.index.to_series() > "2024-10", axis=0),
+    )
+    x = {
+        name: pd.DataFrame(
+            {"price": rng.normal(size=60), "size": 2.0, "day": np.resize(["b", "a"], 60)},
+            wide.index,
+        )
+        for name in counts
+    }
+    if layout == "wide":
+        x["s1"] = x["s0"]
+        frame = counts.join(x["s0"])
+    else:
+        parts = [x[name].assign(series=name, sold=counts[name]) for name in counts]
+        frame = pd.concat(parts).reset_index(drop=layout == "undated")
+        frame = frame.sample(frac=1, random_state=1) if layout == "long" else frame
+    options = {"exog": ["price", "day"], "exposure": "size", "workers": 1, **QUIET}
+    many = br.fit_many(MODEL, frame, "cml", **options)
+    given = {"exog": x["s1"][["price", "day"]], "exposure": x["s1"]["size"]}
+    alone = MODEL.estimate(wide["s1"][:58], **given).forecast(2, **given)
+    assert many.forecasts.query("series == 's1'")["mean"].tolist() == pytest.approx(
+        alone.mean.tolist()
+    )
+    assert all("against its level 'a'" in repr(shown) for shown in (many, many.estimates))
+    with pytest.raises(br.DataError, match="names columns that the table of counts lacks"):
+        br.fit_many(MODEL, frame, "cml", exog=["cost"])
+
+
+def test_a_folder_that_fills_up_loses_no_result(wide, serial, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("bayes_rcinar.workflow.many.folder.Folder.write", full)
+    with pytest.warns(UserWarning, match="12 series could not be kept"):
+        many = br.fit_many(MODEL, wide, "cml", workers=1, folder=tmp_path, **QUIET)
+    assert many.forecasts.equals(serial.forecasts)

@@ -6,12 +6,13 @@ from typing import Any
 
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
-from bayes_rcinar.errors import DataError
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model import AnyModel, Model
 from bayes_rcinar.progress import counting
 from bayes_rcinar.workflow.many.folder import Folder
 from bayes_rcinar.workflow.many.job import COVARIATES, Described, Job, Outcome, failure
+from bayes_rcinar.workflow.many.named import named_columns, split_with_named
 from bayes_rcinar.workflow.many.quantiles import levels_of
 from bayes_rcinar.workflow.many.splitting import Keys, split
 from bayes_rcinar.workflow.many.tables import ManyFits, tabulated
@@ -76,7 +77,8 @@ def fit_many(
     progressbar : bool, default True
     **options
         For ``model.fit`` or ``model.estimate``. Covariates are shared, or come in a dict with every
-        series' own. Their index must hold the forecast's times too.
+        series' own. Their index must hold the forecast's times too. They may also name columns of
+        ``frame``, whose rows after a series' last count then give their future values.
 
     Returns
     -------
@@ -92,7 +94,15 @@ def fit_many(
     """
     if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
         raise DataError(f"fit_many needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
-    series = split(frame, Keys.given(by, time, column))
+    keys, horizon = (
+        Keys.given(by, time, column),
+        whole(horizon, "horizon", least=0, most=MAX_HORIZON),
+    )
+    if named := {what: options[what] for what in COVARIATES if named_columns(options.get(what))}:
+        series, columns = split_with_named(frame, keys, named, horizon)
+        options |= columns
+    else:
+        series = split(frame, keys)
     own = {
         what: options.pop(what)
         for what in COVARIATES
@@ -101,7 +111,7 @@ def fit_many(
     job = Job(
         model if isinstance(model, Model) else None,
         method,
-        whole(horizon, "horizon", least=0, most=MAX_HORIZON),
+        horizon,
         probability(level, "level"),
         probability(prob, "prob"),
         int(generator(random_seed).integers(2**31)),
@@ -123,14 +133,21 @@ def fit_many(
     outcomes = {k: found for k, y in described.items() if kept and (found := kept.read(k, y))}
     tasks = [task for task in described.items() if task[0] not in outcomes]
     notes = [f"{len(outcomes):,} series were read from the folder."] * bool(outcomes)
+    unwritten: list[OSError] = []
 
     with counting("Fitting the series", len(series), progressbar, len(outcomes)) as advance:
 
         def finish(task: Task, outcome: Outcome | None) -> None:
             if kept and outcome and outcome.pop("final", True):
-                kept.write(*task, outcome)
+                try:
+                    kept.write(*task, outcome)
+                except OSError as error:
+                    unwritten.append(error)
             outcomes[task[0]] = outcome or failure(_KILLS, {})
             advance()
 
         notes += run(job, tasks, executor, workers, finish)
+    if unwritten:
+        notes.append(f"{len(unwritten):,} series could not be kept in the folder: {unwritten[0]}")
+        warn(notes[-1], UserWarning)
     return tabulated(job, series, outcomes, notes)
