@@ -51,6 +51,7 @@ class Target:
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
         if not prior.transform.free.any():
             raise DataError("The priors fix every parameter. Use model.fix(y, params) for that.")
+        setting.check_survivors(prior.transform.box[:, 1])
         setting, self.process = setting.under(prior.scales), setting.process
         self.prior, mode = shrunk(setting, prior)
         series = setting.series

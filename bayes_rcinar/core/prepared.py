@@ -63,5 +63,6 @@ def prepared(
     summed = process.sums_gaps and not drop
     needed = np.arange(1, len(series)) if summed else process.covered(series)
     process.regressors.check(series.design[needed], series.index[needed])
+    process.check_unexposed(series)
     # The other rows only carry simulations through the gaps.
     return replace(series, design=pd.DataFrame(series.design).ffill().bfill().to_numpy(copy=True))

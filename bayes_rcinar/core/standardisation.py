@@ -9,6 +9,7 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Numbers
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.errors import DataError
 
 
@@ -30,6 +31,10 @@ class Standardisation:
         cls, space: Space, regressors: Regressors, rows: Floats, keep: Collection[str] = ()
     ) -> "Standardisation":
         """Standardise the user's columns, unless that would change a name or label in keep."""
+        if (exposed := exposed_rows(rows)).any() and not exposed.all():
+            # Times without arrivals say nothing of the usual rate.
+            usual = rows[exposed, :1].mean(axis=0)
+            rows = np.column_stack([np.where(exposed[:, None], rows[:, :1], usual), rows[:, 1:]])
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
         edge = 1 + len(regressors.on_lam)
         exog = list(range(edge - len(regressors.exog), edge))

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from bayes_rcinar.data.categories import Levels, expanded, levels_of
 from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.exposure import exposed_rows, log_exposure
 from bayes_rcinar.data.frames import as_pandas, is_foreign
 from bayes_rcinar.data.index import label_text
-from bayes_rcinar.data.labels import aligned
+from bayes_rcinar.data.labels import TIMED, aligned
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.seasons import Season, Wave, waves_of
 from bayes_rcinar.errors import DataError
@@ -111,15 +112,15 @@ class Regressors:
         if not self:
             return np.empty((len(index), 0))
         exposure = blocks.get("exposure", np.ones((len(index), 1)))
-        if (exposure <= 0).any():
-            at = int(np.argmax(exposure <= 0))
+        if (exposure < 0).any():
+            at = int(np.argmax(exposure < 0))
             raise DataError(
-                f"The exposure at {label_text(index[at])} is {exposure[at, 0]:g}, not positive."
+                f"The exposure at {label_text(index[at])} is negative: {exposure[at, 0]:g}."
             )
         leads = {period: clock.leads(index, period) for period, _ in self.seasons if clock}
         return np.column_stack(
             [
-                np.log(exposure),
+                log_exposure(exposure),
                 self.wave_columns(start + np.arange(len(index)), leads),
                 np.zeros((len(index), len(self.own))),
                 *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
@@ -137,6 +138,8 @@ class Regressors:
                 f"The covariate {names[column]!r} has no value at {label_text(index[row])}. Supply "
                 "one; or, if the count is missing there too, pass missing='drop'."
             )
+        if estimable and not exposed_rows(design).any():
+            raise DataError("The exposure is 0 at every time, so the rate cannot be estimated.")
         edge = 1 + len(self.on_lam)
         for columns in (range(1, edge), range(edge, len(names))) if estimable else ():
             block = design[:, columns] - design[:, columns].mean(axis=0)
@@ -194,6 +197,15 @@ def _frame(columns: object, what: str) -> pd.DataFrame:
     return frame.set_axis([f"x{c + 1}" if numbered else str(c) for c in frame.columns], axis=1)
 
 
+def _without_extras(frame: pd.DataFrame, names: tuple[str, ...], times: pd.Index) -> pd.DataFrame:
+    """Keep the columns that were fitted. Among the others, one of dates labels bare rows."""
+    extras = frame.drop(columns=list(names))
+    dates = [c for c in extras if c == str(times.name) or extras[c].dtype.kind == "M"]
+    if len(dates) == 1 and isinstance(times, TIMED) and isinstance(frame.index, pd.RangeIndex):
+        frame = frame.set_index(dates[0])
+    return frame[list(names)]
+
+
 def _lined_up(
     columns: object,
     what: str,
@@ -209,8 +221,14 @@ def _lined_up(
     unnamed = [f"x{c + 1}" for c in range(len(names))]
     # Where the fit's columns had no names, a table from outside pandas can only go by place.
     by_place = list(names) == unnamed and is_foreign(columns) and frame.shape[1] == len(names)
+    # Columns without names are told apart by place alone, so one too many is a mistake.
+    may_have_extras = what != "exposure" and list(names) != unnamed and frame.columns.is_unique
+    labelled = hasattr(columns, "columns") | hasattr(columns, "name") and not is_foreign(columns)
     if set(frame.columns) == set(names):
         frame = frame[list(names)]
+    elif may_have_extras and set(names) < set(frame.columns):
+        frame = _without_extras(frame, names, own)
+        labelled |= not isinstance(frame.index, pd.RangeIndex)
     elif list(frame.columns) != unnamed and not by_place:
         raise DataError(f"{what} has the columns {list(frame.columns)}, but needs {list(names)}.")
     for name, column in frame.items():
@@ -227,12 +245,7 @@ def _lined_up(
         values = frame.to_numpy(float, na_value=np.nan)
         if len(own) < len(index):
             values = pd.DataFrame(values, own).reindex(index).to_numpy()
-    elif (
-        hasattr(columns, "columns") | hasattr(columns, "name")
-        and not is_foreign(columns)
-        and labels.is_unique
-        and own.isin(labels).all()
-    ):
+    elif labelled and labels.is_unique and own.isin(labels).all():
         values = frame.set_axis(labels).reindex(index).to_numpy(float, na_value=np.nan)
     elif unlabelled:
         raise DataError(f"{what} has {len(labels)} rows, but there are {len(own)} times.")

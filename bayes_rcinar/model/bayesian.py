@@ -66,7 +66,8 @@ class Bayesian[P: Process](ModelBase[P]):
         exog : DataFrame, Series or array, optional
             Covariates on log ``lam``, with a row for each count. Their coefficients are ``beta``.
         exposure : Series or array, optional
-            A positive factor on ``lam``, such as the population or the days in a month.
+            A factor on ``lam``, such as the population or the days in a month. Where it is 0,
+            there are no new arrivals.
         exog_phi : DataFrame, Series or array, optional
             Covariates on logit ``phi``, for a first-order `INAR` or `RCINAR`: ``gamma``.
         environment : list of int, "kmeans" or "jumps", optional

@@ -86,7 +86,15 @@ class Setting:
 
     def checked(self, params: Params, *, edge: bool = False) -> Floats:
         """Flatten a user's admissible values."""
-        return self.process.checked(params, self.series, edge=edge)
+        values = self.process.checked(params, self.series, edge=edge)
+        self.check_survivors(values)
+        return values
+
+    def check_survivors(self, values: Floats) -> None:
+        """Refuse any count at an exposure of 0, if the largest values of phi leave no survivors."""
+        space = self.process.space
+        if "phi" in space and not values[space.slices["phi"]].any():
+            self.process.check_unexposed(self.series, survivors=False)
 
     def standardisation(self, keep: Collection[str] = ()) -> Standardisation:
         """Return how to standardise the design, leaving some parameters as they are."""

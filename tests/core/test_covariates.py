@@ -117,7 +117,8 @@ def test_a_later_stretch_keeps_the_seasons_phase(polio):
         (lambda m: m.estimate(Y, exog=np.ones(30)), "'x1' is constant"),
         (lambda m: m.estimate(Y, exog=EXOG["rain"].mask(EXOG.index == 7)), "'rain' has no.* at 7"),
         (lambda m: m.estimate(Y, exog=["a"] * 30), "needs 2 to 200 levels"),
-        (lambda m: m.estimate(Y, exposure=np.arange(30)), "exposure at 0 is 0"),
+        (lambda m: m.estimate(Y, exposure=np.arange(30) - 1), "exposure at 0 is negative"),
+        (lambda m: m.estimate([0] * 9, exposure=[0] * 9), "0 at every time"),
         (lambda m: m.estimate(Y, "cls", exog=EXOG), "takes no covariates"),
         (lambda m: br.INAR(2).estimate(Y, exog_phi=EXOG), "only to INAR and RCINAR"),
         (lambda m: br.RrINAR().estimate(Y, exog=EXOG), "fixes its marginal"),
@@ -128,3 +129,17 @@ def test_a_later_stretch_keeps_the_seasons_phase(polio):
 def test_bad_covariates_name_their_cause(call, message):
     with pytest.raises(br.DataError, match=message):
         call(br.INAR())
+
+
+def test_a_forecast_passes_over_columns_that_were_not_fitted(polio):
+    x = pd.DataFrame(
+        {"rain": np.cos(np.arange(171.0))}, pd.date_range("1970", "1984-03", freq="MS")
+    )
+    result = br.INAR().fix(polio, {"phi": 0, "lam": 2, "beta": 0.5}, exog=x)
+    more = x.assign(note="dry", sales=np.nan)
+    backwards = more[:-4:-1].reset_index(names="when")
+    for exog in (more, more[-3:].reset_index(drop=True), backwards):
+        assert_allclose(result.forecast(3, exog=exog).mean, 2 * np.exp(0.5 * x["rain"][-3:]))
+    unnamed = br.INAR().fix(polio, {"phi": 0, "lam": 2, "beta": 0.5}, exog=x[:168].to_numpy())
+    with pytest.raises(br.DataError, match="needs"):
+        unnamed.forecast(3, exog=np.ones((3, 2)))

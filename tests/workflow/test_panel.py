@@ -120,7 +120,10 @@ def test_forecasts_agree_with_each_series_exact_one(panel):
     assert forecast.paths(50, 1).shape == (50, 3, 30)
     hub = forecast.to_hubverse([0.1, 0.9]).query("location == 's3' and output_type_id == 0.9")
     assert hub["value"].tolist() == forecast["s3"].quantile(0.9).tolist()
-    assert (hub["horizon"].tolist(), set(hub["reference_date"])) == ([1, 2, 3], {MONTHS[29]})
+    assert (hub["horizon"].tolist(), set(hub["reference_date"])) == (
+        [1, 2, 3],
+        {pd.Timestamp("2022-06-30")},
+    )
     assert len(forecast.plot().axes) == 12
     assert len(panel.plot().axes) == 2
 
@@ -274,3 +277,15 @@ def test_fit_many_gives_quantiles_and_totals(wide):
     assert many.forecasts["q0.95"][3:].tolist() == own.quantile(0.95).tolist()
     assert many.totals["q0.95"][3:].tolist() == own.cumulative().quantile(0.95).tolist()
     assert many.to_hubverse()["value"].tolist() == many.forecasts["q0.95"].tolist()
+
+
+def test_rows_labelled_from_0_replace_no_counts_in_silence(wide):
+    bare = wide.iloc[:, :5].reset_index(drop=True)
+    panel = br.fit_panel(MODEL, bare[:30], **QUICK)
+    new = bare[30:].reset_index(drop=True)
+    for frame in (new, new.to_dict("list"), new.melt(var_name="series", value_name="count")):
+        with pytest.raises(br.DataError, match="label them from 30"):
+            panel.update(frame)
+    for frame in (bare, bare[30:]):
+        assert (panel.update(frame).y == bare).all(axis=None)
+    assert panel.update(new.set_axis(list(new.index))).y["s0"][:6].tolist() == new["s0"].tolist()

@@ -12,10 +12,13 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.effects import Effects, effect_parameters
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.exposure import exposed_rows
+from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries, Environment
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.innovations.base import Innovation
+from bayes_rcinar.laws.layout import NEGBIN_THINNING
 from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.step import Step
 
@@ -56,6 +59,25 @@ class Parameterised(ABC):
     def check_series(self, series: CountSeries) -> None:
         """Refuse a series that the process cannot take."""
         self.check_size(len(series))
+
+    def check_unexposed(self, series: CountSeries, *, survivors: bool = True) -> None:
+        """Refuse a count at an exposure of 0 that exceeds all that earlier counts can leave."""
+        step, exposed = self.step, exposed_rows(series.design)
+        if exposed.all():
+            return
+        most = np.where(series.values < 0, np.inf, series.values)
+        breeds = np.equal(step.kinds, NEGBIN_THINNING)
+        for time in self.order + np.flatnonzero(~exposed[self.order :]):
+            lagged = most[time - np.array(step.lags)]
+            lagged[breeds & (lagged > 0)] = np.inf
+            left = (lagged.max() if step.exclusive else lagged.sum()) if survivors else 0
+            if series.values[time] > left:
+                raise DataError(
+                    f"The count at {label_text(series.index[time])} is {series.values[time]:,}, "
+                    f"but its exposure is 0, and at most {left:,.0f} can be left from earlier "
+                    "counts. Correct the exposure, or make that count missing."
+                )
+            most[time] = min(most[time], left)
 
     def check_regressors(self) -> None:
         """Refuse covariates that the process cannot take."""

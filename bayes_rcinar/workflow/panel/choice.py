@@ -12,7 +12,7 @@ from bayes_rcinar.workflow.panel.candidates import Candidate, candidates, profil
 from bayes_rcinar.workflow.panel.inference import Runner, approximated, pilot_of, piloted
 from bayes_rcinar.workflow.panel.pooling import Kinds
 from bayes_rcinar.workflow.panel.posterior import Posterior
-from bayes_rcinar.workflow.panel.problem import Problem, evenly, process_for
+from bayes_rcinar.workflow.panel.problem import Problem, evenly, explained, process_for
 from bayes_rcinar.workflow.panel.table import Table
 from bayes_rcinar.workflow.panel.variational import Approximation
 from bayes_rcinar.workflow.vocabulary import FAILED
@@ -62,6 +62,8 @@ def chosen(
         raise DataError(f"'auto' needs at least 4 times, but the panel has {len(table.index)}.")
     profile = profile_of(table, periods)
     tried, pilots, scores, notes = candidates(table, profile), {}, {}, []
+    for candidate in tried:
+        table = explained(candidate.model, table, candidate.priors)
     for candidate, kinds in zip(tried, _poolings(tried, table, pooling), strict=True):
         name, problem = (
             repr(candidate.model),

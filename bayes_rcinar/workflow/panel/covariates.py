@@ -10,11 +10,13 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.categories import expanded
 from bayes_rcinar.data.covariates import Regressors, with_columns
+from bayes_rcinar.data.exposure import log_exposure
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.workflow.many.named import checked_names
 from bayes_rcinar.workflow.many.splitting import arranged
 from bayes_rcinar.workflow.panel.table import Table, names_of
 
@@ -25,12 +27,6 @@ class Rows(NamedTuple):
     frame: pd.DataFrame
     names: pd.Index | None
     times: pd.Index | None
-
-
-def named_columns(given: object) -> list[str]:
-    """Return the names of columns, if that is what a user gave."""
-    listed = [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else []
-    return list(listed) if all(isinstance(name, str) for name in listed) else []
 
 
 def _by_name(given: Mapping[Hashable, object], what: str, table: Table) -> Rows:
@@ -47,10 +43,7 @@ def _by_name(given: Mapping[Hashable, object], what: str, table: Table) -> Rows:
 def rows_of(given: object, what: str, table: Table, source: object = None) -> Rows:
     """Tell which form some covariates have. They may be named columns of the counts' own frame."""
     keys = table.keys
-    if wanted := named_columns(given):
-        source = as_pandas(source)
-        if not isinstance(source, pd.DataFrame) or not set(wanted) <= set(source.columns):
-            raise DataError(f"{what}={given!r} names columns that the table of counts lacks.")
+    if wanted := checked_names(given, what, source):
         rows = arranged(source, keys)
         return Rows(rows.frame[wanted], rows.names, rows.frame.index)
     given = as_pandas(given)
@@ -93,7 +86,9 @@ def _numbers(frame: pd.DataFrame, what: str, regressors: Regressors) -> Floats:
     frame = frame.set_axis([f"x{c + 1}" if numbered else str(c) for c in frame.columns], axis=1)
     if what == "exog":
         frame = expanded(frame, dict(regressors.levels))
-        if not set(regressors.exog) <= set(frame.columns):
+        # Columns without names are told apart by place alone, so one too many is a mistake.
+        too_many = numbered and frame.shape[1] > len(regressors.exog)
+        if too_many or not set(regressors.exog) <= set(frame.columns):
             raise DataError(
                 f"exog has the columns {list(frame)}, but needs {list(regressors.exog)}."
             )
@@ -104,8 +99,7 @@ def _numbers(frame: pd.DataFrame, what: str, regressors: Regressors) -> Floats:
         if column.infer_objects().dtype.kind not in "iufb":
             raise DataError(f"The column {name!r} of {what} is not numeric.")
     values = frame.to_numpy(float, na_value=np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(values < 0, -np.inf, np.log(values)) if what == "exposure" else values
+    return log_exposure(values) if what == "exposure" else values
 
 
 def _places(times: pd.Index, what: str, index: pd.Index, start: int) -> np.ndarray:
@@ -164,6 +158,8 @@ def with_covariates(table: Table, given: Mapping[str, Rows], start: int = 0) -> 
         if rows.times is None:
             block[at] = values[kept][:, None]
         else:
-            block[at, times[kept]] = values[kept]
+            # As with the counts, a missing value changes nothing.
+            new = values[kept]
+            block[at, times[kept]] = np.where(np.isnan(new), block[at, times[kept]], new)
     steady = [what for what in dict.fromkeys([*table.steady, *given]) if what not in timed]
     return replace(table, columns=columns, steady=steady)

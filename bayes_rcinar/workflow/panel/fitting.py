@@ -161,7 +161,8 @@ def fit_panel(
         notes.append(
             "Summing over the gaps would be slow, so the terms that touch one were dropped."
         )
-    result = PanelFit(posteriors, choice, notes + runner.notes, known)
+    fitted = int((posteriors[0].problem.table.counts >= 0).sum())
+    result = PanelFit(posteriors, choice, notes + runner.notes, fitted)
     for posterior in posteriors:
         if posterior.complaint:
             warn(posterior.complaint)

@@ -13,6 +13,7 @@ from bayes_rcinar.core import transform_kernels
 from bayes_rcinar.core.likelihood import Likelihood
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.transform import Transform
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.native.addresses import address
 from bayes_rcinar.threads import after_fork
@@ -68,7 +69,7 @@ class Block:
                 parts.append([*own.observations, own.weights])
             else:
                 parts.append(parts[0])
-            if series is None or not placer.sizes.any():
+            if series is None or not placer.sizes.any() or not exposed_rows(series.design[:1])[0]:
                 firsts.append((-1, 0))
             else:
                 firsts.append((series.values[0], series.design[0, :1].sum()))

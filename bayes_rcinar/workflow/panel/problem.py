@@ -1,6 +1,6 @@
 """A panel with a model: all that its posterior depends on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from bayes_rcinar.core.likelihood import Likelihood
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.standardisation import Standardisation
+from bayes_rcinar.data.exposure import is_unexposed
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -46,6 +47,14 @@ def process_for(model: AnyModel, table: Table, values: object = None) -> Process
     process = replace(process, regressors=regressors)
     process.check_regressors()
     return process
+
+
+def explained(model: AnyModel, table: Table, priors: Priors) -> Table:
+    """Leave out the series whose counts a model cannot give where their exposure is 0."""
+    phi = priors.get("phi") if isinstance(priors, Mapping) else None
+    entries = phi if isinstance(phi, list | tuple) else [phi]
+    survivors = not all(isinstance(entry, int | float) and entry == 0 for entry in entries)
+    return table.without(Lined(table, process_for(model, table, priors)).unexplained(survivors))
 
 
 def _sums_slowly(lined: Lined) -> bool:
@@ -92,6 +101,7 @@ class Problem:
         cls, model: AnyModel, table: Table, kinds: Kinds = None, priors: Priors = None
     ) -> "Problem":
         """Check that a model suits a table, and derive its priors."""
+        table = explained(model, table, priors)
         process = process_for(model, table, priors)
         width = len(process.regressors.on_lam) + 3 * len(process.step.lags) + 3
         job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
@@ -123,6 +133,12 @@ class Problem:
     def over(self, table: Table) -> "Problem":
         """Return the problem of another table, under the same priors."""
         return replace(self, lined=replace(self.lined, table=table))
+
+    def unexplained(self, table: Table) -> dict[int, str]:
+        """Do as `Lined.unexplained` does for a later table."""
+        prior = self.pooling.prior
+        survivors = prior.transform.box[prior.space.slices["phi"], 1].any()
+        return self.over(table).lined.unexplained(bool(survivors))
 
     @cached_property
     def log_rates(self) -> Floats:
@@ -169,5 +185,10 @@ def _log_rates(table: Table, scales: Standardisation) -> Floats:
     if table.columns is None or not table.regressors.exposure:
         return table.log_means
     known = table.counts >= 0
-    logs = np.where(known, table.columns[:, : known.shape[1], 0], 0.0)
-    return table.log_means - logs.sum(axis=1) / np.maximum(known.sum(axis=1), 1) + scales.centre[0]
+    logs = table.columns[:, : known.shape[1], 0]
+    exposed = known & ~is_unexposed(logs)
+    times = np.maximum(exposed.sum(axis=1), 1)
+    # The counts come from the exposed times alone.
+    usual = np.where(exposed, logs, 0.0).sum(axis=1) / times
+    usual += np.log(times / np.maximum(known.sum(axis=1), 1))
+    return np.where(exposed.any(axis=1), table.log_means - usual + scales.centre[0], np.nan)

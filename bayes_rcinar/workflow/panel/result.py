@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
@@ -31,7 +32,7 @@ from bayes_rcinar.workflow.panel.forecast import PanelForecast
 from bayes_rcinar.workflow.panel.inference import extended
 from bayes_rcinar.workflow.panel.laws import Ahead, Within
 from bayes_rcinar.workflow.panel.posterior import VARIATIONAL, Posterior
-from bayes_rcinar.workflow.panel.problem import evenly
+from bayes_rcinar.workflow.panel.problem import Problem, evenly
 from bayes_rcinar.workflow.panel.reading import later_table, with_future
 from bayes_rcinar.workflow.panel.series import BURN_IN
 from bayes_rcinar.workflow.panel.simulation import Simulation, usual_paths
@@ -70,6 +71,10 @@ class PanelFit(Saving):
     @property
     def _table(self) -> Table:
         return self._posteriors[0].problem.table
+
+    @property
+    def _problems(self) -> list[Problem]:
+        return [posterior.problem for posterior in self._posteriors]
 
     @property
     def names(self) -> pd.Index:
@@ -134,7 +139,7 @@ class PanelFit(Saving):
         if any(rising):
             first = self.names[rising.index(True)]
             notes.append(f"{first!r} is one of {sum(rising):,} such series: {CUMULATIVE}")
-        return notes + self._table.notes()
+        return notes + baseline_notes(self._table.regressors.levels) + self._table.notes()
 
     @cached_property
     def idata(self) -> "DataTree":
@@ -172,7 +177,9 @@ class PanelFit(Saving):
             90% of the series; and after NUTS the centre's diagnostics.
         """
         return at_level(
-            tables.population_table(self._posteriors[0], probability(level, "level")), level
+            tables.population_table(self._posteriors[0], probability(level, "level")),
+            level,
+            baseline_notes(self._table.regressors.levels),
         )
 
     def estimates(self, level: float = 0.95) -> pd.DataFrame:
@@ -188,7 +195,9 @@ class PanelFit(Saving):
             The columns ``series``, ``parameter``, ``estimate``, ``std_err``, ``lower``, ``upper``.
         """
         return at_level(
-            tables.series_table(self._posteriors[0], probability(level, "level")), level
+            tables.series_table(self._posteriors[0], probability(level, "level")),
+            level,
+            baseline_notes(self._table.regressors.levels),
         )
 
     def plot(self, parameters: str | list[str] | None = None) -> "Figure":
@@ -322,7 +331,7 @@ class PanelFit(Saving):
         horizon, draws = whole(horizon, "horizon", most=MAX_HORIZON), whole(draws, "draws")
         table, first = self._table, 0
         if frame is not None:
-            table, first = later_table(table, frame, exog, exposure)
+            table, first = later_table(self._problems, frame, exog, exposure)
         # A new series keeps the population's parameters, so that no count informs its own law.
         later = self._over(table, learn=False)
         order = min(own.problem.process.order for own in self._posteriors)
@@ -377,7 +386,7 @@ class PanelFit(Saving):
             under 12 counts and has grown by a quarter. It then learns them again.
         """
         with patiently("Updating", True):
-            return self._over(later_table(self._table, frame, exog, exposure)[0], learn=True)
+            return self._over(later_table(self._problems, frame, exog, exposure)[0], learn=True)
 
     def _record(self) -> Record:
         return storage.record_of(self._posteriors, self._choice, self._notes, self._fitted)

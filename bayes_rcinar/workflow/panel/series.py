@@ -10,6 +10,7 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -27,7 +28,7 @@ def covariate_fault(table: Table, columns: Floats, index: pd.Index) -> str | Non
     name, time = ["exposure", *table.regressors.exog][column], label_text(index[row])
     if np.isnan(columns[row, column]):
         return f"There is no value of {name!r} at {time}. Pass it as {'exog' if column else name}=."
-    cause = "is infinite, or a new level," if column else "is not a positive number"
+    cause = "is infinite, or a new level," if column else "is negative or infinite"
     return f"The value of {name!r} {cause} at {time}."
 
 
@@ -78,7 +79,10 @@ class Lined:
         if np.isfinite(columns).all():
             return columns
         known = pd.DataFrame(np.where(np.isfinite(columns), columns, np.nan))
-        return known.ffill().bfill().fillna(0.0).to_numpy()
+        # An unknown exposure is not 0 because the one before it was.
+        donors = known.copy()
+        donors.loc[~exposed_rows(columns), 0] = np.nan
+        return known.fillna(donors.ffill().bfill()).fillna(0.0).to_numpy()
 
     def _from(self, row: int, start: int, values: np.ndarray) -> CountSeries:
         stop, table = start + len(values), self.table
@@ -111,6 +115,19 @@ class Lined:
         values = counts[start:].copy()
         values[: max(first - start, not len(known))] = counts[first] if len(known) else 0
         return self._from(row, start, values)
+
+    def unexplained(self, survivors: bool) -> dict[int, str]:
+        """Say which series have a count at an exposure of 0 that the process cannot give."""
+        faults = {}
+        for row in range(len(self.table) if self.table.regressors.exposure else 0):
+            counted = self.table.counts[row] > 0
+            if exposed_rows(self.table.columns_of(row)[counted]).all():
+                continue
+            try:
+                self.process.check_unexposed(self.whole(row), survivors=survivors)
+            except DataError as error:
+                faults[row] = str(error)
+        return faults
 
     def future(self, row: int) -> Future:
         """Return what is known of a series' times after the table's."""
