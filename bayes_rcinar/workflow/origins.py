@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.errors import DataError, warn
+from bayes_rcinar.errors import DataError, quietly, warn
 
 
 def first_origin(series: CountSeries, start: object) -> int:
@@ -49,7 +49,8 @@ def fittable_origin(
 
     def fault(origin: int) -> DataError | None:
         try:
-            check(origin)
+            with quietly():
+                check(origin)
         except DataError as error:
             return error
         return None
