@@ -6,7 +6,7 @@ import pandas as pd
 
 _DAY = pd.Timedelta(days=1)
 _MONTH_DAYS, _SHORTEST_MONTH, _WEEK_DAYS = 30.44, 28, 7
-MONDAY, SATURDAY, SUNDAY = 0, 5, 6
+_MONDAY, SATURDAY, SUNDAY = 0, 5, 6
 _NAMES = {"end": re.compile(r"(?<![a-z])end|weekend"), "start": re.compile("start|begin|commenc")}
 
 
@@ -46,6 +46,6 @@ def last_days(index: pd.Index, labels: str | None = None) -> pd.DatetimeIndex | 
         if labels == "end" or days.is_month_end.all():
             return days
         return (days.to_period("M") + (months - 1)).end_time.normalize()
-    if labels is None and step % _WEEK_DAYS == 0 and days[0].day_of_week not in (SUNDAY, MONDAY):
+    if labels is None and step % _WEEK_DAYS == 0 and days[0].day_of_week not in (SUNDAY, _MONDAY):
         labels = "end"
     return days if labels == "end" else days + (step - 1) * _DAY

@@ -286,6 +286,8 @@ def test_rows_labelled_from_0_replace_no_counts_in_silence(wide):
     for frame in (new, new.to_dict("list"), new.melt(var_name="series", value_name="count")):
         with pytest.raises(br.DataError, match="label them from 30"):
             panel.update(frame)
+    with pytest.raises(br.DataError, match="label them from 30"):
+        br.fit_panel(MODEL, bare[10:30], **QUICK).update(new)
     for frame in (bare, bare[30:]):
         assert (panel.update(frame).y == bare).all(axis=None)
     assert panel.update(new.set_axis(list(new.index))).y["s0"][:6].tolist() == new["s0"].tolist()

@@ -46,7 +46,9 @@ def _check_default_labels(old: Table, new: Table) -> None:
     rows = old.names.get_indexer(new.names)
     given = new.counts[rows >= 0, : len(old.index)]
     spans_all = bool((new.counts[:, len(old.index) - 1 :] >= 0).any())
-    if not Agreement.of(given, old.counts[rows[rows >= 0]]).vouches_for_labels(spans_all=spans_all):
+    agreement = Agreement.of(given, old.counts[rows[rows >= 0]])
+    all_earlier = (new.counts < 0).all()
+    if all_earlier or not agreement.vouches_for_labels(spans_all=spans_all):
         raise DataError(
             "These counts are labelled from 0, so they may be new or may replace the first ones. "
             f"To append them, label them from {label_text(future_index(old.index, 1)[0])}. To "
