@@ -13,8 +13,10 @@ from bayes_rcinar.core import transform_kernels
 from bayes_rcinar.core.likelihood import Likelihood
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.transform import Transform
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.native.addresses import address
+from bayes_rcinar.threads import after_fork
 from bayes_rcinar.workflow.panel.kernels import Placing, Stacked, panel_likelihood, placed_rows
 
 
@@ -67,7 +69,7 @@ class Block:
                 parts.append([*own.observations, own.weights])
             else:
                 parts.append(parts[0])
-            if series is None or not placer.sizes.any():
+            if series is None or not placer.sizes.any() or not exposed_rows(series.design[:1])[0]:
                 firsts.append((-1, 0))
             else:
                 firsts.append((series.values[0], series.design[0, :1].sum()))
@@ -101,6 +103,10 @@ class Block:
 def threads() -> ThreadPoolExecutor:
     """Return a thread for each core. The kernels release the interpreter's lock."""
     return ThreadPoolExecutor(loky.cpu_count())
+
+
+# A forked child has none of the threads, and would wait for them for ever.
+after_fork(threads.cache_clear)
 
 
 @dataclass(frozen=True, eq=False)
