@@ -77,6 +77,10 @@ class CountSeries:
         """The counts that are not missing."""
         return self.values[self.seen]
 
+    def last_seen(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return the position of the last known count up to each of some."""
+        return self.seen[np.searchsorted(self.seen, positions, side="right") - 1]
+
     def extended(self) -> "CountSeries":
         """Return the series with one more time, at which nothing is known."""
         states = None if self.states is None else np.append(self.states, MISSING)

@@ -29,9 +29,8 @@ def cml(setting: Setting) -> Estimate:
     refuse_constant(setting)
     scales = setting.standardisation()
     process, series = setting.process, setting.under(scales).series
-    separate, box = process.separate(series), None
+    separate, box = process.separate(series), process.search_box(series)
     if separate is not None:
-        box = process.space.box.copy()
         box[separate.entries] = separate.values[:, None]
     transform = Transform(process.space.unordered, box)
     objective = transformed(process.likelihood(series), transform)

@@ -84,6 +84,10 @@ class Scoring(Parameterised):
         """Count the moves between any known states. The likelihood leaves them out."""
         return None
 
+    def search_box(self, series: CountSeries) -> Floats:
+        """Return the range of each entry in which to search for the maximum of the likelihood."""
+        return self.space.box.copy()
+
     def separate(self, series: CountSeries) -> Separate | None:
         """Estimate any entries that the likelihood leaves out."""
         return None

@@ -7,7 +7,7 @@ from bayes_rcinar.families.adaptive.layout import State
 from bayes_rcinar.native.jit import helper
 
 # Between these deviances a count goes from moving the states in full to not at all.
-_TAME, _WILD = 30.0, 70.0
+_TAME, _WILD = 50.0, 110.0
 # The level jumps in full at this many wild counts in a row, and not at all at one fewer.
 JUMP_RUN = 3.0
 # The chance that a count after a tame one has nothing to do with the states.
@@ -81,16 +81,20 @@ def pull_jump(
 
 @helper
 def returned(base: float, level: float) -> float:
-    """Return the part of the level that undoes the jumps so far, and so is not pulled back."""
-    return min(max(level, min(-base, 0.0)), max(-base, 0.0))
+    """Return what passes from the level to the base, once it has come back over half the way.
+
+    So a level that has returned from an outbreak is not drawn up to it again.
+    """
+    return min(max(2.0 * level + base, min(-base, 0.0)), max(-base, 0.0))
 
 
 @helper
 def pull_returned(base: float, level: float, by: State) -> tuple[float, float]:
     """Return the derivatives by the level and by the base, before that part changes hands."""
-    if base * level >= 0.0:
+    if base * (2.0 * level + base) >= 0.0:
         return by.level, by.base
-    return (by.base, by.base) if abs(level) < abs(base) else (by.level, by.level)
+    by_total = 2.0 * by.base - by.level if abs(level) < abs(base) else by.level
+    return by_total, by_total
 
 
 @helper

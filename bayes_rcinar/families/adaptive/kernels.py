@@ -159,7 +159,9 @@ def _backward(
     for t in range(len(seen.rows) - 1, -1, -1):
         count, now, news = seen.rows[t, 0], outlook_at(trace, t), surprise_at(trace, t)
         state, after = state_at(trace.states, t), state_at(trace.states, t + 1)
-        before, by_news, by_mean = pull_advance(state, after, later, count, now, news, own, by.own)
+        before, by_news, by_mean = pull_advance(
+            state, after, later, count, now, news, own, by.own, structure
+        )
         by_error = by_news[0] + _pull_waves(news.error, design, t, given, by)
         through_surprise, by_extra = pull_surprise(
             count, now, news, (by_error, by_news[1], by_news[2]), own, by.own, structure

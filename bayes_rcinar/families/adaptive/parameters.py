@@ -39,7 +39,12 @@ TREND = (
     Parameter("damping", upper=KEPT, prior=Always(beta(30, 2))),
     _real("trend_start", _small_slope),
 )
-LASTING_TREND = tuple(replace(p, upper=1.0) if p.name == "damping" else p for p in TREND)
+# A robust model's damping may be fixed at up to 1, though its default prior stops short of that.
+LASTING_TREND = (
+    TREND[0],
+    Parameter("damping", prior=Always(replace(beta(30, 2), upper=KEPT))),
+    TREND[2],
+)
 SPREAD = (
     _real("spread_power", Always(normal(0.3, 0.4))),
     Parameter("spread_gain", prior=Always(beta(1, 8))),
@@ -61,6 +66,20 @@ SHARED = (
     "outliers",
     "season_gain",
 )
+
+
+def searched(observed: Ints) -> dict[str, tuple[float, float]]:
+    """Return the ranges to which maximum likelihood keeps.
+
+    Beyond them a short series is fitted by states that the first unusual count would blow up.
+    """
+    mean = float(observed.mean())
+    return {
+        "offset": (min(1.0, mean / 5), 10 * (1 + mean)),
+        "spread_power": (-1.0, 2.0),
+        "level_start": (-5.0, 5.0),
+    }
+
 
 # What a parameter is if a user leaves it out. All the others are then 0, and so switched off.
 OMITTED = {"offset": 1.5, "damping": 0.9}

@@ -20,7 +20,7 @@ from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.adaptive import parameters
+from bayes_rcinar.families.adaptive import parameters, starts
 from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
 from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
@@ -31,7 +31,10 @@ from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.step import Step
 
-_PATHS, _LONG = 6000, 1_000_000
+# The paths of a forecast, of each of many predictions, and at most of all those together.
+_PATHS, _FEW_PATHS, _ALL_PATHS = 6000, 600, 12_000_000
+# The length of the simulation that gives the moments.
+_LONG = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -125,20 +128,20 @@ class Adaptive(Process):
         return self.space.checked(filled, edge=edge)
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        y = series.observed
-        mean = y.mean() + 0.05
-        noise = np.mean(np.diff(y, prepend=y[0]) ** 2) / 2
-        own = {
-            "phi": 0.1,
-            "reversion": 2 / (2 + len(y)),
-            "level_start": np.log((y[:10].mean() + 0.5) / (mean + 0.5)),
-        }
-        own |= self.innovation.nearest(
-            0.9 * mean, noise if self.innovation.narrow else max(noise, 1.2 * mean)
-        )
+        guesses = [starts.usual(series.observed, self.innovation)]
+        if self.robust and starts.is_uneven(series.observed):
+            guesses.append(starts.from_the_first(series, self.innovation, self.trend))
         return [
-            self.space.pack(self._filled(own | no_effects(self.regressors), parameters.TYPICAL))
+            self.space.pack(self._filled(guess | no_effects(self.regressors), parameters.TYPICAL))
+            for guess in guesses
         ]
+
+    def search_box(self, series: CountSeries) -> Floats:
+        box = self.space.box.copy()
+        for name, bounds in parameters.searched(series.observed).items():
+            if name in self.space:
+                box[self.space.slices[name]] = bounds
+        return box
 
     def trace(self, values: Floats, series: CountSeries) -> Trace:
         """Run one draw's states through a series."""
@@ -265,34 +268,30 @@ class Adaptive(Process):
         return self._walk(draws, origin, future.design, rng, repeats=repeats).counts.T
 
     def _walks_to(
-        self, draws: Floats, series: CountSeries, times: Ints, horizon: int, paths: int
+        self, draws: Floats, series: CountSeries, times: Ints, origins: Ints, repeats: Ints
     ) -> list[Walks]:
         """Simulate the step into each time. Its own seed keeps later counts from touching it."""
-        repeats = 1 if horizon == 1 else -(-paths // len(draws))
-        check_cells(
-            4 * len(times) * len(draws) * repeats,
-            "These predictions",
-            "Predict fewer times at once.",
-        )
+        cells = 4 * len(draws) * int(repeats.sum())
+        check_cells(cells, "These predictions", "Predict fewer times at once.")
+        states = self._origins(draws, series, origins)
         return [
-            self._walk(
-                draws,
-                origin,
-                series.design[t - horizon + 1 : t + 1],
-                np.random.default_rng(t),
-                1,
-                repeats,
-            )
-            for t, origin in zip(times, self._origins(draws, series, times - horizon), strict=True)
+            self._walk(draws, state, series.design[at + 1 : t + 1], np.random.default_rng(t), 1, n)
+            for t, at, state, n in zip(times, origins, states, repeats.tolist(), strict=True)
         ]
 
     def predict_ahead(
         self, draws: Floats, series: CountSeries, times: Ints, horizon: int
     ) -> Predictive:
-        walks = self._walks_to(draws, series, times, horizon, _PATHS if len(draws) == 1 else 600)
-        return self._mixer(draws).predictive(
-            lambda row: (walks[row], 0), np.full(len(times), horizon == 1), 5e5
-        )
+        """Simulate from the last known count, through any gap, as a forecast does."""
+        origins = series.last_seen(times - horizon)
+        exact = origins == times - 1
+        # An alert after a gap rests on the far tail, so it gets many paths if there is room.
+        many = max(_ALL_PATHS // max(np.count_nonzero(~exact), 1), _FEW_PATHS)
+        after_gap = origins < times - horizon
+        paths = np.where(after_gap | (len(draws) == 1), min(many, _PATHS), _FEW_PATHS)
+        repeats = np.where(exact, 1, -(-paths // len(draws)))
+        walks = self._walks_to(draws, series, times, origins, repeats)
+        return self._mixer(draws).predictive(lambda row: (walks[row], 0), exact, 5e5)
 
     def predict(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return self.one_step(draws, series, times)
@@ -301,7 +300,8 @@ class Adaptive(Process):
         return self.predict_ahead(draws, series, times, 1)
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
-        each = self._walks_to(draws, series, times, horizon, len(draws))
+        origins = series.last_seen(times - horizon)
+        each = self._walks_to(draws, series, times, origins, np.ones_like(times))
         # Side by side, all the times are one call of the step law.
         walks = Walks(*(np.stack(part, axis=-1).reshape(1, -1) for part in zip(*each, strict=True)))
         terms = self._mixer(draws).logp(walks, 0, np.tile(series.values[times], len(draws)))

@@ -135,6 +135,18 @@ def pull_surprise(
 
 
 @helper
+def revert(level: float, reversion: float, structure: Structure) -> tuple[float, float, float]:
+    """Draw the level back towards 0. Also return the derivatives by both arguments."""
+    if structure.robust and level < 0.0:
+        # The map below hardly pulls from beneath, so under it a restless level sinks in the end.
+        return (1.0 - reversion) * level, 1.0 - reversion, -level
+    # The map of Beverton and Holt: the further above its usual value, the harder the pull.
+    grown = math.expm1(level)
+    crowding = 1.0 / (1.0 + reversion * grown)
+    return level - math.log1p(reversion * grown), (1.0 - reversion) * crowding, -grown * crowding
+
+
+@helper
 def advance(
     state: State, count: int, now: Outlook, news: Surprise, own: Floats, structure: Structure
 ) -> State:
@@ -142,9 +154,7 @@ def advance(
     level_gain, deviation_gain = gains(state, own)
     push = level_gain * news.error
     trend = own[DAMPING] * (state.trend + own[TREND_GAIN] * push)
-    level = state.level + push + trend
-    # The map of Beverton and Holt: the further above its usual value, the harder the pull.
-    level -= math.log1p(own[REVERSION] * math.expm1(level))
+    level = revert(state.level + push + trend, own[REVERSION], structure)[0]
     seen = state.deviation + deviation_gain * news.error
     deviation = own[PERSISTENCE] * (1.0 + own[REBOUND]) * seen - own[REBOUND] * state.earlier
     spread = _SPREAD_KEPT * state.spread + own[SPREAD_GAIN] * news.spread
@@ -172,17 +182,15 @@ def pull_advance(
     news: Surprise,
     own: Floats,
     by_own: Floats,
+    structure: Structure,
 ) -> tuple[State, tuple[float, float, float], float]:
     """Return the derivatives by the state, by what `pull_surprise` takes, and by the mean."""
     level_gain, deviation_gain = gains(state, own)
     push = level_gain * news.error
-    free = state.level + push + after.trend
-    grown = math.expm1(free)
-    crowding = 1.0 / (1.0 + own[REVERSION] * grown)
-    pulled = free + math.log(crowding) if state.base != 0.0 else 0.0
-    by_pulled, by_base = pull_returned(state.base, pulled, by)
-    by_own[REVERSION] -= by_pulled * grown * crowding
-    by_level = by_pulled * (1.0 - own[REVERSION]) * crowding
+    level, slope, by_reversion = revert(state.level + push + after.trend, own[REVERSION], structure)
+    by_reverted, by_base = pull_returned(state.base, level, by)
+    by_own[REVERSION] += by_reverted * by_reversion
+    by_level = by_reverted * slope
     by_trend = by.trend + by_level
     by_own[DAMPING] += by_trend * (state.trend + own[TREND_GAIN] * push)
     by_trend *= own[DAMPING]

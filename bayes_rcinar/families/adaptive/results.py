@@ -9,7 +9,8 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.families.adaptive.layout import State
 from bayes_rcinar.families.adaptive.process import Adaptive
-from bayes_rcinar.results.base import Result
+from bayes_rcinar.families.adaptive.wild import wild_notes
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
 
@@ -44,8 +45,27 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 
+def last_trends(result: Result) -> Floats:
+    """Return the trend after the last count, for some of a result's draws."""
+    within = inside(result)
+    process = cast(Adaptive, within.setting.process)
+    states = [process.trace(values, within.latest).states[-1] for values in within.draws[::5]]
+    return State(*np.transpose(states)).trend
+
+
+def wild_notes_of(result: Result) -> list[str]:
+    """Name the counts that a robust model set aside, and the times at which its level jumped."""
+    within = inside(result)
+    return wild_notes(cast(Adaptive, within.setting.process), within.draws, within.latest)
+
+
 class StateComponents(Result):
     """The methods of a result that concern its adaptive states."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the numbers. Printing the result shows them."""
+        return super().notes + wild_notes_of(self)
 
     def components(self) -> pd.DataFrame:
         """Split each count's one-step mean into its parts, as the counts before it show them.
