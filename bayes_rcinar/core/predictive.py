@@ -210,17 +210,17 @@ def _mixed_table(laws: Sequence[Predictive], places: Ints, shares: Floats) -> Pr
 
 
 def _mixed_paths(
-    laws: Sequence[Predictive], shares: Floats, n: int, rng: np.random.Generator
+    laws: Sequence[Predictive], places: Ints, shares: Floats, n: int, rng: np.random.Generator
 ) -> Ints:
     """Draw paths that each follow one law, until its share at some time no longer covers them."""
     tickets, ends = rng.random((n, 1)), np.cumsum(shares, axis=0)
-    ends[-1] = 1.0
+    ends /= ends[-1]
     paths, taken = np.empty((n, shares.shape[1]), np.int64), np.zeros((n, shares.shape[1]), bool)
-    for law, end in zip(laws, ends, strict=True):
+    for law, place, end in zip(laws, places, ends, strict=True):
         follows = (tickets < end) & ~taken
         taken |= follows
         if (users := follows.any(axis=1)).any():
-            paths[follows] = law.sample(int(users.sum()), rng)[follows[users]]
+            paths[follows] = law.sample(int(users.sum()), rng)[:, place][follows[users]]
     return paths
 
 
@@ -243,11 +243,11 @@ def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) 
         return logsumexp(terms, b=shares[:, at], axis=0)
 
     table = _mixed_table(laws, places, shares)
-    joint = (places >= 0).all() and all(law.paths for law in laws)
+    joint = all(law.paths for law in laws)
     return replace(
         table,
         log_tail=log_tail,
-        draws=min(law.draws for law in laws),
+        draws=min((law.draws for law in laws if law.draws), default=0),
         exact=table.exact and all(law.exact for law in laws),
-        paths=partial(_mixed_paths, laws, shares) if joint else None,
+        paths=partial(_mixed_paths, laws, places, shares) if joint else None,
     )

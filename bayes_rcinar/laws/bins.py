@@ -63,8 +63,12 @@ class Bins(NamedTuple):
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
         """Draw n counts."""
+        return self.quantile(rng.random(n))
+
+    def quantile(self, levels: Floats) -> Ints:
+        """Return the count at each of some cumulative probabilities."""
         cdf = np.cumsum(self.mass)
-        levels = rng.random(n) * cdf[-1]
+        levels = levels * cdf[-1]
         at = np.searchsorted(cdf, levels)
         return within(self.edges[at], self.edges[at + 1], (cdf[at] - levels) / self.mass[at])
 

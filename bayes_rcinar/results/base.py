@@ -201,19 +201,23 @@ class Result(Checks, Monitoring, Saving, ABC):
         -------
         Forecast
         """
-        horizon = whole(horizon, "horizon", most=MAX_HORIZON)
-        series = self._latest
-        index = future_index(series.index, horizon)
-        given = {"exog": exog, "exposure": exposure, "exog_phi": exog_phi}
-        design = self._process.regressors.design(
+        given = Given(exog=exog, exposure=exposure, exog_phi=exog_phi, environment=environment)
+        index = future_index(self._latest.index, whole(horizon, "horizon", most=MAX_HORIZON))
+        with patiently("Forecasting", progressbar):
+            law = self._ahead(index, len(index), given, draws, generator(random_seed))
+        return Forecast(Predictions.known(law, index, self.y))
+
+    def _ahead(
+        self, index: pd.Index, steps: int, given: Given, draws: int | None, rng: np.random.Generator
+    ) -> Predictive:
+        process, series, environment = self._process, self._latest, given.get("environment")
+        design = process.regressors.design(
             given, index, index, series.phase + len(series), series.clock
         )
-        self._process.regressors.check(design, index)
-        states = None if environment is None else self._process.given_states(environment, index)
-        with patiently("Forecasting", progressbar):
-            chosen, rng = self._for_forecast(draws), generator(random_seed)
-            law = self._process.forecast(chosen, series, Future(design, states), rng)
-        return Forecast(Predictions.known(law, index, self.y))
+        process.regressors.check(design, index)
+        states = None if environment is None else process.given_states(environment, index)[:steps]
+        future = Future(design[:steps], states)
+        return process.forecast(self._for_forecast(draws), series, future, rng)
 
     def predict(
         self,
@@ -472,6 +476,8 @@ class Inside(NamedTuple):
     setting, draws
     latest
         The counts that it forecasts from.
+    ahead
+        Forecasts the first so many of some future times.
     after_history
         Predicts some counts one step ahead, each given all that came before.
     for_forecast, for_prediction
@@ -483,6 +489,7 @@ class Inside(NamedTuple):
     setting: Setting
     draws: Floats
     latest: CountSeries
+    ahead: Callable[..., Predictive]
     after_history: Callable[..., Predictions]
     for_forecast: Callable[[int | None], Floats]
     for_prediction: Callable[[int | None], Floats]
@@ -495,6 +502,7 @@ def inside(result: Result) -> Inside:
         result._setting,
         result._draws,
         result._latest,
+        result._ahead,
         result._after_history,
         result._for_forecast,
         result._for_prediction,

@@ -1,6 +1,6 @@
 """A Bayesian fit."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -172,12 +172,7 @@ class Fit(Result):
         -------
         matplotlib.figure.Figure
         """
-        from bayes_rcinar.plots.checks import plot_ppc  # noqa: PLC0415 (slow to import)
-
-        count = min(whole(draws, "draws", least=20), max(20_000_000 // len(self.y), 20))
-        series, rng = self._setting.series, generator(random_seed)
-        replicates = self._process.replicate(self._thinned(count, self._draws), series, rng)
-        return plot_ppc(series.to_pandas().to_numpy(float)[self._process.order :], replicates)
+        return plot_replicates([self], np.ones(1), draws, random_seed)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Return each parameter's credible interval.
@@ -273,6 +268,22 @@ class Fit(Result):
         """
         rng, prior = generator(random_seed), self._own_prior("these draws need")
         return trees.add_prior(self.idata, self._setting, prior, whole(draws, "draws"), rng)
+
+
+def plot_replicates(fits: Sequence[Fit], shares: Floats, draws: int, seed: Seed) -> "Figure":
+    """Do as `Fit.plot_ppc` does, with a share of the replicates from each fit of one series."""
+    from bayes_rcinar.plots.checks import plot_ppc  # noqa: PLC0415 (slow to import)
+
+    y, rng = fits[0]._setting.series.to_pandas().to_numpy(float), generator(seed)
+    count = min(whole(draws, "draws", least=20), max(20_000_000 // len(y), 20))
+    # The heaviest share may use up its fit's draws, and the others keep in proportion to it.
+    count = int(min(count, len(fits[0]._draws) / shares[0]))
+    replicates = [
+        fit._process.replicate(fit._thinned(size, fit._draws), fit._setting.series, rng)
+        for fit, size in zip(fits, np.round(count * shares).astype(int).tolist(), strict=True)
+        if size
+    ]
+    return plot_ppc(y[fits[0]._process.order :], np.vstack(replicates))
 
 
 class Chains(NamedTuple):

@@ -1,5 +1,7 @@
 """Fitting a set of candidates, and weighting them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,44 +12,98 @@ from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
+from bayes_rcinar.families.adaptive.results import last_trends
 from bayes_rcinar.model.base import setting_of
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.workflow.candidates import Candidate, candidates
+from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
 from bayes_rcinar.workflow.combination import Combination
+from bayes_rcinar.workflow.horizons import Plan, far_weights, reach_of
 from bayes_rcinar.workflow.profile import Profile
-from bayes_rcinar.workflow.vocabulary import CONVERGED, FAILED, NOT_CONVERGED, SHORT_CHAINS, USABLE
+from bayes_rcinar.workflow.vocabulary import (
+    CONVERGED,
+    FAILED,
+    NOT_CONVERGED,
+    SHORT_CHAINS,
+    SHORTEST_FOR_AUTO,
+    USABLE,
+)
 from bayes_rcinar.workflow.weights import Scores, scores_of, weighted
 
-# The tuning steps, draws and tree depth of each attempt. Predictions settle long before the
-# tails of the parameters do.
-_ATTEMPTS = ((40, 75, 5), (200, 250, 7))
+
+class _Chains(NamedTuple):
+    """The length of two chains, and the depth of their trees."""
+
+    tune: int
+    draws: int
+    max_depth: int
+
+    @property
+    def most_gradients(self) -> int:
+        return 2 * (self.tune + self.draws) * 2**self.max_depth
+
+
+# Predictions settle long before the tails of the parameters do.
+_FIRST, _SECOND = _Chains(40, 75, 5), _Chains(120, 150, 6)
 _MAX_RHAT = 1.15
-_SHORTEST = 10
+# No second attempt is made that could take more than about this many seconds, by its gradients.
+_PATIENCE = 60
+# A member with less weight than this can do the forecast little harm.
+_SLIGHT = 0.1
 
 
 def _attempt(candidate: Candidate, y: Counts, given: Given, seed: int) -> tuple[Fit, Scores]:
     """Fit a candidate with short chains, and again with longer ones if they disagree."""
     setting = setting_of(candidate.model, y, given)
     setting.require(2)
-    for tune, draws, depth in _ATTEMPTS:
+    gradient = len(setting.series) * setting.process.seconds_per_term(setting.series)
+    for chains in (_FIRST, _SECOND):
         with quietly():
             fit = fitted(
                 setting,
                 candidate.priors,
                 random_seed=seed,
                 log_likelihood=False,
+                may_drop=True,
                 progressbar=False,
                 chains=2,
-                tune=tune,
-                draws=draws,
-                max_depth=depth,
                 target_accept=0.8,
+                **chains._asdict(),
             )
-        if (scores := scores_of(fit)).r_hat <= _MAX_RHAT:
+        scores = scores_of(fit)
+        if scores.r_hat <= _MAX_RHAT or gradient * _SECOND.most_gradients > _PATIENCE:
             break
     return fit, scores
+
+
+def _plan(
+    tried: dict[str, Candidate], fits: dict[str, Fit], near: pd.Series, period: float | None
+) -> Plan:
+    """Add to the weights near at hand what each member gets further out."""
+    reaches = dict.fromkeys(near.index, np.inf)
+    for name in (name for name in near.index if tried[name].drifts):
+        reaches[name] = reach_of(len(fits[name].y), last_trends(fits[name]))
+    ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
+    roles = {name: tried[name].role for name in near.index}
+    members = {"near": near, "far": far_weights(near, ceilings), "reach": reaches, "role": roles}
+    return Plan(pd.DataFrame(members, near.index), period)
+
+
+def _complain(table: pd.DataFrame) -> list[str]:
+    """Return a note for each candidate that went wrong, and warn of those that matter."""
+    notes = []
+    for name, status, weight in table[["status", "weight"]].itertuples():
+        if status == NOT_CONVERGED:
+            notes.append(
+                f"The chains of {name} disagree, so it has not converged and its share of the "
+                f"forecast, {weight:.0%}, may change with the seed."
+            )
+        elif status not in USABLE:
+            notes.append(f"{name} is left out, because it {status.rstrip('.')}.")
+        if status not in USABLE and not (status == NOT_CONVERGED and weight < _SLIGHT):
+            warn(notes[-1], depth=2)
+    return notes
 
 
 def auto(
@@ -62,7 +118,7 @@ def auto(
     """Fit the models that suit a series, and combine their predictive distributions.
 
     The series' dates, level and dispersion decide the candidates, which ``docs/choice.md`` lists.
-    Their weights come from the given counts alone.
+    Their weights come from the given counts alone, and change with the horizon.
 
     Parameters
     ----------
@@ -83,46 +139,36 @@ def auto(
     Warns
     -----
     ConvergenceWarning
-        If a candidate failed, or the chains of one disagree on its predictions.
+        If a candidate failed, or the chains of a weighty one disagree on its predictions.
     """
     given, rng = Given(exog=exog, exposure=exposure), generator(random_seed)
     setting = setting_of(AdaptiveINAR(), y, given)
     series = setting.series
-    series.require(_SHORTEST, "auto")
+    series.require(SHORTEST_FOR_AUTO, "auto")
     setting.require(2)
     profile = Profile.of(series, periods_of(season))
-    fits, scores, floors, rows = {}, {}, {}, {}
-    with each_of(candidates(profile), "Fitting the candidates", progressbar) as items:
-        for candidate in items:
-            name, seed = repr(candidate.model), int(rng.integers(2**31))
-            own = (
-                given if isinstance(candidate.model, AdaptiveINAR) else given | {"missing": "drop"}
-            )
+    tried = {candidate.name: candidate for candidate in candidates(profile)}
+    fits, scores, rows = {}, {}, {}
+    with each_of(list(tried), "Fitting the candidates", progressbar) as names:
+        for name in names:
             try:
-                fits[name], scores[name] = _attempt(candidate, y, own, seed)
+                fits[name], scores[name] = _attempt(tried[name], y, given, int(rng.integers(2**31)))
             except (ValueError, RuntimeError, ArithmeticError) as error:
                 rows[name] = (np.nan, f"{FAILED}: {error}")
                 continue
-            status, floors[name] = (
-                CONVERGED if fits[name].converged else SHORT_CHAINS,
-                candidate.floor,
-            )
-            rows[name] = (
-                scores[name].r_hat,
-                status if scores[name].r_hat <= _MAX_RHAT else NOT_CONVERGED,
-            )
+            r_hat, status = scores[name].r_hat, CONVERGED if fits[name].converged else SHORT_CHAINS
+            rows[name] = (r_hat, status if r_hat <= _MAX_RHAT else NOT_CONVERGED)
     if not fits:
         raise DataError(f"No model could be fitted. The last {rows[name][1]}")
+    floors = {name: tried[name].floor for name in fits}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "status"])
     table = weighted(scores, floors).reindex(table.index).fillna({"weight": 0.0}).join(table)
+    table = table.rename_axis("model").sort_values("weight", ascending=False)
 
     notes = [f"The series shows {profile}.", *series.notes]
     if absent := len(series) - len(series.seen):
         notes.append(f"{absent:,} count{'s are' if absent > 1 else ' is'} missing.")
-    for name, status in table["status"].items():
-        if status not in USABLE:
-            share = f"Its weight is {table.loc[name, 'weight']:.2f}."
-            notes.append(f"{name}: {status.rstrip('.')}. {share}")
-            warn(notes[-1])
-    table = table.rename_axis("model").sort_values("weight", ascending=False)
-    return Combination(fits, table, notes, floors)
+    # Climatology knows nothing of covariates.
+    period = None if setting.process.regressors.from_user else climatology_period(profile)
+    plan = _plan(tried, fits, table.loc[table.index.isin(list(fits)), "weight"], period)
+    return Combination(fits, table, notes + _complain(table), floors, plan)

@@ -1,13 +1,13 @@
-"""The models that `auto` tries on a series."""
+"""The models that `auto` tries on a series, and why."""
 
+import math
 from typing import NamedTuple
 
 from bayes_rcinar.bayes.priors import Priors
 from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
-from bayes_rcinar.families.adaptive.parameters import KEPT
 from bayes_rcinar.families.autoregressive.models import RCINAR
-from bayes_rcinar.laws.marginal import Marginal, beta
+from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.workflow.profile import Profile
 
@@ -15,41 +15,99 @@ from bayes_rcinar.workflow.profile import Profile
 _MANY_CYCLES = 12
 # Above this mean, thinning matters only if the counts vary less than a Poisson.
 _SMALL = 10
+# The prior sd of the change in the log of the level, by a drift over the whole series.
+_USUAL_DRIFT = 0.6
+# The least weight of clear growth going on, and the most that any drift gets far ahead.
+_GROWTH_FLOOR, _DRIFT_CEILING = 0.7, 0.7
 
 
 class Candidate(NamedTuple):
-    """A model to try, with any priors of its own and the least weight that it gets."""
+    """A model to try, with any priors of its own.
+
+    Attributes
+    ----------
+    floor, ceiling
+        The least weight that it gets near at hand, and the most that it gets far ahead.
+    role
+        What it does and why it is tried, in words.
+    drifts
+        Whether its trend never fades, so that it cannot be followed for ever.
+    """
 
     model: AnyModel
     priors: Priors = None
     floor: float = 0.0
+    ceiling: float = 1.0
+    role: str = ""
+    drifts: bool = False
+
+    @property
+    def name(self) -> str:
+        """The model, told apart from the same one with other priors."""
+        return f"{self.model!r} with a lasting trend" if self.drifts else repr(self.model)
 
 
-def _adaptive(innovation: str, seasons: tuple[Season, ...]) -> AdaptiveINAR:
+def _adaptive(innovation: str, seasons: tuple[Season, ...], robust: bool = True) -> AdaptiveINAR:
     periods, harmonics = [s.period for s in seasons], [s.harmonics for s in seasons]
-    return AdaptiveINAR(innovation, True, season=periods, harmonics=harmonics)
+    return AdaptiveINAR(innovation, trend=True, robust=robust, season=periods, harmonics=harmonics)
+
+
+def _drifting(model: AnyModel, priors: dict[str, float | Marginal], profile: Profile) -> Candidate:
+    """Return the candidate whose trend lasts, and whose level is not pulled back."""
+    slope = normal(0, math.hypot(_USUAL_DRIFT / profile.length, profile.slope))
+    priors = priors | {"damping": 1.0, "reversion": 0.0, "trend_start": slope}
+    if profile.growth:
+        # The growth may have set in late, so the trend must be free to change.
+        role = "Carries the growth on, because it is clear and has not slowed."
+        priors |= {"trend_gain": beta(1, 5)}
+        return Candidate(model, priors, _GROWTH_FLOOR, _DRIFT_CEILING, role, drifts=True)
+    role = "Carries on a steady drift from the present level, in case the level does not return."
+    priors |= {"trend_gain": 0.0, "level_gain": beta(1.5, 8)}
+    return Candidate(model, priors, 0.0, _DRIFT_CEILING, role, drifts=True)
+
+
+def _settled(profile: Profile) -> tuple[Season, ...]:
+    return tuple(s for s in profile.seasons if profile.length >= _MANY_CYCLES * s.period)
+
+
+def climatology_period(profile: Profile) -> float | None:
+    """Return the period of a series' only season, if it was seen too seldom to trust its model."""
+    if len(profile.seasons) != 1 or _settled(profile) or profile.growth:
+        return None
+    return profile.seasons[0].period
 
 
 def candidates(profile: Profile) -> list[Candidate]:
     """Return the models to try."""
-    priors: dict[str, float | Marginal] = {}
-    if profile.trends:
-        # A trend that held for the whole series should neither fade soon nor be pulled back.
-        priors = {"damping": KEPT, "reversion": beta(2, 50 * profile.length)}
-    narrow = priors | {"outliers": 0.0}
-    if profile.mean > _SMALL and profile.dispersion > 1:
+    # The default allows a tiny size, under which a flat series would hide rare, enormous counts.
+    priors: dict[str, float | Marginal] = {
+        "size": log_normal(1 + math.log1p(profile.mean) / 2, 1.4)
+    }
+    if not profile.survivors or (profile.mean > _SMALL and profile.dispersion > 1):
         priors["phi"] = 0.0
-    main = _adaptive("negbin", profile.seasons)
-    tried = [Candidate(main, priors)]
-    settled = tuple(s for s in profile.seasons if profile.length >= _MANY_CYCLES * s.period)
-    if settled != profile.seasons:
+    main, settled = _adaptive("negbin", profile.seasons), _settled(profile)
+    follows = "the level, its trend and the season" if main.season else "the level and its trend"
+    role = f"Follows {follows}, and in time returns to the usual level. It is always tried."
+    tried = [Candidate(main, priors, role=role), _drifting(main, priors, profile)]
+    if settled != profile.seasons and not profile.growth:
+        period = profile.seasons[len(settled)].period
+        cycles = profile.length / period
+        role = (
+            f"Leaves out the season of {period:g} steps, which was seen only {cycles:.1f} times "
+            "and may come early or late."
+        )
         # Laplace's rule of succession: the chance that the next cycle is unlike those seen.
-        cycles = profile.length / profile.seasons[len(settled)].period
-        tried.append(Candidate(_adaptive("negbin", settled), priors, 1 / (cycles + 2)))
-    if profile.dispersion_z < -2 and profile.mean > 0:
+        tried.append(Candidate(_adaptive("negbin", settled), priors, 1 / (cycles + 2), 0.0, role))
+    if profile.dispersion_z < -2 and profile.mean > 0 and not profile.growth:
+        role = "Allows counts that vary less than a Poisson's, as these do."
         # The first model is there for any outliers.
-        tried.append(Candidate(_adaptive("compoisson", settled), narrow))
-    if profile.steady and profile.mean <= _SMALL and profile.mean > 0:
-        seasons = {"season": main.season, "harmonics": main.harmonics}
-        tried.append(Candidate(RCINAR(innovation="negbin", **seasons)))  # type: ignore[arg-type]
+        narrow = {"outliers": 0.0} | ({} if profile.survivors else {"phi": 0.0})
+        # So narrow a law would set aside every ordinary dip, and then never forecast one.
+        model = _adaptive("compoisson", settled, robust=not profile.survivors)
+        tried.append(Candidate(model, narrow, role=role))
+    small = 0 < profile.mean <= _SMALL and profile.largest <= 3 * _SMALL
+    if profile.steady and small and profile.survivors:
+        role = "Keeps to a fixed level, since these small counts show no change in theirs."
+        steady = RCINAR(innovation="negbin", season=main.season, harmonics=main.harmonics)
+        tried.append(Candidate(steady, {"size": priors["size"]}, role=role))
     return tried

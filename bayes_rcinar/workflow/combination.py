@@ -1,60 +1,61 @@
 """A weighted combination of fits."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.predictive import Predictive, combined
+from bayes_rcinar.arrays import Ints
+from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.covariates import Columns
-from bayes_rcinar.data.options import Seed, generator, probability
+from bayes_rcinar.data.index import future_index
+from bayes_rcinar.data.limits import MAX_HORIZON
+from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.families.adaptive.results import AdaptiveFit, wild_notes_of
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import CHECKING_DRAWS, Result, inside, needs_history, updated
 from bayes_rcinar.results.checks import Checks
 from bayes_rcinar.results.display import as_html, as_text
 from bayes_rcinar.results.effect import Effect, contrast_of, effects_of, summarised
-from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.fit import Fit, plot_replicates
 from bayes_rcinar.results.forecast import Forecast, predictions_of
 from bayes_rcinar.results.monitoring import Monitoring, update_notes
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.storage.container import Record
 from bayes_rcinar.results.storage.saving import Saving, record_of
+from bayes_rcinar.workflow.explanation import members_as_html, members_as_text
+from bayes_rcinar.workflow.horizons import Plan
+from bayes_rcinar.workflow.mixing import Mixture, mixed
 from bayes_rcinar.workflow.weights import scores_of, weighted
 
-
-def _mixed(parts: list[Predictions], weights: Floats) -> Predictions:
-    """Mix predictions of one series. Where a model lacks a row, the others share its weight."""
-    covered = [np.asarray(part.times) for part in parts]
-    times = functools.reduce(np.union1d, covered)
-
-    def law(rows: Ints | None) -> Predictive:
-        wanted = times if rows is None else times[rows]
-        places = [np.flatnonzero(np.isin(wanted, own)) for own in covered]
-        used = [k for k, place in enumerate(places) if len(place)]
-        laws = [parts[k].at(np.searchsorted(covered[k], wanted[places[k]])) for k in used]
-        return combined(laws, [places[k] for k in used], weights[used])
-
-    return Predictions(law, parts[0].observed.index[times], parts[0].observed, times, parts[0].own)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Combination(Checks, Monitoring, Saving):
     """Several fits whose predictive distributions are mixed, from `auto`.
 
-    It forecasts, predicts, updates and checks its residuals as a `Fit` does.
+    It forecasts, predicts, updates and checks its residuals as a `Fit` does. Printing it says what
+    each member does, and how the weights change with the horizon.
     """
 
     def __init__(
-        self, fits: dict[str, Fit], table: pd.DataFrame, notes: list[str], floors: dict[str, float]
+        self,
+        fits: dict[str, Fit],
+        table: pd.DataFrame,
+        notes: list[str],
+        floors: dict[str, float],
+        plan: Plan | None = None,
     ) -> None:
         self._floors, self._update_notes = floors, []
         self._fits, self._table, self._notes = fits, table, notes
+        self._plan = plan or Plan.flat(self.weights)
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -63,7 +64,7 @@ class Combination(Checks, Monitoring, Saving):
 
     @property
     def weights(self) -> pd.Series:
-        """Each fit's share of the mixture."""
+        """Each fit's share of the mixture, up to four steps ahead."""
         return self._table.loc[self._table.index.isin(list(self._fits)), "weight"]
 
     @property
@@ -79,7 +80,9 @@ class Combination(Checks, Monitoring, Saving):
     @property
     def notes(self) -> list[str]:
         """What was seen in the series, and what to know before trusting the numbers."""
-        return self._notes + self._update_notes
+        fits = [fit for fit in self.fits.values() if isinstance(fit, AdaptiveFit)]
+        wild = wild_notes_of(fits[0]) if fits else []
+        return self._notes + wild + self._update_notes
 
     def summary(self) -> pd.DataFrame:
         """Return a table with a row for each model that was tried.
@@ -115,17 +118,17 @@ class Combination(Checks, Monitoring, Saving):
         -------
         Forecast
         """
-        rng = generator(random_seed)
+        y, given, rng = self.y, Given(exog=exog, exposure=exposure), generator(random_seed)
+        index = future_index(y.index, whole(horizon, "horizon", most=MAX_HORIZON))
+        steps = np.arange(len(index))
         with patiently("Forecasting", progressbar):
-            parts = [
-                fit.forecast(horizon, exog=exog, exposure=exposure, draws=draws, random_seed=rng)
-                for fit in self.fits.values()
-            ]
-            rows = [np.arange(len(part)) for part in parts]
-            law = combined(
-                [predictions_of(part).law for part in parts], rows, self.weights.to_numpy()
-            )
-        return Forecast(Predictions.known(law, parts[0].index, self.y))
+            mixture, parts = Mixture(self._plan, y, len(y) + steps, steps + 1), {}
+            for name, fit in self.fits.items():
+                # A member is not run beyond its reach, where it might explode.
+                if len(rows := mixture.rows_of(name)):
+                    count = int(rows[-1]) + 1
+                    parts[name] = inside(fit).ahead(index, count, given, draws, rng), steps[:count]
+            return Forecast(Predictions.known(mixture.law(parts), index, y))
 
     def predict(
         self,
@@ -149,21 +152,21 @@ class Combination(Checks, Monitoring, Saving):
         Forecast
             Where a model lacks one of its lags, the others share its weight.
         """
-        fits, given = self.fits.values(), Given(exog=exog, exposure=exposure)
-        if y is not None and any(needs_history(fit, y) for fit in fits):
-            parts = [inside(fit).after_history(y, given, draws, horizon) for fit in fits]
-        else:
-            parts = [
-                predictions_of(fit.predict(y, horizon, exog=exog, exposure=exposure, draws=draws))
-                for fit in fits
-            ]
-        mixed = _mixed(parts, self.weights.to_numpy())
+        given, horizon = Given(exog=exog, exposure=exposure), whole(horizon, "horizon")
+        later = y is not None and any(needs_history(fit, y) for fit in self._fits.values())
+        parts = {
+            name: inside(fit).after_history(y, given, draws, horizon)
+            if later
+            else predictions_of(fit.predict(y, horizon, exog=exog, exposure=exposure, draws=draws))
+            for name, fit in self.fits.items()
+        }
+        predictions = mixed(self._plan, parts, horizon)
 
         def law(rows: Ints | None) -> Predictive:
             with patiently("Predicting", progressbar):
-                return mixed.source(rows)
+                return predictions.source(rows)
 
-        return Forecast(replace(mixed, source=law))
+        return Forecast(replace(predictions, source=law))
 
     def update(self, y: Counts, *, exog: Columns = None, exposure: Columns = None) -> "Combination":
         """Take in new or revised counts, without fitting again.
@@ -181,7 +184,7 @@ class Combination(Checks, Monitoring, Saving):
         given = Given(exog=exog, exposure=exposure)
         fits = {name: updated(fit, y, given) for name, fit in self._fits.items()}
         result, first = (
-            Combination(fits, self._table, self._notes, self._floors),
+            Combination(fits, self._table, self._notes, self._floors, self._plan),
             inside(next(iter(fits.values()))),
         )
         predictions = predictions_of(result.predict(draws=CHECKING_DRAWS))
@@ -214,9 +217,50 @@ class Combination(Checks, Monitoring, Saving):
         bounds = np.quantile(values, tails, axis=0, weights=shares, method="inverted_cdf")
         return summarised(contrast, level, self.y.index, shares @ values, bounds)
 
+    def _heaviest_adaptive(self) -> AdaptiveFit:
+        for fit in self.fits.values():
+            if isinstance(fit, AdaptiveFit):
+                return fit
+        raise DataError("No member of this combination is an AdaptiveINAR, so none has components.")
+
+    def components(self) -> pd.DataFrame:
+        """Split each count's one-step mean into its parts, under the heaviest adaptive member.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for a fit of `AdaptiveINAR`.
+        """
+        return self._heaviest_adaptive().components()
+
+    def plot_components(self) -> "Figure":
+        """Draw the counts with their mean and level, and below them each factor of `components`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return self._heaviest_adaptive().plot_components()
+
+    def plot_ppc(self, draws: int = 500, random_seed: Seed = 0) -> "Figure":
+        """Set the series beside whole series simulated from the fits, by their `weights`.
+
+        Parameters
+        ----------
+        draws, random_seed
+            As for `Fit.plot_ppc`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_replicates(
+            list(self.fits.values()), self.weights.to_numpy(), draws, random_seed
+        )
+
     def _after_history(self, y: Counts | None, given: Given) -> Predictions:
-        parts = [inside(fit).after_history(y, given) for fit in self.fits.values()]
-        return _mixed(parts, self.weights.to_numpy())
+        parts = {name: inside(fit).after_history(y, given) for name, fit in self.fits.items()}
+        return mixed(self._plan, parts, 1)
 
     def _fitted(self) -> Forecast:
         return self.predict()
@@ -248,6 +292,7 @@ class Combination(Checks, Monitoring, Saving):
             "notes": self._notes,
             "update_notes": self._update_notes,
             "floors": self._floors,
+            "plan": self._plan.encoded(),
             "table": self._table.reset_index().to_dict("list"),
             "members": {name: m.settings for name, m in zip(self._fits, members, strict=True)},
         }
@@ -259,15 +304,14 @@ class Combination(Checks, Monitoring, Saving):
         return Record(settings, groups)
 
     def _heading(self) -> str:
-        return f"A combination of models, on {len(self.y):,} counts"
+        name = "" if self.y.name in (None, "count") else f" of {self.y.name}"
+        return f"A mixture of forecasts, fitted to {len(self.y):,} counts{name}"
 
     def __repr__(self) -> str:
-        table = self._table.to_string(float_format="{:.3f}".format, na_rep="-")
-        return as_text(self._heading(), table, self.notes)
+        return as_text(self._heading(), members_as_text(self._plan, self.y), self.notes)
 
     def _repr_html_(self) -> str:
-        table = self._table.to_html(float_format="{:.3f}".format, na_rep="-")
-        return as_html(self._heading(), table, self.notes)
+        return as_html(self._heading(), members_as_html(self._plan, self.y), self.notes)
 
 
 def restored_combination(record: Record, restore: Callable[[Record], Result]) -> Combination:
@@ -278,7 +322,9 @@ def restored_combination(record: Record, restore: Callable[[Record], Result]) ->
         for k, (name, own) in members
     }
     table = pd.DataFrame(record.settings["table"]).set_index("model")
-    result = Combination(fits, table, record.settings["notes"], record.settings.get("floors", {}))
+    plan = Plan.decoded(record.settings["plan"]) if "plan" in record.settings else None
+    floors = record.settings.get("floors", {})
+    result = Combination(fits, table, record.settings["notes"], floors, plan)
     result._update_notes = record.settings.get("update_notes", [])
     return result
 

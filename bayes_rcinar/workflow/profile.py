@@ -8,12 +8,15 @@ import pandas as pd
 import scipy
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.labels import TIMED
 from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.spikes import without_spikes
 from bayes_rcinar.results.patterns import Leftovers
+from bayes_rcinar.workflow.growth import Growth, growth_of
 
 # A feature is reported only if its test is this clear.
 _LEVEL = 0.005
@@ -54,36 +57,55 @@ def _dispersion(left: Leftovers, counts: Floats, before: Floats) -> tuple[float,
     return ratio, np.log(ratio) / np.sqrt(2 / spare + 1 / (spare * poisson))
 
 
+def _relative_exposure(design: Floats) -> Floats:
+    """Return each row's exposure over the usual one."""
+    logs = design[:, :1].sum(axis=1)
+    return np.exp(logs - np.median(logs))
+
+
 @dataclass(frozen=True)
 class Profile:
     """The features of a series that decide `auto`'s candidates, and what it reports.
 
     Attributes
     ----------
-    length, mean
+    length, mean, largest
     seasons
         Those to model, whether or not they show.
     dispersion, dispersion_z
         The innovations' variance over a Poisson's, and the z score of that.
-    steady, trends
-        Whether the level shows no trend, step or drift; and whether it shows a steady trend.
+    steady
+        Whether the level shows no trend, step or drift.
+    slope
+        Of the log of the counts over the whole series, if it shows a trend or growth; or 0.
+    growth
+        Any clear growth at the end.
+    survivors
+        Whether a count may leave survivors. A spike leaves none, and nor does anything if the
+        counts are 0 whenever the exposure is.
     found
         The clear features, in words.
     """
 
     length: int
     mean: float
+    largest: float
     seasons: tuple[Season, ...]
     dispersion: float
     dispersion_z: float
     steady: bool
-    trends: bool
+    slope: float
+    growth: Growth | None
+    survivors: bool
     found: tuple[str, ...]
 
     @classmethod
     def of(cls, series: CountSeries, periods: Sequence[float] | None = None) -> "Profile":
         """Look at a series, whose design holds the user's covariates. The periods may be given."""
-        times, y = series.seen[1:], series.observed.astype(float)
+        exposed = exposed_rows(series.design[series.seen])
+        closes = not exposed.all() and not series.observed[~exposed].any()
+        seen, counts = series.seen[exposed], series.observed[exposed]
+        times, y = seen[1:], without_spikes(counts).astype(float)
         roots, covariates = np.sqrt(y + 0.375), series.design[times]
         left = Leftovers(
             times, roots[1:], np.column_stack([roots[:-1], covariates - covariates.mean(axis=0)])
@@ -105,7 +127,13 @@ class Profile:
         change = left.change()
         drifts = replace(left, residuals=left.beyond_fit(left.residuals)).drifts()
         trends = change is not None and change.step is None
-        if change and trends:
+        # Any exposure is taken out, since its growth is none of the rate's.
+        rates = np.full(len(series), np.nan)
+        rates[seen] = y / _relative_exposure(series.design[seen])
+        growth = growth_of(rates, periods)
+        if growth:
+            found.append(str(growth))
+        elif change and trends:
             found.append(f"a {'rising' if change.rising else 'falling'} trend")
         elif change and change.step:
             time = label_text(series.index[times[change.step]])
@@ -116,10 +144,25 @@ class Profile:
         ratio, z = _dispersion(
             replace(left, used=np.column_stack([left.used, level])), y[1:], y[:-1]
         )
-        if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any():
+        # Growth or a step would pass for overdispersion.
+        moves = growth or (change and change.step)
+        if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any() and not moves:
             found.append("overdispersion" if z > 0 else "underdispersion")
-        steady = not (change or drifts)
-        return cls(len(series), y.mean(), seasons, ratio, z, steady, trends, tuple(found))
+        steady, survivors = not (change or drifts or growth), (y == counts).all() and not closes
+        slope = np.polyfit(seen, np.log(y + 0.5), 1)[0] if trends or growth else 0.0
+        return cls(
+            len(series),
+            y.mean(),
+            y.max(),
+            seasons,
+            ratio,
+            z,
+            steady,
+            slope,
+            growth,
+            survivors,
+            tuple(found),
+        )
 
     def __str__(self) -> str:
         return ", ".join(self.found) or "no special feature"

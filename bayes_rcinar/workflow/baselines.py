@@ -1,0 +1,63 @@
+"""Forecasts without a model, which repeat the past. A missing count is NaN here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints, ints
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.laws.table import Table
+from bayes_rcinar.results.totals import sampled
+
+BASELINES = ("naive", "climatology")
+# Climatology looks back over so many cycles, to this share of one on either side of a time.
+_CYCLES, _WINDOW = 8, 1 / 17
+# Without a season it takes so many of the latest counts.
+_LATEST = 40
+# The chance in each step that a path of a baseline leaves its quantile for another.
+_RESTLESS = 0.15
+
+
+def same_season(past: Floats, time: int, period: float) -> Ints:
+    """Return the counts of the latest cycles that lie near a time's point of the season."""
+    times = np.arange(max(len(past) - round(_CYCLES * period), 0), len(past))
+    phase = (time - times) % period
+    counts = past[times[np.minimum(phase, period - phase) <= int(period * _WINDOW) + 0.5]]
+    return ints(counts[~np.isnan(counts)])
+
+
+def climatology(past: Floats, time: int, period: float | None) -> Ints:
+    """Return `same_season`, or where that is empty the latest counts."""
+    if period and len(counts := same_season(past, time, period)):
+        return counts
+    return ints(past[~np.isnan(past)][-_LATEST:])
+
+
+def naive(past: Floats, time: int) -> Ints:
+    """Return the last count, plus and minus each change that was seen over as many steps."""
+    last = np.flatnonzero(~np.isnan(past))[-1]
+    lead = min(time - last, max(last // 2, 1))
+    changes = past[lead:] - past[:-lead]
+    changes = changes[~np.isnan(changes)]
+    return ints(np.maximum(past[last] + np.r_[0, changes, -changes], 0))
+
+
+def law_of(samples: Sequence[Ints]) -> Predictive:
+    """Return the smoothed distribution of each of some samples, as a row."""
+    laws = [sampled(sample[:, None], 1) for sample in samples]
+
+    def log_tail(rows: Ints, counts: Ints) -> Floats:
+        pairs = zip(rows, counts, strict=True)
+        return np.array([laws[row].logp(ints([0]), ints([y]))[0] for row, y in pairs])
+
+    def paths(n: int, rng: np.random.Generator) -> Ints:
+        levels, columns = rng.random(n), []
+        for row in range(len(laws)):
+            levels = np.where(rng.random(n) < _RESTLESS, rng.random(n), levels)
+            columns.append(stacked.row(row).quantile(levels))
+        return np.column_stack(columns)
+
+    rows = (Table(0, law.pmf) if law.edges is None else law.row(0) for law in laws)
+    stacked = Predictive.of_rows(rows, len(laws), log_tail, 0, exact=False)
+    return replace(stacked, paths=paths)

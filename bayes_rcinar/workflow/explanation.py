@@ -1,0 +1,59 @@
+"""Saying in plain words what makes a combination's forecast."""
+
+import textwrap
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.workflow.horizons import CLIMATOLOGY, FAR, NEAR, Plan
+from bayes_rcinar.workflow.mixing import Mixture
+
+_WIDTH = 100
+_TITLES = (f"1 to {NEAR} steps", f"{FAR} steps", "The members, and their weights that far ahead")
+
+
+class _Line(NamedTuple):
+    near: str
+    far: str
+    role: str
+    name: str
+
+
+def _lines(plan: Plan, y: pd.Series) -> list[_Line]:
+    # From the last known count, so that the horizons are those of the titles.
+    horizons, last = np.array([1, FAR]), np.flatnonzero(y.notna())[-1]
+    weights = Mixture(plan, y, last + horizons, horizons).weights.map("{:.0%}".format)
+    lines = []
+    for name, member in plan.members.iterrows():
+        end = f" It drops out by step {member['reach']:.0f}." if member["reach"] < np.inf else ""
+        lines.append(_Line(*weights.loc[name], member["role"] + end, str(name)))
+    if plan.period:
+        role = (
+            "Repeats the counts at the same point of earlier cycles, because the latest counts say "
+            "little that far ahead."
+        )
+        lines.append(_Line(*weights.loc[CLIMATOLOGY], role, f"Climatology, season={plan.period:g}"))
+    return lines
+
+
+def members_as_text(plan: Plan, y: pd.Series) -> str:
+    """Lay out each member's weights, role and name for a terminal."""
+    near, far = map(len, _TITLES[:2])
+    indent, rows = near + far + 4, ["  ".join(_TITLES)]
+    for line in _lines(plan, y):
+        first, *rest = [*textwrap.wrap(line.role, _WIDTH - indent), line.name]
+        rows += [f"{line.near:>{near}}  {line.far:>{far}}  {first}"]
+        rows += [" " * indent + text for text in rest]
+    return "\n".join(rows)
+
+
+def members_as_html(plan: Plan, y: pd.Series) -> str:
+    """Lay them out for a notebook."""
+    left = ' style="text-align: left"'
+    rows = [f"<tr><th>{_TITLES[0]}</th><th>{_TITLES[1]}</th><th{left}>{_TITLES[2]}</th></tr>"]
+    for line in _lines(plan, y):
+        about = f"{escape(line.role)}{line.role and '<br>'}<code>{escape(line.name)}</code>"
+        rows.append(f"<tr><td>{line.near}</td><td>{line.far}</td><td{left}>{about}</td></tr>")
+    return f"<table>{''.join(rows)}</table>"
