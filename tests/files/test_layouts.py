@@ -1,7 +1,5 @@
-import ast
 import bz2
 import gzip
-import re
 import zipfile
 
 import numpy as np
@@ -17,33 +15,9 @@ import bayes_rcinar as br
 from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.files import bulk, grid, timing, unpacking
 from tests import shared
+from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same
 
-DAYS = pd.date_range("2024-01-01", periods=28, name="date")
-COUNTS = np.array(
-    [3, 0, 2, 5, 1, 0, 0, 4, 2, 1, 0, 6, 2, 3, 1, 0, 2, 2, 7, 0, 1, 3, 0, 2, 1, 4, 0, 2]
-)
-TIDY = pd.DataFrame({"date": DAYS, "count": COUNTS})
 PARAMS = {"phi": 0.2, "lam": 2}
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "counts.csv"
-
-    def read(frame, **options):
-        path.write_text(frame if isinstance(frame, str) else frame.to_csv(index=False))
-        return br.read_counts(path, **options)
-
-    return read
-
-
-def same(y, counts=COUNTS, times=DAYS):
-    assert_array_equal(y.to_numpy(float), np.asarray(counts, float))
-    assert list(y.index) == list(times)
-
-
-def noted(y, text):
-    return any(text in note for note in y.attrs["notes"])
 
 
 @settings(max_examples=25)
@@ -93,17 +67,6 @@ def test_one_panel_in_every_layout(read, counts, start):
         long.assign(count=long.groupby("area")["count"].cumsum()), by="area", cumulative=True
     )
     same(running["b"], [np.nan, *panel["b"][1:]], months)
-
-
-def followed(read, frame, **options):
-    """Take the first option that each error offers, until the table is read."""
-    for _ in range(4):
-        try:
-            return read(frame, **options)
-        except br.DataError as error:
-            name, value = re.search(r"[Pp]ass (\w+)=(\[.*?\]|'.*?'|True)", str(error)).groups()
-            options[name] = ast.literal_eval(value)
-    raise AssertionError(options)
 
 
 CASES = TIDY.loc[TIDY.index.repeat(COUNTS), ["date"]]
