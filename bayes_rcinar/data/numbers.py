@@ -12,12 +12,16 @@ BOUND = re.compile(r"(<=?|≤) ?\d+")
 SUPPRESSED = re.compile(rf"{BOUND.pattern}|\*+|\[?[cxs]\]?|supp\w*\.?|[01] ?(-|to) ?\d\d?")
 # Eurostat's letters after a value, such as p for provisional; and others' marks of a footnote.
 _FLAGGED = re.compile(r"(:|-?\d[\d.,]*)(?: [bcdefnprsuz]{1,3}| ?[(\[][a-z]{1,2}[)\]]|\*{1,3})")
+_RAISED = re.compile(r"(?<=\d) ?[\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+[)\u207e]?")
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
     # Groups of two are the Indian style.
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other} '\u2019]\d{{3}})+|(?:{other}\d\d)+{other}\d{{3}})"
-    return re.compile(rf"[+-]?(?:{grouped}|\d+|(?={decimal}\d))(?:{decimal}\d*)?(?:e[+-]?\d+)?")
+    fraction = rf"(?:{decimal}\d*)?"
+    # No one groups the digits before an exponent, so the mark in 1.200e+03 is a decimal one.
+    plain = rf"(?:\d+|(?={decimal}\d)){fraction}(?:e[+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{grouped}{fraction}|{plain})")
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
@@ -27,6 +31,8 @@ MARKS = tuple(_PATTERNS)
 def tidied(cell: str) -> str:
     """Return a cell in lower case, without odd spaces or a spreadsheet's marks of text."""
     if not cell.isascii():
+        # A raised digit marks a footnote, and would otherwise become part of the number.
+        cell = _RAISED.sub("*", cell)
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     cell = " ".join(cell.split()).lower()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
