@@ -72,6 +72,7 @@ class Source:
     absent: Annotated[str | None, _input("A time without a row is: missing, zero or closed.")] = (
         None
     )
+    empty: Annotated[str | None, _input("An empty cell or a dash is: missing or zero.")] = None
     exog: Annotated[
         list[str] | None,
         _input("A column of a covariate. Rows after the last count give its future. Repeat."),

@@ -3,9 +3,11 @@
 import re
 import unicodedata
 
-MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "n.a", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nd"}
-    | {"n.d.", "missing", "\\n", ".", "..", "...", "?", ":", "-", "--", "\u2013", "\u2014"}
+# Some publishers write these for 0.
+EMPTY = frozenset({"", "-", "--", "---", "\u2010", "\u2013", "\u2014", "\u2015"})
+MISSING = EMPTY | frozenset(
+    {"na", "n/a", "n.a.", "n.a", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nd"}
+    | {"n.d.", "missing", "\\n", ".", "..", "...", "?", ":"}
 )
 # What stands for a count that is too small to publish.
 BOUND = re.compile(r"(<=?|≤) ?\d+")

@@ -9,12 +9,22 @@ from bayes_rcinar.data import numbers
 from bayes_rcinar.data.limits import MAX_COUNT
 from bayes_rcinar.files.options import Options
 
+# Where no count is below this, the lack of a 0 is no surprise.
+_SMALL = 6
+
 
 class Read(NamedTuple):
-    """For each distinct cell: its number or NaN, and what is wrong with it or nothing."""
+    """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash."""
 
     values: np.ndarray
     faults: np.ndarray
+    empty: np.ndarray
+
+    @property
+    def may_hide_zeros(self) -> bool:
+        """Whether some cells are empty, and the counts are small but never 0."""
+        sizes = np.abs(self.values)
+        return bool(self.empty.any() and (sizes < _SMALL).any() and not (sizes == 0).any())
 
 
 def read(
@@ -31,7 +41,22 @@ def read(
         if cell not in absent:
             values[k], faults[k] = _number(cell, mark)
             faults[k] = faults[k] or (_fault(values[k], options) if counts else "")
-    return Read(values, faults)
+    empty = np.isin(np.array(cells, object), list(numbers.EMPTY - set(options.na_values)))
+    if counts and options.empty == "zero":
+        values[empty] = 0
+    return Read(values, faults, empty)
+
+
+def note_on_empty(empty: np.ndarray, meaning: str | None) -> list[str]:
+    """Say how some of a series' cells were read, which are empty or a dash."""
+    if not empty.any():
+        return []
+    if meaning == "zero":
+        return ["Empty cells and dashes were read as 0, even any for times not yet reported."]
+    return [
+        "The counts have empty cells or dashes but no 0, and those were read as missing. If they "
+        "mean 0, pass empty='zero'."
+    ]
 
 
 def _number(cell: str, mark: str | None) -> tuple[float, str]:

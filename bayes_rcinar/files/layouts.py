@@ -158,7 +158,7 @@ def _calendar(
     # Empty cells pad the first and the last year, and the years without a week 53.
     stamps = 100 * years.astype(int) + parts.astype(int)
     inside = (stamps >= stamps[filled].min()) & (stamps <= stamps[filled].max())
-    kept = filled | (inside & (stamps % 100 < 53))
+    kept = filled | ((inside | (options.empty == "zero")) & (stamps % 100 < 53))
     labels = Column.of("date", 0, dates.joined([years[kept], parts[kept]], unit))
     rows = np.broadcast_to(records.table.rows[partner.firsts][:, None], kept.shape)[kept]
     at = np.full(kept.shape, -1)

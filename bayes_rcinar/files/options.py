@@ -16,6 +16,7 @@ _CHOICES = {
     "per": tuple(PERIODS),
     "negatives": ("missing", "zero", "spread"),
     "absent": ("missing", "zero", "closed"),
+    "empty": ("missing", "zero"),
     "decimal": numbers.MARKS,
     "duplicates": ("sum", "first", "last"),
     "totals": ("drop", "keep"),
@@ -41,6 +42,7 @@ class Options:
     cumulative: bool = False
     negatives: str | None = None
     absent: str | None = None
+    empty: str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
     decimal: str | None = None

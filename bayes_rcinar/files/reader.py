@@ -16,7 +16,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import axes, cells, corrections, rows, totals
 from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.grid import NUMBER
-from bayes_rcinar.files.layouts import LONG, records_of
+from bayes_rcinar.files.layouts import CALENDAR, LONG, records_of
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.sources import table_in
 from bayes_rcinar.files.writing import as_path
@@ -30,7 +30,7 @@ class Reader:
         self._extras: dict[str, np.ndarray] = {}
         self._name = as_path(source).name if isinstance(source, str | PathLike) else ""
         with self._placed():
-            table = rows.with_blanks(table_in(source, options, self.notes), options.blanks)
+            table = rows.with_blanks(table_in(source, options, self.notes), options)
             table = totals.without_labelled(table, options)
             self.records = records_of(rows.picked(table, options.where), options, self.notes, extra)
             self._span = self.records.times
@@ -46,6 +46,9 @@ class Reader:
             self._codes, self._written = self.records.cells()
             self._cells = cells.read(self._written, table.separator, options, self.notes)
             self._faulty = self._cells.faults != ""
+            self._notes_empty = options.empty != "missing" and (
+                options.empty == "zero" or self._cells.may_hide_zeros
+            )
             values = self._cells.values[
                 self._codes[: None if options.sums or options.totals else 0]
             ]
@@ -146,8 +149,15 @@ class Reader:
         if name is None:
             name = (len(records.counted) == 1 and records.counted[0].name) or "count"
         values = self._values(own)
+        if self._notes_empty:
+            empty = self._cells.empty[self._codes[own].ravel()]
+            if records.layout == CALENDAR:
+                empty &= records.places(own) >= 0
+            notes += cells.note_on_empty(empty, options.empty)
         if np.isnan(values[0]) and np.isnan(values).all():
-            raise DataError(f"Every count of {name!r} is missing.")
+            raise DataError(
+                " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])
+            )
         if records.times is None:
             check_length(len(values))
             last = records.table.rows[own[-1]]
@@ -212,7 +222,7 @@ class Reader:
             table = self.records.table
             column = table.column(name, "exog")
             written = column.written.to_pylist()
-            values, faults = cells.read(written, table.separator, self.options, [], counts=False)
+            values, faults, _ = cells.read(written, table.separator, self.options, [], counts=False)
             if column.kind != NUMBER:
                 values = np.array(
                     [w.strip() if f else None for w, f in zip(written, faults, strict=True)]

@@ -68,6 +68,8 @@ def read_counts(
     absent : {"missing", "zero", "closed"}, optional
         What a time without a row means. By default a missing count, or with ``per`` a 0.
         ``"closed"`` learns the weekly pattern of the times, and forecasts keep to it.
+    empty : {"missing", "zero"}, optional
+        What an empty cell or a dash means among the counts. By default a missing count.
     dayfirst : bool, optional
         Whether 01/02/1990 is in February.
     date_format : str, optional

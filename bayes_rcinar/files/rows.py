@@ -17,14 +17,14 @@ from bayes_rcinar.files.options import Name, Options, listing
 from bayes_rcinar.files.workbook import text_of
 
 
-def with_blanks(table: Table, blanks: str | None) -> Table:
+def with_blanks(table: Table, options: Options) -> Table:
     """Settle the empty rows of a lone column, where no time tells if a count is missing."""
     spaced = len(table.rows) > 2 and (np.diff(table.rows) == 2).all()
-    if len(table.columns) != 1 or not table.empty or blanks == "skip":
+    if len(table.columns) != 1 or not table.empty or options.blanks == "skip":
         return table
-    if blanks is None:
-        if spaced:
-            return table
+    if spaced and not options.blanks:
+        return table
+    if not (options.blanks or options.empty):
         raise DataError(
             f"Row {table.empty[0]} is empty, which in a file of one column could be a "
             "missing count. Pass blanks='missing' or blanks='skip'."

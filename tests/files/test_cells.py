@@ -21,3 +21,41 @@ def test_a_raised_digit_is_no_part_of_a_count(read):
     y = read("date,n\n2024-01-01,12\u00b9\n2024-01-02,9\n")
     same(y, [12, 9], DAYS[:2])
     assert noted(y, "flags")
+
+
+@settings(max_examples=15)
+@given(
+    counts=st.lists(st.integers(0, 4), min_size=22, max_size=22),
+    blank=st.sampled_from(["", "-", " \u2013 "]),
+)
+def test_empty_cells_that_mean_zero_are_noted_in_every_layout(read, counts, blank):
+    months, counts = pd.date_range("2020", periods=24, freq="MS"), [1, 0, *counts]
+    cells = [str(count or blank) for count in counts]
+    calendar = pd.DataFrame(np.reshape(cells, (2, 12)), columns=months[:12].strftime("%b"))
+    counts[-1], cells[-1], calendar.iloc[-1, -1] = 2, "2", "2"
+    for table in (
+        pd.DataFrame({"month": months, "n": cells}),
+        pd.DataFrame([["Elm", *cells]], columns=["town", *months.strftime("%Y-%m")]),
+        calendar.set_axis(pd.Index([2020, 2021], name="year")).reset_index(),
+    ):
+        (note,) = read(table).attrs["notes"]
+        assert "empty cells or dashes but no 0" in note
+        same(read(table, **advised(note)), counts, months)
+        assert not read(table, empty="missing").attrs["notes"]
+
+
+def test_only_empty_cells_become_zero(read):
+    table = pd.DataFrame({"date": DAYS[:5], "n": ["", "NA", "-", ":", "2"]})
+    same(read(table, empty="zero"), [0, np.nan, 0, np.nan, 2], DAYS[:5])
+    same(read(table, empty="zero", na_values="-"), [0, np.nan, np.nan, np.nan, 2], DAYS[:5])
+    assert read("n\n1\n\n2\n3\n", empty="zero").tolist() == [1, 0, 2, 3]
+
+
+@pytest.mark.parametrize("counts", [["0", "", "2"], ["310", "", "290"], ["1", "NA", "2"]])
+def test_a_gap_is_not_always_taken_for_a_zero(read, counts):
+    assert not read(pd.DataFrame({"date": DAYS[:3], "n": counts})).attrs["notes"]
+
+
+def test_a_series_of_dashes_alone_names_the_option(read):
+    towns = followed(read, "town,2020,2021,2022\nAsh,-,-,-\nElm,1,-,2\n")
+    assert {name: y.tolist() for name, y in towns.items()} == {"Ash": [0, 0, 0], "Elm": [1, 0, 2]}
