@@ -9,16 +9,26 @@ CUMULATIVE = (
     "The series almost never falls, so it looks cumulative. If it is a running total, read it "
     "with cumulative=True, or take its differences."
 )
+_START = 500
+# The share of a running total that a correction usually stays within.
+_CORRECTION = 0.05
 
 
 def looks_cumulative(counts: np.ndarray) -> bool:
-    """Tell whether some known counts rise many times, and almost never fall."""
+    """Tell whether some known counts rise many times, and fall seldom or only by corrections."""
     # A long series usually shows at its start that it falls too often.
-    if 15 * np.count_nonzero(counts[1:][:500] < counts[:-1][:500]) > len(counts):
+    start = counts[:_START]
+    if 4 * np.count_nonzero(start[1:] < start[:-1]) > len(start):
         return False
     steps = counts[1:] - counts[:-1]
-    rises = np.count_nonzero(steps > 0)
-    return bool(rises >= 8 and 15 * np.count_nonzero(steps < 0) <= rises)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if rises < 8 or 3 * falls > rises:
+        return False
+    if 15 * falls <= rises:
+        return True
+    dips, levels = -steps[steps < 0], counts[:-1][steps < 0]
+    slight = np.median(dips / np.maximum(levels, 1)) <= _CORRECTION
+    return bool(slight and np.median(dips) <= np.median(steps[steps > 0]))
 
 
 def closed_times(times: pd.Index, length: int) -> str | None:

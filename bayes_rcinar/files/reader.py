@@ -171,7 +171,7 @@ class Reader:
             check_length(len(at) * (not options.per))
             axis = self._axis(at)
             notes += axis.notes
-            given, values = values, _on_axis(values, axis, options, notes)
+            given, values = values, self._on_axis(values, at, axis, notes)
         if options.cumulative:
             from_zero = bool(given[np.isnan(given).argmin()] == 0)
             values = corrections.differences(values, axis.index, axis.steps, from_zero, notes)
@@ -191,6 +191,33 @@ class Reader:
         y = pd.Series(values, axis.index, name=name, copy=False)
         y.attrs = {"notes": notes} | ({"consecutive": True} if axis.closed else {})
         return y
+
+    def _on_axis(
+        self, values: np.ndarray, at: np.ndarray, axis: Axis, notes: list[str]
+    ) -> np.ndarray:
+        """Sum each label's counts, or take its last known running total."""
+        length, options, inside = len(axis.index), self.options, axis.places >= 0
+        if len(values) == length and not options.per and inside.all():
+            return values
+        values, places = values[inside], axis.places[inside]
+        empty = np.bincount(places, minlength=length) == 0
+        if options.absent == "zero" and empty.any():
+            notes.append(f"Absent times that were given 0: {empty.sum():,}.")
+        if not options.cumulative:
+            return np.where(empty, axis.fill, np.bincount(places, values, length))
+        latest, known = np.full(length, np.nan), ~np.isnan(values)
+        latest[places[known]] = values[known]
+        closing = np.diff(places, append=length) > 0
+        if len(blank := at[inside][closing & ~known & ~np.isnan(latest[places])]):
+            assert self.records.times is not None
+            notes.append(
+                f"The total at {label_text(self.records.times[blank[0]])} is missing, so the last "
+                f"one before it ends its {options.per}. Such periods: {len(blank):,}."
+            )
+        if options.absent != "zero":
+            return latest
+        # Without a row, a running total has not moved.
+        return latest[np.maximum.accumulate(np.where(empty, 0, np.arange(length)))]
 
     def covariate(self, column: str, name: Hashable, summed: bool) -> pd.Series:
         """Return an extra column at a series' times. Rows of one time are summed or averaged."""
@@ -233,22 +260,3 @@ class Reader:
                 raise DataError(f"The value {written[code]!r} in row {row} {faults[code]}.")
             self._extras[name] = values
         return self._extras[name]
-
-
-def _on_axis(values: np.ndarray, axis: Axis, options: Options, notes: list[str]) -> np.ndarray:
-    """Sum each label's counts, or take its last running total."""
-    length = len(axis.index)
-    if len(values) == length and not options.per and axis.places.min() >= 0:
-        return values
-    values, places = values[axis.places >= 0], axis.places[axis.places >= 0]
-    empty = np.bincount(places, minlength=length) == 0
-    if options.absent == "zero" and empty.any():
-        notes.append(f"Absent times that were given 0: {empty.sum():,}.")
-    if not options.cumulative:
-        return np.where(empty, axis.fill, np.bincount(places, values, length))
-    found = np.full(length, np.nan)
-    found[places] = values
-    if options.absent != "zero":
-        return found
-    # Without a row, a running total has not moved.
-    return found[np.maximum.accumulate(np.where(empty, 0, np.arange(length)))]

@@ -59,3 +59,23 @@ def test_a_gap_is_not_always_taken_for_a_zero(read, counts):
 def test_a_series_of_dashes_alone_names_the_option(read):
     towns = followed(read, "town,2020,2021,2022\nAsh,-,-,-\nElm,1,-,2\n")
     assert {name: y.tolist() for name, y in towns.items()} == {"Ash": [0, 0, 0], "Elm": [1, 0, 2]}
+
+
+def test_a_running_total_shows_through_its_corrections(read):
+    counts = np.where(np.arange(28) % 5 == 4, -2, 10 + COUNTS)
+    table = TIDY.assign(count=100 + counts.cumsum())
+    (note,) = read(table).attrs["notes"]
+    assert "running total" in note
+    assert followed(read, table, **advised(note)).sum() == counts[1:].sum()
+
+
+def test_noisy_growth_is_no_running_total(read):
+    counts = np.random.default_rng(0).poisson(20 + 2 * np.arange(28))
+    assert not read(TIDY.assign(count=counts)).attrs["notes"]
+
+
+def test_a_period_ends_with_its_last_known_total(read):
+    totals = pd.Series(COUNTS.cumsum()).mask(DAYS == "2024-01-14")
+    y = read(TIDY.assign(count=totals), cumulative=True, per="week")
+    same(y, [np.nan, 15, 16, 12], DAYS[::7])
+    assert noted(y, "total at 2024-01-14 is missing")
