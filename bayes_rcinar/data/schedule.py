@@ -24,12 +24,13 @@ class Schedule:
     slots: np.ndarray
 
     @classmethod
-    def learned(cls, index: pd.DatetimeIndex, least: float = 0.25) -> "Schedule":
-        """Take the slots that some rising times have in at least a share of their weeks."""
+    def learned(cls, index: pd.DatetimeIndex) -> "Schedule":
+        """Take the slots that some rising times have in at least a quarter of their weeks."""
         ticks = _ticks(index)
         slots, counts = np.unique(ticks % _WEEK, return_counts=True)
         chances = (ticks[-1] - slots) // _WEEK - (ticks[0] - 1 - slots) // _WEEK
-        slots = slots[counts >= least * chances] if (counts >= least * chances).any() else slots
+        frequent = 4 * counts >= chances
+        slots = slots[frequent] if frequent.any() else slots
         if (span := ticks[-1] - ticks[0]) < _WEEK:
             # What the times do not reach is taken to be like their days.
             days, (hours, seen) = (

@@ -169,7 +169,6 @@ def periods(times: pd.Index, span: pd.Index, per: str, absent: str | None) -> Ax
     if usual == "week" and per != "week":
         notes.append(f"Each week was put whole into the {per} of its date.")
     if absent == "closed" and per in ("hour", "day"):
-        seen = grid[grid.day_of_week.isin(starts.day_of_week) & grid.hour.isin(starts.hour)]
-        found = _opened(Schedule.learned(seen, 0), starts, grid, fill)
-        return found._replace(notes=(*notes, *found.notes))
+        opened = _opened(Schedule.learned(starts.unique()), starts, grid, fill)
+        return opened._replace(notes=(*notes, *opened.notes))
     return Axis(grid, grid.get_indexer(starts), fill, tuple(notes))
