@@ -25,11 +25,12 @@ def table_of(frame: pd.DataFrame | pd.Series) -> Table:
     levels = [] if numbered and not years else map(index.get_level_values, range(index.nlevels))
     parts = [(level.name, level) for level in levels if level.name not in frame.columns]
     parts += list(frame.items())
-    columns = [_column(name, place, cells) for place, (name, cells) in enumerate(parts)]
+    columns = [column_of(name, place, cells) for place, (name, cells) in enumerate(parts)]
     return Table(columns, np.arange(1, len(frame) + 1), [], ",")
 
 
-def _column(name: object, place: int, cells: pd.Series | pd.Index) -> Column:
+def column_of(name: object, place: int, cells: pd.Series | pd.Index) -> Column:
+    """Write one column as a file would have it."""
     try:
         codes, found = pd.factorize(cells, use_na_sentinel=False)
     except TypeError:

@@ -1,8 +1,6 @@
 """From a file of any format, or a frame, to a table."""
 
-import io
 import re
-import struct
 from dataclasses import replace
 from os import PathLike
 
@@ -12,11 +10,11 @@ import pyarrow as pa
 
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.limits import MAX_FILE_BYTES, check_cells
-from bayes_rcinar.errors import DataError, ignoring
-from bayes_rcinar.files import frames
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import frames, stata
 from bayes_rcinar.files.columns import Column, Table
 from bayes_rcinar.files.decoding import decoded
-from bayes_rcinar.files.grid import split
+from bayes_rcinar.files.grid import Grid, split
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.table import find_table
 from bayes_rcinar.files.unpacking import ZIP, contents
@@ -29,31 +27,32 @@ _JOINED = re.compile(r"(\w+(?:,\w+)*)\\\w+")
 
 def table_in(source: object, options: Options, notes: list[str]) -> Table:
     """Return the table that a path or a frame holds."""
-    found = as_pandas(source)
-    if not isinstance(found, pd.DataFrame | pd.Series):
-        if not isinstance(found, str | PathLike):
-            raise DataError(f"Pass the path of a file, or a frame, not {type(found).__name__}.")
-        data, name = contents(as_path(found), notes)
-        if data.startswith(b"PAR1") and b"\0" in data[:1000]:
-            found = _parquet(data)
-        elif data.startswith(b"<stata_dta>") or (
-            name.lower().endswith(".dta") and b"\0" in data[:4]
-        ):
-            found = _stata(data)
-        else:
-            if data.startswith((ZIP, XLS)):
-                grid = sheet_of(data, options.sheet)
-            else:
-                grid = split(
-                    decoded(data, options.encoding, options.names, notes), options.separator
-                )
-            return _with_keys(find_table(grid, options.names, options.skip_rows, notes))
-    table = frames.table_of(found)
+    source = as_pandas(source)
+    if isinstance(source, pd.DataFrame | pd.Series):
+        content: Grid | Table = frames.table_of(source)
+    elif isinstance(source, str | PathLike):
+        content = _content(*contents(as_path(source), notes), options, notes)
+    else:
+        raise DataError(f"Pass the path of a file, or a frame, not {type(source).__name__}.")
+    if isinstance(content, Grid):
+        return _with_keys(find_table(content, options.names, options.skip_rows, notes))
     if options.skip_rows:
-        table = table.take(~np.isin(table.rows, list(options.skip_rows)))
-    if not len(table.rows):
+        content = content.take(~np.isin(content.rows, list(options.skip_rows)))
+    if not len(content.rows):
         raise DataError("It has no rows of counts.")
-    return _with_keys(table)
+    return _with_keys(content)
+
+
+def _content(data: bytes, name: str, options: Options, notes: list[str]) -> Grid | Table:
+    """Return the table of a format that has columns, or else the rows among which it lies."""
+    if data.startswith(b"PAR1") and b"\0" in data[:1000]:
+        return frames.table_of(_parquet(data))
+    if data.startswith(b"<stata_dta>") or (name.lower().endswith(".dta") and b"\0" in data[:4]):
+        return stata.table_of(data, options, notes)
+    if data.startswith((ZIP, XLS)):
+        return sheet_of(data, options.sheet)
+    text = decoded(data, options.encoding, options.names, notes)
+    return split(text, options.separator)
 
 
 def _parquet(data: bytes) -> pd.DataFrame:
@@ -70,14 +69,6 @@ def _parquet(data: bytes) -> pd.DataFrame:
         return file.read().to_pandas(date_as_object=False)
     except (pa.ArrowException, OSError, KeyError) as error:
         raise DataError(f"It is not a whole Parquet file: {error}") from None
-
-
-def _stata(data: bytes) -> pd.DataFrame:
-    try:
-        with ignoring():
-            return pd.read_stata(io.BytesIO(data))
-    except (ValueError, KeyError, IndexError, OverflowError, MemoryError, struct.error) as error:
-        raise DataError(f"It is not a whole Stata file: {error}") from None
 
 
 def _with_keys(table: Table) -> Table:

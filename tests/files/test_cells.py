@@ -79,3 +79,23 @@ def test_a_period_ends_with_its_last_known_total(read):
     y = read(TIDY.assign(count=totals), cumulative=True, per="week")
     same(y, [np.nan, 15, 16, 12], DAYS[::7])
     assert noted(y, "total at 2024-01-14 is missing")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [{0: "none"}, {count: "none" if count == 0 else f"{count} calls" for count in range(8)}],
+)
+@pytest.mark.parametrize("options", [{}, {"column": "calls"}])
+def test_statas_labels_name_keys_and_leave_counts_alone(tmp_path, labels, options):
+    table = pd.concat(pd.DataFrame({"date": DAYS, "area": k, "calls": COUNTS}) for k in (1, 2))
+    value_labels = {"calls": labels, "area": {1: "north", 2: "south"}}
+    table.to_stata(path := tmp_path / "a.dta", write_index=False, value_labels=value_labels)
+    same(br.read_counts(path, by="area", **options)["south"])
+    same(y := br.read_counts(path, where={"area": "north"}, **options))
+    assert noted(y, "0 for 'none'")
+
+
+def test_statas_labels_may_repeat(tmp_path):
+    value_labels = {"count": {0: "none", 6: "many", 7: "many"}}
+    TIDY.to_stata(path := tmp_path / "a.dta", write_index=False, value_labels=value_labels)
+    same(br.read_counts(path))
