@@ -46,7 +46,8 @@ class Source:
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="A text, spreadsheet, Parquet or Stata file, perhaps zipped.", show_default=False
+            help="A text, JSON, spreadsheet, Parquet or Stata file, perhaps zipped.",
+            show_default=False,
         ),
     ] = None
     dataset: Annotated[str | None, _input("A bundled series: polio, earthquakes, discoveries.")] = (
@@ -96,7 +97,7 @@ class Source:
     na_values: Annotated[list[str] | None, _doubt("A spelling of a missing count. Repeat.")] = None
     separator: Annotated[str | None, _doubt("The character between cells.")] = None
     encoding: Annotated[str | None, _doubt("Such as cp1252.")] = None
-    sheet: Annotated[str | None, _doubt("The name of a workbook's sheet.")] = None
+    sheet: Annotated[str | None, _doubt("A workbook's sheet, or the key of JSON records.")] = None
 
 
 @dataclass

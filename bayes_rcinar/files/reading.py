@@ -47,8 +47,8 @@ def read_counts(
     Parameters
     ----------
     source : str, path or DataFrame
-        A text, xlsx, xls, ods, Parquet or Stata file, which may be zipped or compressed; or a
-        pandas or Polars frame. ``path=`` is another name for it.
+        A text, JSON, xlsx, xls, ods, Parquet or Stata file, which may be zipped or compressed;
+        or a pandas or Polars frame. ``path=`` is another name for it.
     column : str or int, optional
         The column of the counts, by name in any letter case or by place from 0. By default the
         one called ``count``, or the only one that could be.
@@ -87,7 +87,8 @@ def read_counts(
     na_values : list, optional
         Further spellings of a missing count, such as -999.
     separator, encoding, sheet : str, optional
-        The character between cells, the text's encoding, and the name of a workbook's sheet.
+        The character between cells, the text's encoding, and the name of a workbook's sheet or
+        the key of a JSON file's records.
 
     Returns
     -------

@@ -11,7 +11,7 @@ import pyarrow as pa
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.limits import MAX_FILE_BYTES, check_cells
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import frames, stata
+from bayes_rcinar.files import frames, jsons, stata
 from bayes_rcinar.files.columns import Column, Table
 from bayes_rcinar.files.decoding import decoded
 from bayes_rcinar.files.grid import Grid, split
@@ -52,6 +52,8 @@ def _content(data: bytes, name: str, options: Options, notes: list[str]) -> Grid
     if data.startswith((ZIP, XLS)):
         return sheet_of(data, options.sheet)
     text = decoded(data, options.encoding, options.names, notes)
+    if options.separator is None and jsons.START.match(text):
+        return frames.table_of(jsons.frame_of(text, options.sheet, notes))
     return split(text, options.separator)
 
 

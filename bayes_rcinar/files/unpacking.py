@@ -55,7 +55,8 @@ def _member(data: bytes, notes: list[str]) -> tuple[bytes, str] | None:
         if {"xl/workbook.xml", "content.xml"} & set(names := archive.namelist()):
             return None
         names = [n for n in names if not (n.endswith("/") or PurePosixPath(n).name[:1] == ".")]
-        tables = [name for name in names if name.lower().endswith(_TABLES)] or names
+        tables = [name for name in names if name.lower().endswith(_TABLES)]
+        tables = tables or [name for name in names if ".json" in name.lower()] or names
         if len(tables) != 1:
             raise DataError(
                 f"The archive holds {len(tables)} files, not one table: {tables[:8]}. Unpack it."
