@@ -88,6 +88,9 @@ class Source:
     dayfirst: Annotated[
         bool | None, _doubt("How to read 01/02/1990.", "--dayfirst/--monthfirst")
     ] = None
+    weeks: Annotated[
+        str | None, _doubt("Numbered weeks and --per week: iso (Monday) or mmwr (Sunday).")
+    ] = None
     date_format: Annotated[str | None, _doubt("A strptime pattern; %G%V for weeks.")] = None
     decimal: Annotated[str | None, _doubt("The decimal mark: '.' or ','.")] = None
     duplicates: Annotated[str | None, _doubt("For a repeated time: sum, first or last.")] = None

@@ -14,7 +14,7 @@ from bayes_rcinar.errors import DataError
 
 _FLAGS = (
     "column|time|by|date_format|decimal|duplicates|totals|blanks|skip_rows|na_values|separator"
-    "|encoding|sheet|folder|per|negatives|absent|exog|exposure|empty"
+    "|encoding|sheet|folder|per|negatives|absent|exog|exposure|empty|weeks"
 )
 _VALUE = r"""'[^']*'|"[^"]*"|\d+"""
 # The library's messages name Python's arguments.

@@ -78,6 +78,12 @@ UNITS = {
     "step": {"t", "time", "step", "index"},
 }
 
+# The epidemiological weeks of the Americas are the CDC's.
+_CALENDAR_WORDS = {
+    "iso": r"(?<![a-z])iso[ _-]?(w|year|8601)|woche|\bkw",
+    "mmwr": r"mmwr|cdc[ _-]?week|epi[ _-]?(week|wk)|semana[ _-]?epi",
+}
+
 type Parts = tuple[tuple[str, ...], list[int], timedelta]
 
 
@@ -144,6 +150,16 @@ def mmwr_week(year: int, week: int) -> date:
     if (start + timedelta(3)).year != year:
         raise ValueError(week)
     return start
+
+
+CALENDARS = {"iso": iso_week, "mmwr": mmwr_week}
+
+
+def calendar_named(names: Iterable[object]) -> str | None:
+    """Return the calendar of weeks that some names mention, unless they mention both."""
+    text = " ".join(map(str, names)).lower()
+    named = [calendar for calendar, words in _CALENDAR_WORDS.items() if re.search(words, text)]
+    return named[0] if len(named) == 1 else None
 
 
 def assembled(

@@ -253,7 +253,8 @@ def _calendar(levels: list[pd.Index], near: pd.Index | None, notes: list[str]) -
         others = [level for level in levels if not any(level is own for own in used)]
         if len(others) + len(used) == len(levels) and all(o.nunique() == 1 for o in others):
             cells = dates.joined([[str(label) for label in level] for level in used], parts[0])  # type: ignore[union-attr]
-            return Times(np.array(cells, object), "date", notes, near).index(None, None)
+            times = Times(np.array(cells, object), "date", notes, near)
+            return times.index(None, None, likely=dates.calendar_named(v.name for v in levels))
     return None
 
 

@@ -31,6 +31,11 @@ class Times:
     """Reads the distinct cells of a column or an index of times.
 
     Where they can be read in several ways, the one that meets some nearby times is taken.
+
+    Attributes
+    ----------
+    weeks
+        The calendar in which the cells were read, if they are numbered weeks.
     """
 
     def __init__(
@@ -39,22 +44,29 @@ class Times:
         self._written, self._name, self._notes, self._near = cells, name, notes, near
         self._codes, distinct = pd.factorize(cells)
         self._cells, self._unit = [numbers.tidied(c) for c in distinct], dates.unit_named(name)
-        self._mmwr = False
+        self.weeks: str | None = None
 
     def place(self, at: int) -> str:
         """Say where a cell stands."""
         return f"at position {at} of the index"
 
-    def cure(self, at: int) -> str:
-        """Say what to do about a cell that is no time."""
+    def cure(self, faulty: np.ndarray) -> str:
+        """Say what to do about the marked cells, which are no times."""
         return CONVERT
 
     def choice(self, weeks: bool) -> str:
         """Say how to choose between months and weeks, or else between two orders of a date."""
         return CONVERT
 
-    def index(self, dayfirst: bool | None, date_format: str | None) -> pd.Index:
-        """Return the time of each row."""
+    def index(
+        self,
+        dayfirst: bool | None,
+        date_format: str | None,
+        weeks: str | None = None,
+        likely: str | None = None,
+    ) -> pd.Index:
+        """Return the time of each row. Weeks are in a given calendar, or if they fit a likely one."""
+        self._given, self._likely = weeks, likely or dates.calendar_named([self._name])
         self._require([cell not in numbers.MISSING for cell in self._cells], "is missing")
         if date_format and date_format not in _FORMATS:
             labels = self._formatted(date_format)
@@ -72,8 +84,8 @@ class Times:
 
     def _require(self, good: Any, fault: str) -> None:
         if not np.all(good):
-            at = int(np.argmax(self._codes == (k := int(np.argmin(good)))))
-            raise DataError(f"The time {self._cell(k)} {fault}. {self.cure(at)}")
+            cure = self.cure(~np.asarray(good)[self._codes])
+            raise DataError(f"The time {self._cell(int(np.argmin(good)))} {fault}. {cure}")
 
     def _formatted(self, pattern: str) -> pd.Index:
         cells = pd.Index(pd.unique(self._written)).str.strip()
@@ -128,6 +140,8 @@ class Times:
         if dayfirst is not None and "dmy" in readings:
             reading = "dmy" if dayfirst else "mdy"
         strict = reading == "yw"
+        if reading is None and self._given and self._unit != "month" and "yw" in readings:
+            reading = "yw"
         if reading is None and self._unit in ("month", "week"):
             reading = "ym" if self._unit == "month" else "yw"
         tried = {
@@ -139,9 +153,11 @@ class Times:
         if not valid:
             r = min(tried, key=lambda r: tried[r].count(None))
             how = f", if the others are {_DESCRIBED[r]}" if len(readings) > 1 else ""
+            how = f" among {self._given.upper()} weeks" if self._given and "w" in r else how
             self._require([time is not None for time in tried[r]], f"is no date{how}")
         reading = self._chosen(valid)
-        if "w" in reading and self._mmwr:
+        self.weeks = self.weeks if "w" in reading else None
+        if self.weeks == "mmwr" and not self._given:
             self._notes.append("The weeks were read as the CDC's MMWR weeks, not as ISO weeks.")
         return valid[reading]
 
@@ -173,12 +189,19 @@ class Times:
         place = reading.index("y")
         years = {parts[1][place] for parts in found if reading in parts[0]}
         century = _centuries({year for year in years if year < 100})
-        iso = [dates.assembled(parts, reading, century, dates.iso_week) for parts in found]
-        if "w" not in reading or (None not in iso and (strict or "u" in reading)):
-            return iso
+        calendar = self._given or "iso"
+        times = [dates.assembled(p, reading, century, dates.CALENDARS[calendar]) for p in found]
+        if "w" not in reading:
+            return times
+        self.weeks, fits = calendar, None not in times
+        stated = strict or "u" in reading or self._likely == "iso"
+        if self._given or (fits and stated and self._likely != "mmwr"):
+            return times
         mmwr = [dates.assembled(parts, reading, century, dates.mmwr_week) for parts in found]
-        self._mmwr = None not in mmwr and (None in iso or self._prefers(mmwr, iso))
-        return mmwr if self._mmwr else iso
+        if None in mmwr or (fits and self._likely != "mmwr" and not self._prefers(mmwr, times)):
+            return times
+        self.weeks = "mmwr"
+        return mmwr
 
     def _prefers(self, one: list[datetime | None], other: list[datetime | None]) -> bool:
         """Tell whether a calendar's weeks start as the nearby ones do, or leave fewer gaps."""

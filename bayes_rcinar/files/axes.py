@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import is_regular, label_text, regular_index
@@ -12,8 +13,6 @@ from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.layouts import usual_period
 from bayes_rcinar.files.options import PERIODS
-
-_STARTS = {"hour": "h", "day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
 
 
 class Axis(NamedTuple):
@@ -120,12 +119,14 @@ def closed(times: pd.Index) -> Axis:
     return _opened(Schedule.learned(times), times, times, np.nan)
 
 
-def _starts(times: pd.DatetimeIndex, per: str) -> pd.DatetimeIndex:
+def _starts(times: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
     wall = times.tz_localize(None)
-    if per == "hour":
+    if frequency == "h":
         return times - (wall - wall.floor("h"))
     codes, days = pd.factorize(wall.normalize())
-    return days.to_period(PERIODS[per]).to_timestamp().as_unit("us")[codes]
+    # A step forward and one back lead to the last start that is not later.
+    step = to_offset(frequency)
+    return (days + step - step).as_unit("us")[codes]
 
 
 def _unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> list[str]:
@@ -156,15 +157,18 @@ def _unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> li
     return found
 
 
-def periods(times: pd.Index, span: pd.Index, per: str, absent: str | None) -> Axis:
+def periods(
+    times: pd.Index, span: pd.Index, per: str, absent: str | None, weeks: str | None
+) -> Axis:
     """Put some times into periods, which cover all the table's."""
     times, span = _dated(times, "per="), _dated(span, "per=")
     order, usual = list(PERIODS), usual_period(span)
     if span.is_normalized and order.index(per) < order.index(usual):
         raise DataError(f"The times are no finer than a {usual}, so pass per={usual!r} or longer.")
-    starts, ends = _starts(times, per), _starts(span[[0, -1]], per)
+    frequency = "W-SUN" if per == "week" and weeks == "mmwr" else PERIODS[per]
+    starts, ends = _starts(times, frequency), _starts(span[[0, -1]], frequency)
     check_length((ends[1] - ends[0]).days * (24 if per == "hour" else 1))
-    grid = pd.date_range(*ends, freq=_STARTS[per], name=times.name, unit="us")
+    grid = pd.date_range(*ends, freq=frequency, name=times.name, unit="us")
     notes, fill = _unfinished(span, grid, per), np.nan if absent == "missing" else 0.0
     if usual == "week" and per != "week":
         notes.append(f"Each week was put whole into the {per} of its date.")

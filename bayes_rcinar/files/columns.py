@@ -101,12 +101,13 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns, the file's number for each row, and those of any empty rows among them."""
+    """Columns, the file's number for each row and for any empty rows, and the words around them."""
 
     columns: list[Column]
     rows: np.ndarray
     empty: list[int]
     separator: str
+    remarks: str = ""
 
     def take(self, chosen: np.ndarray) -> "Table":
         """Keep some of the rows."""

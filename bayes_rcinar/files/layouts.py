@@ -31,6 +31,8 @@ class Records:
         none of counts.
     times, at
         The distinct times in order; and each cell's place among them, or -1 if it is no time.
+    weeks
+        The calendar of the times, if they were numbered weeks.
     """
 
     layout: str
@@ -40,6 +42,16 @@ class Records:
     counted: list[Column]
     times: pd.Index | None = None
     at: np.ndarray | None = None
+    weeks: str | None = None
+
+    def dated(
+        self, column: Column, rows: np.ndarray | None, options: Options, notes: list[str]
+    ) -> "Records":
+        """Read the times of a column's cells."""
+        words = [self.table.remarks, *(c.key for c in self.table.columns)]
+        calendar = dates.calendar_named(c.key for c in self.timed) or dates.calendar_named(words)
+        times, at, weeks = timing.read(column, rows, options, notes, calendar)
+        return replace(self, times=times, at=at[None] if rows is None else at[:, None], weeks=weeks)
 
     @property
     def others(self) -> list[Column]:
@@ -139,8 +151,7 @@ def _wide(records: Records, found: Across, options: Options, notes: list[str]) -
     if [label[4:] for label in found.labels] == [f"{month:02}" for month in range(1, 13)]:
         options = replace(options, date_format=options.date_format or "%Y%m")
     header = Column.of("date" if found.unit in ("date", "year") else "t", 0, found.labels)
-    times, at = timing.read(header, np.zeros(len(found.labels), int), options, notes, header=True)
-    return replace(records, times=times, at=at[None])
+    return records.dated(header, None, options, notes)
 
 
 def _calendar(
@@ -162,8 +173,9 @@ def _calendar(
     labels = Column.of("date", 0, dates.joined([years[kept], parts[kept]], unit))
     rows = np.broadcast_to(records.table.rows[partner.firsts][:, None], kept.shape)[kept]
     at = np.full(kept.shape, -1)
-    times, at[kept] = timing.read(labels, rows, options, notes)
-    return replace(records, timed=[partner], times=times, at=at[partner.codes])
+    records = replace(records, timed=[partner]).dated(labels, rows, options, notes)
+    at[kept] = np.ravel(records.at)
+    return replace(records, at=at[partner.codes])
 
 
 def _long(records: Records, taken: list[Column], options: Options, notes: list[str]) -> Records:
@@ -191,8 +203,8 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
         )
         extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
         return records_of(table.take(~undated), options, notes, extra)
-    times, at = timing.read(timing.joined(timed, notes), table.rows, options, notes)
-    records = replace(records, timed=timed, times=times, at=at[:, None])
+    records = replace(records, timed=timed)
+    records = records.dated(timing.joined(timed, notes), table.rows, options, notes)
     if records.counted:
         return records
     if options.per and not options.cumulative:

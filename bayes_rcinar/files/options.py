@@ -5,18 +5,20 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from bayes_rcinar.data import numbers
+from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
 
 type Name = str | int
 
-PERIODS = {"hour": "h", "day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
+# The frequency of each period's starts.
+PERIODS = {"hour": "h", "day": "D", "week": "W-MON", "month": "MS", "quarter": "QS", "year": "YS"}
 _CHOICES = {
     "per": tuple(PERIODS),
     "negatives": ("missing", "zero", "spread"),
     "absent": ("missing", "zero", "closed"),
     "empty": ("missing", "zero"),
+    "weeks": tuple(dates.CALENDARS),
     "decimal": numbers.MARKS,
     "duplicates": ("sum", "first", "last"),
     "totals": ("drop", "keep"),
@@ -43,6 +45,7 @@ class Options:
     negatives: str | None = None
     absent: str | None = None
     empty: str | None = None
+    weeks: str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
     decimal: str | None = None

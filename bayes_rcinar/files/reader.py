@@ -94,7 +94,8 @@ class Reader:
         """The axis of all the table's times, if the series share one."""
         times, options = self.records.times, self.options
         if options.per:
-            return axes.periods(times, self._span, options.per, options.absent)
+            weeks = options.weeks or self.records.weeks
+            return axes.periods(times, self._span, options.per, options.absent, weeks)
         return axes.zeroed(times, self._span) if options.absent == "zero" else None
 
     def _axis(self, at: np.ndarray) -> Axis:

@@ -60,7 +60,7 @@ def read_counts(
     where : dict, optional
         By column, the value or the list of values whose rows are kept.
     per : {"hour", "day", "week", "month", "quarter", "year"}, optional
-        Count the rows in each such period, or with ``column`` sum that. Weeks start on Monday.
+        Count the rows in each such period, or with ``column`` sum that.
     cumulative : bool, default False
         Whether the values are running totals, whose differences are the counts.
     negatives : {"missing", "zero", "spread"}, optional
@@ -70,6 +70,9 @@ def read_counts(
         ``"closed"`` learns the weekly pattern of the times, and forecasts keep to it.
     empty : {"missing", "zero"}, optional
         What an empty cell or a dash means among the counts. By default a missing count.
+    weeks : {"iso", "mmwr"}, optional
+        The calendar of numbered weeks, and of ``per="week"``. ISO weeks start on Monday, and the
+        CDC's MMWR weeks on Sunday. By default ISO, unless the table shows its weeks to be MMWR.
     dayfirst : bool, optional
         Whether 01/02/1990 is in February.
     date_format : str, optional

@@ -38,7 +38,7 @@ def find_table(
         body.pop()
     if not body:
         raise DataError("It has no rows of counts.")
-    skipped = sorted({n for n, c in rows if c is not header} - {n for n, _ in body})
+    outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
     if header and len(header) == len(body[0][1]) - 1 and _is_numbered(body):
         header = ["", *header]  # R leaves its row names without a name.
     width = len(header) if header else Counter(len(c) for _, c in body).most_common(1)[0][0]
@@ -57,10 +57,12 @@ def find_table(
         return find_table(by_line(grid.text, grid.separator), names, skip, notes)
     else:
         table = whole
-    if skipped:
+    if skipped := sorted(outside):
         shown = ", ".join(map(str, skipped[:10])) + ", ..." * (len(skipped) > 10)
         notes.append(f"Rows left out as a title or a note: {shown}.")
-    return replace(table, columns=[c for c in table.columns if c.name or c.kind != NOTHING])
+    columns = [c for c in table.columns if c.name or c.kind != NOTHING]
+    remarks = " ".join(" ".join(cells) for number, cells in rows if number in outside)
+    return replace(table, columns=columns, remarks=remarks)
 
 
 def _may_be_odd(column: Column) -> bool:

@@ -21,24 +21,35 @@ from bayes_rcinar.files.options import Options
 _MANY = 20_000
 # With more than this, cases are first put into hours.
 _COUNTLESS = 500_000
+# The most faulty rows that one message lists.
+_LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
+_ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?")
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 class FileTimes(Times):
     """Distinct times in a file. Errors name a cell's row, and the options that would settle it."""
 
-    def __init__(self, column: Column, rows: np.ndarray, notes: list[str], header: bool) -> None:
+    def __init__(
+        self, column: Column, rows: np.ndarray | None, options: Options, notes: list[str]
+    ) -> None:
         super().__init__(column.written.to_numpy(False), column.name or None, notes)
-        self._rows, self._header = rows[column.firsts], header
+        self._column, self._rows, self._options = column, rows, options
 
     def place(self, at: int) -> str:
-        return "in the header" if self._header else f"in row {self._rows[at]}"
+        if self._rows is None:
+            return "in the header"
+        return f"in row {self._rows[self._column.firsts[at]]}"
 
-    def cure(self, at: int) -> str:
-        if self._header:
+    def cure(self, faulty: np.ndarray) -> str:
+        if self._rows is None:
             return "Mend it, or pass date_format=."
-        return f"Mend it, or pass skip_rows=[{self._rows[at]}] or date_format=."
+        rows = np.unique(self._rows[faulty[self._column.codes]])
+        if len(rows) > max(len(self._rows) / 2, 1):
+            return "Give the form of the times in date_format=, or their column in time=."
+        skipped = sorted([*self._options.skip_rows, *rows[:_LISTED].tolist()])
+        return f"Mend it, or pass skip_rows={skipped} or date_format=."
 
     def choice(self, weeks: bool) -> str:
         if weeks:
@@ -100,17 +111,30 @@ def without_times(column: Column) -> np.ndarray:
 
 
 def read(
-    column: Column, rows: np.ndarray, options: Options, notes: list[str], header: bool = False
-) -> tuple[pd.Index, np.ndarray]:
-    """Return the distinct times in order, and the place of each row among them."""
+    column: Column,
+    rows: np.ndarray | None,
+    options: Options,
+    notes: list[str],
+    calendar: str | None,
+) -> tuple[pd.Index, np.ndarray, str | None]:
+    """Return the distinct times in order, each row's place among them, and any weeks' calendar.
+
+    The times of a header have no rows. The table's words may suggest a calendar.
+    """
     if options.per not in (None, "hour") and re.search(_OFFSET, column.cell(0)):
         # Cases are counted by their local day.
         column = replace(column, written=pc.replace_substring_regex(column.written, _OFFSET, r"\1"))
     labels = column.times if column.times is not None and not column.times.hasnans else None
+    weeks = None
     if labels is None and len(column.written) > _MANY and not options.date_format:
-        labels = _quickly(column, rows, options, notes)
+        labels = _quickly(column, options, notes)
     if labels is None:
-        labels = FileTimes(column, rows, notes, header).index(options.dayfirst, options.date_format)
+        cells = FileTimes(column, rows, options, notes)
+        labels = cells.index(options.dayfirst, options.date_format, options.weeks, calendar)
+        weeks = cells.weeks
+    stated = options.weeks or calendar == "iso" or _ISO_WEEK.fullmatch(column.cell(0))
+    if weeks == "iso" and not stated:
+        notes.append("The weeks were read as ISO weeks. If they are the CDC's, pass weeks='mmwr'.")
     if options.per and options.sums and not options.cumulative and len(labels) > _COUNTLESS:
         # Among so many cases, the finer parts of a time only cost time.
         grain = "h" if options.per != "hour" and getattr(labels, "tz", None) is None else "15min"
@@ -121,7 +145,7 @@ def read(
         and (snapped := _snapped(times, options, notes)) is not None
     ):
         times = snapped
-    return times.rename(column.name or None), places[column.codes]
+    return times.rename(column.name or None), places[column.codes], weeks
 
 
 def _floored(labels: pd.Index, grain: str) -> pd.Index:
@@ -141,9 +165,7 @@ def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
     ) else times
 
 
-def _quickly(
-    column: Column, rows: np.ndarray, options: Options, notes: list[str]
-) -> pd.Index | None:
+def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | None:
     """Read a great many times, if they are plain."""
     with suppress(pa.ArrowInvalid):
         utc = pc.all(pc.ends_with(column.written, "Z")).as_py() and options.per
@@ -160,7 +182,7 @@ def _quickly(
     if any(rest for rest, _ in found):
         return None
     with suppress(DataError):
-        own = FileTimes(days, rows[column.firsts], notes, False).index(options.dayfirst, None)
+        own = FileTimes(days, None, options, notes).index(options.dayfirst, None)
         if isinstance(own, pd.DatetimeIndex):
             since = pd.to_timedelta([clock for _, clock in found]).as_unit("us")
             return own[days.codes] + since[clocks.codes]
