@@ -26,17 +26,6 @@ _FILLER = re.compile(
 )
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _SHAPE = re.compile(r"[\w ./,'-]{4,40}")
-_WORDS = {
-    "w": "w",
-    "wk": "w",
-    "kw": "w",
-    "week": "w",
-    "q": "q",
-    "m": "",
-    "年": "",
-    "月": "",
-    "日": "",
-}
 ISO = re.compile(
     r"\d{4}-\d\d-\d\d(?:[ t]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?: ?(?:z|[+-]\d\d:?\d\d))?)?"
 )
@@ -68,16 +57,34 @@ _READINGS = {
     "y": ("y",),
 }
 
-UNITS = {
-    "year": {"year", "yr", "jahr", "année", "annee", "año", "anno", "ano", "jaar", "年", "年份"},
-    "quarter": {"quarter", "qtr", "quartal"},
-    "month": {"month", "monat", "mois", "mes", "mese", "maand", "月", "月份"},
-    "week": {"week", "wk", "epiweek", "woche", "kw", "semaine", "semana", "周"},
-    "day": {"day", "tag", "jour", "día", "dia", "日"},
-    "date": {"date", "datum", "fecha", "period", "yearmonth", "yearweek", "日期"},
-    "step": {"t", "time", "step", "index"},
+_UNIT_WORDS = {
+    "year": "year yr jahr année annee año anno ano jaar år aar vuosi rok yıl tahun год 年 年份 년",
+    "quarter": "quarter qtr quartal trimestre kwartaal kvartal",
+    "month": "month monat mois mes mês mese maand månad måned kuukausi miesiąc месяц 月 月份 월",
+    "week": "week wk epiweek woche kw semaine semana settimana vecka uke uge viikko tydzień týden "
+    "hafta minggu неделя 周 週 주",
+    "day": "day tag jour día dia giorno dag 日",
+    "date": "date datum fecha dato period yearmonth yearweek дата 日期",
+    "step": "t time step index",
 }
-
+UNITS = {unit: set(words.split()) for unit, words in _UNIT_WORDS.items()}
+# The letter that each word gives to a date's shape.
+_WORDS = dict.fromkeys(["w", "se", *UNITS["week"]], "w")
+_WORDS |= dict.fromkeys(["q", *UNITS["quarter"]], "q")
+_WORDS |= dict.fromkeys(["m", "年", "月", "日"], "")
+# What stands in longer names for a unit, beside its words.
+_STEMS = {"week": {"vecko", "sem", "se"}, "date": {"onset", "timestamp", "time"}}
+# What a publisher adds to a time whose count may yet change.
+_REMARK = re.compile(
+    r" ?(\([^()]*\)|\[[^\[\]]*\]|[*†‡]+|\b(provisional|preliminary|partial|ytd|to date)\b)"
+    r"|(?<=\d) ?[per]$"
+)
+# The spans in which numbers are taken for dates: a spreadsheet's days, and Unix's seconds or less.
+_SERIALS = {
+    "D": (30_000, 60_000, "1899-12-30"),
+    "s": (3e8, 4e9, "1970-01-01"),
+    "ms": (3e11, 4e12, "1970-01-01"),
+}
 # The epidemiological weeks of the Americas are the CDC's.
 _CALENDAR_WORDS = {
     "iso": r"(?<![a-z])iso[ _-]?(w|year|8601)|woche|\bkw",
@@ -102,6 +109,41 @@ def unit_named(name: object) -> str | None:
         (unit for unit, words in UNITS.items() if key in words | _SPELLED_OUT.get(unit, set())),
         None,
     )
+
+
+def unit_hinted(name: str) -> str | None:
+    """Return the finest unit that a part of a tidied name mentions, as "report week" does."""
+    # A word such as "weekly" describes the counts.
+    tokens = [token for token in _TOKEN.findall(name) if not token.endswith("ly")]
+    for unit in ("date", "week", "day", "month", "quarter", "year"):
+        words = UNITS[unit] | _STEMS.get(unit, set())
+        # A short word would be found inside too many others.
+        long = tuple(word for word in words if len(word) > 3)
+        if any(t in words or t.startswith(long) or t.endswith(long) for t in tokens):
+            return unit
+    return None
+
+
+def unremarked(cell: str) -> str:
+    """Return a tidied time without any remark, such as "(provisional)" or a star."""
+    return _REMARK.sub("", cell).strip() or cell
+
+
+def note_on_remarks(cells: Iterable[str]) -> list[str]:
+    """Say which of some tidied times bear a remark."""
+    remarked = [cell for cell in cells if unremarked(cell) != cell]
+    if not remarked:
+        return []
+    more = f" and {len(remarked) - 1:,} more" * (len(remarked) > 1)
+    return [
+        f"The remark on the time {remarked[-1]!r}{more} was ignored. Its count may not be final."
+    ]
+
+
+def serial_unit(low: float, high: float) -> tuple[str, str] | None:
+    """Return the unit and the origin from which numbers in a range could count dates."""
+    spans = _SERIALS.items()
+    return next(((unit, s[2]) for unit, s in spans if s[0] <= low and high <= s[1]), None)
 
 
 @cache
@@ -183,6 +225,6 @@ def joined(columns: Sequence[Iterable[str]], unit: str | None) -> list[str]:
     """Write each year with its month, week or quarter, and any day, as one date."""
     mark = {"week": "W", "quarter": "Q"}.get(unit or "", "M")
     return [
-        " ".join([year, mark + part.strip() if part.strip().isdecimal() else part, *rest])
+        " ".join([year, mark + part.strip() if part.strip()[:1].isdecimal() else part, *rest])
         for year, part, *rest in zip(*columns, strict=True)
     ]

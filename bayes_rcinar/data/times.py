@@ -24,6 +24,8 @@ CONVERT = (
     "consecutive."
 )
 _OFFSET = r" ?(Z|[+-]\d\d:?\d\d)$"
+# A date and its hour, such as 2024013109.
+_STAMP = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d")
 _FORMATS = {"%Y%m": "ym", "%Y-%m": "ym", "%G%V": "yw", "%G-%V": "yw"}
 
 
@@ -43,7 +45,11 @@ class Times:
     ) -> None:
         self._written, self._name, self._notes, self._near = cells, name, notes, near
         self._codes, distinct = pd.factorize(cells)
-        self._cells, self._unit = [numbers.tidied(c) for c in distinct], dates.unit_named(name)
+        self._remarked = [numbers.tidied(cell) for cell in distinct]
+        self._cells, self._unit = (
+            list(map(dates.unremarked, self._remarked)),
+            dates.unit_named(name),
+        )
         self.weeks: str | None = None
 
     def place(self, at: int) -> str:
@@ -53,6 +59,10 @@ class Times:
     def cure(self, faulty: np.ndarray) -> str:
         """Say what to do about the marked cells, which are no times."""
         return CONVERT
+
+    def may_be_serial(self) -> bool:
+        """Tell whether large numbers may count days or seconds, and not rows."""
+        return False
 
     def choice(self, weeks: bool) -> str:
         """Say how to choose between months and weeks, or else between two orders of a date."""
@@ -74,6 +84,8 @@ class Times:
             labels = self._iso()
         elif date_format or (labels := self._numbered()) is None:
             labels = self._read(dayfirst, _FORMATS.get(date_format or ""))
+        if self._cells != self._remarked:
+            self._notes += dates.note_on_remarks(self._remarked)
         if isinstance(labels, pd.DatetimeIndex):
             labels = labels.as_unit("us")
         return labels[self._codes].rename(self._name)
@@ -121,16 +133,23 @@ class Times:
         if None in values or all(re.fullmatch(r"\d\d?\.[12]\d{3}", c) for c in self._cells):
             return None
         array, named = np.array(values, float), self._unit
+        low, high = array.min(), array.max()
+        serial = dates.serial_unit(low, high) if self.may_be_serial() else None
+        if named == "date" and low > 10_000 and high < 80_000:
+            serial = "D", "1899-12-30"
+        if serial and not all(map(_STAMP.fullmatch, self._cells)):
+            counted = (
+                "a spreadsheet's numbers of days" if serial[0] == "D" else "Unix times, in UTC"
+            )
+            self._notes.append(f"The dates were read as {counted}.")
+            return pd.to_datetime(array, unit=serial[0], origin=serial[1]).round("s")
         if (array % 1).any() or np.abs(array).max() > 2**53:
             return pd.Index(array)
-        whole, low, high = array.astype(np.int64), array.min(), array.max()
+        whole = array.astype(np.int64)
         spans = ((1500, 2200), (150001, 220053), (15000101, 22001231))
         if named != "step" and any(least <= low and high <= most for least, most in spans):
             self._cells = [str(value) for value in whole]
             return None
-        if named == "date" and low > 10_000 and high < 80_000:
-            self._notes.append("The dates were read as a spreadsheet's numbers of days.")
-            return pd.to_datetime(whole, unit="D", origin="1899-12-30")
         return pd.Index(whole)
 
     def _read(self, dayfirst: bool | None, reading: str | None) -> pd.Index:

@@ -27,6 +27,7 @@ _FIELD = re.compile(
     r'"((?:[^"]|"")*)"|((?:\d{1,2}\.? )?([^\W\d]{3,10})\.? (?:\d{1,2}, )?\d{4}(?!\S))'
     r"|(\S+(?: \d{1,2}:\d\d\S*)?)"
 )
+_YEAR = re.compile(r"(19|20)\d\d")
 
 NOTHING, NUMBER, DATE, TEXT = "nothing", "number", "date", "text"
 
@@ -57,6 +58,8 @@ def kind(cell: str) -> str:
         return NOTHING
     if (cell := numbers.unflagged(cell)) == ":":
         return NOTHING
+    if _YEAR.search(cell):
+        cell = dates.unremarked(cell)
     if numbers.is_number(cell):
         return NUMBER
     return DATE if dates.ISO.fullmatch(cell) or dates.parts(cell) else TEXT

@@ -11,15 +11,18 @@ from bayes_rcinar.data import dates, numbers
 
 # What R, SAS and the World Bank put around a name that starts with a digit.
 _AROUND = re.compile(r"^(x|y|yr|_)(?=\d{4}|\d\d?\.\d)| \[yr\d+\]$")
+_WEEK, _QUARTER, _MONTH = ("|".join(dates.UNITS[unit]) for unit in ("week", "quarter", "month"))
 _UNITS = {
-    "year": r"((?:18|19|20|21)\d\d)(?:\.0+)?",
-    "date": r"((?:18|19|20)\d\d(?:[0-5]\d|[01]\d[0-3]\d)|[34]\d{4})",
-    "week": r"(?:w|wk|kw|week)[ _.]?(\d\d?)",
-    "quarter": r"(?:q|quarter)[ _.]?([1-4])",
-    "month": r"(?:m|month)[ _.]?(\d\d?)",
-    "step": r"(?:d|day|t)[ _.]?(\d+)",
-    "number": r"(\d\d?)",
+    "year": re.compile(r"((?:18|19|20|21)\d\d)(?:\.0+)?"),
+    "date": re.compile(r"((?:18|19|20)\d\d(?:[0-5]\d|99|[01]\d[0-3]\d)|[34]\d{4})(?:\.0+)?"),
+    "week": re.compile(rf"(?:(?:mmwr|epi|iso)[ _]?)?(?:w|se|sem|{_WEEK})[ _.-]*(\d\d?)"),
+    "quarter": re.compile(rf"(?:q|{_QUARTER})[ _.]?([1-4])"),
+    "month": re.compile(rf"(?:m|{_MONTH})[ _.]?(\d\d?)"),
+    "step": re.compile(r"(?:d|day|t)[ _.]?(\d+)"),
+    "number": re.compile(r"(\d\d?)"),
 }
+# Fewer plain numbers in a row could well be counts.
+_NUMBERED = 6
 # The parts of a year, by how many it has.
 PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
@@ -34,9 +37,9 @@ class Across(NamedTuple):
 
 def label_of(cell: str) -> tuple[str, str]:
     """Return the unit of time that a cell names and its date or number; or no unit."""
-    cell = _AROUND.sub("", numbers.tidied(cell))
+    cell = dates.unremarked(_AROUND.sub("", numbers.tidied(cell)))
     for unit, pattern in _UNITS.items():
-        if match := re.fullmatch(pattern, cell):
+        if match := pattern.fullmatch(cell):
             return unit, match[1]
     if month := dates.month_number(cell.rstrip(".")):
         return "month", str(month)
@@ -55,13 +58,23 @@ def across(cells: Sequence[str]) -> Across | None:
     if unit != "month" and all(label.isdecimal() for label in labels):
         steps = np.diff(list(map(int, labels)))
         # Five digits are a spreadsheet's number of days.
-        even = len(labels[0]) > 5 or np.median(abs(steps)) == 1 or len(set(steps)) == 1
+        slack = 3 if len(labels[0]) == 5 and abs(steps).min() >= 28 else 0
+        even = len(labels[0]) > 5 or np.median(abs(steps)) == 1 or np.ptp(steps) <= slack
         if not (even and ((steps > 0).all() or (steps < 0).all())):
             return None
     if unit == "number":
         whole = int(labels[0]) == 1 and int(labels[-1]) == count
-        return Across(PARTS[count], places, labels) if whole and count in PARTS else None
+        unit = PARTS.get(count, "step" if count >= _NUMBERED else "")
+        return Across(unit, places, labels) if whole and unit else None
     return Across(unit, places, labels)
+
+
+def numbered(cells: Sequence[str]) -> Across | None:
+    """Return the numbers of names that share one word and count up, which could be any steps."""
+    matches = [re.fullmatch(r"(\D+?) ?(\d\d?)", numbers.tidied(cell)) for cell in cells]
+    if len({match[1] for match in matches if match}) != 1:
+        return None
+    return across([f"t{match[2]}" if match else "" for match in matches])
 
 
 def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:

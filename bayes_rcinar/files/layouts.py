@@ -10,7 +10,7 @@ import pyarrow as pa
 from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import headers, roles, timing
+from bayes_rcinar.files import dating, headers, roles, timing
 from bayes_rcinar.files.columns import Column, Table, combined, listed
 from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
 from bayes_rcinar.files.headers import Across
@@ -59,6 +59,13 @@ class Records:
         used = {*self.by, *self.timed, *self.counted}
         return [column for column in self.table.columns if column not in used]
 
+    @property
+    def repeats(self) -> bool:
+        """Whether many rows have the time and the series of another."""
+        assert self.at is not None
+        distinct = combined(self.at[:, 0], *(column.codes for column in self.by)).max() + 1
+        return bool(distinct < 0.8 * len(self.table.rows))
+
     def places(self, rows: np.ndarray) -> np.ndarray:
         """Return the places among the times of some rows' cells, one row after another."""
         assert self.at is not None
@@ -101,25 +108,45 @@ def records_of(
     """Tell a table's layout, and read its times. Extra columns hold neither counts nor times."""
     by = [table.column(name, "by") for name in listing(options.by)]
     counts = None if options.column is None else table.column(options.column, "column")
-    found = None if options.time is False else headers.across([c.name or "" for c in table.columns])
-    if found:
-        spread = Records(WIDE, table, by, [], [table.columns[k] for k in found.places])
-        partner = _partner(found.unit, spread.others)
-        if partner and counts is None:
-            return _calendar(replace(spread, layout=CALENDAR), found, *partner, options, notes)
-        if not partner and options.time is None and not _has_times(spread.others):
-            if counts is None:
-                return _wide(spread, found, options, notes)
-            names = [column for column in spread.others + by if column.kind == TEXT]
-            if counts in spread.counted and names and found.unit in ("date", "year"):
-                raise DataError(
-                    f"The table has {WIDE}, so the column {counts} is one time of many series. "
-                    f"Drop column=, and pass by={names[0]} for a series from each row."
-                )
+    records = Records(LONG, table, by, [], [counts] if counts else [])
+    if options.time is not False and (spread := _spread(records, options, notes)):
+        return spread
     taken = [table.column(name, "where") for name in options.where or ()]
     taken = [column for column in taken if len(column.written) == 1 < len(table.rows)]
     taken += [table.column(name, "exog") for name in extra]
-    return _long(Records(LONG, table, by, [], [counts] if counts else []), taken, options, notes)
+    return _long(records, taken, options, notes)
+
+
+def _spread(records: Records, options: Options, notes: list[str]) -> Records | None:
+    """Read the times across the header, if that is where they are."""
+    columns, counts = records.table.columns, records.counted
+    unknown = [column for column in columns if timing.UNKNOWN.fullmatch(column.key)]
+    if any(column.key.endswith(("w98", " 98")) for column in columns):
+        unknown = []
+    names = ["" if column in unknown else column.key for column in columns]
+    keys = [column for column in columns if column.kind == TEXT]
+    header = headers.across(names)
+    if not (header or counts or options.per) and keys and not any(map(dating.is_timely, columns)):
+        header = headers.numbered(names)
+    if header is None:
+        return None
+    spread = replace(records, layout=WIDE, counted=[columns[k] for k in header.places])
+    partner = _partner(header.unit, spread.others)
+    if not partner and (options.time is not None or _has_times(spread.others)):
+        return None
+    if counts and not partner and counts[0] in spread.counted and keys and header.unit != "step":
+        raise DataError(
+            f"The table has {WIDE}, so the column {counts[0]} is one time of many series. "
+            f"Drop column=, and pass by={keys[0]} for a series from each row."
+        )
+    if counts:
+        return None
+    if unknown:
+        notes.append(f"Columns left out because their time is unknown: {listed(unknown)}.")
+    notes += dates.note_on_remarks(c.key for c in spread.counted if "[yr" not in c.key)
+    if partner:
+        return _calendar(replace(spread, layout=CALENDAR), header, *partner, options, notes)
+    return _wide(spread, header, options, notes)
 
 
 def _has_times(columns: list[Column]) -> bool:
@@ -131,7 +158,7 @@ def _has_times(columns: list[Column]) -> bool:
 
 def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
     """Return the column whose years the header divides, or whose parts divide the header's."""
-    for column in (c for c in columns if len(c.written) <= 400):
+    for column in (c for c in columns if len(c.written) <= dating.FEW):
         labels = [headers.label_of(cell) for cell in column.distinct]
         if len(units := {own for own, _ in labels}) > 1:
             continue
@@ -139,7 +166,7 @@ def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
         if unit in headers.PARTS.values() and own == "year":
             return column, unit
         if unit == "year" and own == "number":
-            last = max(int(label) for _, label in labels)
+            last = max(int(label) for _, label in labels if label != "99" or len(labels) == 1)
             whole = not column.name and last == len(labels)
             own = named or (headers.PARTS.get(last, "") if whole else "")
         if unit == "year" and own in headers.PARTS.values():
@@ -164,6 +191,9 @@ def _calendar(
     for k, column in enumerate(records.counted):
         blank = np.array([cell in numbers.MISSING for cell in column.distinct])[column.codes]
         filled[partner.codes[~blank], k] = True
+    if (unknown := parts.astype(int) == 99).any():
+        notes.append(f"The {unit} 99 means unknown, and was left out.")
+    filled &= ~unknown
     if not filled.any():
         raise DataError("Every count is missing.")
     # Empty cells pad the first and the last year, and the years without a week 53.
@@ -180,12 +210,20 @@ def _calendar(
 
 def _long(records: Records, taken: list[Column], options: Options, notes: list[str]) -> Records:
     table, taken = records.table, [*(records.counted or [None]), *records.by, *taken]  # type: ignore[list-item]
-    timed = roles.time_columns(table, options.time, taken, alone=bool(options.per))
+    timed = dating.time_columns(table, options, taken)
     if not timed:
         for name in ("per", "absent"):
             if getattr(options, name):
                 raise DataError(f"{name}= needs times, but no column has them. Name it in time=.")
-        return replace(records, counted=records.counted or [roles.count_column(table, taken)])
+        records = replace(records, counted=records.counted or [roles.count_column(table, taken)])
+        unused = [c for c in records.others if c not in taken and dating.is_timely(c)]
+        if unused and options.time is None:
+            notes.append(
+                "The rows were taken as consecutive and oldest first, although the column "
+                f"{unused[0]} looks like times. If that is right, pass time=False. If not, name "
+                "the times in time=."
+            )
+        return records
     clocks = [c for c in records.others if c not in timed + taken and roles.is_clock(c)]
     if (
         options.time is None
@@ -194,17 +232,29 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
     ):
         repeats = combined(*(c.codes for c in timed + records.by)).max() + 1 < len(table.rows)
         timed += clocks[:1] if repeats or options.per else []
-    if options.per and (undated := np.any([timing.without_times(c) for c in timed], axis=0)).any():
-        if undated.all():
-            raise DataError(f"No row has a time in {listed(timed)}.")
+    lacking, undated = timing.without_times(timed)
+    if options.per:
+        undated |= lacking
+    if undated.all():
+        raise DataError(f"No row has a time in {listed(timed)}.")
+    extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
+    if undated.any():
+        first = " ".join(column.cell(undated.argmax()) for column in timed).strip()
         notes.append(
             f"Rows left out for having no time: {undated.sum():,}, from row "
-            f"{table.rows[undated.argmax()]} on."
+            f"{table.rows[undated.argmax()]} on." + f" Its {first!r} means unknown." * bool(first)
         )
-        extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
         return records_of(table.take(~undated), options, notes, extra)
+    if lacking.any() and not (lacking.all() or records.counted):
+        # If the other rows are cases, their error is the one that helps.
+        others = records_of(table.take(~lacking), options, [], extra)
+        if others.repeats and not roles.is_count(others.counted[0]):
+            raise DataError(
+                f"Row {table.rows[lacking.argmax()]} has no time. If the table has {CASES}, pass "
+                f"per={usual_period(others.times)!r}. If not, name its counts in column=."
+            )
     records = replace(records, timed=timed)
-    records = records.dated(timing.joined(timed, notes), table.rows, options, notes)
+    records = records.dated(timing.joined(timed, options, notes), table.rows, options, notes)
     if records.counted:
         return records
     if options.per and not options.cumulative:
@@ -225,14 +275,12 @@ def usual_period(times: pd.Index) -> str:
 
 def _counts(records: Records, taken: list[Column], options: Options, notes: list[str]) -> Column:
     """Choose the column of the counts, unless the table lists cases and has none."""
-    assert records.at is not None
     table, per = records.table, usual_period(records.times)
     free = [column for column in table.columns if column not in taken]
     numeric = [c for c in free if c.kind == NUMBER and not (roles.is_trait(c) or roles.unit(c))]
     named = any(map(roles.is_count, free))
     dated = isinstance(records.times, pd.DatetimeIndex)
-    distinct = combined(records.at[:, 0], *(column.codes for column in records.by)).max() + 1
-    repeats = distinct < 0.8 * len(table.rows)
+    repeats = records.repeats
     # A lone column of words may be faulty counts, whose error says more.
     lone = len(free) == 1 and not repeats and free[0].kind != NUMBER
     lone = lone and (free[0].kind != TEXT or any(map(numbers.is_number, free[0].sample)))

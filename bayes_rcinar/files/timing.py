@@ -13,7 +13,7 @@ from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.data.times import Times
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import roles
+from bayes_rcinar.files import dating, roles
 from bayes_rcinar.files.columns import Column, combined
 from bayes_rcinar.files.options import Options
 
@@ -25,6 +25,11 @@ _COUNTLESS = 500_000
 _LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
 _ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?")
+UNKNOWN = re.compile(
+    r"(19|20)\d\d\W?[wm]?99|(\d{4} )?(w|wk|kw|week|semana) ?99"
+    r"|unk(nown)?|not (stated|known)|unbekannt|ignorado"
+)
+_LONGEST_WORD = 12
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
@@ -51,20 +56,27 @@ class FileTimes(Times):
         skipped = sorted([*self._options.skip_rows, *rows[:_LISTED].tolist()])
         return f"Mend it, or pass skip_rows={skipped} or date_format=."
 
+    def may_be_serial(self) -> bool:
+        return bool(self._options.per) or not roles.is_step(self._column)
+
     def choice(self, weeks: bool) -> str:
         if weeks:
             return "Pass date_format='%Y%m' for months, or date_format='%G%V' for weeks."
         return "Pass dayfirst=True or dayfirst=False."
 
 
-def joined(columns: list[Column], notes: list[str]) -> Column:
+def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
     """Write a year and its month, week, quarter or day, or a date and its hour, as one column."""
     if len(columns) == 1:
         return columns[0]
-    codes, unit = combined(*(column.codes for column in columns)), roles.unit(columns[1])
+    codes, unit = combined(*(c.codes for c in columns)), dating.part_unit(columns, options)
     firsts = np.unique(codes, return_index=True)[1]
     parts = [column.written.take(column.codes[firsts]).to_pylist() for column in columns]
     clocks = parts.pop() if roles.is_clock(columns[-1]) else None
+    if len(parts) > 1 and not roles.unit(columns[1]):
+        notes.append(
+            f"The column {columns[1]} was read as the {unit}s of the years in {columns[0]}."
+        )
     cells = dates.joined(parts, unit) if len(parts) > 1 else parts[0]
     if clocks:
         cells = [
@@ -72,7 +84,11 @@ def joined(columns: list[Column], notes: list[str]) -> Column:
             for day, clock in zip(cells, clocks, strict=True)
         ]
     found = Column.of("date", columns[0].place, cells).take(codes)
-    if unit == "week" and all(cell.strip().isdecimal() for own in parts for cell in own):
+    if (
+        unit == "week"
+        and not clocks
+        and all(cell.strip().isdecimal() for own in parts for cell in own)
+    ):
         years, weeks = (np.array(list(map(int, own)))[codes] for own in parts[:2])
         if len(moved := np.flatnonzero(shifts := _year_shifts(years, weeks))):
             notes.append(
@@ -102,12 +118,20 @@ def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
     return (late.astype(int) - early)[runs]
 
 
-def without_times(column: Column) -> np.ndarray:
-    """Tell which rows have no time."""
-    if pc.min(pc.binary_length(column.written)).as_py() > 9:
-        return np.zeros(len(column.codes), bool)
-    short = column.containing(r"^\D*$")
-    return np.isin(column.codes, [code for code, cell in short.items() if cell in numbers.MISSING])
+def without_times(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which rows lack a time, and which say that it is unknown, as week 99 does."""
+    lacking, unknown = np.zeros((2, len(columns[0].codes)), bool)
+    for k, column in enumerate(columns):
+        if pc.min(pc.binary_length(column.written)).as_py() > _LONGEST_WORD:
+            continue
+        cells = column.containing(r"^\D*$|99\s*$").items()
+        # A bare 99 is a code only beside a year.
+        coded = [code for code, cell in cells if UNKNOWN.fullmatch(cell) or (k and cell == "99")]
+        # After a 98, a 99 is a step like any other.
+        if coded and not column.containing(r"^\D*(\d{4})?98$"):
+            unknown |= np.isin(column.codes, coded)
+        lacking |= np.isin(column.codes, [code for code, c in cells if c in numbers.MISSING])
+    return lacking, unknown
 
 
 def read(

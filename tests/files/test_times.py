@@ -73,3 +73,134 @@ def test_a_skip_rows_hint_lists_every_faulty_row(read):
     for at in (20, 15, 10, 5, 3):
         lines.insert(at, f"2024-01-{40 + at},1" if at % 2 else ",1")
     same(followed(read, "\n".join(lines), column="count"))
+
+
+@settings(max_examples=30)
+@given(
+    start=st.integers(0, 400),
+    unit=st.sampled_from(["W-MON", "MS", "D"]),
+    order=st.sampled_from([1, -1]),
+    places=st.permutations(range(5)),
+)
+def test_years_and_their_parts_under_any_names(start, unit, order, places):
+    times = pd.date_range("1985", periods=start + 84, freq=unit)[start:]
+    iso, counts = times.isocalendar(), np.tile(COUNTS, 3)
+    parts = {
+        "W-MON": {"qa": iso["year"], "qb": iso["week"]},
+        "MS": {"qa": times.year, "qb": times.month},
+        "D": {"qa": times.year, "qb": times.month, "qc": times.day},
+    }
+    table = pd.DataFrame(parts[unit] | {"qd": counts, "qe": "x"}).reset_index(drop=True)
+    table = table.iloc[::order, [k for k in places if k < table.shape[1]]]
+    same(br.read_counts(table), counts, times)
+
+
+@pytest.mark.parametrize(
+    "names", [["år", "veckonummer"], ["Meldejahr", "Kalenderwoche"], list("ab")]
+)
+@pytest.mark.parametrize("length", [9, 28])
+def test_a_few_weeks_under_other_names(read, names, length):
+    table = WEEKS[:length][::-1].set_axis([*names, "fall"], axis=1)
+    same(followed(read, table), COUNTS[:length], MONDAYS[:length])
+
+
+def test_numbers_beside_a_year_may_be_months_or_series(read):
+    table = WEEKS[:9].set_axis(["a", "b", "n"], axis=1)
+    with pytest.raises(br.DataError, match=r"time=\['a', 'b'\] for months, or by='b'"):
+        read(table)
+    same(read(table, time=["a", "b"]), COUNTS[:9], pd.date_range("2026", periods=9, freq="MS"))
+    wards = pd.DataFrame({"year": np.repeat([2020, 2021], 12), "unit": [*range(1, 13)] * 2, "n": 1})
+    assert read(wards, column="n", duplicates="sum").tolist() == [12, 12]
+
+
+@pytest.mark.parametrize(
+    "column", [{"m": ["Mar", "Feb", "Jan", "Dec", "Nov"]}, {"report date": list("edcba")}]
+)
+def test_rows_are_not_consecutive_in_silence(read, column):
+    table = pd.DataFrame(column | {"n": COUNTS[:5]})
+    (note,) = read(table).attrs["notes"]
+    assert "looks like times" in note
+    assert not read(table, **advised(note)).attrs["notes"]
+
+
+@pytest.mark.parametrize("name", ["Semana {:02}", "Vecka {}", "Hét {}", "{}"])
+def test_weeks_across_without_a_year(read, name):
+    columns = ["Town", *map(name.format, range(1, 15)), "Total"]
+    rows = [
+        [town, *part, part.sum()] for town, part in zip("AB", COUNTS.reshape(2, 14), strict=True)
+    ]
+    towns = followed(read, pd.DataFrame(rows, columns=columns))
+    same(towns["B"], COUNTS[14:], range(1, 15))
+
+
+YEARS = pd.date_range("2019", periods=6, freq="YS")
+
+
+@pytest.mark.parametrize(
+    "last", ["2024 (provisional)", "2024*", "2024 p", "2024 [note 2]", "2024\u00b9", "2024 YTD"]
+)
+def test_a_remark_on_a_year_is_noted(read, last):
+    years = [*YEARS[:-1].strftime("%Y"), last]
+    down = pd.DataFrame({"Year": years, "Deaths": COUNTS[:6]})
+    for table in (down, pd.DataFrame([["Elm", *COUNTS[:6]]], columns=["town", *years])):
+        same(y := read(table), COUNTS[:6], YEARS)
+        assert noted(y, "remark on the time '2024")
+
+
+def test_a_remark_on_a_week_leaves_it_a_week(read):
+    table = WEEKS[:5].assign(week=["1", "2", "3", "4", "5*"])
+    same(read(table), COUNTS[:5], MONDAYS[:5])
+
+
+WEEKS_99 = pd.concat([WEEKS, WEEKS[:1].assign(week=99)])
+LABELS_99 = [f"2026-W{week:02}" for week in WEEKS_99["week"]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        WEEKS_99,
+        WEEKS_99.replace({"week": {99: "Unknown"}}),
+        pd.DataFrame({"week": LABELS_99, "cases": WEEKS_99["cases"]}),
+        pd.DataFrame({"week": 202600 + WEEKS_99["week"], "cases": WEEKS_99["cases"]}),
+        pd.DataFrame([["Elm", *WEEKS_99["cases"]]], columns=["town", *LABELS_99]),
+        pd.DataFrame([[2026, *WEEKS_99["cases"]]], columns=["year", *(c[5:] for c in LABELS_99)]),
+        pd.DataFrame({"week": WEEKS_99["week"], 2026: WEEKS_99["cases"], 2027: ""}),
+    ],
+    ids=["two columns", "a word", "one column", "digits", "across", "years down", "weeks down"],
+)
+def test_week_99_is_left_out(read, table):
+    same(y := read(table), COUNTS, MONDAYS)
+    assert noted(y, "unknown")
+
+
+def test_a_step_99_stays(read):
+    table = pd.DataFrame({"week": [f"week {k}" for k in range(80, 108)], "n": COUNTS})
+    assert read(table).tolist() == COUNTS.tolist()
+    assert read(table.set_index("week").T.rename_axis(None, axis=1)[table["week"][:20]]).size == 20
+
+
+SERIALS = (DAYS - pd.Timestamp("1899-12-30")).days
+
+
+@pytest.mark.parametrize("name", ["onset", "Day", "x"])
+def test_day_numbers_in_any_layout(read, name):
+    same(read(pd.DataFrame({"n": COUNTS, name: SERIALS})))
+    cases = pd.DataFrame({"ward": "A", name: SERIALS.repeat(COUNTS)})
+    same(followed(read, cases))
+    same(read(cases.assign(**{name: cases[name] + 0.75}), per="day"))
+
+
+def test_day_numbers_across_and_unix_times(read):
+    months = pd.date_range("2020", periods=28, freq="MS")
+    columns = ["town", *(months - pd.Timestamp("1899-12-30")).days]
+    same(read(pd.DataFrame([["Elm", *COUNTS]], columns=columns)), COUNTS, months)
+    same(read(TIDY.assign(date=DAYS.as_unit("ms").astype("int64"))))
+    same(read(pd.DataFrame({"id": SERIALS, "n": COUNTS})), COUNTS, SERIALS)
+
+
+@pytest.mark.parametrize("others", [{"outcome": "well"}, {"pulse": 70}])
+def test_cases_without_a_date_lead_to_per(read, others):
+    onsets = [*DAYS.repeat(COUNTS).astype(str)]
+    same(y := followed(read, pd.DataFrame({"onset": [*onsets[:3], "", *onsets[3:], ""]} | others)))
+    assert noted(y, "no time: 2")

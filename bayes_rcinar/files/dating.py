@@ -1,0 +1,190 @@
+"""Which columns hold the times, by their names or else by their cells."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import headers, roles
+from bayes_rcinar.files.columns import Column, Table, listed
+from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
+from bayes_rcinar.files.options import Options
+
+_CALENDAR = re.compile(r"(18|19|20)\d\d([0-5]\d|[01]\d[0-3]\d)")
+_PARTS = ("week", "month", "quarter")
+# A column of years, or of their parts, has no more distinct cells than this.
+FEW = 400
+
+
+def time_columns(table: Table, options: Options, taken: Sequence[Column | None]) -> list[Column]:
+    """Return the column of the times, or a year's with its month's or week's; or none."""
+    if (time := options.time) is not None:
+        names = [] if time is False else time if isinstance(time, list | tuple) else [time]
+        return [table.column(name, "time") for name in names]
+    free = [column for column in table.columns if column not in taken]
+    if dated := [column for column in free if column.kind == DATE]:
+        return [_only_dates(dated)]
+    named = {roles.unit(column): column for column in reversed(free)}
+    for units in (["month", "day"], ["week"], ["month"], ["quarter"]):
+        if all(name in named for name in ["year", *units]):
+            return [named[name] for name in ["year", *units]]
+    # Times may stand alone only where the counts are settled.
+    settled = bool(any(taken[:1]) or options.per)
+    if len(free) < 2 and not settled:
+        return []
+    numeric = [column for column in free if column.kind == NUMBER]
+    spare = [column for column in free if not roles.is_count(column)]
+    years = [c for c in spare if _holds_years(c) and (settled or numeric != [c])]
+    years = [named["year"]] if "year" in named else years
+    for year in years:
+        others = [c for c in spare if c is not year and (settled or set(numeric) - {c, year})]
+        if parts := _parts_of(year, others, options):
+            return [year, *parts]
+    for name in dates.UNITS:
+        if name in named and (named[name].kind != TEXT or name == "date"):
+            return [named[name]]
+    if serial := [column for column in spare if _holds_serials(column, options)]:
+        return [_only_dates(serial)]
+    if free and (first := free[0]).kind == NUMBER:
+        long = len(first.codes) > 4 or first.key in roles.ROW_NUMBERS
+        if (long and _is_steady(first)) or _is_calendar(first):
+            return [first]
+    # Dates in a form that is not known get an error, or their order would be taken on trust.
+    return [*filter(_names_years, free), *(year for year in years if len(year.written) > 2)][:1]
+
+
+def is_timely(column: Column) -> bool:
+    """Tell whether a column's name or its cells suggest times."""
+    if column.kind == DATE or dates.unit_hinted(column.key) or roles.is_clock(column):
+        return True
+    counting = not roles.is_step(column) and len(column.codes) > 4 and _is_steady(column)
+    return counting or _numbered(column)[0] in ("year", *_PARTS) or _is_calendar(column)
+
+
+def _only_dates(dated: list[Column]) -> Column:
+    if len(dated) > 1:
+        raise DataError(
+            f"Several columns could be the times: {listed(dated)}. Choose one, such as "
+            f"time={dated[0]}."
+        )
+    return dated[0]
+
+
+def _numbered(column: Column) -> tuple[str, np.ndarray]:
+    """Return the unit that most cells name and each row's number, which is 0 for any others."""
+    labels = list(map(headers.label_of, column.distinct if len(column.written) <= FEW else []))
+    for unit in ("year", "number", *_PARTS):
+        values = np.array([int(label) if kind == unit else 0 for kind, label in labels])
+        if labels and np.mean(values[column.codes] > 0) >= 0.8:
+            return unit, values[column.codes]
+    return "", np.zeros(len(column.codes), int)
+
+
+def _moves_by_one(steps: np.ndarray) -> bool:
+    """Tell whether nearly all of several steps are 1, or nearly all -1."""
+    return len(steps) > 1 and max(np.mean(steps == 1), np.mean(steps == -1)) >= 0.7
+
+
+def _holds_years(column: Column) -> bool:
+    unit, years = _numbered(column)
+    return unit == "year" and np.median(np.diff(np.unique(years), append=years.max() + 1)) == 1
+
+
+def _divides(outer: np.ndarray, column: Column) -> bool:
+    """Tell whether a column counts through each of some longer periods."""
+    unit, parts = _numbered(column)
+    if unit != "number" or roles.is_trait(column) or column.key in roles.ROW_NUMBERS - {""}:
+        return unit in _PARTS
+    stamps, distinct = 100 * outer + parts, np.unique(100 * outer + parts)
+    if len(distinct) < 2 * len(np.unique(outer)) or not _moves_by_one(_steps(distinct)):
+        return False
+    hinted = dates.unit_hinted(column.key) in _PARTS
+    return hinted or len(distinct) == len(stamps) or _moves_by_one(_steps(stamps))
+
+
+def _steps(stamps: np.ndarray) -> np.ndarray:
+    """Return the changes in numbers like 202452, where a turn of the year is one step."""
+    turns, steps = np.diff(stamps // 100), np.diff(stamps)
+    return np.where(turns, np.sign(turns), steps)[steps != 0]
+
+
+def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Column]:
+    """Return the column of a year's weeks, months or quarters, and that of any days."""
+    years = _numbered(year)[1]
+    parts = [column for column in columns if _divides(years, column)]
+    named = [column for unit in _PARTS for column in parts if _unit_said(column) == unit]
+    # Rows that are summed by year may be numbered for any reason.
+    if not named and (not parts or (options.duplicates and roles.unit(year))):
+        return []
+    part = (named or sorted(parts, key=lambda c: np.count_nonzero(np.diff(c.codes))))[0]
+    values = _numbered(part)[1]
+    if _unit_said(part) in ("month", None) and values.max() <= 12:
+        for day in (c for c in columns if c is not part and _divides(100 * years + values, c)):
+            if 28 <= _numbered(day)[1].max() <= 31 or dates.unit_hinted(day.key) == "day":
+                return [part, day]
+    last, unit = values[values < 99].max(), part_unit([year, part], options)
+    if named or last in (52, 53) or (last == 12 and len(year.written) > 1):
+        return [part]
+    if len(year.written) > 1 and values.min() == 1 and last != 4:
+        return []
+    time = f"time=[{listed([year, part])}]"
+    weeks = f"{time} with weeks='iso' for weeks, " * (unit == "month")
+    raise DataError(
+        f"The columns {year} and {part} look like years and their parts. Pass {weeks}{time} for "
+        f"{unit}s, or by={part} if those are series."
+    )
+
+
+def _unit_said(column: Column) -> str | None:
+    """Return the part of a year that a column's cells or its name mention."""
+    said = (_numbered(column)[0], roles.unit(column), dates.unit_hinted(column.key))
+    return next((unit for unit in said if unit in _PARTS), None)
+
+
+def part_unit(columns: Sequence[Column], options: Options) -> str:
+    """Return what the second of some columns divides the first one's years into."""
+    if said := _unit_said(columns[1]):
+        return said
+    if len(columns) > 2 or options.date_format == "%Y%m":
+        return "month"
+    last = _numbered(columns[1])[1].max()
+    if last > 12 or options.weeks or options.date_format == "%G%V":
+        return "week"
+    return "quarter" if last == 4 and len(columns[0].written) > 1 else "month"
+
+
+def _holds_serials(column: Column, options: Options) -> bool:
+    """Tell whether a column holds a spreadsheet's numbers of days, or named Unix times."""
+    values = [numbers.number(cell.replace(",", "."), ".") for cell in column.sample]
+    if not values or None in values or roles.is_trait(column) or column.key == "id":
+        return False
+    days, hinted = np.unique(np.floor(np.array(values, float))), dates.unit_hinted(column.key)
+    serial = dates.serial_unit(days[0], days[-1])
+    if not serial or hinted or serial[0] != "D" or roles.is_step(column):
+        return bool(serial and hinted)
+    steps = np.diff(days)
+    # Counts so large would scatter far more.
+    even = len(steps) > 2 and (np.median(steps) == 1 or np.ptp(steps) <= 3)
+    return bool(options.per or even)
+
+
+def _is_steady(column: Column) -> bool:
+    """Tell whether a column moves by one at nearly every row, as row numbers and years do."""
+    cells = [cell for cell in column.cells(slice(1000)) if cell.isdecimal()]
+    steps = np.diff([float(cell) for cell in cells])
+    rising = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
+    return bool(rising and np.mean(np.abs(steps) == 1) > 0.8)
+
+
+def _names_years(column: Column) -> bool:
+    sample = column.sample
+    varied = column.kind == TEXT and len(set(sample)) > len(sample) / 2 > 0.5
+    return varied and all(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell) for cell in sample)
+
+
+def _is_calendar(column: Column) -> bool:
+    """Tell whether the cells are like 199001 or 19900101, and nearly always go one way."""
+    steps = np.sign(np.diff([float(c) for c in column.sample if _CALENDAR.fullmatch(c)]))
+    return len(steps) + 1 == len(column.sample) > 1 and abs(steps.sum()) >= 0.8 * abs(steps).sum()
