@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from bayes_rcinar.data import numbers
+from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.totals import TOTAL
 from bayes_rcinar.errors import DataError
@@ -18,9 +19,65 @@ from bayes_rcinar.files.columns import Column, Table
 from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, by_line, kind, usual_kind
 
 _SAMPLE = 500
+# The most rows above a header.
+_TITLES = 50
 _COMMENT = re.compile(r"#(?!(n/?a|nv|div|value|ref|num|name|#))|[-=_ +]{3,}$", re.IGNORECASE)
 
 type Row = tuple[int, list[str]]
+
+
+class _Shape(NamedTuple):
+    """What each column usually holds, and the places of those with numbers or dates."""
+
+    kinds: list[str]
+    valued: list[int]
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "_Shape":
+        sample = [cells for _, cells in rows[:_SAMPLE] if _has_values(cells)]
+        if not sample:
+            raise DataError(f"It holds no numbers. Row {rows[0][0]} is {rows[0][1][:6]}.")
+        width = Counter(map(len, sample)).most_common(1)[0][0]
+        kinds = [usual_kind([cells[k] for cells in sample if k < len(cells)]) for k in range(width)]
+        return cls(kinds, [k for k in range(width) if kinds[k] in (NUMBER, DATE)])
+
+    @property
+    def used(self) -> int:
+        return len(self.kinds) - self.kinds.count(NOTHING)
+
+    def _held(self, cells: list[str]) -> list[str]:
+        return [kind(cells[k]) for k in self.valued if k < len(cells)]
+
+    def is_header(self, cells: list[str]) -> bool:
+        if cells[0] == "" and self.kinds[0] == DATE and all(cells[1:]):
+            return True
+        if TEXT not in (held := self._held(cells)):
+            return False
+        # Names may be numbers or start with a code, but a row that starts with a time holds data.
+        first = cells[self.valued[0]].strip()
+        coded = set(held) == {TEXT} and re.search(r"[^\W\d_]{3}", first)
+        filled = [k for k, cell in enumerate(cells) if cell.strip()]
+        wide = 2 * len(filled) > self.used or filled == self.valued[-1:]
+        return wide and bool(coded or not first[:1].isdecimal())
+
+    def is_data(self, cells: list[str]) -> bool:
+        odd = TEXT in self._held(cells) or self.is_header(cells) or _COMMENT.match(cells[0])
+        return not odd and (len(self.kinds) == 1 or _has_values(cells))
+
+    def fits(self, cells: list[str]) -> bool:
+        """Tell whether a last row is data, even if one of its cells is faulty."""
+        held, usual = self._held(cells), [self.kinds[k] for k in self.valued]
+        pairs = list(zip(held, usual, strict=False))
+        whole = len(cells) >= self.used and all(a in (b, NOTHING) for a, b in pairs)
+        return whole or (DATE, DATE) in pairs
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell.strip()]
+
+
+def _has_values(cells: list[str]) -> bool:
+    return any(kind(cell) in (NUMBER, DATE) for cell in cells)
 
 
 def find_table(
@@ -32,10 +89,10 @@ def find_table(
     rows = [row for row in kept if "".join(row[1]).strip() or (row[1] and grid.separator == "\n")]
     if not rows:
         raise DataError("It is empty.")
-    start, header = _find_header(rows, {numbers.tidied(name) for name in names}, grid.separator)
-    body = [row for row in rows[start:] if not _COMMENT.match(row[1][0])]
-    while body and _is_footnote(body[-1][1], header or body[0][1], grid.separator):
-        body.pop()
+    shape = _Shape.of(rows)
+    start, header = _find_header(rows, shape, set(map(numbers.tidied, names)), grid.separator)
+    end = _find_end(rows[start:], shape, len(header or shape.kinds), grid.separator)
+    body = [row for row in rows[start : start + end] if not _COMMENT.match(row[1][0])]
     if not body:
         raise DataError("It has no rows of counts.")
     outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
@@ -45,7 +102,7 @@ def find_table(
     check_cells(len(body) * width, "Its table", "Keep fewer columns.")
     for number, cells in body:
         if len(cells) != width:
-            _fit_width(number, cells, width, grid.separator)
+            _fit_width(number, cells, width, grid.separator, skip)
     titles = [" ".join(name.split()) for name in header] if header else [None] * width
     if not grid.middle:
         matrix = np.array([cells for _, cells in body], dtype=object)
@@ -102,41 +159,24 @@ def _with_middle(
     return table.take(~left) if left.any() else table
 
 
-def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int, list[str] | None]:
+def _find_header(
+    rows: list[Row], shape: _Shape, names: set[str], separator: str
+) -> tuple[int, list[str] | None]:
     """Return where the body starts, and the header above it."""
-    sample = [cells for _, cells in rows[:_SAMPLE] if any(kind(c) in (NUMBER, DATE) for c in cells)]
-    if not sample:
-        raise DataError(f"It holds no numbers. Row {rows[0][0]} is {rows[0][1][:6]}.")
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    kinds = [usual_kind([cells[k] for cells in sample if k < len(cells)]) for k in range(width)]
-    valued = [k for k in range(width) if kinds[k] in (NUMBER, DATE)]
-    used = sum(own != NOTHING for own in kinds)
-
-    def texts(cells: list[str]) -> list[str]:
-        return [cells[k] for k in valued if k < len(cells) and kind(cells[k]) == TEXT]
-
-    def is_wide(cells: list[str]) -> bool:
-        filled = [k for k, cell in enumerate(cells) if cell.strip()]
-        return 2 * len(filled) > used or filled == valued[-1:]
-
-    def is_header(cells: list[str]) -> bool:
-        words = texts(cells)
-        if cells[0] == "" and kinds[0] == DATE and all(cells[1:]):
-            return True
-        # Names may be numbers, but a row that starts with a date or a number holds data.
-        first = cells[valued[0]] if valued and valued[0] < len(cells) else ""
-        return bool(words) and not first.strip()[:1].isdecimal() and is_wide(cells)
-
-    def is_data(cells: list[str]) -> bool:
-        held = width == 1 or any(kind(cell) in (NUMBER, DATE) for cell in cells)
-        return held and not (texts(cells) or is_header(cells) or _COMMENT.match(cells[0]))
-
-    first = next((at for at, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
-    for at in range(min(first + 1, len(rows), 50)):
+    width, top = len(shape.kinds), [cells for _, cells in rows[:_TITLES]]
+    # A title may hold a date or a number, but fills fewer cells than the header below it.
+    full = next((at for at, cells in enumerate(top) if len(_filled(cells)) >= shape.used), 0)
+    if separator == " " or not (shape.is_header(top[full]) or headers.across(top[full])):
+        full = 0
+    first = next((at for at in range(full, len(rows)) if shape.is_data(rows[at][1])), len(rows))
+    for at in range(min(first + 1, len(rows), _TITLES)):
         below = [cells for _, cells in rows[at + 1 : at + 20]]
         if headers.heads(rows[at - 1][1] if at else [], rows[at][1], below):
             return at + 1, rows[at][1]
-    above = [at for at in range(first) if is_header(rows[at][1])]
+    above = [at for at in range(first) if shape.is_header(rows[at][1])]
+    if shape.kinds[0] == DATE and dates.unit_hinted(numbers.tidied(top[full][0])):
+        # Below the name of the dates, an empty first cell is a row's missing date.
+        above = [at for at in above if rows[at][1][0]] or above
     named = [at for at in above if names & set(map(numbers.tidied, rows[at][1]))]
     # White space splits a title into words too, but seldom into as many as the columns.
     spare = {at: len(rows[at][1]) - width - (rows[at][1][0] == "#") for at in above}
@@ -152,15 +192,28 @@ def _find_header(rows: list[Row], names: set[str], separator: str) -> tuple[int,
     return next(starts, first), None
 
 
-def _is_footnote(cells: list[str], above: list[str], separator: str) -> bool:
-    """Tell whether a last row is a remark, such as the source, and not a faulty count."""
-    filled = [cell for cell in cells if cell.strip()]
-    if not filled or kind(filled[0]) != TEXT or TOTAL.match(numbers.tidied(filled[0])):
+def _find_end(rows: list[Row], shape: _Shape, width: int, separator: str) -> int:
+    """Return where a footer starts: at a remark or after an empty row, with no data below."""
+    end = len(rows)
+    for at in range(len(rows) - 1, 0, -1):
+        number, cells = rows[at]
+        if _COMMENT.match(cells[0]) or _is_remark(cells, width, separator):
+            end = at
+        elif shape.fits(cells) or any(TOTAL.match(numbers.tidied(cell)) for cell in cells[:2]):
+            break
+        elif width > 1 and number - rows[at - 1][0] > rows[1][0] - rows[0][0]:
+            end = at
+    return end
+
+
+def _is_remark(cells: list[str], width: int, separator: str) -> bool:
+    """Tell whether a row is a remark, such as the source, and not a faulty count."""
+    filled = _filled(cells)
+    if not filled or kind(filled[0]) != TEXT or TOTAL.fullmatch(numbers.tidied(filled[0])):
         return False
-    if re.match(r"\W*(sources?|notes?|quelle|fuente)\b", filled[0], re.IGNORECASE):
-        return len(filled) < len(above) or ":" in filled[0]
-    alone = len(filled) == 1 and filled[0] is cells[0] and separator != " "
-    return alone and len(above) > 1 and not filled[0].strip()[0].isdecimal()
+    if re.match(r"\W*(sources?|notes?|quelle|fuente|fonte)\b", filled[0], re.IGNORECASE):
+        return len(filled) < width or ":" in filled[0]
+    return len(filled) == 1 < width and filled[0] is cells[0] and separator != " "
 
 
 def _is_numbered(body: list[Row]) -> bool:
@@ -170,11 +223,13 @@ def _is_numbered(body: list[Row]) -> bool:
     )
 
 
-def _fit_width(number: int, cells: list[str], width: int, separator: str) -> None:
+def _fit_width(
+    number: int, cells: list[str], width: int, separator: str, skip: Collection[int]
+) -> None:
     """Pad or trim a row, unless that could put a value in the wrong column."""
     if any(cell.strip() for cell in cells[width:]) or (separator == " " and 1 < len(cells) < width):
         raise DataError(
             f"Row {number} has {len(cells)} cells where the table has {width}: {cells[:8]}. "
-            f"Mend it, or pass separator= or skip_rows=[{number}]."
+            f"Mend it, or pass skip_rows={sorted([*skip, number])} or separator=."
         )
     cells[:] = (cells + [""] * width)[:width]

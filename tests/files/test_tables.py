@@ -50,3 +50,48 @@ def test_json_may_lack_counts_or_times(read):
 def test_a_fault_in_json_is_named(read, text, message):
     with pytest.raises(br.DataError, match=message):
         read(text)
+
+
+YEARS = pd.date_range("2001", periods=28, freq="YS")
+BY_YEAR = pd.DataFrame({"Region": "East", "Year": YEARS.year, "Deaths": COUNTS})
+ACROSS = pd.DataFrame([["Elm", "E1", *COUNTS]], columns=["Town", "Code", *YEARS.year])
+TITLES = ["Deaths by year", "Source,A register", "Revised,2021-03-04", "Edition,2021", ""]
+FOOTNOTES = [
+    *("---", "Remarks:", "1. All are invented.", "2. So is this, in part.", "3,Provisional"),
+    *(":,not available", "Extracted on,2024-05-06", "Total deaths include visitors.", ""),
+]
+
+
+@settings(max_examples=60)
+@given(
+    table=st.sampled_from([BY_YEAR, ACROSS, TIDY.assign(date=YEARS)]),
+    titles=st.lists(st.sampled_from(TITLES), max_size=3),
+    opening=st.sampled_from(["", "---", "Source: a register"]),
+    footnotes=st.lists(st.sampled_from(FOOTNOTES), max_size=12),
+    padded=st.booleans(),
+)
+def test_titles_and_footers_are_left_out(read, table, titles, opening, footnotes, padded):
+    lines = [*titles, *table.to_csv(index=False).splitlines(), opening, *footnotes]
+    if padded:
+        lines = [line + "," * (table.shape[1] - 1 - line.count(",")) for line in lines]
+    same(read("\n".join(lines)), COUNTS, YEARS)
+
+
+@pytest.mark.parametrize("last", ["2029,many", "\n2029-01-01,many"])
+def test_a_faulty_last_count_is_no_footer(read, last):
+    times = YEARS if "-" in last else YEARS.year
+    with pytest.raises(br.DataError, match="'many' in row 3"):
+        read(TIDY.assign(date=times).to_csv(index=False) + last)
+
+
+@pytest.mark.parametrize("names", [["1_Year", "2_Deaths"], ["01 Jahr", "001 Cholera"]])
+def test_a_header_may_start_with_a_code(read, names):
+    table = pd.DataFrame(dict(zip(names, [YEARS.year, COUNTS], strict=True)))
+    same(y := read(table), COUNTS, YEARS)
+    assert y.name == names[1]
+
+
+def test_a_first_case_without_a_date_is_no_header(read):
+    y = read("onset,ward\n,north\n2024-01-01,south\n2024-01-02,north\n", per="day")
+    assert y.index.name == "onset"
+    assert noted(y, "no time: 1")
