@@ -1,15 +1,16 @@
 """Rows that are the total of others."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.totals import HINT, TOTAL, WHOLE
+from bayes_rcinar.data.totals import AMID, HINT, TOTAL, WHOLE
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import headers
+from bayes_rcinar.files import headers, roles, timing
 from bayes_rcinar.files.columns import Column, Table
-from bayes_rcinar.files.grid import TEXT
+from bayes_rcinar.files.grid import DATE, TEXT
 from bayes_rcinar.files.layouts import CASES, LONG, Records
 from bayes_rcinar.files.options import Options, listing
 
@@ -17,10 +18,38 @@ _CURE = "Pass totals='drop' to leave such rows out, or totals='keep'."
 _LISTED = 200_000
 
 
-def _marked(column: Column, test: re.Pattern[str], whole: bool) -> np.ndarray:
-    found = column.containing(HINT).items()
-    codes = [code for code, cell in found if (test.fullmatch if whole else test.match)(cell)]
+def _marked(column: Column, test: Callable[[str], object]) -> np.ndarray:
+    codes = [code for code, cell in column.containing(HINT).items() if test(cell)]
     return np.isin(column.codes, codes) if codes else np.zeros(len(column.codes), bool)
+
+
+def _longer_periods(column: Column) -> np.ndarray:
+    """Mark the few years or quarters that stand among the dates of their own parts."""
+    longer = column.containing(r"^\s*\d{4}\s*$|q[1-4]")
+    if not longer or 2 * len(longer) > len(column.written):
+        return np.zeros(len(column.codes), bool)
+    years = {code: re.search(r"\d{4}|$", cell)[0] for code, cell in longer.items()}  # type: ignore[index]
+    divided = [k for k, year in years.items() if column.containing(year).keys() - longer.keys()]
+    return np.isin(column.codes, divided)
+
+
+def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
+    """Mark the rows that one column labels as a total over several times."""
+    if cases and len(column.written) > _LISTED and column.kind != TEXT:
+        # Among so many cases, only the last row can be a total.
+        marked = np.zeros(len(column.codes), bool)
+        marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
+        return marked
+    if column in timed:
+        marked = _marked(column, lambda cell: AMID.search(cell) or WHOLE.fullmatch(cell))
+        return marked | _longer_periods(column) if column.kind == DATE else marked
+    marked = _marked(column, TOTAL.match)
+    if column.kind != TEXT or not marked.any() or marked.sum() == 1 < len(marked):
+        return marked
+    # In a column of words, "total" may be a series or a category, unless its row has no time.
+    return marked & np.any(
+        [np.zeros_like(marked), *(timing.without_times([c])[0] for c in timed)], 0
+    )
 
 
 def without_labelled(table: Table, options: Options) -> Table:
@@ -29,21 +58,10 @@ def without_labelled(table: Table, options: Options) -> Table:
     # Beside a header of times, a total is a series like the others.
     named = [table.column(name, "by") for name in listing(options.by)] if across else []
     named += [table.column(name, "where") for name in options.where or ()] if across else []
+    timed = [c for c in table.columns if c.kind == DATE or roles.unit(c)]
     labelled = np.zeros(len(table.rows), bool)
-    for column in table.columns:
-        if options.per and len(column.written) > _LISTED and column.kind != TEXT:
-            # Among so many cases, only the last row can be a total.
-            marked = np.zeros(len(labelled), bool)
-            marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
-        else:
-            marked = _marked(column, TOTAL, whole=False)
-        # In a column of words, "total" may be a series or a category.
-        if (
-            marked.any()
-            and column not in named
-            and (column.kind != TEXT or marked.sum() == 1 < len(marked))
-        ):
-            labelled |= marked
+    for column in (column for column in table.columns if column not in named):
+        labelled |= _over_times(column, timed, bool(options.per))
     if not labelled.any() or options.totals == "keep":
         return table
     if options.totals == "drop" and not labelled.all():
@@ -77,7 +95,7 @@ def among_parts(
     for column in records.others + keys:
         if column.kind != TEXT and not 2 < len(column.written) < len(left) / 4:
             continue
-        marked = _marked(column, TOTAL if records.layout == CASES else WHOLE, whole=True)
+        marked = _marked(column, (TOTAL if records.layout == CASES else WHOLE).fullmatch)
         if not marked.any() and records.layout != CASES and column not in keys:
             marked = _sum_of_others(records, column, values)
         if marked.any() and not marked.all():

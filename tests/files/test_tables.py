@@ -95,3 +95,28 @@ def test_a_first_case_without_a_date_is_no_header(read):
     y = read("onset,ward\n,north\n2024-01-01,south\n2024-01-02,north\n", per="day")
     assert y.index.name == "onset"
     assert noted(y, "no time: 1")
+
+
+MONTHS = pd.date_range("2020", periods=28, freq="MS")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "subtotal"),
+    [
+        ("month", "%Y-%m", "Total {}"),
+        ("month", "%Y-%m", "{} subtotal"),
+        ("month", "%b %Y", "{}"),
+        ("year,month", "%Y,%b", "{},Total"),
+        ("year,month", "%Y,%m", "{},All"),
+        ("year,month", "%Y,%B", "{} Total,"),
+        ("notes,year,month", ",%Y,%m", "Total,{},"),
+    ],
+)
+def test_subtotals_are_named_and_dropped(read, header, row, subtotal):
+    lines = [f"{header},deaths"]
+    for year, part in pd.Series(COUNTS, MONTHS).groupby(MONTHS.year):
+        lines += [f"{month.strftime(row)},{count}" for month, count in part.items()]
+        lines.append(f"{subtotal.format(year)},{part.sum()}")
+    with pytest.raises(br.DataError, match="Row 14 is a total"):
+        read("\n".join(lines))
+    same(followed(read, "\n".join(lines)), COUNTS, MONTHS)
