@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.schedule import Schedule
 
 CUMULATIVE = (
@@ -10,6 +11,10 @@ CUMULATIVE = (
     "with cumulative=True, or take its differences."
 )
 _START = 500
+# The fewest equal steps that show a spacing.
+_RUN = 3
+# By the day of the week: the edge of the week that such a date usually marks, and its calendar.
+_WEEKS_MARKED = {0: ("start", "iso"), 5: ("end", "mmwr"), 6: ("end", "iso")}
 # The share of a running total that a correction usually stays within.
 _CORRECTION = 0.05
 
@@ -53,4 +58,35 @@ def absent_zeros(counts: np.ndarray, absent: int) -> str | None:
     return (
         f"{absent:,} times are absent, and no count is 0. If the times without a case were left "
         "out, read the series with absent='zero'."
+    )
+
+
+def changed_spacing(times: pd.Index) -> str | None:
+    """Say so if some times keep to one step for a while, and then to a much longer or shorter."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) <= 2 * _RUN:
+        return None
+    steps = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(days=1))
+    # Months differ by a tenth.
+    starts = np.flatnonzero(np.abs(np.diff(np.log(steps), prepend=np.inf)) > 0.11)
+    lengths = np.diff(starts, append=len(steps))
+    starts, lengths = starts[lengths >= _RUN], lengths[lengths >= _RUN]
+    # Times that are absent by chance make short runs too, but few steps lie in those.
+    if lengths.sum() < 0.7 * len(steps):
+        return None
+    skipped = lengths * (steps[starts] / steps[starts].min() - 1)
+    coarse = (skipped >= 2 * _RUN) & (steps[starts] > 1.5 * steps[starts].min())
+    if not coarse.any():
+        return None
+    run = int(np.argmax(coarse != coarse[0]))
+    before, after = steps[starts[run - 1]], steps[starts[run]]
+    cure = "Sum the others to the longest period, or keep one part of the series."
+    day = times[starts[coarse][0]].day_of_week
+    if max(before, after) == 7 and day in _WEEKS_MARKED:
+        cure = (
+            "If the weekly dates {} their weeks, sum their column with per='week' and weeks={!r}."
+        )
+        cure = cure.format(*_WEEKS_MARKED[day])
+    return (
+        f"The spacing of the times changes at {label_text(times[starts[run]])}, from {before:g} to "
+        f"{after:g} days, so the counts seem to cover periods of different lengths. {cure}"
     )

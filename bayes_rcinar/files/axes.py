@@ -40,16 +40,15 @@ class Axis(NamedTuple):
 
 def own(times: pd.Index, hinted: bool) -> Axis:
     """Keep some times as they are, with their frequency if they are complete and even."""
-    places = np.arange(len(times))
+    places, steps, fault = np.arange(len(times)), None, None
     try:
         grid = regular_index(times)
+        if (length := len(grid)) == len(times):
+            return Axis(grid, places)
+        steps = grid.get_indexer(times, "nearest" if grid.dtype.kind == "f" else None)
     except DataError as error:
-        hint = hints.closed_times(times, 10 * len(times)) if hinted else None
-        return Axis(times, places, notes=(hint or str(error),))
-    if len(grid) == len(times):
-        return Axis(grid, places)
-    hint = hints.closed_times(times, len(grid)) if hinted else None
-    steps = grid.get_indexer(times, "nearest" if grid.dtype.kind == "f" else None)
+        length, fault = 10 * len(times), str(error)
+    hint = hints.changed_spacing(times) or (hinted and hints.closed_times(times, length)) or fault
     return Axis(times, places, notes=(hint,) if hint else (), steps=steps)
 
 

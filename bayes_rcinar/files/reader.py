@@ -13,10 +13,10 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, corrections, rows, totals
+from bayes_rcinar.files import axes, cells, corrections, order, rows, totals
 from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.grid import NUMBER
-from bayes_rcinar.files.layouts import CALENDAR, LONG, records_of
+from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.sources import table_in
 from bayes_rcinar.files.writing import as_path
@@ -62,6 +62,8 @@ class Reader:
             if not self.rows:
                 raise DataError("Every row is a total.")
             if self._shared is not None:
+                if self.records.layout != CASES and options.per in (None, "hour", "day"):
+                    self.notes += filter(None, [hints.changed_spacing(self.records.times)])
                 check_cells(
                     len(self.rows) * len(self._shared.index), "The series", "Use a longer per=."
                 )
@@ -128,12 +130,8 @@ class Reader:
         at, options = self.records.places(own), self.options
         if at[0] >= 0 and (at[1:] > at[:-1]).all():
             return at, values
-        if (
-            self.records.layout == LONG
-            and not options.per
-            and not pd.Index(pd.unique(at)).is_monotonic_increasing
-        ):
-            notes.append("The rows were put in the order of their times.")
+        if self.records.layout == LONG:
+            notes += order.notes_on(self.records, own, bool(options.per))
         if at.min() < 0:
             values, at = values[at >= 0], at[at >= 0]
         if options.sums:

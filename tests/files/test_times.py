@@ -204,3 +204,44 @@ def test_cases_without_a_date_lead_to_per(read, others):
     onsets = [*DAYS.repeat(COUNTS).astype(str)]
     same(y := followed(read, pd.DataFrame({"onset": [*onsets[:3], "", *onsets[3:], ""]} | others)))
     assert noted(y, "no time: 2")
+
+
+@pytest.mark.parametrize(("step", "rows"), [(1, "27, 28, 29"), (-1, "2, 3, 4")])
+def test_rows_that_a_wrong_year_moves_are_named(read, step, rows):
+    slipped = DAYS[:25].append(DAYS[25:] - pd.DateOffset(years=1))
+    (note,) = read(TIDY.assign(date=slipped)[::step]).attrs["notes"]
+    assert f"moved 3: {rows}. That leaves a gap of 337 days after 2023-01-28" in note
+    for table in (TIDY[::-1], TIDY.sample(frac=1, random_state=0)):
+        assert read(table).attrs["notes"] == ["The rows were put in the order of their times."]
+
+
+def test_a_season_of_weeks_without_years_is_not_sorted(read):
+    table = pd.DataFrame({"week": [*range(40, 53), *range(1, 16)], "n": COUNTS})
+    same(followed(read, table), COUNTS, range(28))
+
+
+@pytest.mark.parametrize("first", ["2023-12-31", "2024-01-01"])
+def test_a_change_from_days_to_weeks_is_named_and_mended(read, first):
+    days = pd.Series(
+        np.tile(COUNTS, 2) + 4, pd.date_range(first, periods=56, name="date"), name="n"
+    )
+    weeks = days.to_numpy().reshape(8, 7).sum(axis=1)
+    table = pd.concat([days[:28], pd.Series(weeks[4:], days.index[34::7], name="n")]).reset_index()
+    for options in ({}, {"absent": "zero"}, {"per": "day", "column": "n"}):
+        assert noted(read(table, **options), f"changes at {days.index[27].date()}, from 1 to 7")
+    y = followed(read, table, **advised(*read(table).attrs["notes"]))
+    same(y, weeks, days.index[::7])
+
+
+def test_a_change_from_quarters_to_months_is_named(read):
+    times = pd.date_range("2018", periods=8, freq="QS").append(
+        pd.date_range("2020", periods=20, freq="MS")
+    )
+    assert noted(read(TIDY.assign(date=times)), "changes at 2020-01-01")
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.8, 0.95])
+def test_days_absent_by_chance_are_no_change_of_spacing(share):
+    days = pd.date_range("2010", periods=3000)
+    y = br.read_counts(pd.Series(1, days[np.random.default_rng(0).random(3000) < share]))
+    assert not noted(y, "spacing")
