@@ -39,7 +39,7 @@ def read(
     values, faults = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object)
     for k, cell in enumerate(cells):
         if cell not in absent:
-            values[k], faults[k] = _number(cell, mark)
+            values[k], faults[k] = _number(cell, mark, options)
             faults[k] = faults[k] or (_fault(values[k], options) if counts else "")
     empty = np.isin(np.array(cells, object), list(numbers.EMPTY - set(options.na_values)))
     if counts and options.empty == "zero":
@@ -59,7 +59,7 @@ def note_on_empty(empty: np.ndarray, meaning: str | None) -> list[str]:
     ]
 
 
-def _number(cell: str, mark: str | None) -> tuple[float, str]:
+def _number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
     value = numbers.number(cell, mark or ".")
     if mark is None and value != numbers.number(cell, ","):
         return np.nan, "is ambiguous: a decimal or thousands. Pass decimal='.' or decimal=','"
@@ -67,13 +67,14 @@ def _number(cell: str, mark: str | None) -> tuple[float, str]:
         return value, ""
     if numbers.is_number(cell):
         return np.nan, "is not a number. Pass decimal="
+    missing = sorted({*map(str, options.na_values), cell})
     if numbers.SUPPRESSED.fullmatch(cell):
         return np.nan, (
             "is not a number, but a suppressed count. To treat it as missing, pass "
-            f"na_values=[{cell!r}]. The small counts that it hides are then lost, so the level "
+            f"na_values={missing}. The small counts that it hides are then lost, so the level "
             "will come out too high"
         )
-    return np.nan, f"is not a number. If it means missing, pass na_values=[{cell!r}]"
+    return np.nan, f"is not a number. If it means missing, pass na_values={missing}"
 
 
 def _fault(value: float, options: Options) -> str:

@@ -24,6 +24,9 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
         names = [] if time is False else time if isinstance(time, list | tuple) else [time]
         return [table.column(name, "time") for name in names]
     free = [column for column in table.columns if column not in taken]
+    unversioned = [column for column in free if not roles.is_version(column)]
+    if unversioned != free and any(map(is_timely, unversioned)):
+        free = unversioned
     if dated := [column for column in free if column.kind == DATE]:
         return [_only_dates(dated)]
     named = {roles.unit(column): column for column in reversed(free)}

@@ -13,7 +13,7 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, corrections, order, rows, totals
+from bayes_rcinar.files import axes, cells, corrections, order, overlaps, rows, totals
 from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.grid import NUMBER
 from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
@@ -34,11 +34,8 @@ class Reader:
             table = totals.without_labelled(table, options)
             self.records = records_of(rows.picked(table, options.where), options, self.notes, extra)
             self._span = self.records.times
-            if (
-                options.where
-                and self._span is not None
-                and (options.per or options.absent == "zero")
-            ):
+            filled = options.per or options.absent == "zero"
+            if options.where and filled and self._span is not None:
                 # The other rows show how far the times without a case reach.
                 with suppress(DataError, TypeError):
                     others = records_of(table, replace(options, where=None), [], extra).times
@@ -49,15 +46,8 @@ class Reader:
             self._notes_empty = options.empty != "missing" and (
                 options.empty == "zero" or self._cells.may_hide_zeros
             )
-            values = self._cells.values[
-                self._codes[: None if options.sums or options.totals else 0]
-            ]
-            left = totals.among_parts(self.records, values, options, self.notes)
-            groups = (
-                rows.groups_of(self.records, self.notes)
-                if self.records.by
-                else {None: np.arange(len(left))}
-            )
+            left = self._counted_twice()
+            groups = rows.groups_of(self.records, self.notes)
             self.rows = {name: kept for name, own in groups.items() if len(kept := own[~left[own]])}
             if not self.rows:
                 raise DataError("Every row is a total.")
@@ -67,6 +57,21 @@ class Reader:
                 check_cells(
                     len(self.rows) * len(self._shared.index), "The series", "Use a longer per=."
                 )
+
+    def _counted_twice(self) -> np.ndarray:
+        """Mark the rows whose events others hold too: older versions, and totals."""
+        records, older = self.records, None
+        if records.layout == LONG and records.times is not None:
+            overlaps.check_periods(records, self.options, self.notes)
+            values = self._cells.values[self._codes[:, 0]]
+            older = overlaps.superseded(records, values, self.options, self.notes)
+        if older is not None:
+            # That settles the repeated times, so any rows that remain are parts.
+            self.options = replace(self.options, duplicates=None)
+        needed = self.options.sums or self.options.totals
+        values = self._cells.values[self._codes[: None if needed else 0]]
+        left = totals.among_parts(records, values, self.options, self.notes)
+        return left if older is None else left | older
 
     @contextmanager
     def _placed(self) -> Iterator[None]:

@@ -80,7 +80,8 @@ def read_counts(
     decimal : {".", ","}, optional
         The decimal mark. The other one separates thousands.
     duplicates : {"sum", "first", "last"}, optional
-        What to do with a time that stands twice.
+        What to do with a time that stands twice. Where a column such as ``as_of`` dates the
+        versions of a count, the last is the latest version.
     totals : {"drop", "keep"}, optional
         What to do with rows that look like a total.
     blanks : {"skip", "missing"}, optional

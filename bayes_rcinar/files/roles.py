@@ -18,6 +18,14 @@ _TRAIT = re.compile(
 _COUNT = re.compile(
     r"\b(counts?|cases|n|y|deaths|sales|sold|units|quantity|qty|value|total|visits|anzahl|fälle)\b"
 )
+_VERSION = re.compile(
+    r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|\b(version|revision)\b|^issue$"
+)
+
+
+def is_version(column: Column) -> bool:
+    """Tell whether a column's name says that it tells the versions of a count apart."""
+    return bool(_VERSION.search(column.key.replace("_", " ")))
 
 
 def is_trait(column: Column) -> bool:
@@ -50,7 +58,7 @@ def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
     """Return the only column that could be the counts."""
     free = [column for column in table.columns if column not in taken]
     numeric = [column for column in free if column.kind == NUMBER]
-    numeric = [c for c in numeric if not (unit(c) or is_step(c))] or numeric
+    numeric = [c for c in numeric if not (unit(c) or is_step(c) or is_version(c))] or numeric
     whole = [c for c in numeric if 2 * sum(map(numbers.is_count, c.sample)) > len(c.sample)]
     found = [c for c in free if c.key in ("count", "counts")] or whole or numeric or free
     if len(found) == 1:

@@ -57,6 +57,8 @@ def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
 
 def groups_of(records: Records, notes: list[str]) -> dict[Hashable, np.ndarray]:
     """Return the rows of each series, by its name."""
+    if not records.by:
+        return {None: np.arange(len(records.table.rows))}
     keys = [pd.factorize(pd.Index(c.written.to_pylist()).str.strip()) for c in records.by]
     codes = [own[column.codes] for (own, _), column in zip(keys, records.by, strict=True)]
     joint, found = combined(*codes), {}
@@ -79,23 +81,32 @@ def groups_of(records: Records, notes: list[str]) -> dict[Hashable, np.ndarray]:
     return found
 
 
-def _keys(records: Records, rows: np.ndarray, columns: list[Column]) -> list[Column]:
-    """Return a few columns that tell apart the rows of one time, if there are such."""
-    timed = (
-        [records.places(rows)] if records.layout == LONG else [c.codes[rows] for c in records.timed]
-    )
-    joint = combined(np.zeros(len(rows), int), *timed)
+def _keys(joint: np.ndarray, rows: np.ndarray, columns: list[Column]) -> list[Column] | None:
+    """Return a few columns that tell apart the rows with one code, if there are such."""
     keys: list[Column] = []
     while joint.max() + 1 < len(rows):
         tried = {column: combined(joint, column.codes[rows]) for column in columns[:30]}
         best = max(tried, key=lambda column: tried[column].max(), default=None)
         if best is None or tried[best].max() == joint.max():
-            return []
+            return None
         keys, joint = [*keys, best], tried[best]
-    return sorted(keys, key=records.table.columns.index)
+    return sorted(keys, key=columns.index)
 
 
-def _by(records: Records, keys: list[Column]) -> str:
+def keys_beside(records: Records, rows: np.ndarray, known: list[Column]) -> list[Column] | None:
+    """Return the columns that tell apart rows of one time, with some known ones. Words go first."""
+    others = [column for column in records.others if column not in known]
+    timed = [column.codes[rows] for column in records.timed]
+    if records.layout == LONG:
+        timed = [records.places(rows)]
+        others = [c for c in others if 2 * len(np.unique(c.codes[rows])) <= len(rows)]
+    joint = combined(np.zeros(len(rows), int), *timed, *(c.codes[rows] for c in known))
+    words = [column for column in others if column.kind != NUMBER]
+    return _keys(joint, rows, words) or _keys(joint, rows, others)
+
+
+def as_by(records: Records, keys: list[Column]) -> str:
+    """Write the option that adds some columns to the series' names."""
     columns = records.by + keys
     return f"by={columns[0]}" if len(columns) == 1 else f"by=[{listed(columns)}]"
 
@@ -107,30 +118,28 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
     again = pd.Index(at).duplicated() & (at >= 0)
     pair = np.flatnonzero(at == at[again.argmax()])[:2] // width
     first, second = records.table.rows[rows[pair]]
+    keys = keys_beside(records, rows, []) or []
     if records.layout != LONG:
         if first == second:
             time = label_text(records.times[at[again.argmax()]])
             return DataError(f"The time {time} stands twice in the header. Mend it.")
         words = [column for column in records.others if column.kind != NUMBER]
-        keys = _keys(records, rows, words) or _keys(records, rows, records.others)
         if not records.by and all(column.containing(r"^\s*$") for column in keys):
             keys = [c for c in words if not c.containing(r"^\s*$")][: len(keys)] + keys
-        each = f"{_by(records, keys)} for a series from each, or " if keys else ""
+        each = f"{as_by(records, keys)} for a series from each, or " if keys else ""
         return DataError(
             f"The table has {records.layout}, and several series: rows {first} and {second} have "
             f"the same times. Pass {each}duplicates='sum' to add them up."
         )
     time = " ".join(column.cell(rows[pair[0]]) for column in records.timed)
     fault = f"The time {time} stands twice, in rows {first} and {second}."
-    few = [c for c in records.others if 2 * len(np.unique(c.codes[rows])) <= len(rows)]
-    words = [column for column in few if column.kind != NUMBER]
-    keys, (counts,) = _keys(records, rows, words) or _keys(records, rows, few), records.counted
+    (counts,) = records.counted
     series = combined(*(column.codes[rows] for column in keys)).max() + 1 if keys else 0
     known = options.column is not None or roles.is_count(counts)
     if keys and (known or 2 * len(rows) > series * (len(rows) - again.sum())):
         one = {column.name or column.place: column.cell(rows[pair[0]]) for column in keys}
         return DataError(
-            f"{fault} The table holds several series. Pass {_by(records, keys)} for each of them, "
+            f"{fault} The table holds several series. Pass {as_by(records, keys)} for each of them, "
             f"where={dict(options.where or {}) | one} for one, or duplicates='sum' to add them up."
         )
     if again.mean() > 0.2 and len(rows) > 10 and isinstance(records.times, pd.DatetimeIndex):
@@ -142,6 +151,7 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
             f"{fault} The table seems to have {CASES}. Pass {per} to count its rows, or {summed}."
         )
     return DataError(
-        f"{fault} Mend it, or pass duplicates='sum', 'first' or 'last'. If the rows are "
-        "consecutive and only a label is wrong, pass time=False."
+        f"{fault} Mend it, or pass duplicates='last' or 'first' for versions of one count, or "
+        "duplicates='sum' for its parts. If the rows are consecutive and only a label is "
+        "wrong, pass time=False."
     )

@@ -1,0 +1,114 @@
+"""Rows that count the same events twice: versions of one count, and periods that overlap."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files import roles, rows, timing
+from bayes_rcinar.files.columns import Column, combined
+from bayes_rcinar.files.grid import DATE
+from bayes_rcinar.files.layouts import Records
+from bayes_rcinar.files.options import Options
+
+_START = re.compile(r"start|begin|\b(from|von|d[ée]but|in[ií]cio|desde)\b")
+_END = re.compile(r"end(ing|date)?\b|\b(to|until|stop|bis|ende|fi[nm]|hasta)\b")
+# Versions of a count seldom fall by this share. New reports for a time often do.
+_FALL = 0.2
+
+
+def _ticks(column: Column, options: Options) -> np.ndarray | None:
+    """Return each row's time or number in a column, if all can be read."""
+    try:
+        times, at, _ = timing.read(column, None, Options(dayfirst=options.dayfirst), [], None)
+    except DataError:
+        return None
+    return times.values[at]
+
+
+def superseded(
+    records: Records, values: np.ndarray, options: Options, notes: list[str]
+) -> np.ndarray | None:
+    """Mark the rows that a later version replaces, if the table holds versions."""
+    stamps = [c for c in records.others if c.kind == DATE or roles.is_version(c)]
+    every = np.arange(len(records.table.rows))
+    for column in sorted(stamps, key=roles.is_version, reverse=True):
+        if not 1 < len(column.written) < len(every) or options.duplicates == "first":
+            continue
+        keys = rows.keys_beside(records, every, [*records.by, column])
+        if keys is None:
+            continue
+        counts = combined(records.places(every), *(c.codes for c in records.by + keys))
+        if counts.max() + 1 == len(every) or (ticks := _ticks(column, options)) is None:
+            continue
+        order = np.lexsort((ticks, counts))
+        replaced = np.diff(counts[order]) == 0
+        earlier, later = order[:-1][replaced], order[1:][replaced]
+        if options.duplicates == "last" and (options.per or not keys):
+            notes.append(f"Of each count, the latest version by {column} was kept.")
+            return np.isin(every, earlier)
+        known = values[earlier] > 0
+        falls = np.sum(values[later][known] < (1 - _FALL) * values[earlier][known])
+        alike = 10 * falls < known.sum() and np.median(values[earlier][known]) > 1
+        if roles.is_version(column) or (alike and options.duplicates != "sum"):
+            first, second = records.table.rows[[earlier[0], later[0]]]
+            each = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
+            raise DataError(
+                f"Rows {first} and {second} are versions of the same count, told apart by {column}"
+                f". Pass duplicates='last'{each} for the latest version of each count, or "
+                f"where={ {column.name: column.cell(ticks.argmax())} } for one version."
+                + " If each row holds new reports, pass duplicates='sum'."
+                * (not roles.is_version(column))
+            )
+        if options.sums:
+            notes.append(
+                f"Rows that differ only in {column} were added up. If they are versions of one "
+                "count, pass duplicates='last'."
+            )
+    return None
+
+
+def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Return two rows of one series whose periods differ but overlap, or none."""
+    order = np.lexsort((ends, starts, series))
+    one, other = order[:-1], order[1:]
+    differ = (starts[one] != starts[other]) | (ends[one] != ends[other])
+    shared = (starts[other] < ends[one]) | (starts[other] == starts[one])
+    at = np.flatnonzero(differ & shared & (series[one] == series[other]))[:1]
+    return np.append(one[at], other[at])
+
+
+def check_periods(records: Records, options: Options, notes: list[str]) -> None:
+    """Refuse to add up periods that overlap, where a table gives their starts and ends."""
+    dated = [column for column in records.table.columns if column.kind == DATE]
+    edges = [
+        [c for c in dated if words.search(c.key.replace("_", " "))] for words in (_START, _END)
+    ]
+    if not all(edges) or options.cumulative or not {*edges[0], *edges[1]} & {*records.timed}:
+        return
+    starts, ends = (_ticks(columns[0], options) for columns in edges)
+    # With times of day, the rows are events, such as trips.
+    if starts is None or ends is None or not pd.DatetimeIndex(starts).is_normalized:
+        return
+    series = combined(np.zeros(len(starts), int), *(column.codes for column in records.by))
+    if not len(pair := _overlap(starts, ends, series)):
+        return
+    first, second = records.table.rows[pair]
+    fault = f"The periods of rows {first} and {second} overlap, so they may count the same events."
+    single = combined(series, records.places(np.arange(len(series)))).max() + 1 == len(series)
+    if options.duplicates or (single and not options.per):
+        running = " If they are running totals, pass cumulative=True." * (len(set(starts)) == 1)
+        notes.append(fault + running)
+        return
+    cure, most = "Keep only periods of one kind, with where= or skip_rows=", 1
+    for column in (c for c in records.others if len(c.written) <= 10 and c.kind != DATE):
+        for chosen in (column.codes == code for code in range(len(column.written))):
+            periods = len(np.unique(starts[chosen]))
+            if periods > most and not len(_overlap(starts[chosen], ends[chosen], series[chosen])):
+                kind = {column.name: column.cell(chosen.argmax())}
+                cure, most = (
+                    f"Pass where={dict(options.where or {}) | kind} for some that do not",
+                    periods,
+                )
+    raise DataError(f"{fault} {cure}. Only if no event is in two rows, pass duplicates='sum'.")
