@@ -129,10 +129,10 @@ class Table:
         return found[0]
 
 
-def listed(columns: Sequence[Column]) -> str:
-    """Name some columns in a message."""
-    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
-    return ", ".join(map(str, columns[:12])) + more
+def listed(items: Sequence[object]) -> str:
+    """Name some columns or rows in a message."""
+    more = f" and {len(items) - 12:,} more" if len(items) > 12 else ""
+    return ", ".join(map(str, items[:12])) + more
 
 
 def combined(*codes: np.ndarray) -> np.ndarray:

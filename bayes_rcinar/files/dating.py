@@ -101,16 +101,17 @@ def _divides(outer: np.ndarray, column: Column) -> bool:
     if unit != "number" or roles.is_trait(column) or column.key in roles.ROW_NUMBERS - {""}:
         return unit in _PARTS
     stamps, distinct = 100 * outer + parts, np.unique(100 * outer + parts)
-    if len(distinct) < 2 * len(np.unique(outer)) or not _moves_by_one(_steps(distinct)):
+    if len(stamps) < 2 * len(np.unique(outer)) or not _moves_by_one(_steps(distinct)):
         return False
     hinted = dates.unit_hinted(column.key) in _PARTS
     return hinted or len(distinct) == len(stamps) or _moves_by_one(_steps(stamps))
 
 
 def _steps(stamps: np.ndarray) -> np.ndarray:
-    """Return the changes in numbers like 202452, where a turn of the year is one step."""
+    """Return the changes in numbers like 202452, where the turn to a first part is one step."""
     turns, steps = np.diff(stamps // 100), np.diff(stamps)
-    return np.where(turns, np.sign(turns), steps)[steps != 0]
+    first = np.maximum(stamps[1:], stamps[:-1]) % 100 == 1
+    return np.where(first & (turns != 0), turns, steps)[steps != 0]
 
 
 def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Column]:

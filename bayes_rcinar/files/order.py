@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.columns import listed
 from bayes_rcinar.files.layouts import Records
 
 # Rows in more stretches than this are simply unsorted.
@@ -30,9 +31,8 @@ def notes_on(records: Records, rows: np.ndarray, summed: bool) -> list[str]:
     moved = _moved(stretches)[codes] if len(stretches) <= _STRETCHES else np.zeros(1, bool)
     if not 0 < moved.mean() < 0.3:
         return [] if summed else ["The rows were put in the order of their times."]
-    numbers = records.table.rows[rows[moved]]
-    shown = ", ".join(map(str, numbers[:10])) + ", ..." * (len(numbers) > 10)
-    note = f"The rows were put in the order of their times, which moved {len(numbers):,}: {shown}."
+    shown = listed(records.table.rows[rows[moved]])
+    note = f"The rows were put in the order of their times, which moved {moved.sum():,}: {shown}."
     steps = times[1:] - times[:-1]
     if dated and steps.max() > 3 * steps.median() + pd.Timedelta(days=7):
         note += (

@@ -47,10 +47,8 @@ def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
                 k for k, c in enumerate(column.distinct) if c == numbers.tidied(text)
             ]
             if not found and numbers.tidied(text) not in column.distinct:
-                raise DataError(
-                    f"No row has {text!r} in the column {column}. It has "
-                    f"{', '.join(map(repr, written[:12]))}{' and more' * (len(written) > 12)}."
-                )
+                held = listed(list(map(repr, written)))
+                raise DataError(f"No row has {text!r} in the column {column}. It has {held}.")
         table = table.take(np.isin(column.codes, chosen))
     return table
 

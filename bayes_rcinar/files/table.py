@@ -15,7 +15,7 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.totals import TOTAL
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import bulk, headers
-from bayes_rcinar.files.columns import Column, Table
+from bayes_rcinar.files.columns import Column, Table, listed
 from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, by_line, kind, usual_kind
 
 _SAMPLE = 500
@@ -34,11 +34,13 @@ class _Shape(NamedTuple):
 
     @classmethod
     def of(cls, rows: list[Row]) -> "_Shape":
-        sample = [cells for _, cells in rows[:_SAMPLE] if _has_values(cells)]
+        sample = [cells for _, cells in rows[:_SAMPLE] if _values(cells)]
         if not sample:
             raise DataError(f"It holds no numbers. Row {rows[0][0]} is {rows[0][1][:6]}.")
-        width = Counter(map(len, sample)).most_common(1)[0][0]
-        kinds = [usual_kind([cells[k] for cells in sample if k < len(cells)]) for k in range(width)]
+        # Each value has a vote, so that a few wide rows outweigh their titles.
+        width = Counter(len(cells) for cells in sample for _ in _values(cells)).most_common(1)[0][0]
+        alike = [cells for cells in sample if len(cells) == width]
+        kinds = [usual_kind(list(cells)) for cells in zip(*alike, strict=True)]
         return cls(kinds, [k for k in range(width) if kinds[k] in (NUMBER, DATE)])
 
     @property
@@ -62,22 +64,22 @@ class _Shape(NamedTuple):
 
     def is_data(self, cells: list[str]) -> bool:
         odd = TEXT in self._held(cells) or self.is_header(cells) or _COMMENT.match(cells[0])
-        return not odd and (len(self.kinds) == 1 or _has_values(cells))
+        return not odd and (len(self.kinds) == 1 or bool(_values(cells)))
 
     def fits(self, cells: list[str]) -> bool:
         """Tell whether a last row is data, even if one of its cells is faulty."""
-        held, usual = self._held(cells), [self.kinds[k] for k in self.valued]
-        pairs = list(zip(held, usual, strict=False))
-        whole = len(cells) >= self.used and all(a in (b, NOTHING) for a, b in pairs)
-        return whole or (DATE, DATE) in pairs
+        pairs = [(kind(c), usual) for c, usual in zip(cells, self.kinds, strict=False) if c.strip()]
+        pairs = [pair for pair in pairs if pair[1] in (NUMBER, DATE)]
+        fitting = sum(held in (usual, NOTHING) for held, usual in pairs)
+        return (DATE, DATE) in pairs or (len(cells) >= self.used and 2 * fitting > len(pairs))
 
 
 def _filled(cells: list[str]) -> list[str]:
     return [cell for cell in cells if cell.strip()]
 
 
-def _has_values(cells: list[str]) -> bool:
-    return any(kind(cell) in (NUMBER, DATE) for cell in cells)
+def _values(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if kind(cell) in (NUMBER, DATE)]
 
 
 def find_table(
@@ -91,8 +93,8 @@ def find_table(
         raise DataError("It is empty.")
     shape = _Shape.of(rows)
     start, header = _find_header(rows, shape, set(map(numbers.tidied, names)), grid.separator)
-    end = _find_end(rows[start:], shape, len(header or shape.kinds), grid.separator)
-    body = [row for row in rows[start : start + end] if not _COMMENT.match(row[1][0])]
+    end = _find_end(rows, start, shape, len(header or shape.kinds), grid.separator)
+    body = [row for row in rows[start:end] if not _COMMENT.match(row[1][0])]
     if not body:
         raise DataError("It has no rows of counts.")
     outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
@@ -114,9 +116,8 @@ def find_table(
         return find_table(by_line(grid.text, grid.separator), names, skip, notes)
     else:
         table = whole
-    if skipped := sorted(outside):
-        shown = ", ".join(map(str, skipped[:10])) + ", ..." * (len(skipped) > 10)
-        notes.append(f"Rows left out as a title or a note: {shown}.")
+    if outside:
+        notes.append(f"Rows left out as a title or a note: {listed(sorted(outside))}.")
     columns = [c for c in table.columns if c.name or c.kind != NOTHING]
     remarks = " ".join(" ".join(cells) for number, cells in rows if number in outside)
     return replace(table, columns=columns, remarks=remarks)
@@ -192,16 +193,16 @@ def _find_header(
     return next(starts, first), None
 
 
-def _find_end(rows: list[Row], shape: _Shape, width: int, separator: str) -> int:
+def _find_end(rows: list[Row], start: int, shape: _Shape, width: int, separator: str) -> int:
     """Return where a footer starts: at a remark or after an empty row, with no data below."""
-    end = len(rows)
-    for at in range(len(rows) - 1, 0, -1):
+    end, spacing = len(rows), min((b[0] - a[0] for a, b in pairwise(rows[:_SAMPLE])), default=1)
+    for at in range(len(rows) - 1, start, -1):
         number, cells = rows[at]
         if _COMMENT.match(cells[0]) or _is_remark(cells, width, separator):
             end = at
         elif shape.fits(cells) or any(TOTAL.match(numbers.tidied(cell)) for cell in cells[:2]):
             break
-        elif width > 1 and number - rows[at - 1][0] > rows[1][0] - rows[0][0]:
+        elif width > 1 and number - rows[at - 1][0] > spacing:
             end = at
     return end
 
