@@ -9,22 +9,24 @@ from bayes_rcinar.data import numbers
 from bayes_rcinar.data.limits import MAX_COUNT
 from bayes_rcinar.files.options import Options
 
-# Where no count is below this, the lack of a 0 is no surprise.
-_SMALL = 6
+# Where no count is this small, the lack of a 0 is no surprise.
+_SMALL = 4
+AS_ZERO = "Empty cells and dashes were read as 0, even any for times not yet reported."
+AS_MISSING = (
+    "The counts have empty cells or dashes but no 0, and those were read as missing. If they mean "
+    "0, pass empty='zero'."
+)
 
 
 class Read(NamedTuple):
-    """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash."""
+    """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash.
+
+    Only the empty cells that call for a note are marked.
+    """
 
     values: np.ndarray
     faults: np.ndarray
     empty: np.ndarray
-
-    @property
-    def may_hide_zeros(self) -> bool:
-        """Whether some cells are empty, and the counts are small but never 0."""
-        sizes = np.abs(self.values)
-        return bool(self.empty.any() and (sizes < _SMALL).any() and not (sizes == 0).any())
 
 
 def read(
@@ -44,19 +46,9 @@ def read(
     empty = np.isin(np.array(cells, object), list(numbers.EMPTY - set(options.na_values)))
     if counts and options.empty == "zero":
         values[empty] = 0
+    elif options.empty or options.cumulative or 0 in values or not (values <= _SMALL).any():
+        empty[:] = False
     return Read(values, faults, empty)
-
-
-def note_on_empty(empty: np.ndarray, meaning: str | None) -> list[str]:
-    """Say how some of a series' cells were read, which are empty or a dash."""
-    if not empty.any():
-        return []
-    if meaning == "zero":
-        return ["Empty cells and dashes were read as 0, even any for times not yet reported."]
-    return [
-        "The counts have empty cells or dashes but no 0, and those were read as missing. If they "
-        "mean 0, pass empty='zero'."
-    ]
 
 
 def _number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:

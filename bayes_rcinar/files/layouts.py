@@ -304,7 +304,8 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
                 f"{error} Its times repeat, so name any series' column in by=."
             ) from None
         raise DataError(f"If the table has {CASES}, pass per={per!r}. If not: {error}") from None
-    if repeats and options.duplicates and dated and not roles.is_count(counts):
+    doubtful = not (roles.is_count(counts) or any(map(roles.is_version, free)))
+    if repeats and options.duplicates and dated and doubtful:
         notes.append(
             f"The column {counts} was taken for the counts. If each row is one case, read the "
             f"table with per={per!r} instead."

@@ -52,7 +52,7 @@ def superseded(
         falls = np.sum(values[later][known] < (1 - _FALL) * values[earlier][known])
         alike = 10 * falls < known.sum() and np.median(values[earlier][known]) > 1
         if roles.is_version(column) or (alike and options.duplicates != "sum"):
-            first, second = records.table.rows[[earlier[0], later[0]]]
+            first, second = sorted(records.table.rows[[earlier[0], later[0]]])
             each = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
             raise DataError(
                 f"Rows {first} and {second} are versions of the same count, told apart by {column}"
@@ -62,10 +62,7 @@ def superseded(
                 * (not roles.is_version(column))
             )
         if options.sums:
-            notes.append(
-                f"Rows that differ only in {column} were added up. If they are versions of one "
-                "count, pass duplicates='last'."
-            )
+            notes.append(f"Rows that differ only in {column} were summed as parts, not versions.")
     return None
 
 

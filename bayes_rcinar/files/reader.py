@@ -43,9 +43,6 @@ class Reader:
             self._codes, self._written = self.records.cells()
             self._cells = cells.read(self._written, table.separator, options, self.notes)
             self._faulty = self._cells.faults != ""
-            self._notes_empty = options.empty != "missing" and (
-                options.empty == "zero" or self._cells.may_hide_zeros
-            )
             left = self._counted_twice()
             groups = rows.groups_of(self.records, self.notes)
             self.rows = {name: kept for name, own in groups.items() if len(kept := own[~left[own]])}
@@ -153,11 +150,11 @@ class Reader:
         if name is None:
             name = (len(records.counted) == 1 and records.counted[0].name) or "count"
         values = self._values(own)
-        if self._notes_empty:
+        if self._cells.empty.any():
             empty = self._cells.empty[self._codes[own].ravel()]
-            if records.layout == CALENDAR:
-                empty &= records.places(own) >= 0
-            notes += cells.note_on_empty(empty, options.empty)
+            # The cells that pad a calendar have no time.
+            if (empty[records.places(own) >= 0] if records.layout == CALENDAR else empty).any():
+                notes.append(cells.AS_ZERO if options.empty else cells.AS_MISSING)
         if np.isnan(values[0]) and np.isnan(values).all():
             raise DataError(
                 " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])

@@ -70,5 +70,9 @@ def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
     named = list(filter(is_count, found))
     raise DataError(
         f"Several columns could be the counts, from row {table.rows[0]} on: {listed(found)}. "
-        + (f"Choose one, such as column={named[0]}." if named else "Choose one with column=.")
+        + (
+            f"Choose one, such as column={named[0]}."
+            if len(named) == 1
+            else "Choose one with column=."
+        )
     )

@@ -24,7 +24,7 @@ _COUNTLESS = 500_000
 # The most faulty rows that one message lists.
 _LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
-_ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?")
+_ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?", re.IGNORECASE)
 UNKNOWN = re.compile(
     r"(19|20)\d\d\W?[wm]?99|(\d{4} )?(w|wk|kw|week|semana) ?99"
     r"|unk(nown)?|not (stated|known)|unbekannt|ignorado"
@@ -51,9 +51,12 @@ class FileTimes(Times):
         if self._rows is None:
             return "Mend it, or pass date_format=."
         rows = np.unique(self._rows[faulty[self._column.codes]])
-        if len(rows) > max(len(self._rows) / 2, 1):
-            return "Give the form of the times in date_format=, or their column in time=."
-        skipped = sorted([*self._options.skip_rows, *rows[:_LISTED].tolist()])
+        if len(rows) > min(max(len(self._rows) / 2, 1), _LISTED):
+            return (
+                f"So it is in {len(rows):,} rows. Check time= and date_format=, or leave them out "
+                "with where=. With per=, rows without a time are left out."
+            )
+        skipped = sorted([*self._options.skip_rows, *rows.tolist()])
         return f"Mend it, or pass skip_rows={skipped} or date_format=."
 
     def may_be_serial(self) -> bool:
