@@ -58,7 +58,7 @@ _READINGS = {
 }
 
 _UNIT_WORDS = {
-    "year": "year yr jahr année annee año anno ano jaar år aar vuosi rok yıl tahun год 年 年份 년",
+    "year": "year yr jahr année annee año anno ano jaar år aar vuosi rok tahun год 年 年份 년",
     "quarter": "quarter qtr quartal trimestre kwartaal kvartal",
     "month": "month monat mois mes mês mese maand månad måned kuukausi miesiąc месяц 月 月份 월",
     "week": "week wk epiweek woche kw semaine semana settimana vecka uke uge viikko tydzień týden "

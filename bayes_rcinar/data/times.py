@@ -75,7 +75,7 @@ class Times:
         weeks: str | None = None,
         likely: str | None = None,
     ) -> pd.Index:
-        """Return the time of each row. Weeks are in a given calendar, or if they fit a likely one."""
+        """Return the time of each row. A calendar of weeks may be given, or only likely."""
         self._given, self._likely = weeks, likely or dates.calendar_named([self._name])
         self._require([cell not in numbers.MISSING for cell in self._cells], "is missing")
         if date_format and date_format not in _FORMATS:

@@ -48,7 +48,7 @@ class Column:
     def __str__(self) -> str:
         return repr(self.name) if self.name else str(self.place)
 
-    def cell(self, at: int) -> str:
+    def cell(self, at: int | np.integer) -> str:
         """Return one row's cell."""
         return self.written[self.codes[at]].as_py().strip()
 

@@ -13,7 +13,7 @@ from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
 from bayes_rcinar.files.options import Options
 
 _CALENDAR = re.compile(r"(18|19|20)\d\d([0-5]\d|[01]\d[0-3]\d)")
-_PARTS = ("week", "month", "quarter")
+PARTS = ("week", "month", "quarter")
 # A column of years, or of their parts, has no more distinct cells than this.
 FEW = 400
 
@@ -63,7 +63,7 @@ def is_timely(column: Column) -> bool:
     if column.kind == DATE or dates.unit_hinted(column.key) or roles.is_clock(column):
         return True
     counting = not roles.is_step(column) and len(column.codes) > 4 and _is_steady(column)
-    return counting or _numbered(column)[0] in ("year", *_PARTS) or _is_calendar(column)
+    return counting or _numbered(column)[0] in ("year", *PARTS) or _is_calendar(column)
 
 
 def _only_dates(dated: list[Column]) -> Column:
@@ -78,7 +78,7 @@ def _only_dates(dated: list[Column]) -> Column:
 def _numbered(column: Column) -> tuple[str, np.ndarray]:
     """Return the unit that most cells name and each row's number, which is 0 for any others."""
     labels = list(map(headers.label_of, column.distinct if len(column.written) <= FEW else []))
-    for unit in ("year", "number", *_PARTS):
+    for unit in ("year", "number", *PARTS):
         values = np.array([int(label) if kind == unit else 0 for kind, label in labels])
         if labels and np.mean(values[column.codes] > 0) >= 0.8:
             return unit, values[column.codes]
@@ -99,11 +99,11 @@ def _divides(outer: np.ndarray, column: Column) -> bool:
     """Tell whether a column counts through each of some longer periods."""
     unit, parts = _numbered(column)
     if unit != "number" or roles.is_trait(column) or column.key in roles.ROW_NUMBERS - {""}:
-        return unit in _PARTS
+        return unit in PARTS
     stamps, distinct = 100 * outer + parts, np.unique(100 * outer + parts)
     if len(stamps) < 2 * len(np.unique(outer)) or not _moves_by_one(_steps(distinct)):
         return False
-    hinted = dates.unit_hinted(column.key) in _PARTS
+    hinted = dates.unit_hinted(column.key) in PARTS
     return hinted or len(distinct) == len(stamps) or _moves_by_one(_steps(stamps))
 
 
@@ -118,7 +118,7 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
     """Return the column of a year's weeks, months or quarters, and that of any days."""
     years = _numbered(year)[1]
     parts = [column for column in columns if _divides(years, column)]
-    named = [column for unit in _PARTS for column in parts if _unit_said(column) == unit]
+    named = [column for unit in PARTS for column in parts if _unit_said(column) == unit]
     # Rows that are summed by year may be numbered for any reason.
     if not named and (not parts or (options.duplicates and roles.unit(year))):
         return []
@@ -144,7 +144,7 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
 def _unit_said(column: Column) -> str | None:
     """Return the part of a year that a column's cells or its name mention."""
     said = (_numbered(column)[0], roles.unit(column), dates.unit_hinted(column.key))
-    return next((unit for unit in said if unit in _PARTS), None)
+    return next((unit for unit in said if unit in PARTS), None)
 
 
 def part_unit(columns: Sequence[Column], options: Options) -> str:

@@ -27,7 +27,7 @@ def frame_of(text: str, key: str | None, notes: list[str]) -> pd.DataFrame:
         if key is None and len(lists) > 1:
             longest = max(lists, key=lambda name: len(lists[name]))
             raise DataError(
-                f"It holds several lists: {list(lists)[:12]}. Choose one, such as sheet={longest!r}."
+                f"It holds the lists {list(lists)[:12]}. Choose one, such as sheet={longest!r}."
             )
         key = next(iter(lists)) if key is None else one_of(key, lists, "key")
         frame = pd.json_normalize([r if isinstance(r, dict) else {"count": r} for r in lists[key]])

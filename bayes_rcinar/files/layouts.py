@@ -204,7 +204,8 @@ def _calendar(
     rows = np.broadcast_to(records.table.rows[partner.firsts][:, None], kept.shape)[kept]
     at = np.full(kept.shape, -1)
     records = replace(records, timed=[partner]).dated(labels, rows, options, notes)
-    at[kept] = np.ravel(records.at)
+    assert records.at is not None
+    at[kept] = records.at[:, 0]
     return replace(records, at=at[partner.codes])
 
 

@@ -137,7 +137,7 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
     if keys and (known or 2 * len(rows) > series * (len(rows) - again.sum())):
         one = {column.name or column.place: column.cell(rows[pair[0]]) for column in keys}
         return DataError(
-            f"{fault} The table holds several series. Pass {as_by(records, keys)} for each of them, "
+            f"{fault} The table holds several series. Pass {as_by(records, keys)} for each, "
             f"where={dict(options.where or {}) | one} for one, or duplicates='sum' to add them up."
         )
     if again.mean() > 0.2 and len(rows) > 10 and isinstance(records.times, pd.DatetimeIndex):

@@ -8,14 +8,15 @@ import pandas as pd
 
 from bayes_rcinar.data.totals import AMID, HINT, TOTAL, WHOLE
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import headers, roles, timing
+from bayes_rcinar.files import dating, headers, roles, timing
 from bayes_rcinar.files.columns import Column, Table
-from bayes_rcinar.files.grid import DATE, TEXT
+from bayes_rcinar.files.grid import DATE, NOTHING, TEXT
 from bayes_rcinar.files.layouts import CASES, LONG, Records
 from bayes_rcinar.files.options import Options, listing
 
 _CURE = "Pass totals='drop' to leave such rows out, or totals='keep'."
 _LISTED = 200_000
+_CALENDAR = ("year", "date", *dating.PARTS)
 
 
 def _marked(column: Column, test: Callable[[str], object]) -> np.ndarray:
@@ -25,12 +26,15 @@ def _marked(column: Column, test: Callable[[str], object]) -> np.ndarray:
 
 def _longer_periods(column: Column) -> np.ndarray:
     """Mark the few years or quarters that stand among the dates of their own parts."""
-    longer = column.containing(r"^\s*\d{4}\s*$|q[1-4]")
-    if not longer or 2 * len(longer) > len(column.written):
-        return np.zeros(len(column.codes), bool)
-    years = {code: re.search(r"\d{4}|$", cell)[0] for code, cell in longer.items()}  # type: ignore[index]
-    divided = [k for k, year in years.items() if column.containing(year).keys() - longer.keys()]
-    return np.isin(column.codes, divided)
+    codes: list[int] = []
+    for pattern in (r"^\s*\d{4}\s*$", r"^\s*\d{4}\W?q[1-4]\s*$"):
+        longer = column.containing(pattern)
+        if len(longer) < min(len(column.written) / 2, dating.FEW):
+            parts = {
+                k: column.containing(cell[:4]).keys() - longer.keys() for k, cell in longer.items()
+            }
+            codes += [k for k in longer if len(parts[k]) > 1]
+    return np.isin(column.codes, codes)
 
 
 def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
@@ -42,7 +46,13 @@ def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
         return marked
     if column in timed:
         marked = _marked(column, lambda cell: AMID.search(cell) or WHOLE.fullmatch(cell))
-        return marked | _longer_periods(column) if column.kind == DATE else marked
+        if column.kind == DATE:
+            return marked | _longer_periods(column)
+        yearly = all(c.kind != DATE for c in timed) and "year" in map(roles.unit, timed)
+        if yearly and not cases and roles.unit(column) in dating.PARTS and column.kind != NOTHING:
+            # A year without its month or week stands for all of them.
+            marked |= np.isin(column.codes, list(column.containing(r"^\s*$")))
+        return marked
     marked = _marked(column, TOTAL.match)
     if column.kind != TEXT or not marked.any() or marked.sum() == 1 < len(marked):
         return marked
@@ -58,7 +68,7 @@ def without_labelled(table: Table, options: Options) -> Table:
     # Beside a header of times, a total is a series like the others.
     named = [table.column(name, "by") for name in listing(options.by)] if across else []
     named += [table.column(name, "where") for name in options.where or ()] if across else []
-    timed = [c for c in table.columns if c.kind == DATE or roles.unit(c)]
+    timed = [c for c in table.columns if c.kind == DATE or roles.unit(c) in _CALENDAR]
     labelled = np.zeros(len(table.rows), bool)
     for column in (column for column in table.columns if column not in named):
         labelled |= _over_times(column, timed, bool(options.per))

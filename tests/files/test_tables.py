@@ -108,6 +108,7 @@ MONTHS = pd.date_range("2020", periods=28, freq="MS")
         ("month", "%b %Y", "{}"),
         ("year,month", "%Y,%b", "{},Total"),
         ("year,month", "%Y,%m", "{},All"),
+        ("year,month", "%Y,%b", "{},"),
         ("year,month", "%Y,%B", "{} Total,"),
         ("notes,year,month", ",%Y,%m", "Total,{},"),
     ],
@@ -120,3 +121,10 @@ def test_subtotals_are_named_and_dropped(read, header, row, subtotal):
     with pytest.raises(br.DataError, match="Row 14 is a total"):
         read("\n".join(lines))
     same(followed(read, "\n".join(lines)), COUNTS, MONTHS)
+
+
+def test_years_above_their_quarters_are_totals(read):
+    quarters = pd.period_range("2020", periods=28, freq="Q")
+    labels, counts = [*range(2020, 2027), *quarters.strftime("%Y Q%q")], COUNTS.reshape(7, 4)
+    table = pd.DataFrame({"period": labels, "n": [*counts.sum(axis=1), *COUNTS]})
+    same(followed(read, table), COUNTS, quarters.to_timestamp())
