@@ -58,6 +58,12 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
     return [*filter(_names_years, free), *(year for year in years if len(year.written) > 2)][:1]
 
 
+def is_timed(column: Column) -> bool:
+    """Tell whether a column holds dates, or is named after the unit of its times."""
+    unit = roles.unit(column)
+    return column.kind == DATE or bool(unit and (unit != "step" or column.kind != TEXT))
+
+
 def is_timely(column: Column) -> bool:
     """Tell whether a column's name or its cells suggest times."""
     if column.kind == DATE or dates.unit_hinted(column.key) or roles.is_clock(column):

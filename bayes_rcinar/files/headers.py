@@ -41,7 +41,9 @@ def label_of(cell: str) -> tuple[str, str]:
     for unit, pattern in _UNITS.items():
         if match := pattern.fullmatch(cell):
             return unit, match[1]
-    if month := dates.month_number(cell.rstrip(".")):
+    # A month's name may follow its number, as a code.
+    code, name = re.fullmatch(r"(?:m?(\d\d?)\W+)?(.*?)\.*", cell).groups()  # type: ignore[union-attr]
+    if (month := dates.month_number(name)) and int(code or month) == month:
         return "month", str(month)
     dated = not numbers.is_number(cell) and (dates.ISO.fullmatch(cell) or dates.parts(cell))
     return ("date" if dated or (dates.parts(cell) and cell.count(".") == 2) else ""), cell
@@ -70,11 +72,18 @@ def across(cells: Sequence[str]) -> Across | None:
 
 
 def numbered(cells: Sequence[str]) -> Across | None:
-    """Return the numbers of names that share one word and count up, which could be any steps."""
-    matches = [re.fullmatch(r"(\D+?) ?(\d\d?)", numbers.tidied(cell)) for cell in cells]
-    if len({match[1] for match in matches if match}) != 1:
+    """Return the times of names that differ only in a year, or in a number that counts up."""
+    matches = {k: m for k, c in enumerate(cells) if (m := re.fullmatch(r"(\D+)(\d+)(\D*)", c))}
+    if len(matches) < 3 or len({match.group(1, 3) for match in matches.values()}) > 1:
         return None
-    return across([f"t{match[2]}" if match else "" for match in matches])
+    values = np.array([float(match[2]) for match in matches.values()])
+    if values.max() > max(PARTS):
+        return across([matches[k][2] if k in matches else "" for k in range(len(cells))])
+    # A season's weeks start again at New Year, so the steps are numbered afresh.
+    counting = ((np.diff(values) == 1) | (values[1:] == 1)).all()
+    return (
+        Across("step", [*matches], [str(k + 1) for k in range(len(values))]) if counting else None
+    )
 
 
 def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
@@ -85,7 +94,8 @@ def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[s
     if any(numbers.is_number(c := numbers.tidied(cells[k])) or dates.parts(c) for k in rest):
         return False
     some = found.places[:: len(found.places) // 10 + 1]
-    if all(k < len(above) and above[k].strip() for k in some) and len(set(above)) == len(above):
+    distinct = len(set(above)) == len(above) or found.unit == "step"
+    if distinct and all(k < len(above) and above[k].strip() for k in some):
         return False
     if found.unit not in ("date", "year"):
         return bool(rest) and cells[0].strip() != ""

@@ -151,9 +151,7 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
 
 def _has_times(columns: list[Column]) -> bool:
     """Tell whether the rows have times of their own, so that the header holds names."""
-    return any(
-        len(c.written) == len(c.codes) > 1 and (c.kind == DATE or roles.unit(c)) for c in columns
-    )
+    return any(len(c.written) == len(c.codes) > 1 and dating.is_timed(c) for c in columns)
 
 
 def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:

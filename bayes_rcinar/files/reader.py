@@ -15,6 +15,7 @@ from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import axes, cells, corrections, order, overlaps, rows, totals
 from bayes_rcinar.files.axes import Axis
+from bayes_rcinar.files.columns import listed
 from bayes_rcinar.files.grid import NUMBER
 from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
 from bayes_rcinar.files.options import Options
@@ -82,6 +83,18 @@ class Reader:
         """Return one of the series, or the only one."""
         with self._placed():
             return self._series(self.rows[name], name)
+
+    def each(self) -> dict[Hashable, pd.Series]:
+        """Return a series for each name, leaving out with a note those that have no count."""
+        # Empty cells that may be zeros get their error instead.
+        blank = np.isnan(self._cells.values) & ~self._faulty & ~self._cells.empty
+        names = [name for name, at in self.rows.items() if blank[self._codes[at[0], 0]]]
+        names = [name for name in names if blank[self._codes[self.rows[name]]].all()]
+        if 0 < len(names) < len(self.rows):
+            self.notes.append(f"Series left out for having no count: {listed(names)}.")
+            for name in names:
+                del self.rows[name]
+        return {name: self.series(name) for name in self.rows}
 
     def groups(self) -> dict[Hashable, pd.Series | DataError]:
         """Return a series for each name. One that cannot be read gives its error."""

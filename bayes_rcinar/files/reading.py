@@ -119,6 +119,4 @@ def read_counts(
         raise DataError("read_counts needs a file or a frame.")
     with uncollected:
         reader = Reader(source, Options.given(options | {"column": column, "time": time, "by": by}))
-        return (
-            reader.series() if by is None else {name: reader.series(name) for name in reader.rows}
-        )
+        return reader.series() if by is None else reader.each()

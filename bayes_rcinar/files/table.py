@@ -57,7 +57,10 @@ class _Shape(NamedTuple):
             return False
         # Names may be numbers or start with a code, but a row that starts with a time holds data.
         first = cells[self.valued[0]].strip()
-        coded = set(held) == {TEXT} and re.search(r"[^\W\d_]{3}", first)
+        named = re.search(r"[^\W\d_]{3}", first) or (
+            len(held) > 1 and len(set(cells)) == len(cells)
+        )
+        coded = named and set(held) == {TEXT}
         filled = [k for k, cell in enumerate(cells) if cell.strip()]
         wide = 2 * len(filled) > self.used or filled == self.valued[-1:]
         return wide and bool(coded or not first[:1].isdecimal())

@@ -128,3 +128,28 @@ def test_years_above_their_quarters_are_totals(read):
     labels, counts = [*range(2020, 2027), *quarters.strftime("%Y Q%q")], COUNTS.reshape(7, 4)
     table = pd.DataFrame({"period": labels, "n": [*counts.sum(axis=1), *COUNTS]})
     same(followed(read, table), COUNTS, quarters.to_timestamp())
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        ([f"Born {year}" for year in YEARS.year[:12]], YEARS[:12]),
+        (MONTHS[:12].strftime("%m %B"), range(1, 13)),
+        ([f"W{week}" for week in [*range(46, 53), *range(1, 6)]], range(1, 13)),
+    ],
+    ids=["a word before", "a code before", "a season"],
+)
+def test_the_hints_never_lead_to_towns_as_times(read, names, times):
+    table = pd.DataFrame([["Ash", *COUNTS[:12]], ["Elm", *COUNTS[12:24]]], columns=["Town", *names])
+    same(followed(read, table)["Elm"], COUNTS[12:24], times)
+
+
+def test_ranges_of_ages_may_name_the_columns(read):
+    assert read("t,0-4,5-14\nfirst,3,1\nnext,2,4\n", column="5-14").tolist() == [1, 4]
+
+
+def test_a_row_without_counts_does_not_stop_the_others(read):
+    text = "TIME,2020,2021,2022\nGEO,,,\nAsh,30,:,50\nElm,40,50,60\n"
+    towns = followed(read, text)
+    assert list(towns) == ["Ash", "Elm"]
+    assert noted(towns["Elm"], "no count: GEO")
