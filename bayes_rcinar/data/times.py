@@ -159,10 +159,11 @@ class Times:
         if dayfirst is not None and "dmy" in readings:
             reading = "dmy" if dayfirst else "mdy"
         strict = reading == "yw"
-        if reading is None and self._given and self._unit != "month" and "yw" in readings:
+        unit = self._unit or dates.unit_hinted(str(self._name).lower())
+        if reading is None and unit == "month":
+            reading = "ym"
+        if reading is None and "yw" in readings and (unit == "week" or self._given):
             reading = "yw"
-        if reading is None and self._unit in ("month", "week"):
-            reading = "ym" if self._unit == "month" else "yw"
         tried = {
             r: self._under(found, r, strict)
             for r in readings

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import headers, roles
-from bayes_rcinar.files.columns import Column, Table, listed
+from bayes_rcinar.files.columns import Column, Table, combined, listed
 from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
 from bayes_rcinar.files.options import Options
 
@@ -24,9 +24,8 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
         names = [] if time is False else time if isinstance(time, list | tuple) else [time]
         return [table.column(name, "time") for name in names]
     free = [column for column in table.columns if column not in taken]
-    unversioned = [column for column in free if not roles.is_version(column)]
-    if unversioned != free and any(map(is_timely, unversioned)):
-        free = unversioned
+    timed = list(filter(is_timed, free))
+    free = [column for column in free if not (column in timed and _groups(column, timed))]
     if dated := [column for column in free if column.kind == DATE]:
         return [_only_dates(dated)]
     named = {roles.unit(column): column for column in reversed(free)}
@@ -55,7 +54,11 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
         if (long and _is_steady(first)) or _is_calendar(first):
             return [first]
     # Dates in a form that is not known get an error, or their order would be taken on trust.
-    return [*filter(_names_years, free), *(year for year in years if len(year.written) > 2)][:1]
+    stamped = [
+        *filter(_names_years, free),
+        *(c for c in spare if numeric != [c] and _is_calendar(c)),
+    ]
+    return [*stamped, *(year for year in years if len(year.written) > 2)][:1]
 
 
 def is_timed(column: Column) -> bool:
@@ -72,11 +75,24 @@ def is_timely(column: Column) -> bool:
     return counting or _numbered(column)[0] in ("year", *PARTS) or _is_calendar(column)
 
 
+def _groups(column: Column, timed: list[Column]) -> bool:
+    """Tell whether a column names a version or a season, within which another has the times."""
+    seasons = column.kind == DATE and all(map(_is_season, column.sample))
+    if not (seasons or roles.is_version(column)):
+        return False
+    return any(combined(column.codes, c.codes).max() >= len(column.written) for c in timed)
+
+
+def _is_season(cell: str) -> bool:
+    years = re.fullmatch(r"\d\d(\d\d)[/-](\d\d)", cell)
+    return years is not None and int(years[2]) == (int(years[1]) + 1) % 100
+
+
 def _only_dates(dated: list[Column]) -> Column:
     if len(dated) > 1:
         raise DataError(
             f"Several columns could be the times: {listed(dated)}. Choose one, such as "
-            f"time={dated[0]}."
+            f"time={min(dated, key=roles.is_version)}."
         )
     return dated[0]
 

@@ -146,6 +146,8 @@ class Reader:
         if at[0] >= 0 and (at[1:] > at[:-1]).all():
             return at, values
         if self.records.layout == LONG:
+            if not options.duplicates:
+                order.check_years(self.records, own)
             notes += order.notes_on(self.records, own, bool(options.per))
         if at.min() < 0:
             values, at = values[at >= 0], at[at >= 0]

@@ -17,9 +17,10 @@ _TRAIT = re.compile(
 )
 _COUNT = re.compile(
     r"\b(counts?|cases|n|y|deaths|sales|sold|units|quantity|qty|value|total|visits|anzahl|fälle)\b"
+    r"|^observ(ation|ed)$"
 )
 _VERSION = re.compile(
-    r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|\b(version|revision)\b|^issue$"
+    r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|\b(version|revision|release)\b|^issue$"
 )
 
 

@@ -215,9 +215,23 @@ def test_rows_that_a_wrong_year_moves_are_named(read, step, rows):
         assert read(table).attrs["notes"] == ["The rows were put in the order of their times."]
 
 
-def test_a_season_of_weeks_without_years_is_not_sorted(read):
-    table = pd.DataFrame({"week": [*range(40, 53), *range(1, 16)], "n": COUNTS})
+@pytest.mark.parametrize("others", [{}, {"season": "2021/22"}])
+def test_a_season_of_weeks_without_years_is_not_sorted(read, others):
+    table = pd.DataFrame({"week": [*range(40, 53), *range(1, 16)], "n": COUNTS} | others)
     same(followed(read, table), COUNTS, range(28))
+
+
+def test_months_without_years_are_not_summed(read):
+    same(
+        followed(read, pd.DataFrame({"month": np.arange(28) % 12 + 1, "n": COUNTS})),
+        COUNTS,
+        range(28),
+    )
+
+
+def test_years_joined_to_weeks_may_stand_in_any_column(read):
+    table = pd.DataFrame({"kommun": "x", "årvecka": 202600 + WEEKS["week"], "fall": COUNTS})
+    same(read(table[8::-1]), COUNTS[:9], MONDAYS[:9])
 
 
 @pytest.mark.parametrize("first", ["2023-12-31", "2024-01-01"])
