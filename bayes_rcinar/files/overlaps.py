@@ -16,6 +16,9 @@ _START = re.compile(r"start|begin|\b(from|von|d[ée]but|in[ií]cio|desde)\b")
 _END = re.compile(r"end(ing|date)?\b|\b(to|until|stop|bis|ende|fi[nm]|hasta)\b")
 # Versions of a count seldom fall by this share. New reports for a time often do.
 _FALL = 0.2
+# The most values of a column that could name the kinds of period.
+_KINDS = 10
+_ANYWAY = "If no event is in two rows, duplicates='sum' adds them up."
 
 
 def _ticks(column: Column, options: Options) -> np.ndarray | None:
@@ -94,18 +97,26 @@ def check_periods(records: Records, options: Options, notes: list[str]) -> None:
     first, second = records.table.rows[pair]
     fault = f"The periods of rows {first} and {second} overlap, so they may count the same events."
     single = combined(series, records.places(np.arange(len(series)))).max() + 1 == len(series)
-    if options.duplicates or (single and not options.per):
-        running = " If they are running totals, pass cumulative=True." * (len(set(starts)) == 1)
-        notes.append(fault + running)
-        return
-    cure, most = "Keep only periods of one kind, with where= or skip_rows=", 1
-    for column in (c for c in records.others if len(c.written) <= 10 and c.kind != DATE):
+    where = None if options.duplicates else _apart(records, starts, ends, series)
+    if where:
+        where = dict(options.where or {}) | where
+        raise DataError(f"{fault} Pass where={where} for some that do not. {_ANYWAY}")
+    if not options.duplicates and (options.per or not single):
+        raise DataError(
+            f"{fault} Keep only periods that do not, with where= or skip_rows=. {_ANYWAY}"
+        )
+    running = " If they are running totals, pass cumulative=True." * bool(
+        (starts == starts[0]).all()
+    )
+    notes.append(fault + running)
+
+
+def _apart(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> dict:
+    """Return the category with the most periods, if it has most of them and none overlap."""
+    where, most = {}, len(np.unique(starts)) / 2
+    for column in (c for c in records.others if len(c.written) <= _KINDS and c.kind != DATE):
         for chosen in (column.codes == code for code in range(len(column.written))):
             periods = len(np.unique(starts[chosen]))
             if periods > most and not len(_overlap(starts[chosen], ends[chosen], series[chosen])):
-                kind = {column.name: column.cell(chosen.argmax())}
-                cure, most = (
-                    f"Pass where={dict(options.where or {}) | kind} for some that do not",
-                    periods,
-                )
-    raise DataError(f"{fault} {cure}. Only if no event is in two rows, pass duplicates='sum'.")
+                where, most = {column.name: column.cell(chosen.argmax())}, periods
+    return where

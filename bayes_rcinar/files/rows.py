@@ -140,6 +140,13 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
             f"{fault} The table holds several series. Pass {as_by(records, keys)} for each, "
             f"where={dict(options.where or {}) | one} for one, or duplicates='sum' to add them up."
         )
+    copies = pd.Index(combined(at, counts.codes[rows])).duplicated()
+    # Parts of a count are seldom equal, unless they take only a few values.
+    if known and copies.sum() > again.sum() / 2 and len(counts.written) > 5:
+        return DataError(
+            f"{fault} The counts repeat too, so the rows seem to be versions of the same counts. "
+            "Pass duplicates='last' or 'first' to keep one, or duplicates='sum' if they are parts."
+        )
     if again.mean() > 0.2 and len(rows) > 10 and isinstance(records.times, pd.DatetimeIndex):
         per = f"per={usual_period(records.times)!r}"
         summed = f"column={counts} with {per} to sum that column"
@@ -149,7 +156,6 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
             f"{fault} The table seems to have {CASES}. Pass {per} to count its rows, or {summed}."
         )
     return DataError(
-        f"{fault} Mend it, or pass duplicates='last' or 'first' for versions of one count, or "
-        "duplicates='sum' for its parts. If the rows are consecutive and only a label is "
-        "wrong, pass time=False."
+        f"{fault} Mend it, or pass duplicates='sum', 'first' or 'last'. If the rows are "
+        "consecutive and only a label is wrong, pass time=False."
     )

@@ -76,3 +76,14 @@ def test_periods_with_one_start_lead_to_differences(read):
 def test_each_hint_of_missing_values_keeps_the_earlier_ones(read):
     y = followed(read, TIDY.astype(str).replace({"1": "<2", "7": "x"}))
     same(y, np.where(np.isin(COUNTS, [1, 7]), np.nan, COUNTS))
+
+
+def test_months_among_weeks_are_told_apart(read):
+    months = pd.date_range("2024-02", periods=2, freq="MS")
+    longer = {"Start Date": months, "End Date": months + pd.offsets.MonthEnd(), "kind": "month"}
+    table = pd.concat([WEEKLY, pd.DataFrame(longer | {"n": 9})]).assign(as_of="2024-09-01")
+    same(followed(read, table), COUNTS, MONDAYS)
+
+
+def test_downloads_that_were_appended_are_versions(read):
+    same(followed(read, pd.concat([TIDY[:20].assign(count=[*COUNTS[:19], 9]), TIDY])))
