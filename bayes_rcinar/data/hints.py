@@ -66,8 +66,8 @@ def changed_spacing(times: pd.Index) -> str | None:
     if not isinstance(times, pd.DatetimeIndex) or len(times) <= 2 * _RUN:
         return None
     steps = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(days=1))
-    # Months differ by a tenth.
-    starts = np.flatnonzero(np.abs(np.diff(np.log(steps), prepend=np.inf)) > 0.11)
+    # Months differ in length, and two reports a week are three and four days apart.
+    starts = np.flatnonzero(np.abs(np.diff(np.log(steps), prepend=np.inf)) > 0.3)
     lengths = np.diff(starts, append=len(steps))
     starts, lengths = starts[lengths >= _RUN], lengths[lengths >= _RUN]
     # Times that are absent by chance make short runs too, but few steps lie in those.
