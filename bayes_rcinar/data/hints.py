@@ -74,7 +74,10 @@ def changed_spacing(times: pd.Index) -> str | None:
     if lengths.sum() < 0.7 * len(steps):
         return None
     skipped = lengths * (steps[starts] / steps[starts].min() - 1)
-    coarse = (skipped >= 2 * _RUN) & (steps[starts] > 1.5 * steps[starts].min())
+    # The longer the series, the longer a run that chance can make.
+    coarse = (skipped >= np.clip(len(steps) / 10, 6, 15)) & (
+        steps[starts] > 1.5 * steps[starts].min()
+    )
     if not coarse.any():
         return None
     run = int(np.argmax(coarse != coarse[0]))

@@ -12,7 +12,7 @@ from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import dating, headers, roles, timing
 from bayes_rcinar.files.columns import Column, Table, combined, listed
-from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
+from bayes_rcinar.files.grid import NUMBER, TEXT
 from bayes_rcinar.files.headers import Across
 from bayes_rcinar.files.options import Options, listing
 

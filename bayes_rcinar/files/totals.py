@@ -1,6 +1,5 @@
 """Rows that are the total of others."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np

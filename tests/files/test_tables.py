@@ -54,7 +54,9 @@ def test_a_fault_in_json_is_named(read, text, message):
 
 YEARS = pd.date_range("2001", periods=28, freq="YS")
 BY_YEAR = pd.DataFrame({"Region": "East", "Year": YEARS.year, "Deaths": COUNTS})
-ACROSS = pd.DataFrame([["Elm", "E1", *COUNTS]], columns=["Town", "Code", *YEARS.year])
+ACROSS = pd.DataFrame(
+    [["Elm", "E1", *COUNTS], ["Ash", "A1", *COUNTS + 1]], columns=["Town", "Code", *YEARS.year]
+)
 TITLES = ["Deaths by year", "Source,A register", "Revised,2021-03-04", "Edition,2021", ""]
 FOOTNOTES = [
     *("---", "Remarks:", "1. All are invented.", "2. So is this, in part.", "3,Provisional"),
@@ -67,14 +69,17 @@ FOOTNOTES = [
     table=st.sampled_from([BY_YEAR, ACROSS, TIDY.assign(date=YEARS)]),
     titles=st.lists(st.sampled_from(TITLES), max_size=3),
     opening=st.sampled_from(["", "---", "Source: a register"]),
-    footnotes=st.lists(st.sampled_from(FOOTNOTES), max_size=12),
+    footnotes=st.lists(st.sampled_from(FOOTNOTES), unique=True),
     padded=st.booleans(),
 )
 def test_titles_and_footers_are_left_out(read, table, titles, opening, footnotes, padded):
     lines = [*titles, *table.to_csv(index=False).splitlines(), opening, *footnotes]
     if padded:
         lines = [line + "," * (table.shape[1] - 1 - line.count(",")) for line in lines]
-    same(read("\n".join(lines)), COUNTS, YEARS)
+    y = followed(read, "\n".join(lines))
+    if table is ACROSS:
+        assert list(y) == ["Elm", "Ash"]
+    same(y["Elm"] if table is ACROSS else y, COUNTS, YEARS)
 
 
 @pytest.mark.parametrize("last", ["2029,many", "\n2029-01-01,many"])
