@@ -126,8 +126,11 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
     names = ["" if column in unknown else column.key for column in columns]
     keys = [column for column in columns if column.kind == TEXT]
     header = headers.across(names)
-    if not (header or counts or options.per) and keys and not any(map(dating.is_timely, columns)):
-        header = headers.numbered(names)
+    if not (header or counts) and keys and (header := headers.numbered(names)):
+        # Such names could be those of series, if the rows have times.
+        rest = [column for k, column in enumerate(columns) if k not in header.places]
+        if any(len(column.written) > 1 and dating.is_timely(column) for column in rest):
+            return None
     if header is None:
         return None
     spread = replace(records, layout=WIDE, counted=[columns[k] for k in header.places])

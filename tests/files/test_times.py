@@ -123,7 +123,7 @@ def test_rows_are_not_consecutive_in_silence(read, column):
     assert not read(table, **advised(note)).attrs["notes"]
 
 
-@pytest.mark.parametrize("name", ["Semana {:02}", "Vecka {}", "Hét {}", "{}"])
+@pytest.mark.parametrize("name", ["Semana {:02}", "Vecka {}", "Hét {}", "Report week {}", "{}"])
 def test_weeks_across_without_a_year(read, name):
     columns = ["Town", *map(name.format, range(1, 15)), "Total"]
     rows = [
