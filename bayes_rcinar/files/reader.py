@@ -32,14 +32,17 @@ class Reader:
         self._name = as_path(source).name if isinstance(source, str | PathLike) else ""
         with self._placed():
             table = rows.with_blanks(table_in(source, options, self.notes), options)
-            table = totals.without_labelled(table, options)
-            self.records = records_of(rows.picked(table, options.where), options, self.notes, extra)
+            chosen = totals.without_labelled(rows.picked(table, options.where), options)
+            self.records = records_of(chosen, options, self.notes, extra)
             self._span = self.records.times
             filled = options.per or options.absent == "zero"
             if options.where and filled and self._span is not None:
                 # The other rows show how far the times without a case reach.
                 with suppress(DataError, TypeError):
-                    others = records_of(table, replace(options, where=None), [], extra).times
+                    every = replace(options, where=None, totals=options.totals or "drop")
+                    others = records_of(
+                        totals.without_labelled(table, every), every, [], extra
+                    ).times
                     self._span = self._span if others is None else self._span.union(others)
             self._codes, self._written = self.records.cells()
             self._cells = cells.read(self._written, table.separator, options, self.notes)

@@ -25,40 +25,39 @@ def _marked(column: Column, test: Callable[[str], object]) -> np.ndarray:
 
 def _longer_periods(column: Column) -> np.ndarray:
     """Mark the few years or quarters that stand among the dates of their own parts."""
-    codes: list[int] = []
+    codes = []
     for pattern in (r"^\s*\d{4}\s*$", r"^\s*\d{4}\W?q[1-4]\s*$"):
         longer = column.containing(pattern)
         if len(longer) < min(len(column.written) / 2, dating.FEW):
-            parts = {
-                k: column.containing(cell[:4]).keys() - longer.keys() for k, cell in longer.items()
-            }
-            codes += [k for k in longer if len(parts[k]) > 1]
+            for code, cell in longer.items():
+                if len(column.containing(cell[:4]).keys() - longer.keys()) > 1:
+                    codes.append(code)
     return np.isin(column.codes, codes)
 
 
 def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
-    """Mark the rows that one column labels as a total over several times."""
-    if cases and len(column.written) > _LISTED and column.kind != TEXT:
+    """Mark the rows that one column shows to be a total over several times."""
+    long = len(column.written) > _LISTED
+    if cases and long and column.kind != TEXT:
         # Among so many cases, only the last row can be a total.
         marked = np.zeros(len(column.codes), bool)
         marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
         return marked
     if column in timed:
         marked = _marked(column, lambda cell: AMID.search(cell) or WHOLE.fullmatch(cell))
-        if column.kind == DATE:
-            return marked | _longer_periods(column)
-        yearly = all(c.kind != DATE for c in timed) and "year" in map(roles.unit, timed)
-        if yearly and not cases and roles.unit(column) in dating.PARTS and column.kind != NOTHING:
+        dated = [other for other in timed if other.kind == DATE]
+        if dated == [column] and not long:
+            marked |= _longer_periods(column)
+        elif not (dated or cases) and roles.unit(column) in dating.PARTS and column.kind != NOTHING:
             # A year without its month or week stands for all of them.
-            marked |= np.isin(column.codes, list(column.containing(r"^\s*$")))
+            marked |= np.isin(column.codes, list(column.containing(r"^\s*$"))) & (len(timed) > 1)
         return marked
     marked = _marked(column, TOTAL.match)
     if column.kind != TEXT or not marked.any() or marked.sum() == 1 < len(marked):
         return marked
-    # In a column of words, "total" may be a series or a category, unless its row has no time.
-    return marked & np.any(
-        [np.zeros_like(marked), *(timing.without_times([c])[0] for c in timed)], 0
-    )
+    # In a column of words, "total" may be a series or a category, unless only its rows lack a time.
+    lacking = [timing.without_times([other])[0] for other in timed]
+    return marked & np.any([rows for rows in lacking if marked[rows].all()], axis=0)
 
 
 def without_labelled(table: Table, options: Options) -> Table:
@@ -66,8 +65,10 @@ def without_labelled(table: Table, options: Options) -> Table:
     across = headers.across([column.name or "" for column in table.columns])
     # Beside a header of times, a total is a series like the others.
     named = [table.column(name, "by") for name in listing(options.by)] if across else []
-    named += [table.column(name, "where") for name in options.where or ()] if across else []
-    timed = [c for c in table.columns if c.kind == DATE or roles.unit(c) in _CALENDAR]
+    named += [table.column(name, "where") for name in options.where or ()]
+    spread = set(across.places if across else ())
+    others = [column for k, column in enumerate(table.columns) if k not in spread]
+    timed = [column for column in others if column.kind == DATE or roles.unit(column) in _CALENDAR]
     labelled = np.zeros(len(table.rows), bool)
     for column in (column for column in table.columns if column not in named):
         labelled |= _over_times(column, timed, bool(options.per))

@@ -158,3 +158,8 @@ def test_a_row_without_counts_does_not_stop_the_others(read):
     towns = followed(read, text)
     assert list(towns) == ["Ash", "Elm"]
     assert noted(towns["Elm"], "no count: GEO")
+
+
+def test_the_subtotals_themselves_can_be_chosen(read):
+    text = "year,month,n\n2020,1,4\n2020,2,5\n2020,All,9\n2021,1,2\n2021,2,1\n2021,All,3\n"
+    same(read(text, where={"month": "All"}), [9, 3], MONTHS[:13:12])
