@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import roles, rows, timing
 from bayes_rcinar.files.columns import Column, combined
-from bayes_rcinar.files.grid import DATE
+from bayes_rcinar.files.grid import DATE, TEXT
 from bayes_rcinar.files.layouts import Records
 from bayes_rcinar.files.options import Options
 
@@ -34,39 +34,64 @@ def superseded(
     records: Records, values: np.ndarray, options: Options, notes: list[str]
 ) -> np.ndarray | None:
     """Mark the rows that a later version replaces, if the table holds versions."""
-    stamps = [c for c in records.others if c.kind == DATE or roles.is_version(c)]
+    stamps = [column for column in records.others if roles.is_version(column)]
+    # With times of day, the rows are events, and their other dates are no versions.
+    if getattr(records.times, "is_normalized", True):
+        stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(c.codes)]
+    if not stamps or options.duplicates == "first":
+        return None
     every = np.arange(len(records.table.rows))
-    for column in sorted(stamps, key=roles.is_version, reverse=True):
-        if not 1 < len(column.written) < len(every) or options.duplicates == "first":
+    timed = combined(records.places(every), *(column.codes for column in records.by))
+    for column in dict.fromkeys(stamps):
+        if len(column.written) == 1 or _is_unique(timed):
             continue
         keys = rows.keys_beside(records, every, [*records.by, column])
-        if keys is None:
+        counts = combined(timed, *(key.codes for key in keys or ()))
+        if _is_unique(counts) or (keys is None and not roles.is_version(column)):
             continue
-        counts = combined(records.places(every), *(c.codes for c in records.by + keys))
-        if counts.max() + 1 == len(every) or (ticks := _ticks(column, options)) is None:
-            continue
-        order = np.lexsort((ticks, counts))
-        replaced = np.diff(counts[order]) == 0
-        earlier, later = order[:-1][replaced], order[1:][replaced]
-        if options.duplicates == "last" and (options.per or not keys):
-            notes.append(f"Of each count, the latest version by {column} was kept.")
-            return np.isin(every, earlier)
-        known = values[earlier] > 0
-        falls = np.sum(values[later][known] < (1 - _FALL) * values[earlier][known])
-        alike = 10 * falls < known.sum() and np.median(values[earlier][known]) > 1
-        if roles.is_version(column) or (alike and options.duplicates != "sum"):
-            first, second = sorted(records.table.rows[[earlier[0], later[0]]])
-            each = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
-            raise DataError(
-                f"Rows {first} and {second} are versions of the same count, told apart by {column}"
-                f". Pass duplicates='last'{each} for the latest version of each count, or "
-                f"where={ {column.name: column.cell(ticks.argmax())} } for one version."
-                + " If each row holds new reports, pass duplicates='sum'."
-                * (not roles.is_version(column))
-            )
+        if keys is not None and (ticks := _ticks(column, options)) is not None:
+            order = np.lexsort((ticks, counts))
+            replaced = np.diff(counts[order]) == 0
+            earlier, later = order[:-1][replaced], order[1:][replaced]
+            if options.duplicates == "last" and (options.per or not keys):
+                notes.append(f"Of each count, the latest version by {column} was kept.")
+                return np.isin(every, earlier)
+            alike = options.duplicates != "sum" and _seldom_fall(values[earlier], values[later])
+            if (alike or roles.is_version(column)) and not _are_series(records, counts):
+                pair = sorted(records.table.rows[[earlier[0], later[0]]])
+                by = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
+                raise _versions(pair, column, by, column.cell(ticks.argmax()))
         if options.sums:
-            notes.append(f"Rows that differ only in {column} were summed as parts, not versions.")
+            notes.append(f"Rows that differ in {column} were summed as parts, not versions.")
     return None
+
+
+def _is_unique(codes: np.ndarray) -> bool:
+    return bool(codes.max() + 1 == len(codes))
+
+
+def _seldom_fall(earlier: np.ndarray, later: np.ndarray) -> bool:
+    # Counts of 1 are alike whatever they are.
+    known = earlier > 1
+    falls = np.sum(later[known] < (1 - _FALL) * earlier[known])
+    return bool(10 * falls < known.sum() and 2 * known.sum() > np.sum(earlier > 0))
+
+
+def _are_series(records: Records, counts: np.ndarray) -> bool:
+    """Tell whether a column of words tells the rows apart too, as if each series had its date."""
+    words = [c for c in records.others if c.kind == TEXT and not roles.is_version(c)]
+    return any(_is_unique(combined(counts, column.codes)) for column in words)
+
+
+def _versions(pair: list[int], column: Column, by: str, latest: str) -> DataError:
+    message = (
+        f"Rows {pair[0]} and {pair[1]} are versions of the same count, told apart by {column}. "
+        f"Pass duplicates='last'{by} for the latest version of each count, or "
+        f"where={ {column.name: latest} } for one version."
+    )
+    if not roles.is_version(column):
+        message += " If each row holds new reports, pass duplicates='sum'."
+    return DataError(message)
 
 
 def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -82,9 +107,8 @@ def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.nda
 def check_periods(records: Records, options: Options, notes: list[str]) -> None:
     """Refuse to add up periods that overlap, where a table gives their starts and ends."""
     dated = [column for column in records.table.columns if column.kind == DATE]
-    edges = [
-        [c for c in dated if words.search(c.key.replace("_", " "))] for words in (_START, _END)
-    ]
+    names = {column: column.key.replace("_", " ") for column in dated}
+    edges = [[c for c in dated if words.search(names[c])] for words in (_START, _END)]
     if not all(edges) or options.cumulative or not {*edges[0], *edges[1]} & {*records.timed}:
         return
     starts, ends = (_ticks(columns[0], options) for columns in edges)
@@ -96,19 +120,15 @@ def check_periods(records: Records, options: Options, notes: list[str]) -> None:
         return
     first, second = records.table.rows[pair]
     fault = f"The periods of rows {first} and {second} overlap, so they may count the same events."
-    single = combined(series, records.places(np.arange(len(series)))).max() + 1 == len(series)
-    where = None if options.duplicates else _apart(records, starts, ends, series)
-    if where:
-        where = dict(options.where or {}) | where
-        raise DataError(f"{fault} Pass where={where} for some that do not. {_ANYWAY}")
-    if not options.duplicates and (options.per or not single):
-        raise DataError(
-            f"{fault} Keep only periods that do not, with where= or skip_rows=. {_ANYWAY}"
-        )
-    running = " If they are running totals, pass cumulative=True." * bool(
-        (starts == starts[0]).all()
-    )
-    notes.append(fault + running)
+    if not options.duplicates:
+        if where := _apart(records, starts, ends, series):
+            where = dict(options.where or {}) | where
+            raise DataError(f"{fault} Pass where={where} for some that do not. {_ANYWAY}")
+        if options.per or not _is_unique(combined(series, records.places(np.arange(len(series))))):
+            raise DataError(f"{fault} Keep only some, with where= or skip_rows=. {_ANYWAY}")
+    if (starts == starts[0]).all():
+        fault += " If they are running totals, pass cumulative=True."
+    notes.append(fault)
 
 
 def _apart(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> dict:

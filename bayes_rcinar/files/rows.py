@@ -97,7 +97,9 @@ def keys_beside(records: Records, rows: np.ndarray, known: list[Column]) -> list
     timed = [column.codes[rows] for column in records.timed]
     if records.layout == LONG:
         timed = [records.places(rows)]
-        others = [c for c in others if 2 * len(np.unique(c.codes[rows])) <= len(rows)]
+        others = [
+            c for c in others if 2 * np.count_nonzero(np.bincount(c.codes[rows])) <= len(rows)
+        ]
     joint = combined(np.zeros(len(rows), int), *timed, *(c.codes[rows] for c in known))
     words = [column for column in others if column.kind != NUMBER]
     return _keys(joint, rows, words) or _keys(joint, rows, others)

@@ -44,9 +44,10 @@ def test_new_reports_and_parts_are_still_summed(read):
     reports = VERSIONS.rename(columns={"as_of": "reported"})
     reports["cases"] = np.concatenate([FINAL - 7, np.full(28, 5), np.full(28, 2)])
     same(y := read(reports, time="date", column="cases", per="day"), FINAL)
-    assert noted(y, "differ only in 'reported'")
+    assert noted(y, "differ in 'reported'")
     ages = pd.concat(TIDY.assign(age=age, as_of=day) for age, day in zip("ab", DAYS, strict=False))
-    same(read(ages.assign(as_of=DAYS[-1]), duplicates="sum"), 2 * COUNTS)
+    same(read(ages, duplicates="sum"), 2 * COUNTS)
+    assert list(followed(read, ages)) == ["a", "b"]
 
 
 MONDAYS = pd.date_range("2024-01-01", periods=28, freq="7D")
