@@ -124,12 +124,12 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
     if any(column.key.endswith(("w98", " 98")) for column in columns):
         unknown = []
     names = ["" if column in unknown else column.key for column in columns]
-    keys = [column for column in columns if column.kind == TEXT]
     header = headers.across(names)
-    if not (header or counts) and keys and (header := headers.numbered(names)):
+    if not (header or counts) and (header := headers.numbered(names)):
         # Such names could be those of series, if the rows have times.
         rest = [column for k, column in enumerate(columns) if k not in header.places]
-        if any(len(column.written) > 1 and dating.is_timely(column) for column in rest):
+        timely = any(len(column.written) > 1 and dating.is_timely(column) for column in rest)
+        if timely or all(column.kind != TEXT for column in rest):
             return None
     if header is None:
         return None
@@ -137,6 +137,7 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
     partner = _partner(header.unit, spread.others)
     if not partner and (options.time is not None or _has_times(spread.others)):
         return None
+    keys = [column for column in records.by + spread.others if column.kind == TEXT]
     if counts and not partner and counts[0] in spread.counted and keys and header.unit != "step":
         raise DataError(
             f"The table has {WIDE}, so the column {counts[0]} is one time of many series. "
@@ -242,9 +243,10 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
     extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
     if undated.any():
         first = " ".join(column.cell(undated.argmax()) for column in timed).strip()
+        meaning = f" Its {first!r} means unknown." if first else ""
         notes.append(
             f"Rows left out for having no time: {undated.sum():,}, from row "
-            f"{table.rows[undated.argmax()]} on." + f" Its {first!r} means unknown." * bool(first)
+            f"{table.rows[undated.argmax()]} on.{meaning}"
         )
         return records_of(table.take(~undated), options, notes, extra)
     if lacking.any() and not (lacking.all() or records.counted):

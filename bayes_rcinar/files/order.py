@@ -9,34 +9,34 @@ from bayes_rcinar.files.columns import listed
 from bayes_rcinar.files.layouts import Records
 from bayes_rcinar.files.rows import keys_beside
 
-# Rows in more stretches than this are simply unsorted.
-_STRETCHES = 12
+_SORTED = "The rows were put in the order of their times"
+# Rows whose order breaks more often than this are simply unsorted.
+_BREAKS = 12
+_GAP = pd.Timedelta(days=7)
 
 
 def notes_on(records: Records, rows: np.ndarray, summed: bool) -> list[str]:
     """Say that a series' rows were sorted. A few that moved are named, as they may be slips."""
     assert records.times is not None
     codes, places = pd.factorize(records.places(rows))
-    ranks, times = places.argsort().argsort(), records.times[np.sort(places)]
-    if (np.diff(ranks) == 1).all():
-        return []
-    if np.median(np.diff(ranks)) < 0:
-        ranks = -ranks
-    stretches = np.split(ranks, np.flatnonzero(np.diff(ranks) != 1)[:_STRETCHES] + 1)
-    moved = _moved(stretches)[codes] if len(stretches) <= _STRETCHES else np.zeros(1, bool)
-    if not 0 < moved.mean() < 0.3:
-        return [] if summed else ["The rows were put in the order of their times."]
-    shown = listed(records.table.rows[rows[moved]])
-    note = f"The rows were put in the order of their times, which moved {moved.sum():,}: {shown}."
-    steps = times[1:] - times[:-1]
-    if isinstance(times, pd.DatetimeIndex) and steps.max() > 3 * steps.median() + pd.Timedelta(
-        days=7
-    ):
-        note += (
-            f" That leaves a gap of {(steps.max() - steps.median()).days:,} days after "
-            f"{label_text(times[steps.argmax()])}, so check those rows' dates."
-        )
-    return [note]
+    rising, plain = np.diff(places) > 0, [] if summed else [f"{_SORTED}."]
+    if rising.all() or not rising.any():
+        return [] if rising.all() else plain
+    ranks = places.argsort().argsort() * (1 if rising.mean() > 0.5 else -1)
+    if len(breaks := np.flatnonzero(np.diff(ranks) != 1)) > _BREAKS:
+        return plain
+    moved = records.table.rows[rows[_moved(np.split(ranks, breaks + 1))[codes]]]
+    if not 0 < 3 * len(moved) < len(rows):
+        return plain
+    note = f"{_SORTED}, which moved {len(moved):,}: {listed(moved)}."
+    if isinstance(times := records.times[np.sort(places)], pd.DatetimeIndex):
+        steps = times[1:] - times[:-1]
+        if (gap := steps.max() - steps.median()) > max(2 * steps.median(), _GAP):
+            after = label_text(times[steps.argmax()])
+            return [
+                f"{note} That leaves a gap of {gap.days:,} days after {after}. Check their dates."
+            ]
+    return [] if summed else [note]
 
 
 def check_years(records: Records, rows: np.ndarray) -> None:
