@@ -54,11 +54,8 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
         if (long and _is_steady(first)) or _is_calendar(first):
             return [first]
     # Dates in a form that is not known get an error, or their order would be taken on trust.
-    stamped = [
-        *filter(_names_years, free),
-        *(c for c in spare if numeric != [c] and _is_calendar(c)),
-    ]
-    return [*stamped, *(year for year in years if len(year.written) > 2)][:1]
+    stamps = [column for column in spare if numeric != [column] and _is_calendar(column)]
+    return [*filter(_names_years, free), *stamps, *(y for y in years if len(y.written) > 2)][:1]
 
 
 def is_timed(column: Column) -> bool:
@@ -120,10 +117,12 @@ def _holds_years(column: Column) -> bool:
 def _divides(outer: np.ndarray, column: Column) -> bool:
     """Tell whether a column counts through each of some longer periods."""
     unit, parts = _numbered(column)
-    if unit != "number" or roles.is_trait(column) or column.key in roles.ROW_NUMBERS - {""}:
+    if roles.is_trait(column) or len(parts) < 2 * len(np.unique(outer)):
+        return False
+    if unit != "number" or column.key in roles.ROW_NUMBERS - {""}:
         return unit in PARTS
-    stamps, distinct = 100 * outer + parts, np.unique(100 * outer + parts)
-    if len(stamps) < 2 * len(np.unique(outer)) or not _moves_by_one(_steps(distinct)):
+    stamps = 100 * outer + parts
+    if not _moves_by_one(_steps(distinct := np.unique(stamps))):
         return False
     hinted = dates.unit_hinted(column.key) in PARTS
     return hinted or len(distinct) == len(stamps) or _moves_by_one(_steps(stamps))
@@ -150,13 +149,13 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
         for day in (c for c in columns if c is not part and _divides(100 * years + values, c)):
             if 28 <= _numbered(day)[1].max() <= 31 or dates.unit_hinted(day.key) == "day":
                 return [part, day]
-    last, unit = values[values < 99].max(), part_unit([year, part], options)
+    last, unit = values[values < 99].max(initial=0), part_unit([year, part], options)
     if named or last in (52, 53) or (last == 12 and len(year.written) > 1):
         return [part]
     if len(year.written) > 1 and values.min() == 1 and last != 4:
         return []
     time = f"time=[{listed([year, part])}]"
-    weeks = f"{time} with weeks='iso' for weeks, " * (unit == "month")
+    weeks = f"{time} with weeks='iso' for weeks, " if unit == "month" else ""
     raise DataError(
         f"The columns {year} and {part} look like years and their parts. Pass {weeks}{time} for "
         f"{unit}s, or by={part} if those are series."

@@ -37,7 +37,8 @@ def frame_of(text: str, key: str | None, notes: list[str]) -> pd.DataFrame:
         raise DataError(f"A cell is not valid text: {error}.") from None
     except RecursionError:
         raise DataError("Its JSON is nested too deeply.") from None
-    notes += [f"The records under {key!r} were read."] * bool(key)
+    if key:
+        notes.append(f"The records under {key!r} were read.")
     # A nested field goes by its last name, unless another has that too.
     short = frame.columns.map(lambda name: name.rpartition(".")[2])
     return frame.set_axis(frame.columns.where(short.duplicated(keep=False), short), axis=1)

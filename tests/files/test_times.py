@@ -259,3 +259,10 @@ def test_days_absent_by_chance_are_no_change_of_spacing(share):
     days = pd.date_range("2010", periods=3000)
     y = br.read_counts(pd.Series(1, days[np.random.default_rng(0).random(3000) < share]))
     assert not noted(y, "spacing")
+
+
+def test_a_month_that_describes_each_year_is_no_part_of_its_time(read):
+    peaks = ["Jan", "Mar", "Feb", "Jan", "Dec", "Feb"]
+    same(
+        read(pd.DataFrame({"year": YEARS.year, "peak": peaks, "n": COUNTS[:6]})), COUNTS[:6], YEARS
+    )
