@@ -164,7 +164,9 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
 
 def _unit_said(column: Column) -> str | None:
     """Return the part of a year that a column's cells or its name mention."""
-    said = (_numbered(column)[0], roles.unit(column), dates.unit_hinted(column.key))
+    if (unit := roles.unit(column)) in PARTS:
+        return unit
+    said = (_numbered(column)[0], dates.unit_hinted(column.key))
     return next((unit for unit in said if unit in PARTS), None)
 
 

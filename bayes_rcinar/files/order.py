@@ -12,14 +12,19 @@ from bayes_rcinar.files.rows import keys_beside
 _SORTED = "The rows were put in the order of their times"
 # Rows whose order breaks more often than this are simply unsorted.
 _BREAKS = 12
+# So many rows to sum are a ledger, whose order means little.
+_MANY = 100_000
 _GAP = pd.Timedelta(days=7)
 
 
 def notes_on(records: Records, rows: np.ndarray, summed: bool) -> list[str]:
     """Say that a series' rows were sorted. A few that moved are named, as they may be slips."""
     assert records.times is not None
-    codes, places = pd.factorize(records.places(rows))
-    rising, plain = np.diff(places) > 0, [] if summed else [f"{_SORTED}."]
+    at, plain = records.places(rows), [] if summed else [f"{_SORTED}."]
+    if summed and len(at) > _MANY:
+        return []
+    codes, places = pd.factorize(at)
+    rising = np.diff(places) > 0
     if rising.all() or not rising.any():
         return [] if rising.all() else plain
     ranks = places.argsort().argsort() * (1 if rising.mean() > 0.5 else -1)
