@@ -19,7 +19,7 @@ _UNITS = {
     "quarter": re.compile(rf"(?:q|{_QUARTER})[ _.]?([1-4])"),
     "month": re.compile(rf"(?:m|{_MONTH})[ _.]?(\d\d?)"),
     "step": re.compile(r"(?:d|day|t)[ _.]?(\d+)"),
-    "number": re.compile(r"(\d\d?)"),
+    "number": re.compile(r"(\d\d?)(?:\.0+)?"),
 }
 # Fewer plain numbers in a row could well be counts.
 _NUMBERED = 6

@@ -74,7 +74,11 @@ def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
         return columns[0]
     codes, unit = combined(*(c.codes for c in columns)), dating.part_unit(columns, options)
     firsts = np.unique(codes, return_index=True)[1]
-    parts = [column.written.take(column.codes[firsts]).to_pylist() for column in columns]
+    # A column with a gap is often saved as floats, such as 2024.0.
+    written = (column.written.take(column.codes[firsts]) for column in columns)
+    parts = [
+        pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1").to_pylist() for cells in written
+    ]
     clocks = parts.pop() if roles.is_clock(columns[-1]) else None
     if len(parts) > 1 and not roles.unit(columns[1]):
         notes.append(

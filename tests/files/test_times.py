@@ -266,3 +266,8 @@ def test_a_month_that_describes_each_year_is_no_part_of_its_time(read):
     same(
         read(pd.DataFrame({"year": YEARS.year, "peak": peaks, "n": COUNTS[:6]})), COUNTS[:6], YEARS
     )
+
+
+@pytest.mark.parametrize("names", [["year", "week"], ["år", "veckonummer"]])
+def test_years_and_weeks_may_be_saved_as_floats(read, names):
+    same(read(WEEKS.astype(float).set_axis([*names, "n"], axis=1)), COUNTS, MONDAYS)
