@@ -60,8 +60,8 @@ def _grid(times: pd.Index) -> pd.Index:
         check_length(int(times[-1] - times[0]))
         step = np.gcd.reduce(np.diff(times)) if len(times) > 4 else 1
         return pd.Index(np.arange(times[0], times[-1] + 1, step), name=times.name)
-    if is_regular(times, 1.01) and times.inferred_freq != "B" and len(times) > 4:
-        return regular_index(times)
+    if len(times) > 4 and is_regular(times, 1.01) and (grid := regular_index(times)).freq != "B":
+        return grid
     wall = times.tz_localize(None)
     if (wall - wall.normalize()).nunique() > 1:
         frequency = pd.Timedelta(np.gcd.reduce(np.diff(times.array.view("i8"))), times.unit)
