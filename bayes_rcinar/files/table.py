@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from bayes_rcinar.files import bulk, headers
 from bayes_rcinar.files.columns import Column, Table, listed
 from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, by_line, kind, usual_kind
 
-_SAMPLE = 500
+_SAMPLE, _VOTES = 500, 10
 # The most rows above a header.
 _TITLES = 50
 _COMMENT = re.compile(r"#(?!(n/?a|nv|div|value|ref|num|name|#))|[-=_ +]{3,}$", re.IGNORECASE)
@@ -34,11 +34,12 @@ class _Shape(NamedTuple):
 
     @classmethod
     def of(cls, rows: list[Row]) -> "_Shape":
-        sample = [cells for _, cells in rows[:_SAMPLE] if _values(cells)]
+        sample = [cells for _, cells in rows[:_SAMPLE] if any(_values(cells))]
         if not sample:
             raise DataError(f"It holds no numbers. Row {rows[0][0]} is {rows[0][1][:6]}.")
-        # Each value has a vote, so that a few wide rows outweigh their titles.
-        width = Counter(len(cells) for cells in sample for _ in _values(cells)).most_common(1)[0][0]
+        # Each of a row's first values has a vote, so that a few wide rows outweigh titles.
+        votes = Counter(len(cells) for cells in sample for _ in islice(_values(cells), _VOTES))
+        width = votes.most_common(1)[0][0]
         alike = [cells for cells in sample if len(cells) == width]
         kinds = [usual_kind(list(cells)) for cells in zip(*alike, strict=True)]
         return cls(kinds, [k for k in range(width) if kinds[k] in (NUMBER, DATE)])
@@ -67,7 +68,7 @@ class _Shape(NamedTuple):
 
     def is_data(self, cells: list[str]) -> bool:
         odd = TEXT in self._held(cells) or self.is_header(cells) or _COMMENT.match(cells[0])
-        return not odd and (len(self.kinds) == 1 or bool(_values(cells)))
+        return not odd and (len(self.kinds) == 1 or any(_values(cells)))
 
     def fits(self, cells: list[str]) -> bool:
         """Tell whether a last row is data, even if one of its cells is faulty."""
@@ -81,8 +82,8 @@ def _filled(cells: list[str]) -> list[str]:
     return [cell for cell in cells if cell.strip()]
 
 
-def _values(cells: list[str]) -> list[str]:
-    return [cell for cell in cells if kind(cell) in (NUMBER, DATE)]
+def _values(cells: list[str]) -> Iterator[str]:
+    return (cell for cell in cells if kind(cell) in (NUMBER, DATE))
 
 
 def find_table(
