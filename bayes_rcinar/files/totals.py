@@ -53,7 +53,7 @@ def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
             marked |= np.isin(column.codes, list(column.containing(r"^\s*$"))) & (len(timed) > 1)
         return marked
     marked = _marked(column, TOTAL.match)
-    if column.kind != TEXT or not marked.any() or marked.sum() == 1 < len(marked):
+    if not marked.any() or column.kind != TEXT or marked.sum() == 1 < len(marked):
         return marked
     # In a column of words, "total" may be a series or a category, unless only its rows lack a time.
     lacking = [timing.without_times([other])[0] for other in timed]
