@@ -46,7 +46,8 @@ class Source:
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="A text, spreadsheet, Parquet or Stata file, perhaps zipped.", show_default=False
+            help="A text, JSON, spreadsheet, Parquet or Stata file, perhaps zipped.",
+            show_default=False,
         ),
     ] = None
     dataset: Annotated[str | None, _input("A bundled series: polio, earthquakes, discoveries.")] = (
@@ -72,6 +73,7 @@ class Source:
     absent: Annotated[str | None, _input("A time without a row is: missing, zero or closed.")] = (
         None
     )
+    empty: Annotated[str | None, _input("An empty cell or a dash is: missing or zero.")] = None
     exog: Annotated[
         list[str] | None,
         _input("A column of a covariate. Rows after the last count give its future. Repeat."),
@@ -86,6 +88,9 @@ class Source:
     dayfirst: Annotated[
         bool | None, _doubt("How to read 01/02/1990.", "--dayfirst/--monthfirst")
     ] = None
+    weeks: Annotated[
+        str | None, _doubt("Numbered weeks and --per week: iso (Monday) or mmwr (Sunday).")
+    ] = None
     date_format: Annotated[str | None, _doubt("A strptime pattern; %G%V for weeks.")] = None
     decimal: Annotated[str | None, _doubt("The decimal mark: '.' or ','.")] = None
     duplicates: Annotated[str | None, _doubt("For a repeated time: sum, first or last.")] = None
@@ -95,7 +100,7 @@ class Source:
     na_values: Annotated[list[str] | None, _doubt("A spelling of a missing count. Repeat.")] = None
     separator: Annotated[str | None, _doubt("The character between cells.")] = None
     encoding: Annotated[str | None, _doubt("Such as cp1252.")] = None
-    sheet: Annotated[str | None, _doubt("The name of a workbook's sheet.")] = None
+    sheet: Annotated[str | None, _doubt("A workbook's sheet, or the key of JSON records.")] = None
 
 
 @dataclass

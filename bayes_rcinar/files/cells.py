@@ -9,12 +9,24 @@ from bayes_rcinar.data import numbers
 from bayes_rcinar.data.limits import MAX_COUNT
 from bayes_rcinar.files.options import Options
 
+# Where no count is this small, the lack of a 0 is no surprise.
+_SMALL = 4
+AS_ZERO = "Empty cells and dashes were read as 0, even any for times not yet reported."
+AS_MISSING = (
+    "The counts have empty cells or dashes but no 0, and those were read as missing. If they mean "
+    "0, pass empty='zero'."
+)
+
 
 class Read(NamedTuple):
-    """For each distinct cell: its number or NaN, and what is wrong with it or nothing."""
+    """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash.
+
+    Only the empty cells that call for a note are marked.
+    """
 
     values: np.ndarray
     faults: np.ndarray
+    empty: np.ndarray
 
 
 def read(
@@ -29,12 +41,17 @@ def read(
     values, faults = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object)
     for k, cell in enumerate(cells):
         if cell not in absent:
-            values[k], faults[k] = _number(cell, mark)
+            values[k], faults[k] = _number(cell, mark, options)
             faults[k] = faults[k] or (_fault(values[k], options) if counts else "")
-    return Read(values, faults)
+    empty = np.isin(np.array(cells, object), list(numbers.EMPTY - set(options.na_values)))
+    if counts and options.empty == "zero":
+        values[empty] = 0
+    elif options.empty or options.cumulative or 0 in values or not (values <= _SMALL).any():
+        empty[:] = False
+    return Read(values, faults, empty)
 
 
-def _number(cell: str, mark: str | None) -> tuple[float, str]:
+def _number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
     value = numbers.number(cell, mark or ".")
     if mark is None and value != numbers.number(cell, ","):
         return np.nan, "is ambiguous: a decimal or thousands. Pass decimal='.' or decimal=','"
@@ -42,13 +59,14 @@ def _number(cell: str, mark: str | None) -> tuple[float, str]:
         return value, ""
     if numbers.is_number(cell):
         return np.nan, "is not a number. Pass decimal="
+    missing = sorted({*map(str, options.na_values), cell})
     if numbers.SUPPRESSED.fullmatch(cell):
         return np.nan, (
             "is not a number, but a suppressed count. To treat it as missing, pass "
-            f"na_values=[{cell!r}]. The small counts that it hides are then lost, so the level "
+            f"na_values={missing}. The small counts that it hides are then lost, so the level "
             "will come out too high"
         )
-    return np.nan, f"is not a number. If it means missing, pass na_values=[{cell!r}]"
+    return np.nan, f"is not a number. If it means missing, pass na_values={missing}"
 
 
 def _fault(value: float, options: Options) -> str:

@@ -48,7 +48,7 @@ class Column:
     def __str__(self) -> str:
         return repr(self.name) if self.name else str(self.place)
 
-    def cell(self, at: int) -> str:
+    def cell(self, at: int | np.integer) -> str:
         """Return one row's cell."""
         return self.written[self.codes[at]].as_py().strip()
 
@@ -101,12 +101,13 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns, the file's number for each row, and those of any empty rows among them."""
+    """Columns, the file's number for each row and for any empty rows, and the words around them."""
 
     columns: list[Column]
     rows: np.ndarray
     empty: list[int]
     separator: str
+    remarks: str = ""
 
     def take(self, chosen: np.ndarray) -> "Table":
         """Keep some of the rows."""
@@ -128,10 +129,10 @@ class Table:
         return found[0]
 
 
-def listed(columns: Sequence[Column]) -> str:
-    """Name some columns in a message."""
-    more = f" and {len(columns) - 12} more" if len(columns) > 12 else ""
-    return ", ".join(map(str, columns[:12])) + more
+def listed(items: Sequence[object]) -> str:
+    """Name some columns or rows in a message."""
+    more = f" and {len(items) - 12:,} more" if len(items) > 12 else ""
+    return ", ".join(map(str, items[:12])) + more
 
 
 def combined(*codes: np.ndarray) -> np.ndarray:

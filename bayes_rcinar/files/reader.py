@@ -13,10 +13,11 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, corrections, rows, totals
+from bayes_rcinar.files import axes, cells, corrections, order, overlaps, rows, totals
 from bayes_rcinar.files.axes import Axis
+from bayes_rcinar.files.columns import listed
 from bayes_rcinar.files.grid import NUMBER
-from bayes_rcinar.files.layouts import LONG, records_of
+from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.sources import table_in
 from bayes_rcinar.files.writing import as_path
@@ -30,38 +31,48 @@ class Reader:
         self._extras: dict[str, np.ndarray] = {}
         self._name = as_path(source).name if isinstance(source, str | PathLike) else ""
         with self._placed():
-            table = rows.with_blanks(table_in(source, options, self.notes), options.blanks)
-            table = totals.without_labelled(table, options)
-            self.records = records_of(rows.picked(table, options.where), options, self.notes, extra)
+            table = rows.with_blanks(table_in(source, options, self.notes), options)
+            chosen = totals.without_labelled(rows.picked(table, options.where), options)
+            self.records = records_of(chosen, options, self.notes, extra)
             self._span = self.records.times
-            if (
-                options.where
-                and self._span is not None
-                and (options.per or options.absent == "zero")
-            ):
+            filled = options.per or options.absent == "zero"
+            if options.where and filled and self._span is not None:
                 # The other rows show how far the times without a case reach.
                 with suppress(DataError, TypeError):
-                    others = records_of(table, replace(options, where=None), [], extra).times
+                    every = replace(options, where=None, totals=options.totals or "drop")
+                    others = records_of(
+                        totals.without_labelled(table, every), every, [], extra
+                    ).times
                     self._span = self._span if others is None else self._span.union(others)
             self._codes, self._written = self.records.cells()
             self._cells = cells.read(self._written, table.separator, options, self.notes)
             self._faulty = self._cells.faults != ""
-            values = self._cells.values[
-                self._codes[: None if options.sums or options.totals else 0]
-            ]
-            left = totals.among_parts(self.records, values, options, self.notes)
-            groups = (
-                rows.groups_of(self.records, self.notes)
-                if self.records.by
-                else {None: np.arange(len(left))}
-            )
+            left = self._counted_twice()
+            groups = rows.groups_of(self.records, self.notes)
             self.rows = {name: kept for name, own in groups.items() if len(kept := own[~left[own]])}
             if not self.rows:
                 raise DataError("Every row is a total.")
             if self._shared is not None:
+                if self.records.layout != CASES and options.per in (None, "hour", "day"):
+                    self.notes += filter(None, [hints.changed_spacing(self.records.times)])
                 check_cells(
                     len(self.rows) * len(self._shared.index), "The series", "Use a longer per=."
                 )
+
+    def _counted_twice(self) -> np.ndarray:
+        """Mark the rows whose events others hold too: older versions, and totals."""
+        records, older = self.records, None
+        if records.layout == LONG and records.times is not None:
+            overlaps.check_periods(records, self.options, self.notes)
+            values = self._cells.values[self._codes[:, 0]]
+            older = overlaps.superseded(records, values, self.options, self.notes)
+        if older is not None:
+            # That settles the repeated times, so any rows that remain are parts.
+            self.options = replace(self.options, duplicates=None)
+        needed = self.options.sums or self.options.totals
+        values = self._cells.values[self._codes[: None if needed else 0]]
+        left = totals.among_parts(records, values, self.options, self.notes)
+        return left if older is None else left | older
 
     @contextmanager
     def _placed(self) -> Iterator[None]:
@@ -75,6 +86,18 @@ class Reader:
         """Return one of the series, or the only one."""
         with self._placed():
             return self._series(self.rows[name], name)
+
+    def each(self) -> dict[Hashable, pd.Series]:
+        """Return a series for each name, leaving out with a note those that have no count."""
+        # Empty cells that may be zeros get their error instead.
+        blank = np.isnan(self._cells.values) & ~self._faulty & ~self._cells.empty
+        names = [name for name, at in self.rows.items() if blank[self._codes[at[0], 0]]]
+        names = [name for name in names if blank[self._codes[self.rows[name]]].all()]
+        if 0 < len(names) < len(self.rows):
+            self.notes.append(f"Series left out for having no count: {listed(names)}.")
+            for name in names:
+                del self.rows[name]
+        return {name: self.series(name) for name in self.rows}
 
     def groups(self) -> dict[Hashable, pd.Series | DataError]:
         """Return a series for each name. One that cannot be read gives its error."""
@@ -91,7 +114,8 @@ class Reader:
         """The axis of all the table's times, if the series share one."""
         times, options = self.records.times, self.options
         if options.per:
-            return axes.periods(times, self._span, options.per, options.absent)
+            weeks = options.weeks or self.records.weeks
+            return axes.periods(times, self._span, options.per, options.absent, weeks)
         return axes.zeroed(times, self._span) if options.absent == "zero" else None
 
     def _axis(self, at: np.ndarray) -> Axis:
@@ -124,12 +148,10 @@ class Reader:
         at, options = self.records.places(own), self.options
         if at[0] >= 0 and (at[1:] > at[:-1]).all():
             return at, values
-        if (
-            self.records.layout == LONG
-            and not options.per
-            and not pd.Index(pd.unique(at)).is_monotonic_increasing
-        ):
-            notes.append("The rows were put in the order of their times.")
+        if self.records.layout == LONG:
+            if not options.duplicates:
+                order.check_years(self.records, own)
+            notes += order.notes_on(self.records, own, bool(options.per))
         if at.min() < 0:
             values, at = values[at >= 0], at[at >= 0]
         if options.sums:
@@ -146,8 +168,15 @@ class Reader:
         if name is None:
             name = (len(records.counted) == 1 and records.counted[0].name) or "count"
         values = self._values(own)
+        if self._cells.empty.any():
+            empty = self._cells.empty[self._codes[own].ravel()]
+            # The cells that pad a calendar have no time.
+            if (empty[records.places(own) >= 0] if records.layout == CALENDAR else empty).any():
+                notes.append(cells.AS_ZERO if options.empty else cells.AS_MISSING)
         if np.isnan(values[0]) and np.isnan(values).all():
-            raise DataError(f"Every count of {name!r} is missing.")
+            raise DataError(
+                " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])
+            )
         if records.times is None:
             check_length(len(values))
             last = records.table.rows[own[-1]]
@@ -161,7 +190,7 @@ class Reader:
             check_length(len(at) * (not options.per))
             axis = self._axis(at)
             notes += axis.notes
-            given, values = values, _on_axis(values, axis, options, notes)
+            given, values = values, self._on_axis(values, at, axis, notes)
         if options.cumulative:
             from_zero = bool(given[np.isnan(given).argmin()] == 0)
             values = corrections.differences(values, axis.index, axis.steps, from_zero, notes)
@@ -181,6 +210,33 @@ class Reader:
         y = pd.Series(values, axis.index, name=name, copy=False)
         y.attrs = {"notes": notes} | ({"consecutive": True} if axis.closed else {})
         return y
+
+    def _on_axis(
+        self, values: np.ndarray, at: np.ndarray, axis: Axis, notes: list[str]
+    ) -> np.ndarray:
+        """Sum each label's counts, or take its last known running total."""
+        length, options, inside = len(axis.index), self.options, axis.places >= 0
+        if len(values) == length and not options.per and inside.all():
+            return values
+        values, places = values[inside], axis.places[inside]
+        empty = np.bincount(places, minlength=length) == 0
+        if options.absent == "zero" and empty.any():
+            notes.append(f"Absent times that were given 0: {empty.sum():,}.")
+        if not options.cumulative:
+            return np.where(empty, axis.fill, np.bincount(places, values, length))
+        latest, known = np.full(length, np.nan), ~np.isnan(values)
+        latest[places[known]] = values[known]
+        closing = np.diff(places, append=length) > 0
+        if len(blank := at[inside][closing & ~known & ~np.isnan(latest[places])]):
+            assert self.records.times is not None
+            notes.append(
+                f"The total at {label_text(self.records.times[blank[0]])} is missing, so the last "
+                f"one before it ends its {options.per}. Such periods: {len(blank):,}."
+            )
+        if options.absent != "zero":
+            return latest
+        # Without a row, a running total has not moved.
+        return latest[np.maximum.accumulate(np.where(empty, 0, np.arange(length)))]
 
     def covariate(self, column: str, name: Hashable, summed: bool) -> pd.Series:
         """Return an extra column at a series' times. Rows of one time are summed or averaged."""
@@ -212,7 +268,7 @@ class Reader:
             table = self.records.table
             column = table.column(name, "exog")
             written = column.written.to_pylist()
-            values, faults = cells.read(written, table.separator, self.options, [], counts=False)
+            values, faults, _ = cells.read(written, table.separator, self.options, [], counts=False)
             if column.kind != NUMBER:
                 values = np.array(
                     [w.strip() if f else None for w, f in zip(written, faults, strict=True)]
@@ -223,22 +279,3 @@ class Reader:
                 raise DataError(f"The value {written[code]!r} in row {row} {faults[code]}.")
             self._extras[name] = values
         return self._extras[name]
-
-
-def _on_axis(values: np.ndarray, axis: Axis, options: Options, notes: list[str]) -> np.ndarray:
-    """Sum each label's counts, or take its last running total."""
-    length = len(axis.index)
-    if len(values) == length and not options.per and axis.places.min() >= 0:
-        return values
-    values, places = values[axis.places >= 0], axis.places[axis.places >= 0]
-    empty = np.bincount(places, minlength=length) == 0
-    if options.absent == "zero" and empty.any():
-        notes.append(f"Absent times that were given 0: {empty.sum():,}.")
-    if not options.cumulative:
-        return np.where(empty, axis.fill, np.bincount(places, values, length))
-    found = np.full(length, np.nan)
-    found[places] = values
-    if options.absent != "zero":
-        return found
-    # Without a row, a running total has not moved.
-    return found[np.maximum.accumulate(np.where(empty, 0, np.arange(length)))]

@@ -47,8 +47,8 @@ def read_counts(
     Parameters
     ----------
     source : str, path or DataFrame
-        A text, xlsx, xls, ods, Parquet or Stata file, which may be zipped or compressed; or a
-        pandas or Polars frame. ``path=`` is another name for it.
+        A text, JSON, xlsx, xls, ods, Parquet or Stata file, which may be zipped or compressed;
+        or a pandas or Polars frame. ``path=`` is another name for it.
     column : str or int, optional
         The column of the counts, by name in any letter case or by place from 0. By default the
         one called ``count``, or the only one that could be.
@@ -60,7 +60,7 @@ def read_counts(
     where : dict, optional
         By column, the value or the list of values whose rows are kept.
     per : {"hour", "day", "week", "month", "quarter", "year"}, optional
-        Count the rows in each such period, or with ``column`` sum that. Weeks start on Monday.
+        Count the rows in each such period, or with ``column`` sum that.
     cumulative : bool, default False
         Whether the values are running totals, whose differences are the counts.
     negatives : {"missing", "zero", "spread"}, optional
@@ -68,6 +68,11 @@ def read_counts(
     absent : {"missing", "zero", "closed"}, optional
         What a time without a row means. By default a missing count, or with ``per`` a 0.
         ``"closed"`` learns the weekly pattern of the times, and forecasts keep to it.
+    empty : {"missing", "zero"}, optional
+        What an empty cell or a dash means among the counts. By default a missing count.
+    weeks : {"iso", "mmwr"}, optional
+        The calendar of numbered weeks, and of ``per="week"``. ISO weeks start on Monday, and the
+        CDC's MMWR weeks on Sunday. By default ISO, unless the table shows its weeks to be MMWR.
     dayfirst : bool, optional
         Whether 01/02/1990 is in February.
     date_format : str, optional
@@ -75,7 +80,8 @@ def read_counts(
     decimal : {".", ","}, optional
         The decimal mark. The other one separates thousands.
     duplicates : {"sum", "first", "last"}, optional
-        What to do with a time that stands twice.
+        What to do with a time that stands twice. Where a column such as ``as_of`` dates the
+        versions of a count, the last is the latest version.
     totals : {"drop", "keep"}, optional
         What to do with rows that look like a total.
     blanks : {"skip", "missing"}, optional
@@ -85,7 +91,8 @@ def read_counts(
     na_values : list, optional
         Further spellings of a missing count, such as -999.
     separator, encoding, sheet : str, optional
-        The character between cells, the text's encoding, and the name of a workbook's sheet.
+        The character between cells, the text's encoding, and the name of a workbook's sheet or
+        the key of a JSON file's records.
 
     Returns
     -------
@@ -112,6 +119,4 @@ def read_counts(
         raise DataError("read_counts needs a file or a frame.")
     with uncollected:
         reader = Reader(source, Options.given(options | {"column": column, "time": time, "by": by}))
-        return (
-            reader.series() if by is None else {name: reader.series(name) for name in reader.rows}
-        )
+        return reader.series() if by is None else reader.each()

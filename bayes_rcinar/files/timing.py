@@ -13,7 +13,7 @@ from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.data.times import Times
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import roles
+from bayes_rcinar.files import dating, roles
 from bayes_rcinar.files.columns import Column, combined
 from bayes_rcinar.files.options import Options
 
@@ -21,24 +21,46 @@ from bayes_rcinar.files.options import Options
 _MANY = 20_000
 # With more than this, cases are first put into hours.
 _COUNTLESS = 500_000
+# The most faulty rows that one message lists.
+_LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
+_ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?", re.IGNORECASE)
+UNKNOWN = re.compile(
+    r"(19|20)\d\d\W?[wm]?99|(\d{4} )?(w|wk|kw|week|semana) ?99"
+    r"|unk(nown)?|not (stated|known)|unbekannt|ignorado"
+)
+_LONGEST_WORD = 12
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 class FileTimes(Times):
     """Distinct times in a file. Errors name a cell's row, and the options that would settle it."""
 
-    def __init__(self, column: Column, rows: np.ndarray, notes: list[str], header: bool) -> None:
+    def __init__(
+        self, column: Column, rows: np.ndarray | None, options: Options, notes: list[str]
+    ) -> None:
         super().__init__(column.written.to_numpy(False), column.name or None, notes)
-        self._rows, self._header = rows[column.firsts], header
+        self._column, self._rows, self._options = column, rows, options
 
     def place(self, at: int) -> str:
-        return "in the header" if self._header else f"in row {self._rows[at]}"
+        if self._rows is None:
+            return "in the header"
+        return f"in row {self._rows[self._column.firsts[at]]}"
 
-    def cure(self, at: int) -> str:
-        if self._header:
+    def cure(self, faulty: np.ndarray) -> str:
+        if self._rows is None:
             return "Mend it, or pass date_format=."
-        return f"Mend it, or pass skip_rows=[{self._rows[at]}] or date_format=."
+        rows = np.unique(self._rows[faulty[self._column.codes]])
+        if len(rows) > min(max(len(self._rows) / 2, 1), _LISTED):
+            return (
+                f"So it is in {len(rows):,} rows. Check time= and date_format=, or leave them out "
+                "with where=. With per=, rows without a time are left out."
+            )
+        skipped = sorted([*self._options.skip_rows, *rows.tolist()])
+        return f"Mend it, or pass skip_rows={skipped} or date_format=."
+
+    def may_be_serial(self) -> bool:
+        return bool(self._options.per) or not roles.is_step(self._column)
 
     def choice(self, weeks: bool) -> str:
         if weeks:
@@ -46,14 +68,22 @@ class FileTimes(Times):
         return "Pass dayfirst=True or dayfirst=False."
 
 
-def joined(columns: list[Column], notes: list[str]) -> Column:
+def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
     """Write a year and its month, week, quarter or day, or a date and its hour, as one column."""
     if len(columns) == 1:
         return columns[0]
-    codes, unit = combined(*(column.codes for column in columns)), roles.unit(columns[1])
+    codes, unit = combined(*(c.codes for c in columns)), dating.part_unit(columns, options)
     firsts = np.unique(codes, return_index=True)[1]
-    parts = [column.written.take(column.codes[firsts]).to_pylist() for column in columns]
+    # A column with a gap is often saved as floats, such as 2024.0.
+    written = (column.written.take(column.codes[firsts]) for column in columns)
+    parts = [
+        pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1").to_pylist() for cells in written
+    ]
     clocks = parts.pop() if roles.is_clock(columns[-1]) else None
+    if len(parts) > 1 and not roles.unit(columns[1]):
+        notes.append(
+            f"The column {columns[1]} was read as the {unit}s of the years in {columns[0]}."
+        )
     cells = dates.joined(parts, unit) if len(parts) > 1 else parts[0]
     if clocks:
         cells = [
@@ -61,7 +91,11 @@ def joined(columns: list[Column], notes: list[str]) -> Column:
             for day, clock in zip(cells, clocks, strict=True)
         ]
     found = Column.of("date", columns[0].place, cells).take(codes)
-    if unit == "week" and all(cell.strip().isdecimal() for own in parts for cell in own):
+    if (
+        unit == "week"
+        and not clocks
+        and all(cell.strip().isdecimal() for own in parts for cell in own)
+    ):
         years, weeks = (np.array(list(map(int, own)))[codes] for own in parts[:2])
         if len(moved := np.flatnonzero(shifts := _year_shifts(years, weeks))):
             notes.append(
@@ -91,26 +125,47 @@ def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
     return (late.astype(int) - early)[runs]
 
 
-def without_times(column: Column) -> np.ndarray:
-    """Tell which rows have no time."""
-    if pc.min(pc.binary_length(column.written)).as_py() > 9:
-        return np.zeros(len(column.codes), bool)
-    short = column.containing(r"^\D*$")
-    return np.isin(column.codes, [code for code, cell in short.items() if cell in numbers.MISSING])
+def without_times(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which rows lack a time, and which say that it is unknown, as week 99 does."""
+    lacking, unknown = np.zeros((2, len(columns[0].codes)), bool)
+    for k, column in enumerate(columns):
+        if pc.min(pc.binary_length(column.written)).as_py() > _LONGEST_WORD:
+            continue
+        cells = column.containing(r"^\D*$|99\s*$").items()
+        # A bare 99 is a code only beside a year.
+        coded = [code for code, cell in cells if UNKNOWN.fullmatch(cell) or (k and cell == "99")]
+        # After a 98, a 99 is a step like any other.
+        if coded and not column.containing(r"^\D*(\d{4})?98$"):
+            unknown |= np.isin(column.codes, coded)
+        lacking |= np.isin(column.codes, [code for code, c in cells if c in numbers.MISSING])
+    return lacking, unknown
 
 
 def read(
-    column: Column, rows: np.ndarray, options: Options, notes: list[str], header: bool = False
-) -> tuple[pd.Index, np.ndarray]:
-    """Return the distinct times in order, and the place of each row among them."""
+    column: Column,
+    rows: np.ndarray | None,
+    options: Options,
+    notes: list[str],
+    calendar: str | None,
+) -> tuple[pd.Index, np.ndarray, str | None]:
+    """Return the distinct times in order, each row's place among them, and any weeks' calendar.
+
+    The times of a header have no rows. The table's words may suggest a calendar.
+    """
     if options.per not in (None, "hour") and re.search(_OFFSET, column.cell(0)):
         # Cases are counted by their local day.
         column = replace(column, written=pc.replace_substring_regex(column.written, _OFFSET, r"\1"))
     labels = column.times if column.times is not None and not column.times.hasnans else None
+    weeks = None
     if labels is None and len(column.written) > _MANY and not options.date_format:
-        labels = _quickly(column, rows, options, notes)
+        labels = _quickly(column, options, notes)
     if labels is None:
-        labels = FileTimes(column, rows, notes, header).index(options.dayfirst, options.date_format)
+        cells = FileTimes(column, rows, options, notes)
+        labels = cells.index(options.dayfirst, options.date_format, options.weeks, calendar)
+        weeks = cells.weeks
+    stated = options.weeks or calendar == "iso" or _ISO_WEEK.fullmatch(column.cell(0))
+    if weeks == "iso" and not stated:
+        notes.append("The weeks were read as ISO weeks. If they are the CDC's, pass weeks='mmwr'.")
     if options.per and options.sums and not options.cumulative and len(labels) > _COUNTLESS:
         # Among so many cases, the finer parts of a time only cost time.
         grain = "h" if options.per != "hour" and getattr(labels, "tz", None) is None else "15min"
@@ -121,7 +176,7 @@ def read(
         and (snapped := _snapped(times, options, notes)) is not None
     ):
         times = snapped
-    return times.rename(column.name or None), places[column.codes]
+    return times.rename(column.name or None), places[column.codes], weeks
 
 
 def _floored(labels: pd.Index, grain: str) -> pd.Index:
@@ -141,9 +196,7 @@ def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
     ) else times
 
 
-def _quickly(
-    column: Column, rows: np.ndarray, options: Options, notes: list[str]
-) -> pd.Index | None:
+def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | None:
     """Read a great many times, if they are plain."""
     with suppress(pa.ArrowInvalid):
         utc = pc.all(pc.ends_with(column.written, "Z")).as_py() and options.per
@@ -160,7 +213,7 @@ def _quickly(
     if any(rest for rest, _ in found):
         return None
     with suppress(DataError):
-        own = FileTimes(days, rows[column.firsts], notes, False).index(options.dayfirst, None)
+        own = FileTimes(days, None, options, notes).index(options.dayfirst, None)
         if isinstance(own, pd.DatetimeIndex):
             since = pd.to_timedelta([clock for _, clock in found]).as_unit("us")
             return own[days.codes] + since[clocks.codes]

@@ -1,26 +1,63 @@
 """Rows that are the total of others."""
 
-import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.data.totals import HINT, TOTAL, WHOLE
+from bayes_rcinar.data.totals import AMID, HINT, TOTAL, WHOLE
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import headers
+from bayes_rcinar.files import dating, headers, roles, timing
 from bayes_rcinar.files.columns import Column, Table
-from bayes_rcinar.files.grid import TEXT
+from bayes_rcinar.files.grid import DATE, NOTHING, TEXT
 from bayes_rcinar.files.layouts import CASES, LONG, Records
 from bayes_rcinar.files.options import Options, listing
 
 _CURE = "Pass totals='drop' to leave such rows out, or totals='keep'."
 _LISTED = 200_000
+_CALENDAR = ("year", "date", *dating.PARTS)
 
 
-def _marked(column: Column, test: re.Pattern[str], whole: bool) -> np.ndarray:
-    found = column.containing(HINT).items()
-    codes = [code for code, cell in found if (test.fullmatch if whole else test.match)(cell)]
+def _marked(column: Column, test: Callable[[str], object]) -> np.ndarray:
+    codes = [code for code, cell in column.containing(HINT).items() if test(cell)]
     return np.isin(column.codes, codes) if codes else np.zeros(len(column.codes), bool)
+
+
+def _longer_periods(column: Column) -> np.ndarray:
+    """Mark the few years or quarters that stand among the dates of their own parts."""
+    codes = []
+    for pattern in (r"^\s*\d{4}\s*$", r"^\s*\d{4}\W?q[1-4]\s*$"):
+        longer = column.containing(pattern)
+        if len(longer) < min(len(column.written) / 2, dating.FEW):
+            for code, cell in longer.items():
+                if len(column.containing(cell[:4]).keys() - longer.keys()) > 1:
+                    codes.append(code)
+    return np.isin(column.codes, codes)
+
+
+def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
+    """Mark the rows that one column shows to be a total over several times."""
+    long = len(column.written) > _LISTED
+    if cases and long and column.kind != TEXT:
+        # Among so many cases, only the last row can be a total.
+        marked = np.zeros(len(column.codes), bool)
+        marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
+        return marked
+    if column in timed:
+        marked = _marked(column, lambda cell: AMID.search(cell) or WHOLE.fullmatch(cell))
+        dated = [other for other in timed if other.kind == DATE]
+        if dated == [column] and not long:
+            marked |= _longer_periods(column)
+        elif not (dated or cases) and roles.unit(column) in dating.PARTS and column.kind != NOTHING:
+            # A year without its month or week stands for all of them.
+            marked |= np.isin(column.codes, list(column.containing(r"^\s*$"))) & (len(timed) > 1)
+        return marked
+    marked = _marked(column, TOTAL.match)
+    if not marked.any() or column.kind != TEXT or marked.sum() == 1 < len(marked):
+        return marked
+    # In a column of words, "total" may be a series or a category, unless only its rows lack a time.
+    lacking = [timing.without_times([other])[0] for other in timed]
+    return marked & np.any([rows for rows in lacking if marked[rows].all()], axis=0)
 
 
 def without_labelled(table: Table, options: Options) -> Table:
@@ -28,22 +65,13 @@ def without_labelled(table: Table, options: Options) -> Table:
     across = headers.across([column.name or "" for column in table.columns])
     # Beside a header of times, a total is a series like the others.
     named = [table.column(name, "by") for name in listing(options.by)] if across else []
-    named += [table.column(name, "where") for name in options.where or ()] if across else []
+    named += [table.column(name, "where") for name in options.where or ()]
+    spread = set(across.places if across else ())
+    others = [column for k, column in enumerate(table.columns) if k not in spread]
+    timed = [column for column in others if column.kind == DATE or roles.unit(column) in _CALENDAR]
     labelled = np.zeros(len(table.rows), bool)
-    for column in table.columns:
-        if options.per and len(column.written) > _LISTED and column.kind != TEXT:
-            # Among so many cases, only the last row can be a total.
-            marked = np.zeros(len(labelled), bool)
-            marked[-1] = bool(TOTAL.match(column.cells(slice(-1, None))[0]))
-        else:
-            marked = _marked(column, TOTAL, whole=False)
-        # In a column of words, "total" may be a series or a category.
-        if (
-            marked.any()
-            and column not in named
-            and (column.kind != TEXT or marked.sum() == 1 < len(marked))
-        ):
-            labelled |= marked
+    for column in (column for column in table.columns if column not in named):
+        labelled |= _over_times(column, timed, bool(options.per))
     if not labelled.any() or options.totals == "keep":
         return table
     if options.totals == "drop" and not labelled.all():
@@ -77,7 +105,7 @@ def among_parts(
     for column in records.others + keys:
         if column.kind != TEXT and not 2 < len(column.written) < len(left) / 4:
             continue
-        marked = _marked(column, TOTAL if records.layout == CASES else WHOLE, whole=True)
+        marked = _marked(column, (TOTAL if records.layout == CASES else WHOLE).fullmatch)
         if not marked.any() and records.layout != CASES and column not in keys:
             marked = _sum_of_others(records, column, values)
         if marked.any() and not marked.all():
