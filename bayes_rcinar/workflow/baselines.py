@@ -4,26 +4,43 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.data.periods import usual_periods
 from bayes_rcinar.laws.table import Table
 from bayes_rcinar.results.totals import sampled
 
 BASELINES = ("naive", "climatology")
-# Climatology looks back over so many cycles, to this share of one on either side of a time.
-_CYCLES, _WINDOW = 8, 1 / 17
+# Climatology looks back over so many cycles, and to one of so many parts of a cycle on each side.
+_CYCLES, _WINDOWS = 8, 17
+_DAY = 24
 # Without a season it takes so many of the latest counts.
 _LATEST = 40
 # The chance in each step that a path of a baseline leaves its quantile for another.
 _RESTLESS = 0.15
 
 
+def period_of(index: pd.Index, known: int, given: Sequence[float] | None) -> float | None:
+    """Choose climatology's season: the longest that is given, or that the known counts span.
+
+    Of the dates' own seasons, the year yields to the week, whose days it would mix up.
+    """
+    if given is not None:
+        return max(given, default=None)
+    periods = usual_periods(index)
+    periods = periods[:-1] if len(periods) > 1 else periods
+    return max((period for period in periods if period <= known), default=None)
+
+
 def same_season(past: Floats, time: int, period: float) -> Ints:
     """Return the counts of the latest cycles that lie near a time's point of the season."""
     times = np.arange(max(len(past) - round(_CYCLES * period), 0), len(past))
     phase = (time - times) % period
-    counts = past[times[np.minimum(phase, period - phase) <= int(period * _WINDOW) + 0.5]]
+    # The half serves a period that is not whole. A week of hours has too sharp a shape for more.
+    reach = 0.5 + (0 if period > _DAY and period % _DAY == 0 else period // _WINDOWS)
+    counts = past[times[np.minimum(phase, period - phase) <= reach]]
     return ints(counts[~np.isnan(counts)])
 
 

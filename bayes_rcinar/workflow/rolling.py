@@ -23,10 +23,12 @@ from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.forecast import Forecast, predictions_of
 from bayes_rcinar.results.predictions import Predictions
+from bayes_rcinar.workflow import baselines
 from bayes_rcinar.workflow.origins import fittable_origin, unfitted, warn_of_refits
 from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO, USABLE
 
 _REFITS, _AUTO_REFITS = 30, 8
+_NAMED = ("auto", *baselines.BASELINES)
 
 
 def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame:
@@ -98,6 +100,32 @@ def _of_auto(
     return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["origin", "horizon"]))
 
 
+def _of_baseline(
+    name: str, y: Counts, start: object, horizon: int, prob: float, **options: Any
+) -> pd.DataFrame:
+    """Repeat the past from each origin."""
+    for option in options:
+        one_of(option, ("season",), f"option of {name}")
+    series = setting_of(AdaptiveINAR(), y).series
+    counts, last = series.to_pandas(), int(series.seen[-1])
+    values, periods = counts.to_numpy(float), periods_of(options.get("season"))
+    first = fittable_origin(series, start, last, lambda at: series[:at].require(1, name))
+    period = baselines.period_of(series.index, first, periods)
+    scored = {}
+    for at in range(first, last + 1):
+        past, actual = values[:at], values[at : at + horizon]
+        if np.isnan(actual).all():
+            continue
+        samples = [
+            baselines.naive(past, t) if name == "naive" else baselines.climatology(past, t, period)
+            for t in range(at, at + len(actual))
+        ]
+        index = series.index[at : at + horizon]
+        forecast = Forecast(Predictions.known(baselines.law_of(samples), index, counts.iloc[:at]))
+        scored[series.index[at - 1]] = _scored(forecast, actual, prob)
+    return pd.concat(scored, names=["origin"])
+
+
 def _summary(table: pd.DataFrame, pointwise: bool) -> pd.DataFrame:
     by_horizon = table.groupby("horizon")
     return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
@@ -121,7 +149,9 @@ def backtest(
 
     Parameters
     ----------
-    model : a model, or "auto"
+    model : a model, "auto", "naive" or "climatology"
+        The last two are baselines that a model should beat. One repeats the last count, and the
+        other the counts at the same point of earlier seasons.
     y : list, array or pandas.Series
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
@@ -141,7 +171,8 @@ def backtest(
     progressbar : bool, default True
     **options
         For ``model.fit``, ``model.estimate`` or `auto`. Covariates and a given environment span
-        the whole of ``y``, and their future values are taken as known.
+        the whole of ``y``, and their future values are taken as known. Climatology takes
+        ``season``, if the dates do not give it.
 
     Returns
     -------
@@ -155,14 +186,19 @@ def backtest(
     ConvergenceWarning
         Once, if any fit did not converge.
     """
-    if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
-        raise DataError(f"backtest needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
+    if not (isinstance(model, Model) or (isinstance(model, str) and model in _NAMED)):
+        raise DataError(
+            "backtest needs a model, such as br.INAR(), or 'auto', 'naive' or 'climatology', "
+            f"not {model!r:.60}."
+        )
     one_of(method, ("bayes", *getattr(model, "methods", ())), "method")
     horizon, prob, rng = (
         whole(horizon, "horizon", most=MAX_HORIZON),
         probability(prob, "prob"),
         generator(random_seed),
     )
+    if isinstance(model, str) and model != "auto":
+        return _summary(_of_baseline(model, y, start, horizon, prob, **options), pointwise)
     if isinstance(model, str):
         table = _of_auto(y, start, horizon, refit, prob, progressbar, random_seed=rng, **options)
         return _summary(table, pointwise)
