@@ -7,7 +7,12 @@ READY := .venv/.installed
 .PHONY: demo test lint docs bench calibrate notebooks papers figures wheel-check
 
 demo: $(READY)
-	$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12
+	@echo "1. The RCINAR(1) of Xu, Wang and Zhao (2021), fitted to major earthquakes by year:"
+	@echo "   its posterior (bayes) beside least squares (cls) and maximum likelihood (cml)."
+	@$(BIN)/bayes-rcinar fit --dataset earthquakes --model RCINAR --method bayes --method cls --method cml
+	@echo
+	@echo "2. A year's forecast of monthly polio cases by auto, and the models that made it."
+	@$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile

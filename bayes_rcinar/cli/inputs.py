@@ -11,6 +11,7 @@ from bayes_rcinar.cli.sources import Input
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError, quietly
+from bayes_rcinar.progress import is_watched
 
 if TYPE_CHECKING:
     from bayes_rcinar.model import AnyModel
@@ -117,13 +118,15 @@ def fitted(
     model: Chosen, data: Input, method: str, choice: Choice, seed: int
 ) -> "br.Fit | br.Estimate | br.Combination":
     """Fit a model, and print what to know of the result."""
-    say(f"{'Sampling' if method == 'bayes' else 'Estimating'} {model} ...")
+    say(f"Sampling {model} ..." if method == "bayes" else f"Estimating {model} by {method} ...")
+    # A terminal's bar is rewritten in place, but in a log it would only repeat that line.
+    options: dict[str, Any] = {"random_seed": seed, "progressbar": is_watched()}
     with quietly():
         result: br.Fit | br.Estimate
         if isinstance(model, str):
-            return br.auto(data.y, season=choice.season or None, random_seed=seed, **data.given)
+            return br.auto(data.y, season=choice.season or None, **options, **data.given)
         if method == "bayes":
-            result = model.fit(data.y, draws=choice.draws, random_seed=seed, **data.given)
+            result = model.fit(data.y, draws=choice.draws, **options, **data.given)
         else:
             result = model.estimate(data.y, method, **data.given)
     note(result.notes, method)

@@ -14,6 +14,7 @@ from bayes_rcinar.cli.options import Choice, Sink, Source
 from bayes_rcinar.cli.reporting import note, printable, say
 from bayes_rcinar.data.options import one_of, probability
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.progress import is_watched
 from bayes_rcinar.workflow.many.quantiles import quantile_name
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
@@ -27,18 +28,6 @@ def _estimates(results: "list[br.Fit | br.Estimate | br.Combination]") -> pd.Dat
     table = br.compare_estimates([r for r in results if not isinstance(r, br.Combination)])
     outputs.show(f"Estimates of {results[0].model!r}, with 95% intervals", table)
     return table
-
-
-def _overview(y: sources.Input, seed: int) -> None:
-    """Set the classical estimates beside the posterior of one model, where it has them."""
-    model, results = inputs.models(Choice(), DEFAULT_MODEL)[0], []
-    for method in ("bayes", "cml", "cls"):
-        try:
-            results.append(fitted(model, y, method, Choice(), seed))
-        except DataError as error:
-            note([str(error)], method)
-    if results:
-        _estimates(results)
 
 
 def forecast(
@@ -80,20 +69,18 @@ def forecast(
         data, (model, method) = sources.series(source), inputs.for_forecasts(choice)
         horizon = inputs.horizon_of(ask.horizon, data)
         result = fitted(model, data, method, choice, seed)
-        if model == "auto" and not choice.model:
-            _overview(data, seed)
     if save:
         result.save(save)
     say("Forecasting ...")
-    future = result.forecast(horizon, random_seed=seed, **data.given)
+    future = result.forecast(horizon, random_seed=seed, progressbar=is_watched(), **data.given)
     table = future.to_frame(prob).assign(**{quantile_name(q): future.quantile(q) for q in levels})
+    outputs.write(sink, table, "time")
+    outputs.draw(sink, future.plot)
+    outputs.show(f"Forecast of {result.y.name}, with {100 * prob:g}% intervals", table, "{:.2f}")
     if isinstance(result, br.Combination):
         typer.echo(printable(f"\n{result!r}"))
     else:
         _estimates([result])
-    outputs.write(sink, table, "time")
-    outputs.draw(sink, future.plot)
-    outputs.show(f"Forecast of {result.y.name}, with {100 * prob:g}% intervals", table, "{:.2f}")
 
 
 def fit(source: Source, choice: Choice, sink: Sink, save: Path | None, seed: int) -> None:

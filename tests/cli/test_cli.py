@@ -26,14 +26,15 @@ def run(*arguments, status=0):
     return result
 
 
-def test_the_default_forecast_prints_both_tables(polio):
+def test_the_default_forecast_is_printed_with_what_made_it(polio):
     result = run("forecast", "--dataset", "polio", "--horizon", "12")
     fit = br.auto(polio, random_seed=0, progressbar=False)
-    last = result.stdout.splitlines()[-1].split()
+    forecast, members = result.stdout.strip().rsplit("\n\n", 1)
+    assert forecast.startswith("Forecast of")
+    last = forecast.splitlines()[-1].split()
     assert last[:2] == ["1984-12-01", f"{fit.forecast(12).mean.iloc[-1]:.2f}"]
-    assert all(method in result.stdout for method in ("bayes", "cml", "cls"))
-    assert "Sampling" in result.stderr
-    assert "Sampling" not in result.stdout
+    assert members == repr(fit)
+    assert result.stderr.splitlines() == ["Sampling auto ...", "Forecasting ..."]
 
 
 def test_a_forecast_goes_to_csv_json_and_a_figure(polio, tmp_path):
