@@ -12,7 +12,7 @@ from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
-from bayes_rcinar.families.adaptive.results import last_trends
+from bayes_rcinar.families.adaptive.results import last_states
 from bayes_rcinar.model.base import setting_of
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
@@ -83,7 +83,7 @@ def _plan(
     """Add to the weights near at hand what each member gets further out."""
     reaches = dict.fromkeys(near.index, np.inf)
     for name in (name for name in near.index if tried[name].drifts):
-        reaches[name] = reach_of(len(fits[name].y), last_trends(fits[name]))
+        reaches[name] = reach_of(len(fits[name].y), last_states(fits[name]).trend)
     ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
     roles = {name: tried[name].role for name in near.index}
     members = {"near": near, "far": far_weights(near, ceilings), "reach": reaches, "role": roles}

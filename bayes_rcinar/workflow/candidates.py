@@ -18,7 +18,7 @@ _SMALL = 10
 # The prior sd of the change in the log of the level, by a drift over the whole series.
 _USUAL_DRIFT = 0.6
 # The least weight of clear growth going on, and the most that any drift gets far ahead.
-_GROWTH_FLOOR, _DRIFT_CEILING = 0.7, 0.7
+_GROWTH_FLOOR, _DRIFT_CEILING = 0.7, 0.8
 
 
 class Candidate(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.adaptive.results import AdaptiveFit, wild_notes_of
+from bayes_rcinar.families.adaptive.results import AdaptiveFit, last_states, wild_notes_of
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import CHECKING_DRAWS, Result, inside, needs_history, updated
@@ -68,6 +69,17 @@ class Combination(Checks, Monitoring, Saving):
         return self._table.loc[self._table.index.isin(list(self._fits)), "weight"]
 
     @property
+    def _robust(self) -> list[Fit]:
+        return [fit for fit in self.fits.values() if getattr(fit.model, "robust", False)]
+
+    @cached_property
+    def _present_plan(self) -> Plan:
+        """The plan, without climatology if the level has jumped away from the earlier cycles."""
+        if self._plan.period and self._robust and np.median(last_states(self._robust[0]).base):
+            return replace(self._plan, period=None)
+        return self._plan
+
+    @property
     def model(self) -> Any:
         """The model with the most weight."""
         return next(iter(self.fits.values())).model
@@ -80,8 +92,7 @@ class Combination(Checks, Monitoring, Saving):
     @property
     def notes(self) -> list[str]:
         """What was seen in the series, and what to know before trusting the numbers."""
-        fits = [fit for fit in self.fits.values() if isinstance(fit, AdaptiveFit)]
-        wild = wild_notes_of(fits[0]) if fits else []
+        wild = wild_notes_of(self._robust[0]) if self._robust else []
         return self._notes + wild + self._update_notes
 
     def summary(self) -> pd.DataFrame:
@@ -122,7 +133,7 @@ class Combination(Checks, Monitoring, Saving):
         index = future_index(y.index, whole(horizon, "horizon", most=MAX_HORIZON))
         steps = np.arange(len(index))
         with patiently("Forecasting", progressbar):
-            mixture, parts = Mixture(self._plan, y, len(y) + steps, steps + 1), {}
+            mixture, parts = Mixture(self._present_plan, y, len(y) + steps, steps + 1), {}
             for name, fit in self.fits.items():
                 # A member is not run beyond its reach, where it might explode.
                 if len(rows := mixture.rows_of(name)):
@@ -160,7 +171,7 @@ class Combination(Checks, Monitoring, Saving):
             else predictions_of(fit.predict(y, horizon, exog=exog, exposure=exposure, draws=draws))
             for name, fit in self.fits.items()
         }
-        predictions = mixed(self._plan, parts, horizon)
+        predictions = mixed(self._present_plan, parts, horizon)
 
         def law(rows: Ints | None) -> Predictive:
             with patiently("Predicting", progressbar):
@@ -260,7 +271,7 @@ class Combination(Checks, Monitoring, Saving):
 
     def _after_history(self, y: Counts | None, given: Given) -> Predictions:
         parts = {name: inside(fit).after_history(y, given) for name, fit in self.fits.items()}
-        return mixed(self._plan, parts, 1)
+        return mixed(self._present_plan, parts, 1)
 
     def _fitted(self) -> Forecast:
         return self.predict()
@@ -308,10 +319,10 @@ class Combination(Checks, Monitoring, Saving):
         return f"A mixture of forecasts, fitted to {len(self.y):,} counts{name}"
 
     def __repr__(self) -> str:
-        return as_text(self._heading(), members_as_text(self._plan, self.y), self.notes)
+        return as_text(self._heading(), members_as_text(self._present_plan, self.y), self.notes)
 
     def _repr_html_(self) -> str:
-        return as_html(self._heading(), members_as_html(self._plan, self.y), self.notes)
+        return as_html(self._heading(), members_as_html(self._present_plan, self.y), self.notes)
 
 
 def restored_combination(record: Record, restore: Callable[[Record], Result]) -> Combination:

@@ -11,7 +11,7 @@ from bayes_rcinar.workflow.horizons import CLIMATOLOGY, FAR, NEAR, Plan
 from bayes_rcinar.workflow.mixing import Mixture
 
 _WIDTH = 100
-_TITLES = (f"1 to {NEAR} steps", f"{FAR} steps", "The members, and their weights that far ahead")
+_TITLES = (f"Steps 1-{NEAR}", f"Step {FAR}", "Member")
 
 
 class _Line(NamedTuple):

@@ -14,7 +14,7 @@ from bayes_rcinar.arrays import Floats, Ints
 
 CLIMATOLOGY = "climatology"
 # The near weights hold up to the first horizon, and the far ones from the second on.
-NEAR, FAR = 4, 24
+NEAR, FAR = 4, 12
 # Climatology's far weight. Below a half, it cannot set the median by itself.
 _CLIMATOLOGY_WEIGHT = 0.45
 # A drift is followed for half the series' length, but for at least so many steps, and until it
@@ -22,7 +22,7 @@ _CLIMATOLOGY_WEIGHT = 0.45
 _LEAST_REACH, _MOST_FACTOR = 30, 1000.0
 
 
-def reach_of(length: int, drifts: Floats) -> float:
+def reach_of(length: int, drifts: Floats | float) -> float:
     """Return the horizon by which a member whose drift never fades has lost its weight."""
     rise = max(float(np.quantile(drifts, 0.99)), 1e-9)
     return float(np.ceil(min(max(length / 2, _LEAST_REACH), np.log(_MOST_FACTOR) / rise)))

@@ -17,7 +17,7 @@ from bayes_rcinar.results.fit import Fit
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DRAWS = 200
+_DRAWS, _FEW_DRAWS = 200, 30
 
 
 def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, Floats]:
@@ -45,12 +45,11 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 
-def last_trends(result: Result) -> Floats:
-    """Return the trend after the last count, for some of a result's draws."""
+def last_states(result: Result) -> State:
+    """Return the states after the last count, each as an array over some of a result's draws."""
     within = inside(result)
-    process = cast(Adaptive, within.setting.process)
-    states = [process.trace(values, within.latest).states[-1] for values in within.draws[::5]]
-    return State(*np.transpose(states)).trend
+    process, few = cast(Adaptive, within.setting.process), within.for_prediction(_FEW_DRAWS)
+    return State(*np.transpose([process.trace(v, within.latest).states[-1] for v in few]))
 
 
 def wild_notes_of(result: Result) -> list[str]:
