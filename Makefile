@@ -7,9 +7,9 @@ READY := .venv/.installed
 .PHONY: demo test lint docs bench calibrate notebooks papers figures wheel-check
 
 demo: $(READY)
-	@echo "1. The RCINAR(1) of Xu, Wang and Zhao (2021), fitted to major earthquakes by year:"
+	@echo "1. The RCINAR(1) of Xu, Wang and Zhao (2021), fitted to daily deaths in Puerto Rico:"
 	@echo "   its posterior (bayes) beside least squares (cls) and maximum likelihood (cml)."
-	@$(BIN)/bayes-rcinar fit --dataset earthquakes --model RCINAR --method bayes --method cls --method cml
+	@$(BIN)/bayes-rcinar fit --dataset deaths --model RCINAR --method bayes --method cls --method cml
 	@echo
 	@echo "2. A year's forecast of monthly polio cases by auto, and the models that made it."
 	@$(BIN)/bayes-rcinar forecast --dataset polio --horizon 12

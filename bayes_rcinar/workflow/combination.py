@@ -69,15 +69,18 @@ class Combination(Checks, Monitoring, Saving):
         return self._table.loc[self._table.index.isin(list(self._fits)), "weight"]
 
     @property
-    def _robust(self) -> list[Fit]:
-        return [fit for fit in self.fits.values() if getattr(fit.model, "robust", False)]
+    def _robust(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.fits.items() if getattr(fit.model, "robust", False)}
 
     @cached_property
     def _present_plan(self) -> Plan:
-        """The plan, without climatology if the level has jumped away from the earlier cycles."""
-        if self._plan.period and self._robust and np.median(last_states(self._robust[0]).base):
-            return replace(self._plan, period=None)
-        return self._plan
+        """The plan, without the members that a jump or a wild last count would mislead."""
+        if not self._robust:
+            return self._plan
+        plan, states = self._plan, last_states(next(iter(self._robust.values())))
+        if np.median(states.base):
+            plan = replace(plan, period=None)
+        return plan.among(list(self._robust)) if np.median(states.run) > 0.5 else plan
 
     @property
     def model(self) -> Any:
@@ -92,7 +95,7 @@ class Combination(Checks, Monitoring, Saving):
     @property
     def notes(self) -> list[str]:
         """What was seen in the series, and what to know before trusting the numbers."""
-        wild = wild_notes_of(self._robust[0]) if self._robust else []
+        wild = wild_notes_of(next(iter(self._robust.values()))) if self._robust else []
         return self._notes + wild + self._update_notes
 
     def summary(self) -> pd.DataFrame:

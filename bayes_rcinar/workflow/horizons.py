@@ -4,7 +4,7 @@ Scores a few steps ahead say little of a season ahead, and a series holds too fe
 tell. So the far weights follow from what each member can be trusted with.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,12 @@ class Plan:
         share = _CLIMATOLOGY_WEIGHT * way * trust
         rows = np.vstack([weights * (1 - share), share])
         return pd.DataFrame(rows, [*self.members.index, CLIMATOLOGY])
+
+    def among(self, names: list[str]) -> "Plan":
+        """Share the weight among some of the members alone."""
+        kept = self.members.loc[names, ["near", "far"]]
+        shares = (kept / kept.sum()).reindex(self.members.index, fill_value=0.0)
+        return replace(self, members=self.members.assign(**shares))
 
     def encoded(self) -> dict[str, object]:
         """Write it as JSON."""

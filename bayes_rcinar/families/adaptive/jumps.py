@@ -80,6 +80,12 @@ def pull_jump(
 
 
 @helper
+def thinned(count: int, run: float) -> int:
+    """Return the count that leaves survivors, or -1, as if it were missing, if it was set aside."""
+    return -1 if 0.5 < run < JUMP_RUN - 0.5 else count
+
+
+@helper
 def returned(base: float, level: float) -> float:
     """Return what passes from the level to the base, once it has come back over half the way.
 

@@ -19,7 +19,7 @@ from bayes_rcinar.families.adaptive.filtering import (
     state_at,
     surprise_at,
 )
-from bayes_rcinar.families.adaptive.jumps import or_stray
+from bayes_rcinar.families.adaptive.jumps import or_stray, thinned
 from bayes_rcinar.families.adaptive.layout import (
     LEVEL_START,
     OUTLIERS,
@@ -31,6 +31,7 @@ from bayes_rcinar.families.adaptive.layout import (
 )
 from bayes_rcinar.families.adaptive.recursion import (
     WIDENING,
+    narrowing,
     pull_advance,
     pull_surprise,
     pull_widen,
@@ -87,7 +88,8 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
     n, width = len(seen.rows), structure.law.width
     theta, y, x = np.empty((n, width)), np.empty(n, np.int64), np.empty((n, 1), np.int64)
     for t in range(n):
-        now, y[t], before = outlook_at(trace, t), seen.rows[t, 0], seen.rows[t, 1]
+        now, y[t] = outlook_at(trace, t), seen.rows[t, 0]
+        before = thinned(seen.rows[t, 1], state_at(trace.states, t).run)
         for k in range(width):
             theta[t, k] = given.theta[k]
         theta[t, LAM] = now.lam if before >= 0 else now.mean
@@ -168,7 +170,7 @@ def _backward(
         )
         by_mean += through_surprise
         by_lam = terms.by_theta[t, LAM]
-        if seen.rows[t, 1] < 0:
+        if thinned(seen.rows[t, 1], state.run) < 0:
             # After a gap, the innovation has the whole of the mean.
             by_mean, by_lam = by_mean + by_lam, 0.0
         by_log_lam, by_log_precision, by_doubt = _pull_outlook(
@@ -181,8 +183,9 @@ def _backward(
         by.theta[0] += by_mean * state.last
         by.theta[LAM] += by_log_lam / theta[LAM]
         by.own[OUTLIERS] += terms.by_outliers[t]
-        by.own[SPREAD_POWER] += by_log_precision * now.eta
-        by_eta = by_log_lam + by_log_precision * own[SPREAD_POWER]
+        by_narrowing = by_log_precision * narrowing(now.eta, state, own, structure)[1]
+        by.own[SPREAD_POWER] += by_narrowing * now.eta
+        by_eta = by_log_lam + by_narrowing * own[SPREAD_POWER]
         for w in range(len(by.beta)):
             by.beta[w] += (by_eta if w < len(given.gains) else by_log_lam) * design[t, 1 + w]
         later = State(
@@ -190,7 +193,7 @@ def _backward(
             before.trend,
             before.deviation + by_eta,
             before.earlier,
-            before.spread - by_log_precision,
+            before.spread - by_narrowing,
             by_mean * theta[0],
             before.base + by_eta,
             before.run + terms.by_run[t],

@@ -13,6 +13,7 @@ from bayes_rcinar.families.adaptive.jumps import (
     pull_returned,
     pull_wildness,
     returned,
+    thinned,
     wildness,
 )
 from bayes_rcinar.families.adaptive.layout import (
@@ -38,6 +39,8 @@ from bayes_rcinar.native.jit import helper
 _USUAL = 0.629
 # How much of the spread's state is left after a step.
 _SPREAD_KEPT = 0.8
+# The log of the most by which a robust model's states divide the precision.
+_WIDEST = 2.0
 # The factor on an outlier's variance.
 WIDENING = 8.0
 
@@ -62,6 +65,17 @@ def pull_widen(
 
 
 @helper
+def narrowing(eta: float, state: State, own: Floats, structure: Structure) -> tuple[float, float]:
+    """Return the log of the states' factor on the precision, and its slope in the plain one."""
+    plain = own[SPREAD_POWER] * eta - state.spread
+    if not structure.robust or plain >= 0.0:
+        return plain, 1.0
+    # Unbounded, a wide law draws low counts, which lower the level and widen the law again.
+    bent = math.tanh(plain / _WIDEST)
+    return _WIDEST * bent, 1.0 - bent * bent
+
+
+@helper
 def outlook(
     state: State, season: float, shift: float, theta: Floats, own: Floats, structure: Structure
 ) -> Outlook:
@@ -70,7 +84,7 @@ def outlook(
     lam, precision, excess = theta[LAM] * math.exp(eta + shift), math.inf, 0.0
     factor = doubt(state)
     if structure.power:
-        precision = theta[structure.precision] * math.exp(own[SPREAD_POWER] * eta - state.spread)
+        precision = theta[structure.precision] * math.exp(narrowing(eta, state, own, structure)[0])
         if factor != 1.0:
             precision = widen(precision, lam, factor, structure)
         excess = (lam * lam if structure.power == 2 else lam) / precision
@@ -158,10 +172,11 @@ def advance(
     seen = state.deviation + deviation_gain * news.error
     deviation = own[PERSISTENCE] * (1.0 + own[REBOUND]) * seen - own[REBOUND] * state.earlier
     spread = _SPREAD_KEPT * state.spread + own[SPREAD_GAIN] * news.spread
-    last = float(count) if count >= 0 else now.mean
     if not structure.robust:
+        last = float(count) if count >= 0 else now.mean
         return State(level, trend, deviation, seen, spread, last, 0.0, 0.0, 0.0, 0.0, 0.0)
     run, share, distance = jump(count, state.run, now.mean, news.wildness)
+    last = float(count) if thinned(count, run) >= 0 else now.mean
     undone = returned(state.base, level)
     level, base = level - undone, state.base + undone + share * distance
     of_level, of_both, of_deviation = next_variances(state, count >= 0, own)
@@ -219,5 +234,5 @@ def pull_advance(
         of_deviation,
     )
     by_error = by_push * level_gain + by_seen * deviation_gain
-    by_mean += by.last if count < 0 else 0.0
+    by_mean += by.last if thinned(count, after.run) < 0 else 0.0
     return before, (by_error, by.spread * own[SPREAD_GAIN], by_wildness), by_mean

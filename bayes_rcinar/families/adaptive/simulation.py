@@ -14,6 +14,7 @@ from bayes_rcinar.families.adaptive.filtering import (
     state_at,
     take_in,
 )
+from bayes_rcinar.families.adaptive.jumps import thinned
 from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
 from bayes_rcinar.laws.covariates import coefficient_count
@@ -124,7 +125,8 @@ def walk(
                 beta[w] = origin.betas[d, w]
             for s in range(steps):
                 now = look(state, beta, design, s, given, structure)
-                count = variable(_draw(rng, count, now, given, structure, room))
+                before = variable(thinned(count, state.run))
+                count = variable(_draw(rng, before, now, given, structure, room))
                 state = take_in(count, state, now, beta, design, s, given, structure)[0]
                 k = s - (steps - kept)
                 if k >= 0:
