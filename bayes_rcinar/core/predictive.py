@@ -198,7 +198,7 @@ def _mixed_table(laws: Sequence[Predictive], places: Ints, shares: Floats) -> Pr
     if count * width > 2 * MOST_CELLS or any(law.edges is not None for law in laws):
 
         def mixed(row: int) -> Bins:
-            used = np.flatnonzero(shares[:, row])
+            used = np.flatnonzero(shares[:, row]).tolist()
             return Bins.mix([laws[k].row(places[k, row]).fewer() for k in used], shares[used, row])
 
         return Predictive.of_rows(map(mixed, range(count)), count, laws[0].log_tail, 0, False)

@@ -223,7 +223,7 @@ def _lined_up(
     by_place = list(names) == unnamed and is_foreign(columns) and frame.shape[1] == len(names)
     # Columns without names are told apart by place alone, so one too many is a mistake.
     may_have_extras = what != "exposure" and list(names) != unnamed and frame.columns.is_unique
-    labelled = hasattr(columns, "columns") | hasattr(columns, "name") and not is_foreign(columns)
+    labelled = not is_foreign(columns) and (hasattr(columns, "columns") or hasattr(columns, "name"))
     if set(frame.columns) == set(names):
         frame = frame[list(names)]
     elif may_have_extras and set(names) < set(frame.columns):

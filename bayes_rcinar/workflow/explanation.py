@@ -28,13 +28,15 @@ def _lines(plan: Plan, y: pd.Series) -> list[_Line]:
     lines = []
     for name, member in plan.members.iterrows():
         end = f" It drops out by step {member['reach']:.0f}." if member["reach"] < np.inf else ""
-        lines.append(_Line(*weights.loc[name], member["role"] + end, str(name)))
+        near, far = weights.loc[name]
+        lines.append(_Line(near, far, member["role"] + end, str(name)))
     if plan.period:
         role = (
             "Repeats the counts at the same point of earlier cycles, because the latest counts say "
             "little that far ahead."
         )
-        lines.append(_Line(*weights.loc[CLIMATOLOGY], role, f"Climatology, season={plan.period:g}"))
+        near, far = weights.loc[CLIMATOLOGY]
+        lines.append(_Line(near, far, role, f"Climatology, season={plan.period:g}"))
     return lines
 
 

@@ -21,7 +21,7 @@ def _trust(counts: Floats, period: float, origins: Ints) -> Floats:
     It is 0 if all of that cycle's counts lay above those of the earlier ones, or all below.
     """
     ranks, cycle = np.full(len(counts), np.nan), round(period)
-    for time in range(max(origins.min() + 1 - cycle, 0), origins.max() + 1):
+    for time in range(max(int(origins.min()) + 1 - cycle, 0), origins.max() + 1):
         earlier = same_season(counts[: max(time - cycle // 2, 0)], time, period)
         if len(earlier):
             ranks[time] = np.sign(counts[time] - earlier).mean()

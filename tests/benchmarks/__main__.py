@@ -17,6 +17,7 @@ ALL = [
     "default_fits",
     "forecasts",
     "arena",
+    "season_ahead",
     "panels",
 ]
 

@@ -11,9 +11,9 @@ import pandas as pd
 import bayes_rcinar as br
 from tests import shared
 from tests.benchmarks.forecasts import QUIET, coverage, scored
-from tests.benchmarks.harness import RELEASE, Measure, in_new_process, released
+from tests.benchmarks.harness import LAST_RELEASE, RELEASE, Measure, in_new_process, released
 
-TARGETS = {1: 2.93, 4: 3.135}
+TARGETS = {1: 2.905, 4: 3.095}
 WARM_AUTO = """
 import time, warnings, pandas as pd, bayes_rcinar as br
 warnings.simplefilter("ignore")
@@ -73,9 +73,14 @@ def speed(series):
         path = str(Path(folder) / "series.pkl")
         pd.to_pickle({name: y[: len(y) * 3 // 4] for name, y in series.items()}, path)
         code = WARM_AUTO.format(path=path, first=FIRST)
-        ours, theirs = sum(in_new_process(code)[0]), sum(in_new_process(code, released())[0])
+        ours, theirs = in_new_process(code)[0], in_new_process(code, released(LAST_RELEASE))[0]
+        first = in_new_process(code, released())[0]
     name = f"CPU time of a warm auto, over that of {RELEASE}"
-    yield Measure(name, ours / theirs, most=0.1, detail=f"{ours:.0f} s against {theirs:.0f} s")
+    detail = f"{sum(ours):.0f} s against {sum(first):.0f} s"
+    yield Measure(name, sum(ours) / sum(first), most=0.1, detail=detail)
+    name = f"Median CPU time of a warm auto, over that of {LAST_RELEASE}"
+    detail = f"{np.median(ours):.1f} s against {np.median(theirs):.1f} s"
+    yield Measure(name, np.median(ours) / np.median(theirs), most=2, detail=detail)
 
 
 def run():

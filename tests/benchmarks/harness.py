@@ -18,7 +18,7 @@ from bayes_rcinar.data.series import as_series
 from bayes_rcinar.ops.kernel import LikelihoodOp
 
 ROOT = Path(__file__).resolve().parents[2]
-RELEASE = "58e9c44"
+RELEASE, LAST_RELEASE = "58e9c44", "25250df"
 
 
 @dataclass
@@ -96,11 +96,11 @@ def grid_terms(y, phi, lam):
     return pt.logsumexp(pt.where((k <= x) & (k <= now), terms, -np.inf), axis=1)
 
 
-def released():
-    """The folder of the release that speed is measured against, unpacked from git."""
-    folder = Path(sys.prefix) / "released"
+def released(commit=RELEASE):
+    """The folder of a release that speed is measured against, unpacked from git."""
+    folder = Path(sys.prefix) / f"released_{commit}"
     if not folder.exists():
-        command = ["git", "archive", RELEASE, "bayes_rcinar"]
+        command = ["git", "archive", commit, "bayes_rcinar"]
         archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(folder, filter="data")

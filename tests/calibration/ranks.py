@@ -60,7 +60,7 @@ class Case:
         table = pd.DataFrame(values, columns=frame.process.space.labels)
         # It depends on the counts, so it also catches a sampler that ignores them.
         table["loglik"] = frame.process.pointwise(values, fit._setting.series).sum(axis=1)
-        table = table.loc[:, np.append(~frame.process.space.derived, True)]
+        table = table.loc[:, np.append(prior.transform.free, True)]
         return (table.iloc[1:] < table.iloc[0]).sum(), fit.divergences
 
 

@@ -7,7 +7,7 @@ from scipy import optimize
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
 from bayes_rcinar.errors import quietly
-from bayes_rcinar.workflow import automatic, weights
+from bayes_rcinar.workflow import automatic, horizons, weights
 from bayes_rcinar.workflow.candidates import Candidate
 from bayes_rcinar.workflow.profile import Profile
 
@@ -58,8 +58,47 @@ def test_auto_mixes_its_fits_by_their_weights(combination, polio):
     assert prediction.index.equals(polio.index[1:])
     assert_allclose(prediction.pmf.sum(axis=1), 1)
     assert combination.forecast(3).paths(10, 1).shape == (10, 3)
-    assert "overdispersion" in combination._repr_html_()
     assert combination.diagnose().statistics["dispersion"] == pytest.approx(1, abs=0.5)
+
+
+def test_the_printout_says_why_each_member_is_there(combination):
+    text, html = " ".join(repr(combination).split()), combination._repr_html_()
+    for name, weight in combination.weights.items():
+        assert name in text
+        assert f"{weight:.0%}" in text
+    for words in ("It is always tried", "steady drift", "fixed level", "overdispersion"):
+        assert words in text
+        assert words in html
+    assert "chains" not in text
+    assert "hat" not in text.replace("that", "")
+
+
+def test_a_combination_draws_its_components_and_replicates(combination):
+    parts, figure = combination.components(), combination.plot_components()
+    assert_allclose(figure.axes[0].lines[1].get_ydata(), parts["mean"])
+    assert np.corrcoef(parts["mean"], combination.predict().mean)[0, 1] > 0.9
+    largest = combination.plot_ppc(100).axes[-1]
+    assert sum(bar.get_height() for bar in largest.patches) == pytest.approx(100, abs=6)
+
+
+def test_weights_pass_to_the_members_that_last():
+    members = {"near": [0.2, 0.5, 0.3], "reach": [np.inf, 40, np.inf], "role": ""}
+    members = pd.DataFrame(members, list("abc"))
+    members["far"] = horizons.far_weights(members["near"], pd.Series([1, 0.4, 0], list("abc")))
+    found = horizons.Plan(members, 52).weights(np.array([1, 4, 12, 30, 40]), 1.0)
+    fits = [[0.2, 0.5, 0.3], [0.2, 0.5, 0.3], [0.6, 0.4, 0], [0.8, 0.2, 0], [1, 0, 0]]
+    assert_allclose(found.loc["climatology"], [0, 0, 0.45, 0.45, 0.45])
+    assert_allclose(found.iloc[:3] / found.iloc[:3].sum(), np.transpose(fits))
+
+
+def test_paths_and_predictions_agree_with_a_far_forecast(polio):
+    result = br.auto(polio[:72], random_seed=1, **QUIET)
+    assert "Climatology" in repr(result)
+    forecast = result.forecast(40, **QUIET)
+    paths = forecast.paths(4000, 1)
+    assert_allclose((paths > 1).mean(), forecast.prob_above(1), atol=4 * 0.5 / 2500**0.5)
+    predicted = result.predict(polio[83:84], 12).prob_above(1)
+    assert predicted.item() == pytest.approx(forecast.prob_above(1).iloc[11], abs=0.03)
 
 
 def test_auto_reports_a_failure_and_goes_on(polio, monkeypatch):

@@ -286,7 +286,7 @@ class Adaptive(Process):
         origins = series.last_seen(times - horizon)
         exact = origins == times - 1
         # An alert after a gap rests on the far tail, so it gets many paths if there is room.
-        many = max(_ALL_PATHS // max(np.count_nonzero(~exact), 1), _FEW_PATHS)
+        many = max(_ALL_PATHS // max(int(np.count_nonzero(~exact)), 1), _FEW_PATHS)
         after_gap = origins < times - horizon
         paths = np.where(after_gap | (len(draws) == 1), min(many, _PATHS), _FEW_PATHS)
         repeats = np.where(exact, 1, -(-paths // len(draws)))

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 FORMAT = "bayes_rcinar"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass

@@ -27,8 +27,10 @@ def test_the_likelihood_and_predictions_follow_the_equations(y):
     terms = np.log(laws[np.arange(len(known)), y[known].astype(int)])
     assert_allclose(MODEL.loglik(y, params, True, exog=x[:-1]), terms, atol=1e-9)
     prediction = MODEL.fix(y, params, exog=x[:-1]).predict()
-    assert_allclose(prediction.pmf.iloc[:, :30], laws[:, :30], atol=1e-11)
-    assert_allclose(prediction.score()["log"], -terms, atol=1e-6)
+    # After a gap, a prediction is simulated as a forecast is.
+    direct = ~np.isnan(y[known - 1])
+    assert_allclose(prediction.pmf.iloc[direct, :30], laws[direct, :30], atol=1e-11)
+    assert_allclose(prediction.score()["log"][direct], -terms[direct], atol=1e-6)
 
 
 @pytest.mark.parametrize("innovation", ["negbin", "zinb", "poisson", "compoisson", "genpoisson"])
@@ -54,7 +56,7 @@ def test_the_gradient_equals_finite_differences(innovation, missing):
 
 
 @pytest.mark.parametrize("innovation", ["negbin", "compoisson"])
-@pytest.mark.parametrize("height", [40, 70, 100, 160, 2000])
+@pytest.mark.parametrize("height", [40, 100, 160, 300, 2000])
 def test_the_robust_gradient_equals_finite_differences(innovation, height):
     # The heights give counts that are tame, partly wild and wild, and so part of a jump.
     y = np.array([*Y, height, 1.2 * height, np.nan, 1.5 * height, 1.4 * height, height, 3, 0, 1])
@@ -114,7 +116,8 @@ def test_the_components_make_up_the_mean():
     product = parts[["level", "deviation", "season", "covariates"]].prod(axis=1)
     assert_allclose(product + parts["survivors"], parts["mean"])
     assert_allclose(parts["covariates"], exposure[1:])
-    assert_allclose(parts["mean"].loc[result.predict().index], result.predict().mean, atol=1e-8)
+    means = result.predict().mean.drop(6)
+    assert_allclose(parts["mean"].loc[means.index], means, atol=1e-8)
     figure = result.plot_components()
     figure.canvas.draw()
     assert [bool(ax.get_ylabel()) for ax in figure.axes] == [True] * 5
@@ -159,5 +162,3 @@ def test_maximum_likelihood_finds_the_gain():
 def test_a_free_innovation_is_refused():
     with pytest.raises(br.DataError, match="no parameter that states could move"):
         br.AdaptiveINAR("free")
-
-
