@@ -11,6 +11,11 @@ from bayes_rcinar.data.limits import MAX_LENGTH
 from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError, ignoring
 
+# Dates with more different steps than this keep to no calendar.
+_SCATTERED = 5
+# The longest step between totals that leaves no such period without one.
+_PERIOD_DAYS = {"day": 0, "week": 7, "month": 28, "quarter": 90}
+
 
 def label_text(label: object) -> str:
     """Write an index label as a user would: a date without its midnight."""
@@ -188,8 +193,14 @@ def _places(index: pd.Index, steps: np.ndarray) -> np.ndarray:
             )
         at = int(np.argmax(astray) if astray.any() else steps.argmin()) + 1
         cure = "To treat the rows as consecutive, pass br.consecutive(y)."
-        if isinstance(index, pd.DatetimeIndex) and len(np.unique(steps)) > max(len(steps) / 2, 5):
-            cure = "They look like the times of events. To count those, read them with per='day'."
+        if isinstance(index, pd.DatetimeIndex) and (kinds := len(np.unique(steps))) > _SCATTERED:
+            cure = f" {cure}" if 2 * kinds <= len(steps) else ""
+            longest = (index[1:] - index[:-1]).max().days
+            per = next((name for name, days in _PERIOD_DAYS.items() if longest <= days), "year")
+            cure = (
+                f"If the values are running totals, read them with cumulative=True and per={per!r}."
+                f" If each row is one event, count them with per='day'.{cure}"
+            )
         raise DataError(
             f"The times are unevenly spaced at position {at}, from {label_text(index[at - 1])} to "
             f"{label_text(index[at])}. {cure}"

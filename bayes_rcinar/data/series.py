@@ -184,7 +184,7 @@ def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
         raise DataError("Every count of the series is missing.")
     notes += [hints.CUMULATIVE] * hints.looks_cumulative(known)
     if len(own) < len(index) and not Schedule.of(index):
-        hint = hints.closed_times(own, len(index))
+        hint = hints.changed_spacing(own) or hints.closed_times(own, len(index))
         notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(own))])
     values, design = spread_over(values, own, index), np.empty((len(index), 0))
     return CountSeries(values, index, column.name, design, notes=tuple(dict.fromkeys(notes)))

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_rcinar as br
+from bayes_rcinar.data.series import as_series
 from tests import shared
 
 PARAMS = {"phi": 0.5, "lam": 1.0}
@@ -131,3 +132,10 @@ def test_the_dates_of_the_other_bundled_data():
     assert deaths.index[-1] == pd.Timestamp("2018-04-15")
     assert bookings.index[-1] == pd.Timestamp("2017-08-21")
     assert "CC BY" in bookings.attrs["credit"]
+
+
+def test_a_change_of_spacing_is_noted():
+    days = pd.date_range("2024-01-01", periods=21)
+    times = days.append(pd.date_range("2024-01-28", periods=6, freq="7D"))
+    (note,) = as_series(pd.Series(np.arange(27) % 5, times)).notes
+    assert "changes at 2024-01-21, from 1 to 7 days" in note
