@@ -32,7 +32,8 @@ def looks_cumulative(counts: np.ndarray) -> bool:
     if 15 * falls <= rises:
         return True
     dips, levels = -steps[steps < 0], counts[:-1][steps < 0]
-    slight = np.median(dips / np.maximum(levels, 1)) <= _CORRECTION
+    # The rarer the falls, the less they look like noise, and so the deeper they may be.
+    slight = np.median(dips / np.maximum(levels, 1)) <= _CORRECTION * rises / (3 * falls)
     return bool(slight and np.median(dips) <= np.median(steps[steps > 0]))
 
 

@@ -70,6 +70,11 @@ class Column:
         return {int(code): numbers.tidied(self.written[code].as_py()) for code in found}
 
     @cached_property
+    def blank(self) -> np.ndarray:
+        """Whether each row's cell is empty."""
+        return np.isin(self.codes, list(self.containing(r"^\s*$")))
+
+    @cached_property
     def distinct(self) -> list[str]:
         """The distinct cells, tidied."""
         return [numbers.tidied(cell) for cell in self.written.to_pylist()]

@@ -68,8 +68,13 @@ def is_timely(column: Column) -> bool:
     """Tell whether a column's name or its cells suggest times."""
     if column.kind == DATE or dates.unit_hinted(column.key) or roles.is_clock(column):
         return True
-    counting = not roles.is_step(column) and len(column.codes) > 4 and _is_steady(column)
-    return counting or _numbered(column)[0] in ("year", *PARTS) or _is_calendar(column)
+    unit, values = _numbered(column)
+    steps = np.diff(values)
+    # Counts near 2,000 read as years too, but those scatter.
+    years = unit == "year" and (_holds_years(column) or (steps >= 0).all() or (steps <= 0).all())
+    counting = len(column.codes) > 4 and (_is_steady(column) or _moves_by_one(steps))
+    counting = counting and not roles.is_step(column)
+    return bool(years or counting or unit in PARTS or _is_calendar(column))
 
 
 def _groups(column: Column, timed: list[Column]) -> bool:
@@ -199,8 +204,9 @@ def _holds_serials(column: Column, options: Options) -> bool:
 
 def _is_steady(column: Column) -> bool:
     """Tell whether a column moves by one at nearly every row, as row numbers and years do."""
-    cells = [cell for cell in column.cells(slice(1000)) if cell.isdecimal()]
-    steps = np.diff([float(cell) for cell in cells])
+    # The number may follow some letters, as in FY23.
+    matches = (re.fullmatch(r"(?:[a-z]+\W?)?(\d+)", cell) for cell in column.cells(slice(1000)))
+    steps = np.diff([float(match[1]) for match in matches if match])
     rising = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
     return bool(rising and np.mean(np.abs(steps) == 1) > 0.8)
 

@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.errors import DataError
 
 # What R, SAS and the World Bank put around a name that starts with a digit.
 _AROUND = re.compile(r"^(x|y|yr|_)(?=\d{4}|\d\d?\.\d)| \[yr\d+\]$")
@@ -23,6 +25,8 @@ _UNITS = {
 }
 # Fewer plain numbers in a row could well be counts.
 _NUMBERED = 6
+# The most columns before the first of a header's times.
+_KEYS = 20
 # The parts of a year, by how many it has.
 PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
@@ -76,14 +80,49 @@ def numbered(cells: Sequence[str]) -> Across | None:
     matches = {k: m for k, c in enumerate(cells) if (m := re.fullmatch(r"(\D+)(\d+)(\D*)", c))}
     if len(matches) < 3 or len({match.group(1, 3) for match in matches.values()}) > 1:
         return None
-    values = np.array([float(match[2]) for match in matches.values()])
-    if values.max() > max(PARTS):
+    values = [float(match[2]) for match in matches.values()]
+    if max(values) > max(PARTS):
         return across([matches[k][2] if k in matches else "" for k in range(len(cells))])
     # A season's weeks start again at New Year, so the steps are numbered afresh.
-    counting = ((np.diff(values) == 1) | (values[1:] == 1)).all()
-    return (
-        Across("step", [*matches], [str(k + 1) for k in range(len(values))]) if counting else None
-    )
+    steps = [str(k + 1) for k in range(len(values))]
+    return Across("step", [*matches], steps) if _counts_round(values) else None
+
+
+def _counts_round(values: Sequence[float]) -> bool:
+    """Tell whether some numbers count up, and start again only at 1."""
+    return all(later in (earlier + 1, 1) for earlier, later in pairwise(values))
+
+
+def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] | None:
+    """Join a row of years and a row of their parts. A year holds until the next one."""
+    # Only a row in which a time spans several columns needs a closer look.
+    if not any(b.strip() in ("", a) and label_of(a)[0] for a, b in pairwise(upper[:_KEYS])):
+        return None
+    found, named = list(map(label_of, lower)), dates.unit_named(lower[0].strip())
+    form = next((own for own, _ in found if own in PARTS.values()), "number")
+    parts = {k: int(label) for k, (own, label) in enumerate(found) if own == form}
+    over = {k: label_of(upper[k]) for k in parts if k < len(upper) and upper[k].strip()}
+    dated = {own for own, _ in over.values()} in ({"year"}, {"date"})
+    if not (dated and len(over) > 1 and len(set(over.values())) <= len(parts) / 2):
+        return None
+    if form == "number" and not _counts_round([*parts.values()]):
+        return None
+    units = (form, named, PARTS.get(max(parts.values())))
+    unit = next((own for own in units if own in PARTS.values()), None)
+    years = {k: year for k, (own, year) in over.items() if own == "year"}
+    filled = list(accumulate((years.get(k, "") for k in parts), lambda year, new: new or year))
+    steps = np.diff([100 * int(y or 0) + n for y, n in zip(filled, parts.values(), strict=True)])
+    if not (unit and filled[0] and ((steps > 0).all() or (steps < 0).all())):
+        raise DataError(
+            f"The header has two rows, but row {row} does not settle the date of each column. "
+            "Write one row of dates, such as 2024-03 or 2024 Q1. To ignore the years, leave row "
+            f"{row} out with skip_rows=."
+        )
+    times = dict(zip(parts, dates.joined([filled, map(str, parts.values())], unit), strict=True))
+    # The other columns have their names in either row.
+    names = enumerate(zip_longest(upper, lower, fillvalue=""))
+    both = [times.get(k) or below.strip() or above for k, (above, below) in names]
+    return ["", *both[1:]] if unit == named else both
 
 
 def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
@@ -91,7 +130,9 @@ def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[s
     if (found := across(cells)) is None or not below:
         return False
     rest = set(range(len(cells))) - set(found.places)
-    if any(numbers.is_number(c := numbers.tidied(cells[k])) or dates.parts(c) for k in rest):
+    # A year among the dates heads their subtotal.
+    others = [cells[k] for k in rest if k < found.places[0] or label_of(cells[k])[0] != "year"]
+    if any(numbers.is_number(c) or dates.parts(c) for c in map(numbers.tidied, others)):
         return False
     some = found.places[:: len(found.places) // 10 + 1]
     distinct = len(set(above)) == len(above) or found.unit == "step"

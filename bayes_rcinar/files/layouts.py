@@ -60,11 +60,15 @@ class Records:
         return [column for column in self.table.columns if column not in used]
 
     @property
+    def slots(self) -> np.ndarray:
+        """A code for each row's time and series."""
+        assert self.at is not None
+        return combined(self.at[:, 0], *(column.codes for column in self.by))
+
+    @property
     def repeats(self) -> bool:
         """Whether many rows have the time and the series of another."""
-        assert self.at is not None
-        distinct = combined(self.at[:, 0], *(column.codes for column in self.by)).max() + 1
-        return bool(distinct < 0.8 * len(self.table.rows))
+        return bool(self.slots.max() + 1 < 0.8 * len(self.table.rows))
 
     def places(self, rows: np.ndarray) -> np.ndarray:
         """Return the places among the times of some rows' cells, one row after another."""
@@ -223,8 +227,8 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
         if unused and options.time is None:
             notes.append(
                 "The rows were taken as consecutive and oldest first, although the column "
-                f"{unused[0]} looks like times. If that is right, pass time=False. If not, name "
-                "the times in time=."
+                f"{unused[0]} looks like times. If that is right, pass time=False. If not, sort "
+                "the rows, or name the times in time=."
             )
         return records
     clocks = [c for c in records.others if c not in timed + taken and roles.is_clock(c)]
@@ -235,15 +239,19 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
     ):
         repeats = combined(*(c.codes for c in timed + records.by)).max() + 1 < len(table.rows)
         timed += clocks[:1] if repeats or options.per else []
-    lacking, undated = timing.without_times(timed)
-    if options.per:
-        undated |= lacking
+    extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
+    # The rows that where= left out may have held some of the years.
+    if len(timed) > 1 and not options.where and (years := _filled_down(timed[0])):
+        notes.append(f"Each cell of the column {years} was taken to hold until the next.")
+        columns = [years if column is timed[0] else column for column in table.columns]
+        return records_of(replace(table, columns=columns), options, notes, extra)
+    lacking, unknown = timing.without_times(timed)
+    undated = unknown | lacking if options.per else unknown
     if undated.all():
         raise DataError(f"No row has a time in {listed(timed)}.")
-    extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
     if undated.any():
         first = " ".join(column.cell(undated.argmax()) for column in timed).strip()
-        meaning = f" Its {first!r} means unknown." if first else ""
+        meaning = f" Its {first!r} means unknown." if unknown[undated.argmax()] else ""
         notes.append(
             f"Rows left out for having no time: {undated.sum():,}, from row "
             f"{table.rows[undated.argmax()]} on.{meaning}"
@@ -265,6 +273,14 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
         _check_cases(records, options, notes)
         return replace(records, layout=CASES)
     return replace(records, counted=[_counts(records, [*taken, *timed], options, notes)])
+
+
+def _filled_down(column: Column) -> Column | None:
+    """Repeat the years of a column that writes each only once, in its first row."""
+    rows = np.flatnonzero(~column.blank)
+    if column.blank[0] or len(rows) >= len(column.written) or column.blank.mean() < 0.5:
+        return None
+    return column.take(rows.repeat(np.diff(rows, append=len(column.codes))))
 
 
 def usual_period(times: pd.Index) -> str:

@@ -16,13 +16,17 @@ _START = re.compile(r"start|begin|\b(from|von|d[ée]but|in[ií]cio|desde)\b")
 _END = re.compile(r"end(ing|date)?\b|\b(to|until|stop|bis|ende|fi[nm]|hasta)\b")
 # Versions of a count seldom fall by this share. New reports for a time often do.
 _FALL = 0.2
-# The most values of a column that could name the kinds of period.
-_KINDS = 10
+_RUNNING = re.compile(r"[ck]umul|running|\bytd\b|to date")
+_PERIOD = re.compile(r"(?:by |per )?(day|dai|week|month|quarter|year|annual)(?:ly)?")
 _ANYWAY = "If no event is in two rows, duplicates='sum' adds them up."
 
 
 def _ticks(column: Column, options: Options) -> np.ndarray | None:
     """Return each row's time or number in a column, if all can be read."""
+    if stages := roles.stages(column):
+        return np.array(stages)[column.codes]
+    if column.kind == TEXT and all(re.fullmatch(r"[a-z .]+\d+", c) for c in column.distinct):
+        return np.array([float(re.sub(r"\D", "", c)) for c in column.distinct])[column.codes]
     try:
         times, at, _ = timing.read(column, None, Options(dayfirst=options.dayfirst), [], None)
     except DataError:
@@ -40,8 +44,7 @@ def superseded(
         stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(c.codes)]
     if not stamps or options.duplicates == "first":
         return None
-    every = np.arange(len(records.table.rows))
-    timed = combined(records.places(every), *(column.codes for column in records.by))
+    every, timed = np.arange(len(records.table.rows)), records.slots
     for column in dict.fromkeys(stamps):
         if len(column.written) == 1 or _is_unique(timed):
             continue
@@ -57,7 +60,11 @@ def superseded(
                 notes.append(f"Of each count, the latest version by {column} was kept.")
                 return np.isin(every, earlier)
             alike = options.duplicates != "sum" and _seldom_fall(values[earlier], values[later])
-            if (alike or roles.is_version(column)) and not _are_series(records, counts):
+            # Numbers and words may be the versions of a product, whose counts are parts.
+            named = roles.is_version(column) and (
+                options.duplicates != "sum" or column.kind == DATE
+            )
+            if (alike or named) and not _are_series(records, counts):
                 pair = sorted(records.table.rows[[earlier[0], later[0]]])
                 by = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
                 raise _versions(pair, column, by, column.cell(ticks.argmax()))
@@ -89,9 +96,25 @@ def _versions(pair: list[int], column: Column, by: str, latest: str) -> DataErro
         f"Pass duplicates='last'{by} for the latest version of each count, or "
         f"where={ {column.name: latest} } for one version."
     )
-    if not roles.is_version(column):
-        message += " If each row holds new reports, pass duplicates='sum'."
+    if not (roles.is_version(column) and column.kind == DATE):
+        message += " If no event is in two rows, pass duplicates='sum'."
     return DataError(message)
+
+
+def note_on_kinds(records: Records, options: Options) -> list[str]:
+    """Warn of a sum over categories that are periods of several lengths, or running totals."""
+    for column in (c for c in records.others if options.sums and len(c.written) <= roles.KINDS):
+        running = np.array([bool(_RUNNING.search(cell)) for cell in column.distinct])
+        periods = {match[1] for cell in column.distinct if (match := _PERIOD.fullmatch(cell))}
+        mixed = len(periods) > 1 or 0 < running.sum() < len(running)
+        if mixed and not _is_unique(records.slots):
+            finest = column.firsts[np.argmax(np.bincount(column.codes) * ~running)]
+            where = dict(options.where or {}) | {column.name or column.place: column.cell(finest)}
+            return [
+                f"Rows that differ in {column} were summed, but may count the same events. If "
+                f"they do, pass where={where}."
+            ]
+    return []
 
 
 def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -124,7 +147,7 @@ def check_periods(records: Records, options: Options, notes: list[str]) -> None:
         if where := _apart(records, starts, ends, series):
             where = dict(options.where or {}) | where
             raise DataError(f"{fault} Pass where={where} for some that do not. {_ANYWAY}")
-        if options.per or not _is_unique(combined(series, records.places(np.arange(len(series))))):
+        if options.per or not _is_unique(records.slots):
             raise DataError(f"{fault} Keep only some, with where= or skip_rows=. {_ANYWAY}")
     if (starts == starts[0]).all():
         fault += " If they are running totals, pass cumulative=True."
@@ -134,7 +157,7 @@ def check_periods(records: Records, options: Options, notes: list[str]) -> None:
 def _apart(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> dict:
     """Return the category with the most periods, if it has most of them and none overlap."""
     where, most = {}, len(np.unique(starts)) / 2
-    for column in (c for c in records.others if len(c.written) <= _KINDS and c.kind != DATE):
+    for column in (c for c in records.others if len(c.written) <= roles.KINDS and c.kind != DATE):
         for chosen in (column.codes == code for code in range(len(column.written))):
             periods = len(np.unique(starts[chosen]))
             if periods > most and not len(_overlap(starts[chosen], ends[chosen], series[chosen])):

@@ -64,6 +64,7 @@ class Reader:
         records, older = self.records, None
         if records.layout == LONG and records.times is not None:
             overlaps.check_periods(records, self.options, self.notes)
+            self.notes += overlaps.note_on_kinds(records, self.options)
             values = self._cells.values[self._codes[:, 0]]
             older = overlaps.superseded(records, values, self.options, self.notes)
         if older is not None:
@@ -173,10 +174,9 @@ class Reader:
             # The cells that pad a calendar have no time.
             if (empty[records.places(own) >= 0] if records.layout == CALENDAR else empty).any():
                 notes.append(cells.AS_ZERO if options.empty else cells.AS_MISSING)
+        unknown = " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])
         if np.isnan(values[0]) and np.isnan(values).all():
-            raise DataError(
-                " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])
-            )
+            raise DataError(unknown)
         if records.times is None:
             check_length(len(values))
             last = records.table.rows[own[-1]]
@@ -198,11 +198,13 @@ class Reader:
             values = corrections.without_negatives(values, axis.index, options.negatives, notes)
         known = values[~missing] if (missing := np.isnan(values)).any() else values
         if not len(known):
-            raise DataError(f"Every count of {name!r} is missing.")
+            raise DataError(unknown)
         if known.max() > MAX_COUNT:
             time = label_text(axis.index[np.nanargmax(values)])
             raise DataError(f"The count at {time} is above the limit of {MAX_COUNT:,}.")
-        if not options.cumulative and hints.looks_cumulative(known):
+        # Sums over periods may hide that the rows are running totals.
+        unsummed = given[~np.isnan(given)] if options.per and records.layout != CASES else known
+        if not options.cumulative and hints.looks_cumulative(unsummed):
             notes.append(hints.CUMULATIVE)
         if axis.steps is not None and not (options.absent or axis.notes):
             notes += filter(None, [hints.absent_zeros(known, axis.steps[-1] + 1 - len(values))])

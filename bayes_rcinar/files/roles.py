@@ -22,11 +22,27 @@ _COUNT = re.compile(
 _VERSION = re.compile(
     r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|\b(version|revision|release)\b|^issue$"
 )
+# What publishers call the versions of a count, oldest first. One of them may go unmarked.
+_STAGES = (
+    r"\b(provis|pr[eé]limin|vorläufig|voorlopig|initial|interim|original|unrevised)|^p$",
+    r"^$",
+    r"\b(r[eé]vis|revidiert|updated|corrected|amended)|^r$",
+    r"(?<![\w-])(final|d[eé]finiti|endgültig)",
+)
+# The most values of a column that names the versions or the kinds of a count.
+KINDS = 10
+
+
+def stages(column: Column) -> list[int]:
+    """Return the order of a column's distinct cells, if they are words such as "provisional"."""
+    cells = column.distinct if len(column.written) <= KINDS else []
+    found = [next((k for k, s in enumerate(_STAGES) if re.search(s, c)), -1) for c in cells]
+    return found if len(set(found)) > 1 and -1 not in found else []
 
 
 def is_version(column: Column) -> bool:
-    """Tell whether a column's name says that it tells the versions of a count apart."""
-    return bool(_VERSION.search(column.key.replace("_", " ")))
+    """Tell whether a column's name or its words say that it tells a count's versions apart."""
+    return bool(_VERSION.search(column.key.replace("_", " ")) or stages(column))
 
 
 def is_trait(column: Column) -> bool:

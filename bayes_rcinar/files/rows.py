@@ -124,8 +124,8 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
             time = label_text(records.times[at[again.argmax()]])
             return DataError(f"The time {time} stands twice in the header. Mend it.")
         words = [column for column in records.others if column.kind != NUMBER]
-        if not records.by and all(column.containing(r"^\s*$") for column in keys):
-            keys = [c for c in words if not c.containing(r"^\s*$")][: len(keys)] + keys
+        if not records.by and all(column.blank.any() for column in keys):
+            keys = [c for c in words if not c.blank.any()][: len(keys)] + keys
         each = f"{as_by(records, keys)} for a series from each, or " if keys else ""
         return DataError(
             f"The table has {records.layout}, and several series: rows {first} and {second} have "
@@ -138,9 +138,12 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
     known = options.column is not None or roles.is_count(counts)
     if keys and (known or 2 * len(rows) > series * (len(rows) - again.sum())):
         one = {column.name or column.place: column.cell(rows[pair[0]]) for column in keys}
+        cure = f"{as_by(records, keys)} for each, where={dict(options.where or {}) | one} for one"
+        if any(map(roles.is_version, keys)):
+            return DataError(f"{fault} The table seems to hold several versions. Pass {cure}.")
         return DataError(
-            f"{fault} The table holds several series. Pass {as_by(records, keys)} for each, "
-            f"where={dict(options.where or {}) | one} for one, or duplicates='sum' to add them up."
+            f"{fault} The table holds several series. Pass {cure}, or duplicates='sum' to add "
+            "them up."
         )
     copies = pd.Index(combined(at, counts.codes[rows])).duplicated()
     # Parts of a count are seldom equal, unless they take only a few values.

@@ -95,12 +95,17 @@ def find_table(
     rows = [row for row in kept if "".join(row[1]).strip() or (row[1] and grid.separator == "\n")]
     if not rows:
         raise DataError("It is empty.")
+    for at, ((above, upper), (number, lower)) in enumerate(pairwise(rows[:_TITLES])):
+        if both := headers.stacked(upper, lower, above):
+            rows[at : at + 2] = [(number, both)]
+            break
     shape = _Shape.of(rows)
     start, header = _find_header(rows, shape, set(map(numbers.tidied, names)), grid.separator)
     end = _find_end(rows, start, shape, len(header or shape.kinds), grid.separator)
     body = [row for row in rows[start:end] if not _COMMENT.match(row[1][0])]
     if not body:
         raise DataError("It has no rows of counts.")
+    _check_one_row(header or [], body[0])
     outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
     if header and len(header) == len(body[0][1]) - 1 and _is_numbered(body):
         header = ["", *header]  # R leaves its row names without a name.
@@ -125,6 +130,17 @@ def find_table(
     columns = [c for c in table.columns if c.name or c.kind != NOTHING]
     remarks = " ".join(" ".join(cells) for number, cells in rows if number in outside)
     return replace(table, columns=columns, remarks=remarks)
+
+
+def _check_one_row(header: list[str], below: Row) -> None:
+    """Refuse times that each span several columns, which the next row names."""
+    if "" in header[1:] and (found := headers.across(header)):
+        span = slice(found.places[0], found.places[-1])
+        if "" in header[span] and set(map(kind, names := below[1][span])) == {TEXT}:
+            raise DataError(
+                f"The header has two rows: row {below[0]} divides each time into columns such as "
+                f"{names[0]!r}. Keep one column for each time, under one row of names."
+            )
 
 
 def _may_be_odd(column: Column) -> bool:
@@ -156,7 +172,7 @@ def _with_middle(
     empty = np.full(len(rows), "" in odd.values())
     for column in columns:
         if empty.any():
-            empty &= np.isin(column.codes, list(column.containing(r"^\s*$")))
+            empty &= column.blank
     table, left = (
         Table(columns, rows, [], grid.separator),
         (empty | np.isin(rows, list(skip))) if skip else empty,

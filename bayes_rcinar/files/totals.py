@@ -50,7 +50,7 @@ def _over_times(column: Column, timed: list[Column], cases: bool) -> np.ndarray:
             marked |= _longer_periods(column)
         elif not (dated or cases) and roles.unit(column) in dating.PARTS and column.kind != NOTHING:
             # A year without its month or week stands for all of them.
-            marked |= np.isin(column.codes, list(column.containing(r"^\s*$"))) & (len(timed) > 1)
+            marked |= column.blank & (len(timed) > 1)
         return marked
     marked = _marked(column, TOTAL.match)
     if not marked.any() or column.kind != TEXT or marked.sum() == 1 < len(marked):

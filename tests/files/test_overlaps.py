@@ -88,3 +88,57 @@ def test_months_among_weeks_are_told_apart(read):
 
 def test_downloads_that_were_appended_are_versions(read):
     same(followed(read, pd.concat([TIDY[:20].assign(count=[*COUNTS[:19], 9]), TIDY])))
+
+
+@pytest.mark.parametrize(
+    ("name", "early", "late"),
+    [
+        ("status", "Provisional", "Final"),
+        ("flag", "p", ""),
+        ("Stand", "vorläufig", "endgültig"),
+        ("version", "v9", "v10"),
+    ],
+)
+def test_versions_told_apart_by_a_word(read, name, early, late):
+    newer = TIDY.assign(count=FINAL, **{name: late})
+    table = pd.concat([newer, newer[20:].assign(count=FINAL[20:] - 3, **{name: early})])
+    same(followed(read, table), FINAL)
+    same(followed(read, table, per="week", column="count"), FINAL.reshape(4, 7).sum(1), DAYS[::7])
+
+
+def test_words_that_mark_no_versions_change_nothing(read):
+    recent = TIDY.assign(status=["final"] * 24 + ["provisional"] * 4)
+    assert not read(recent, per="week", column="count").attrs["notes"]
+    for name, values in {"round": ["semi-final", "final"], "app version": [1, 2]}.items():
+        parts = pd.concat(TIDY.assign(**{name: value}) for value in values)
+        same(read(parts, duplicates="sum"), 2 * COUNTS)
+
+
+def test_versions_in_no_known_order_are_not_advised_to_be_summed(read):
+    with pytest.raises(br.DataError, match="several versions") as error:
+        read(pd.concat(TIDY.assign(release=name) for name in ("spring", "autumn")))
+    assert "sum" not in str(error.value)
+
+
+def test_a_sum_over_kinds_of_count_leads_to_one_kind(read):
+    weekly = COUNTS.reshape(4, 7).sum(1)
+    for other in (
+        TIDY[::7].assign(kind="Weekly", count=weekly),
+        TIDY.assign(kind="Cumulative", count=COUNTS.cumsum()),
+    ):
+        table, options = pd.concat([other, TIDY.assign(kind="Daily")]), {"per": "week", "column": 1}
+        note = read(table, **options).attrs["notes"][0]
+        same(read(table, **options, **advised(note)), weekly, DAYS[::7])
+
+
+def test_running_totals_are_not_summed_in_silence(read):
+    totals = FINAL.cumsum() - 35 * np.isin(np.arange(28), [8, 15, 20])
+    for options in ({}, {"per": "week", "column": "count"}):
+        assert noted(read(TIDY.assign(count=totals), **options), "cumulative=True")
+
+
+def test_uneven_running_totals_lead_to_their_periods(read):
+    days = DAYS[0] + pd.to_timedelta(np.cumsum([0, 3, 11, 5, 9, 17, 2, 13, 7, 19]), "D")
+    table = pd.DataFrame({"date": days, "total": 10 * np.arange(10)})
+    options = advised(read(table).attrs["notes"][0])
+    same(read(table, **options), [40, 20, 30], pd.date_range("2024-01", periods=3, freq="MS"))

@@ -14,7 +14,7 @@ COUNTS = np.array(
     [3, 0, 2, 5, 1, 0, 0, 4, 2, 1, 0, 6, 2, 3, 1, 0, 2, 2, 7, 0, 1, 3, 0, 2, 1, 4, 0, 2]
 )
 TIDY = pd.DataFrame({"date": DAYS, "count": COUNTS})
-_OPTION = r"(\w+)=(\[.*?\]|\{.*?\}|'.*?'|True|False)"
+_OPTION = r"(\w+)=(\[.*?\]|\{.*?\}|'.*?'|True|False|\d+)"
 
 
 def same(y, counts=COUNTS, times=DAYS):
