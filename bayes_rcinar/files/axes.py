@@ -69,9 +69,8 @@ def _grid(times: pd.Index) -> pd.Index:
             raise DataError("The times lie on no grid. Pass per='day' to sum the rows by day.")
         check_length((times[-1] - times[0]) // frequency)
     else:
-        months = {"month": 1, "quarter": 3, "year": 12}.get(
-            period := usual_period(wall.normalize())
-        )
+        period = usual_period(wall.normalize())
+        months = {"month": 1, "quarter": 3, "year": 12}.get(period)
         end = "ME" if wall.is_month_end.all() else "MS"
         frequency = f"{months}{end}" if months else "7D" if period == "week" else "D"
     return pd.date_range(times[0], times[-1], freq=frequency, name=times.name, unit=times.unit)
@@ -132,17 +131,13 @@ def _unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> li
     """Say if the times cover less of the first or the last period than they do of the others."""
     if len(grid) < 2 or len(times) < 3:
         return []
-    edges = pd.date_range(grid[0], periods=len(grid) + 1, freq=grid.freq, unit="us").array.view(
-        "i8"
-    )
-    ticks = (times if grid.tz else times.tz_localize(None)).as_unit("us").array.view("i8")
-    ticks = np.sort(ticks)
+    starts = pd.date_range(grid[0], periods=len(grid) + 1, freq=grid.freq, unit="us")
+    local = (times if grid.tz else times.tz_localize(None)).as_unit("us")
+    edges, ticks = starts.array.view("i8"), np.sort(local.array.view("i8"))
     bounds, step = ticks.searchsorted(edges), np.median(np.diff(ticks))
     held = np.diff(bounds) > 0
-    before, after = (
-        (ticks[bounds[:-1][held]] - edges[:-1][held]),
-        (edges[1:] - ticks[bounds[1:] - 1])[held],
-    )
+    before = ticks[bounds[:-1][held]] - edges[:-1][held]
+    after = (edges[1:] - ticks[bounds[1:] - 1])[held]
     found = []
     for idle, at, fault in (
         (before, 0, "incomplete: the times start"),

@@ -96,7 +96,8 @@ def _counts_round(values: Sequence[float]) -> bool:
 def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] | None:
     """Join a row of years and a row of their parts. A year holds until the next one."""
     # Only a row in which a time spans several columns needs a closer look.
-    if not any(b.strip() in ("", a) and label_of(a)[0] for a, b in pairwise(upper[:_KEYS])):
+    spanning = (cell for cell, after in pairwise(upper[:_KEYS]) if after.strip() in ("", cell))
+    if not any(label_of(cell)[0] in ("year", "date") for cell in spanning):
         return None
     found, named = list(map(label_of, lower)), dates.unit_named(lower[0].strip())
     form = next((own for own, _ in found if own in PARTS.values()), "number")
@@ -109,8 +110,8 @@ def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] |
         return None
     units = (form, named, PARTS.get(max(parts.values())))
     unit = next((own for own in units if own in PARTS.values()), None)
-    years = {k: year for k, (own, year) in over.items() if own == "year"}
-    filled = list(accumulate((years.get(k, "") for k in parts), lambda year, new: new or year))
+    years = [over[k][1] if k in over and over[k][0] == "year" else "" for k in parts]
+    filled = list(accumulate(years, lambda year, new: new or year))
     steps = np.diff([100 * int(y or 0) + n for y, n in zip(filled, parts.values(), strict=True)])
     if not (unit and filled[0] and ((steps > 0).all() or (steps < 0).all())):
         raise DataError(

@@ -89,11 +89,8 @@ class Records:
         return _transposed(codes), joint.dictionary.to_pylist()
 
     def __str__(self) -> str:
-        counted = (
-            listed(self.counted)
-            if len(self.counted) < 4
-            else f"{self.counted[0]} to {self.counted[-1]}"
-        )
+        many = len(self.counted) > 3
+        counted = f"{self.counted[0]} to {self.counted[-1]}" if many else listed(self.counted)
         parts = {"series": listed(self.by), "times": listed(self.timed), "counts": counted}
         return "; ".join([self.layout, *(f"{what} in {own}" for what, own in parts.items() if own)])
 
@@ -154,7 +151,10 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
     notes += dates.note_on_remarks(c.key for c in spread.counted if "[yr" not in c.key)
     if partner:
         return _calendar(replace(spread, layout=CALENDAR), header, *partner, options, notes)
-    return _wide(spread, header, options, notes)
+    if [label[4:] for label in header.labels] == [f"{month:02}" for month in range(1, 13)]:
+        options = replace(options, date_format=options.date_format or "%Y%m")
+    times = Column.of("date" if header.unit in ("date", "year") else "t", 0, header.labels)
+    return spread.dated(times, None, options, notes)
 
 
 def _has_times(columns: list[Column]) -> bool:
@@ -178,13 +178,6 @@ def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
         if unit == "year" and own in headers.PARTS.values():
             return column, own
     return None
-
-
-def _wide(records: Records, found: Across, options: Options, notes: list[str]) -> Records:
-    if [label[4:] for label in found.labels] == [f"{month:02}" for month in range(1, 13)]:
-        options = replace(options, date_format=options.date_format or "%Y%m")
-    header = Column.of("date" if found.unit in ("date", "year") else "t", 0, found.labels)
-    return records.dated(header, None, options, notes)
 
 
 def _calendar(
@@ -232,11 +225,8 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
             )
         return records
     clocks = [c for c in records.others if c not in timed + taken and roles.is_clock(c)]
-    if (
-        options.time is None
-        and clocks
-        and (options.per == "hour" or not (options.per or options.duplicates))
-    ):
+    hourly = options.per == "hour" or not (options.per or options.duplicates)
+    if options.time is None and clocks and hourly:
         repeats = combined(*(c.codes for c in timed + records.by)).max() + 1 < len(table.rows)
         timed += clocks[:1] if repeats or options.per else []
     extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
@@ -302,20 +292,18 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
     dated = isinstance(records.times, pd.DatetimeIndex)
     repeats = records.repeats
     # A lone column of words may be faulty counts, whose error says more.
-    lone = len(free) == 1 and not repeats and free[0].kind != NUMBER
+    only = len(free) == 1 and not repeats
+    lone = only and free[0].kind != NUMBER
     lone = lone and (free[0].kind != TEXT or any(map(numbers.is_number, free[0].sample)))
-    even = (
-        not repeats and len(free) == 1 and is_regular(records.times, 1.25) and free[0].key != "age"
-    )
+    even = only and is_regular(records.times, 1.25) and free[0].key != "age"
     if dated and not (numeric or named or lone or even):
         raise DataError(
             f"No column holds counts, so the table seems to have {CASES}. Pass per={per!r} to "
             "count its rows."
         )
     try:
-        counts = roles.count_column(
-            table, [*taken, *filter(roles.is_trait, free if numeric else ())]
-        )
+        traits = filter(roles.is_trait, free if numeric else ())
+        counts = roles.count_column(table, [*taken, *traits])
     except DataError as error:
         if not (dated and repeats):
             raise
@@ -338,12 +326,9 @@ def _check_cases(records: Records, options: Options, notes: list[str]) -> None:
     assert records.at is not None
     numeric = [c for c in records.others if c.kind == NUMBER and not roles.is_trait(c)]
     named, each = list(filter(roles.is_count, numeric)), np.bincount(records.at[:, 0])
-    steady = (
-        len(each) > 4 and np.mean(each == np.median(each)) > 0.9 and is_regular(records.times, 3)
-    )
-    if steady and (
-        named or (len(numeric) == 1 and each.max() == 1 and is_regular(records.times, 1.1))
-    ):
+    steady = len(each) > 4 and np.mean(each == np.median(each)) > 0.9
+    lone = len(numeric) == 1 and each.max() == 1
+    if steady and (named or lone) and is_regular(records.times, 3 if named else 1.1):
         raise DataError(
             f"Each time has as many rows as the next, so they are not cases. Pass "
             f"column={(named or numeric)[0]} to sum that column."

@@ -85,11 +85,8 @@ def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
             f"No column holds counts. It has {listed(table.columns)}. Pass column= or separator=."
         )
     named = list(filter(is_count, found))
+    how = f", such as column={named[0]}" if len(named) == 1 else " with column="
     raise DataError(
         f"Several columns could be the counts, from row {table.rows[0]} on: {listed(found)}. "
-        + (
-            f"Choose one, such as column={named[0]}."
-            if len(named) == 1
-            else "Choose one with column=."
-        )
+        f"Choose one{how}."
     )

@@ -43,10 +43,9 @@ def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
         for value in listing(wanted) or [""]:
             text = text_of(value) if isinstance(value, float) else label_text(value).strip()
             found = [k for k, cell in enumerate(written) if cell == text]
-            chosen += found or [
-                k for k, c in enumerate(column.distinct) if c == numbers.tidied(text)
-            ]
-            if not found and numbers.tidied(text) not in column.distinct:
+            found = found or [k for k, c in enumerate(column.distinct) if c == numbers.tidied(text)]
+            chosen += found
+            if not found:
                 held = listed(list(map(repr, written)))
                 raise DataError(f"No row has {text!r} in the column {column}. It has {held}.")
         table = table.take(np.isin(column.codes, chosen))

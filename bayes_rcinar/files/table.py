@@ -107,7 +107,8 @@ def find_table(
         raise DataError("It has no rows of counts.")
     _check_one_row(header or [], body[0])
     outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
-    if header and len(header) == len(body[0][1]) - 1 and _is_numbered(body):
+    numbered = all(cells[0] == str(k) for k, (_, cells) in enumerate(body[:_SAMPLE], 1))
+    if header and len(header) == len(body[0][1]) - 1 and numbered:
         header = ["", *header]  # R leaves its row names without a name.
     width = len(header) if header else Counter(len(c) for _, c in body).most_common(1)[0][0]
     check_cells(len(body) * width, "Its table", "Keep fewer columns.")
@@ -173,10 +174,8 @@ def _with_middle(
     for column in columns:
         if empty.any():
             empty &= column.blank
-    table, left = (
-        Table(columns, rows, [], grid.separator),
-        (empty | np.isin(rows, list(skip))) if skip else empty,
-    )
+    table = Table(columns, rows, [], grid.separator)
+    left = (empty | np.isin(rows, list(skip))) if skip else empty
     return table.take(~left) if left.any() else table
 
 
@@ -235,13 +234,6 @@ def _is_remark(cells: list[str], width: int, separator: str) -> bool:
     if re.match(r"\W*(sources?|notes?|quelle|fuente|fonte)\b", filled[0], re.IGNORECASE):
         return len(filled) < width or ":" in filled[0]
     return len(filled) == 1 < width and filled[0] is cells[0] and separator != " "
-
-
-def _is_numbered(body: list[Row]) -> bool:
-    firsts = [cells[0] for _, cells in body[:_SAMPLE]]
-    return firsts[0] == "1" and all(
-        b.isdecimal() and int(b) == int(a) + 1 for a, b in pairwise(firsts)
-    )
 
 
 def _fit_width(

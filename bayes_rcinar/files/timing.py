@@ -90,12 +90,7 @@ def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
             f"{day.strip()} {clock.strip().zfill(2)}{':00' * (':' not in clock)}"
             for day, clock in zip(cells, clocks, strict=True)
         ]
-    found = Column.of("date", columns[0].place, cells).take(codes)
-    if (
-        unit == "week"
-        and not clocks
-        and all(cell.strip().isdecimal() for own in parts for cell in own)
-    ):
+    if unit == "week" and not clocks and all(c.strip().isdecimal() for own in parts for c in own):
         years, weeks = (np.array(list(map(int, own)))[codes] for own in parts[:2])
         if len(moved := np.flatnonzero(shifts := _year_shifts(years, weeks))):
             notes.append(
@@ -103,8 +98,8 @@ def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
                 f"read as that of {years[moved[0]] + shifts[moved[0]]}, by its place."
             )
             cells = [f"{year} W{week}" for year, week in zip(years + shifts, weeks, strict=True)]
-            return Column.of("date", columns[0].place, cells)
-    return found
+            codes = np.arange(len(cells))
+    return Column.of("date", columns[0].place, cells).take(codes)
 
 
 def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
@@ -166,34 +161,17 @@ def read(
     stated = options.weeks or calendar == "iso" or _ISO_WEEK.fullmatch(column.cell(0))
     if weeks == "iso" and not stated:
         notes.append("The weeks were read as ISO weeks. If they are the CDC's, pass weeks='mmwr'.")
-    if options.per and options.sums and not options.cumulative and len(labels) > _COUNTLESS:
+    summed = options.per and options.sums and not options.cumulative
+    if summed and len(labels) > _COUNTLESS and isinstance(labels, pd.DatetimeIndex):
         # Among so many cases, the finer parts of a time only cost time.
-        grain = "h" if options.per != "hour" and getattr(labels, "tz", None) is None else "15min"
-        labels = _floored(labels, grain)
-    places, times = _ordered(labels)
-    if (
-        isinstance(times, pd.DatetimeIndex)
-        and (snapped := _snapped(times, options, notes)) is not None
-    ):
-        times = snapped
-    return times.rename(column.name or None), places[column.codes], weeks
-
-
-def _floored(labels: pd.Index, grain: str) -> pd.Index:
-    if not isinstance(labels, pd.DatetimeIndex):
-        return labels
-    return (
-        labels.tz_convert("UTC").floor(grain).tz_convert(labels.tz)
-        if labels.tz
-        else labels.floor(grain)
-    )
-
-
-def _ordered(labels: pd.Index) -> tuple[np.ndarray, pd.Index]:
+        if labels.tz:
+            labels = labels.tz_convert("UTC").floor("15min").tz_convert(labels.tz)
+        else:
+            labels = labels.floor("15min" if options.per == "hour" else "h")
     places, times = pd.factorize(labels, sort=True, size_hint=min(len(labels), 100_000))
-    return places, pd.DatetimeIndex(times, freq=None) if isinstance(
-        times, pd.DatetimeIndex
-    ) else times
+    if isinstance(times, pd.DatetimeIndex):
+        times = _snapped(pd.DatetimeIndex(times, freq=None), options, notes)
+    return times.rename(column.name or None), places[column.codes], weeks
 
 
 def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | None:
@@ -220,10 +198,10 @@ def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | N
     return None
 
 
-def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.Index | None:
-    """Return the days or months of uneven times, if each has one of its own."""
+def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.Index:
+    """Return the days or months of uneven times, if each has its own; or else the times."""
     if len(times) < 3 or (times[1:] - times[:-1]).min() < _HOUR or is_regular(times):
-        return None
+        return times
     wall = times.tz_localize(None)
     hours = wall - wall.normalize()
     clocks = hours.unique().sort_values()
@@ -231,14 +209,14 @@ def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.
         later = clocks[1] >= 12 * _HOUR
         days, how = (wall + 13 * _HOUR * int(later)).normalize(), "local midnights written in UTC"
     elif options.per:
-        return None
+        return times
     else:
         days, how = wall.normalize(), "days, although their hour shifts"
         if not days.is_unique:
             # Some rows may have slipped past midnight.
             days = (wall - hours.sort_values()[len(hours) // 2] + _DAY / 2).normalize()
     if not days.is_unique:
-        return None
+        return times
     months = days.to_period("M").to_timestamp().as_unit("us")
     for found, said in ((days, how), (months, "months, although their day shifts")):
         if found.is_unique and is_regular(found, 1.25):
@@ -247,4 +225,4 @@ def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.
     if len(clocks) == 2 and how.startswith("local"):
         notes.append(f"The times were read as {how}. The first is {days[0].date()}.")
         return days
-    return None
+    return times

@@ -128,7 +128,4 @@ def without_last(y: pd.Series, row: int, totals: str | None) -> pd.Series:
         return y
     if totals == "drop":
         return above
-    raise DataError(
-        f"The count in row {row} is the sum of those above it, so it looks like a total. "
-        "Pass totals='drop' or totals='keep'."
-    )
+    raise DataError(f"The count in row {row} is the sum of those above it. {_CURE}")
