@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -110,8 +110,8 @@ def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] |
         return None
     units = (form, named, PARTS.get(max(parts.values())))
     unit = next((own for own in units if own in PARTS.values()), None)
-    years = [over[k][1] if k in over and over[k][0] == "year" else "" for k in parts]
-    filled = list(accumulate(years, lambda year, new: new or year))
+    years = {k: year for k, (own, year) in over.items() if own == "year"}
+    filled = [years.get(max((at for at in years if at <= k), default=k), "") for k in parts]
     steps = np.diff([100 * int(y or 0) + n for y, n in zip(filled, parts.values(), strict=True)])
     if not (unit and filled[0] and ((steps > 0).all() or (steps < 0).all())):
         raise DataError(
