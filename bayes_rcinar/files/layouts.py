@@ -60,11 +60,15 @@ class Records:
         return [column for column in self.table.columns if column not in used]
 
     @property
+    def slots(self) -> np.ndarray:
+        """A code for each row's time and series."""
+        assert self.at is not None
+        return combined(self.at[:, 0], *(column.codes for column in self.by))
+
+    @property
     def repeats(self) -> bool:
         """Whether many rows have the time and the series of another."""
-        assert self.at is not None
-        distinct = combined(self.at[:, 0], *(column.codes for column in self.by)).max() + 1
-        return bool(distinct < 0.8 * len(self.table.rows))
+        return bool(self.slots.max() + 1 < 0.8 * len(self.table.rows))
 
     def places(self, rows: np.ndarray) -> np.ndarray:
         """Return the places among the times of some rows' cells, one row after another."""
@@ -85,11 +89,8 @@ class Records:
         return _transposed(codes), joint.dictionary.to_pylist()
 
     def __str__(self) -> str:
-        counted = (
-            listed(self.counted)
-            if len(self.counted) < 4
-            else f"{self.counted[0]} to {self.counted[-1]}"
-        )
+        many = len(self.counted) > 3
+        counted = f"{self.counted[0]} to {self.counted[-1]}" if many else listed(self.counted)
         parts = {"series": listed(self.by), "times": listed(self.timed), "counts": counted}
         return "; ".join([self.layout, *(f"{what} in {own}" for what, own in parts.items() if own)])
 
@@ -150,7 +151,10 @@ def _spread(records: Records, options: Options, notes: list[str]) -> Records | N
     notes += dates.note_on_remarks(c.key for c in spread.counted if "[yr" not in c.key)
     if partner:
         return _calendar(replace(spread, layout=CALENDAR), header, *partner, options, notes)
-    return _wide(spread, header, options, notes)
+    if [label[4:] for label in header.labels] == [f"{month:02}" for month in range(1, 13)]:
+        options = replace(options, date_format=options.date_format or "%Y%m")
+    times = Column.of("date" if header.unit in ("date", "year") else "t", 0, header.labels)
+    return spread.dated(times, None, options, notes)
 
 
 def _has_times(columns: list[Column]) -> bool:
@@ -174,13 +178,6 @@ def _partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None:
         if unit == "year" and own in headers.PARTS.values():
             return column, own
     return None
-
-
-def _wide(records: Records, found: Across, options: Options, notes: list[str]) -> Records:
-    if [label[4:] for label in found.labels] == [f"{month:02}" for month in range(1, 13)]:
-        options = replace(options, date_format=options.date_format or "%Y%m")
-    header = Column.of("date" if found.unit in ("date", "year") else "t", 0, found.labels)
-    return records.dated(header, None, options, notes)
 
 
 def _calendar(
@@ -223,27 +220,28 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
         if unused and options.time is None:
             notes.append(
                 "The rows were taken as consecutive and oldest first, although the column "
-                f"{unused[0]} looks like times. If that is right, pass time=False. If not, name "
-                "the times in time=."
+                f"{unused[0]} looks like times. If that is right, pass time=False. If not, sort "
+                "the rows, or name the times in time=."
             )
         return records
     clocks = [c for c in records.others if c not in timed + taken and roles.is_clock(c)]
-    if (
-        options.time is None
-        and clocks
-        and (options.per == "hour" or not (options.per or options.duplicates))
-    ):
+    hourly = options.per == "hour" or not (options.per or options.duplicates)
+    if options.time is None and clocks and hourly:
         repeats = combined(*(c.codes for c in timed + records.by)).max() + 1 < len(table.rows)
         timed += clocks[:1] if repeats or options.per else []
-    lacking, undated = timing.without_times(timed)
-    if options.per:
-        undated |= lacking
+    extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
+    # The rows that where= left out may have held some of the years.
+    if len(timed) > 1 and not options.where and (years := _filled_down(timed[0])):
+        notes.append(f"Each cell of the column {years} was taken to hold until the next.")
+        columns = [years if column is timed[0] else column for column in table.columns]
+        return records_of(replace(table, columns=columns), options, notes, extra)
+    lacking, unknown = timing.without_times(timed)
+    undated = unknown | lacking if options.per else unknown
     if undated.all():
         raise DataError(f"No row has a time in {listed(timed)}.")
-    extra = [str(column.name or column.place) for column in taken[1 + len(records.by) :]]
     if undated.any():
         first = " ".join(column.cell(undated.argmax()) for column in timed).strip()
-        meaning = f" Its {first!r} means unknown." if first else ""
+        meaning = f" Its {first!r} means unknown." if unknown[undated.argmax()] else ""
         notes.append(
             f"Rows left out for having no time: {undated.sum():,}, from row "
             f"{table.rows[undated.argmax()]} on.{meaning}"
@@ -267,6 +265,14 @@ def _long(records: Records, taken: list[Column], options: Options, notes: list[s
     return replace(records, counted=[_counts(records, [*taken, *timed], options, notes)])
 
 
+def _filled_down(column: Column) -> Column | None:
+    """Repeat the years of a column that writes each only once, in its first row."""
+    rows = np.flatnonzero(~column.blank)
+    if column.blank[0] or len(rows) >= len(column.written) or column.blank.mean() < 0.5:
+        return None
+    return column.take(rows.repeat(np.diff(rows, append=len(column.codes))))
+
+
 def usual_period(times: pd.Index) -> str:
     """Return the period by which to count cases at some times."""
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 5 or not times.is_normalized:
@@ -286,20 +292,18 @@ def _counts(records: Records, taken: list[Column], options: Options, notes: list
     dated = isinstance(records.times, pd.DatetimeIndex)
     repeats = records.repeats
     # A lone column of words may be faulty counts, whose error says more.
-    lone = len(free) == 1 and not repeats and free[0].kind != NUMBER
+    only = len(free) == 1 and not repeats
+    lone = only and free[0].kind != NUMBER
     lone = lone and (free[0].kind != TEXT or any(map(numbers.is_number, free[0].sample)))
-    even = (
-        not repeats and len(free) == 1 and is_regular(records.times, 1.25) and free[0].key != "age"
-    )
+    even = only and is_regular(records.times, 1.25) and free[0].key != "age"
     if dated and not (numeric or named or lone or even):
         raise DataError(
             f"No column holds counts, so the table seems to have {CASES}. Pass per={per!r} to "
             "count its rows."
         )
     try:
-        counts = roles.count_column(
-            table, [*taken, *filter(roles.is_trait, free if numeric else ())]
-        )
+        traits = filter(roles.is_trait, free if numeric else ())
+        counts = roles.count_column(table, [*taken, *traits])
     except DataError as error:
         if not (dated and repeats):
             raise
@@ -322,12 +326,9 @@ def _check_cases(records: Records, options: Options, notes: list[str]) -> None:
     assert records.at is not None
     numeric = [c for c in records.others if c.kind == NUMBER and not roles.is_trait(c)]
     named, each = list(filter(roles.is_count, numeric)), np.bincount(records.at[:, 0])
-    steady = (
-        len(each) > 4 and np.mean(each == np.median(each)) > 0.9 and is_regular(records.times, 3)
-    )
-    if steady and (
-        named or (len(numeric) == 1 and each.max() == 1 and is_regular(records.times, 1.1))
-    ):
+    steady = len(each) > 4 and np.mean(each == np.median(each)) > 0.9
+    lone = len(numeric) == 1 and each.max() == 1
+    if steady and (named or lone) and is_regular(records.times, 3 if named else 1.1):
         raise DataError(
             f"Each time has as many rows as the next, so they are not cases. Pass "
             f"column={(named or numeric)[0]} to sum that column."

@@ -95,14 +95,20 @@ def find_table(
     rows = [row for row in kept if "".join(row[1]).strip() or (row[1] and grid.separator == "\n")]
     if not rows:
         raise DataError("It is empty.")
+    for at, ((above, upper), (number, lower)) in enumerate(pairwise(rows[:_TITLES])):
+        if both := headers.stacked(upper, lower, above):
+            rows[at : at + 2] = [(number, both)]
+            break
     shape = _Shape.of(rows)
     start, header = _find_header(rows, shape, set(map(numbers.tidied, names)), grid.separator)
     end = _find_end(rows, start, shape, len(header or shape.kinds), grid.separator)
     body = [row for row in rows[start:end] if not _COMMENT.match(row[1][0])]
     if not body:
         raise DataError("It has no rows of counts.")
+    _check_one_row(header or [], body[0])
     outside = {n for n, c in rows if c is not header} - {n for n, _ in body}
-    if header and len(header) == len(body[0][1]) - 1 and _is_numbered(body):
+    numbered = all(cells[0] == str(k) for k, (_, cells) in enumerate(body[:_SAMPLE], 1))
+    if header and len(header) == len(body[0][1]) - 1 and numbered:
         header = ["", *header]  # R leaves its row names without a name.
     width = len(header) if header else Counter(len(c) for _, c in body).most_common(1)[0][0]
     check_cells(len(body) * width, "Its table", "Keep fewer columns.")
@@ -125,6 +131,17 @@ def find_table(
     columns = [c for c in table.columns if c.name or c.kind != NOTHING]
     remarks = " ".join(" ".join(cells) for number, cells in rows if number in outside)
     return replace(table, columns=columns, remarks=remarks)
+
+
+def _check_one_row(header: list[str], below: Row) -> None:
+    """Refuse times that each span several columns, which the next row names."""
+    if "" in header[1:] and (found := headers.across(header)):
+        span = slice(found.places[0], found.places[-1])
+        if "" in header[span] and set(map(kind, names := below[1][span])) == {TEXT}:
+            raise DataError(
+                f"The header has two rows: row {below[0]} divides each time into columns such as "
+                f"{names[0]!r}. Keep one column for each time, under one row of names."
+            )
 
 
 def _may_be_odd(column: Column) -> bool:
@@ -156,11 +173,9 @@ def _with_middle(
     empty = np.full(len(rows), "" in odd.values())
     for column in columns:
         if empty.any():
-            empty &= np.isin(column.codes, list(column.containing(r"^\s*$")))
-    table, left = (
-        Table(columns, rows, [], grid.separator),
-        (empty | np.isin(rows, list(skip))) if skip else empty,
-    )
+            empty &= column.blank
+    table = Table(columns, rows, [], grid.separator)
+    left = (empty | np.isin(rows, list(skip))) if skip else empty
     return table.take(~left) if left.any() else table
 
 
@@ -219,13 +234,6 @@ def _is_remark(cells: list[str], width: int, separator: str) -> bool:
     if re.match(r"\W*(sources?|notes?|quelle|fuente|fonte)\b", filled[0], re.IGNORECASE):
         return len(filled) < width or ":" in filled[0]
     return len(filled) == 1 < width and filled[0] is cells[0] and separator != " "
-
-
-def _is_numbered(body: list[Row]) -> bool:
-    firsts = [cells[0] for _, cells in body[:_SAMPLE]]
-    return firsts[0] == "1" and all(
-        b.isdecimal() and int(b) == int(a) + 1 for a, b in pairwise(firsts)
-    )
 
 
 def _fit_width(
