@@ -33,13 +33,22 @@ def _rises(counts: Floats) -> Floats:
     return np.diff(np.log(counts.reshape(_BLOCKS, -1).sum(axis=1) + 0.5))
 
 
+def _is_step(counts: Floats) -> bool:
+    """Tell whether one step fits the logs of some counts better than a line does."""
+    logs, n = np.log(counts + 0.5), len(counts)
+    logs, times = logs - logs.mean(), np.arange(n) - (n - 1) / 2
+    before = np.arange(1, n)
+    by_step = np.cumsum(logs)[:-1] ** 2 * n / (before * (n - before))
+    return bool(by_step.max() > (logs @ times) ** 2 / (times @ times))
+
+
 def _clarity(counts: Floats, block: int, periods: Sequence[float]) -> float:
     """Return the last rise in standard errors, or 0 unless the last blocks show growth."""
     length = _BLOCKS * block
     rises, earlier = _rises(counts[-length:]), counts[:-length]
     if rises.min() < max(np.log(_EACH), _EVEN * rises.max()):
         return 0.0
-    if rises[-1] < _UNBROKEN * rises[:-1].mean():
+    if rises[-1] < _UNBROKEN * rises[:-1].mean() or _is_step(counts[-length:]):
         return 0.0
     # What the same stretch of an earlier cycle rose by is the season's doing.
     cycles = [round(period) for period in periods if length < period <= len(earlier)]

@@ -20,6 +20,8 @@ from bayes_rcinar.workflow.growth import Growth, growth_of
 
 # A feature is reported only if its test is this clear.
 _LEVEL = 0.005
+# Slower growth than this, in each step, is called a rising trend.
+_BRISK = 0.03
 # A season that the dates allow needs this many cycles. Undated series are searched for a whole
 # period up to this long.
 _FEWEST_CYCLES, _LONGEST_PERIOD = 1.5, 60
@@ -131,7 +133,7 @@ class Profile:
         rates = np.full(len(series), np.nan)
         rates[seen] = y / _relative_exposure(series.design[seen])
         growth = growth_of(rates, periods)
-        if growth:
+        if growth and (growth.rate > _BRISK or not trends):
             found.append(str(growth))
         elif change and trends:
             found.append(f"a {'rising' if change.rising else 'falling'} trend")

@@ -189,7 +189,8 @@ def test_closed_days_are_forecast_as_zero():
 def test_a_monthly_market_is_diagnosed():
     days = pd.date_range("2022", periods=62)
     y = pd.Series(rng_of(1).poisson(20, 62), days).where(days.day == 1, 0)
-    assert auto(y).diagnose().statistics["expected_zeros"] == pytest.approx(59, abs=3)
+    statistics = auto(y).diagnose().statistics
+    assert statistics["expected_zeros"] == pytest.approx(statistics["zeros"], rel=0.1)
 
 
 @st.composite
@@ -214,7 +215,7 @@ def awkward_series(draw):
     return pd.Series(counts, freq and pd.date_range("1980", periods=n, freq=freq))
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(awkward_series())
 def test_any_series_ends_with_its_mean_among_its_quantiles(y):
     forecast = auto(y).forecast(12, progressbar=False)

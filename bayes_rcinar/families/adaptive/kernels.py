@@ -165,7 +165,7 @@ def _backward(
             state, after, later, count, now, news, own, by.own, structure
         )
         by_error = by_news[0] + _pull_waves(news.error, design, t, given, by)
-        through_surprise, by_extra = pull_surprise(
+        through_surprise, by_extra, by_doubt = pull_surprise(
             count, now, news, (by_error, by_news[1], by_news[2]), own, by.own, structure
         )
         by_mean += through_surprise
@@ -173,9 +173,10 @@ def _backward(
         if thinned(seen.rows[t, 1], state.run) < 0:
             # After a gap, the innovation has the whole of the mean.
             by_mean, by_lam = by_mean + by_lam, 0.0
-        by_log_lam, by_log_precision, by_doubt = _pull_outlook(
+        by_log_lam, by_log_precision, through_width = _pull_outlook(
             now, by_mean, by_extra, by_lam, terms.by_theta[t, at], structure
         )
+        by_doubt += through_width
 
         for k in range(len(theta) - 1):
             moves = structure.power and k == at

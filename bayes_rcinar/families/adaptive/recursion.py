@@ -105,7 +105,8 @@ def surprise(count: int, now: Outlook, own: Floats, structure: Structure) -> Sur
     centre, extra = now.mean + own[OFFSET], _extra_variance(now, structure)
     ratio = (now.mean + extra) / (centre * centre) + 1e-12
     scale = math.log1p(ratio)
-    raw = math.log((count + own[OFFSET]) / centre) + 0.5 * scale
+    # The states' own doubt is on the log scale already, so it shifts nothing there.
+    raw = math.log((count + own[OFFSET]) / centre) + 0.5 * scale / now.doubt
     square = raw * raw / scale
     error = raw / math.sqrt(1.0 + own[ROBUSTNESS] * square)
     spread = square / (1.0 + 0.25 * square) - _USUAL
@@ -122,13 +123,13 @@ def pull_surprise(
     own: Floats,
     by_own: Floats,
     structure: Structure,
-) -> tuple[float, float]:
-    """Return the derivatives by the count's mean, and by its variance less that mean.
+) -> tuple[float, float, float]:
+    """Return the derivatives by the count's mean, its variance less that mean, and the doubt.
 
     Those by the surprise's error, spread and wildness are given.
     """
     if count < 0:
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
     centre, square = now.mean + own[OFFSET], news.raw * news.raw / news.scale
     damping = 1.0 / (1.0 + own[ROBUSTNESS] * square)
     error, spread = news.raw * math.sqrt(damping), square / (1.0 + 0.25 * square) - _USUAL
@@ -137,15 +138,16 @@ def pull_surprise(
     by_own[ROBUSTNESS] += by_damped * square
     by_square = by_damped * own[ROBUSTNESS] + by_spread / (1.0 + 0.25 * square) ** 2
     by_raw = by_error * math.sqrt(damping) + by_square * 2.0 * news.raw / news.scale
-    by_ratio = (0.5 * by_raw - by_square * square / news.scale) / (1.0 + news.ratio)
+    by_ratio = (0.5 * by_raw / now.doubt - by_square * square / news.scale) / (1.0 + news.ratio)
     by_centre = -(by_raw + 2.0 * by_ratio * (news.ratio - 1e-12)) / centre
     by_own[OFFSET] += by_centre + by_raw / (count + own[OFFSET])
     by_variance = by_ratio / (centre * centre)
+    by_doubt = -0.5 * by_raw * news.scale / now.doubt**2
     if not 0.0 < news.wildness < 1.0:
-        return by_centre + by_variance, by_variance
+        return by_centre + by_variance, by_variance, by_doubt
     by_wildness = by_news[2] - by_news[0] * error - by_news[1] * spread
     by_mean, by_extra = pull_wildness(count, now.mean, _extra_variance(now, structure), by_wildness)
-    return by_centre + by_variance + by_mean, by_variance + by_extra
+    return by_centre + by_variance + by_mean, by_variance + by_extra, by_doubt
 
 
 @helper

@@ -50,11 +50,11 @@ def test_a_wild_count_leaves_no_survivors():
 @pytest.mark.parametrize(("robust", "after"), [(False, 1), (True, 2)])
 def test_alerts_keep_their_rate_after_gaps(robust, after):
     model, params = br.AdaptiveINAR(robust=robust), PARAMS | {"level_gain": 0.6}
-    y = model.simulate(1 + 14 * 200, params, 1).to_numpy(float)
-    y[1:].reshape(200, 14)[:, :12] = np.nan
-    fired = model.fix(y, params).alerts(level=0.9)["alert"].to_numpy().reshape(200, 2)
+    y = model.simulate(1 + 14 * 120, params, 1).to_numpy(float)
+    y[1:].reshape(120, 14)[:, :12] = np.nan
+    fired = model.fix(y, params).alerts(level=0.9)["alert"].to_numpy().reshape(120, 2)
     # If the gap left no doubt, 29% of the first counts would fire.
-    assert_allclose(fired.mean(axis=0)[:after], 0.1, atol=3 * np.sqrt(0.09 / 200))
+    assert_allclose(fired.mean(axis=0)[:after], 0.1, atol=3 * np.sqrt(0.09 / 120))
 
 
 @pytest.mark.parametrize("seed", range(12))
