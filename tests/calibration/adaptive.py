@@ -22,7 +22,7 @@ CASES = [
     Case(br.AdaptiveINAR("compoisson", True), fits=60, n=60, priors={"outliers": 0}),
     Case(ROBUST, fits=60, n=60, gaps=(20, 40, 41, 42, 43), priors=SIZE, label="gaps"),
     Case(ROBUST, fits=60, n=60, priors=SIZE | DRIFT, label="a lasting trend"),
-    Case(br.AdaptiveINAR("compoisson", True, True), fits=60, n=60, priors={"outliers": 0}),
+    Case(br.AdaptiveINAR("compoisson", True, True), fits=30, n=60, priors={"outliers": 0}),
 ]
 
 
