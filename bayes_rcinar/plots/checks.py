@@ -80,9 +80,14 @@ def plot_diagnostics(residuals: pd.Series, acf: Correlogram, pit: pd.Series) -> 
     return figure
 
 
+def _furthest(observed: float) -> float:
+    """Return where an axis ends, so that a few wild replicates do not squeeze all the rest."""
+    return 4 * observed + 20
+
+
 def _rootogram(ax: Axes, observed: np.ndarray, replicates: np.ndarray) -> None:
     """Have ArviZ draw how often each count occurs, on a square-root scale."""
-    top = max(observed.max(), np.quantile(replicates, 0.999))
+    top = np.clip(np.quantile(replicates, 0.999), observed.max(), _furthest(observed.max()))
     width = int(top // _BARS + 1)
     seen, drawn = (
         (np.minimum(v, top) // width * width).astype(int) for v in (observed, replicates)
@@ -139,7 +144,9 @@ def plot_ppc(observed: np.ndarray, replicates: np.ndarray) -> Figure:
         "maximum": (counts.max(axis=1), "largest count"),
     }
     for name, (values, label) in measures.items():
-        _histogram(axes[name], values[1:], counts=name == "maximum")
+        if values.max() > (end := _furthest(values[0])):
+            label += f"\n(the last bar has all above {end:,.0f})"
+        _histogram(axes[name], np.minimum(values[1:], end), counts=name == "maximum")
         axes[name].axvline(values[0], color="k", lw=2, label="observed")
         axes[name].set(xlabel=label, ylabel="replicates")
     axes["dispersion"].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)

@@ -259,6 +259,8 @@ class Combination(Checks, Monitoring, Saving):
     def plot_ppc(self, draws: int = 500, random_seed: Seed = 0) -> "Figure":
         """Set the series beside whole series simulated from the fits, by their `weights`.
 
+        The member whose trend never fades is left out if its series explode.
+
         Parameters
         ----------
         draws, random_seed
@@ -268,9 +270,14 @@ class Combination(Checks, Monitoring, Saving):
         -------
         matplotlib.figure.Figure
         """
-        return plot_replicates(
-            list(self.fits.values()), self.weights.to_numpy(), draws, random_seed
-        )
+        weights = self.weights
+        try:
+            return plot_replicates(list(self.fits.values()), weights.to_numpy(), draws, random_seed)
+        except OverflowError:
+            # A trend that never fades may explode over the length of a whole series.
+            weights = weights[np.isinf(self._plan.members["reach"])]
+            fits, shares = [self._fits[name] for name in weights.index], weights / weights.sum()
+            return plot_replicates(fits, shares.to_numpy(), draws, random_seed)
 
     def _after_history(self, y: Counts | None, given: Given) -> Predictions:
         parts = {name: inside(fit).after_history(y, given) for name, fit in self.fits.items()}
