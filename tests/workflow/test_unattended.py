@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bayes_rcinar as br
+from bayes_rcinar.data.limits import MAX_COUNT
 from bayes_rcinar.errors import quietly
 from tests import shared
 
@@ -193,31 +192,24 @@ def test_a_monthly_market_is_diagnosed():
     assert statistics["expected_zeros"] == pytest.approx(statistics["zeros"], rel=0.1)
 
 
-@st.composite
-def awkward_series(draw):
-    n, rng = (
-        draw(st.sampled_from([10, 14, 25, 40, 70, 130, 500])),
-        rng_of(draw(st.integers(0, 999))),
-    )
-    freq, period = draw(st.sampled_from([(None, 9), ("D", 7), ("W", 52.18), ("MS", 12)]))
+def awkward_series(n, rng):
+    """A level, a trend, a season, a step, noise, zeros, outliers and a gap, each by chance."""
+    freq, period = [(None, 9), ("D", 7), ("W", 52.18), ("MS", 12)][rng.integers(4)]
     steps = np.arange(n)
-    logs = draw(st.sampled_from([-3, -1, 1, 3, 5, 8])) + draw(st.sampled_from([0, 0, -4, 1, 4])) * (
-        steps / n - 0.5
-    )
-    logs += draw(st.sampled_from([0, 0.3, 2])) * np.sin(2 * np.pi * steps / period)
-    logs += draw(st.sampled_from([0, 0, -3, 2])) * (steps > rng.integers(n))
-    size = draw(st.sampled_from([0.5, 5, 1e4]))
+    logs = rng.choice([-3, -1, 1, 3, 5, 8]) + rng.choice([0, 0, -4, 1, 4]) * (steps / n - 0.5)
+    logs += rng.choice([0, 0.3, 2]) * np.sin(2 * np.pi * steps / period)
+    logs += rng.choice([0, 0, -3, 2]) * (steps > rng.integers(n))
+    size = rng.choice([0.5, 5, 1e4])
     counts = rng.negative_binomial(size, size / (size + np.exp(logs))).astype(float)
-    counts[rng.random(n) < draw(st.sampled_from([0, 0, 0.3, 0.9]))] = 0
-    counts[rng.integers(n, size=draw(st.integers(0, 2)))] = 50 * counts.max() + 20
-    if n > 20 and draw(st.booleans()):
+    counts[rng.random(n) < rng.choice([0, 0, 0.3, 0.9])] = 0
+    counts[rng.integers(n, size=rng.integers(3))] = min(50 * counts.max() + 20, MAX_COUNT)
+    if n > 20 and rng.random() < 0.5:
         counts[rng.integers(n - 4) :][: n // 5] = np.nan
     return pd.Series(counts, freq and pd.date_range("1980", periods=n, freq=freq))
 
 
-@settings(max_examples=10)
-@given(awkward_series())
-def test_any_series_ends_with_its_mean_among_its_quantiles(y):
-    forecast = auto(y).forecast(12, progressbar=False)
+@pytest.mark.parametrize("n", [10, 12, 18, 25, 40, 70, 130, 500])
+def test_any_series_ends_with_its_mean_among_its_quantiles(n):
+    forecast = auto(awkward_series(n, rng_of(n))).forecast(12, progressbar=False)
     lower, upper = forecast.quantile(0.001), forecast.quantile(0.999)
     assert forecast.mean.between(lower - 1, upper + 1).all()
