@@ -63,7 +63,7 @@ def test_a_rerun_that_would_take_too_long_is_left_to_the_user(setting, monkeypat
 
 
 def test_a_divergence_alone_asks_for_smaller_steps_and_no_more_draws(setting, monkeypatch):
-    asked, trace = [], sampling._trace
+    asked, trace = [], sampling.draws_of
 
     def diverging_once(target, options, activity):
         z, stats = trace(target, options, activity)
@@ -72,7 +72,7 @@ def test_a_divergence_alone_asks_for_smaller_steps_and_no_more_draws(setting, mo
         asked.append(options)
         return z, stats
 
-    monkeypatch.setattr(sampling, "_trace", diverging_once)
+    monkeypatch.setattr(sampling, "draws_of", diverging_once)
     options = Sampler(draws=1000, target_accept=0.8, retries=2, seed=1, progressbar=False)
     assert sampling.sample(setting, joint_prior(setting, None), options).converged
     assert [run.draws for run in asked] == [1000, 1000]
