@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, floats
+from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.base import Result
+from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
 from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.sampler import Sampler
@@ -174,6 +174,9 @@ class Fit(Result):
         """
         return plot_replicates([self], np.ones(1), draws, random_seed)
 
+    def _replicates(self, count: int, rng: np.random.Generator) -> Ints:
+        return self._process.replicate(self._thinned(count, self._draws), self._setting.series, rng)
+
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Return each parameter's credible interval.
 
@@ -274,16 +277,13 @@ def plot_replicates(fits: Sequence[Fit], shares: Floats, draws: int, seed: Seed)
     """Do as `Fit.plot_ppc` does, with a share of the replicates from each fit of one series."""
     from bayes_rcinar.plots.checks import plot_ppc  # noqa: PLC0415 (slow to import)
 
-    y, rng = fits[0]._setting.series.to_pandas().to_numpy(float), generator(seed)
+    first, rng = inside(fits[0]), generator(seed)
+    y = first.setting.series.to_pandas().to_numpy(float)
     count = min(whole(draws, "draws", least=20), max(20_000_000 // len(y), 20))
     # The heaviest share may use up its fit's draws, and the others keep in proportion to it.
-    count = int(min(count, len(fits[0]._draws) / shares[0]))
-    replicates = [
-        fit._process.replicate(fit._thinned(size, fit._draws), fit._setting.series, rng)
-        for fit, size in zip(fits, np.round(count * shares).astype(int).tolist(), strict=True)
-        if size
-    ]
-    return plot_ppc(y[fits[0]._process.order :], np.vstack(replicates))
+    sizes = np.round(min(count, len(first.draws) / shares[0]) * shares).astype(int).tolist()
+    replicates = [fit._replicates(size, rng) for fit, size in zip(fits, sizes, strict=True) if size]
+    return plot_ppc(y[first.setting.process.order :], np.vstack(replicates))
 
 
 class Chains(NamedTuple):

@@ -140,4 +140,4 @@ class Surprise(NamedTuple):
     wildness: float
 
 
-STATES, OUTLOOKS, SURPRISES = (len(kind._fields) for kind in (State, Outlook, Surprise))
+STATES, OUTLOOKS, SURPRISES = (len(kind.__annotations__) for kind in (State, Outlook, Surprise))
