@@ -129,6 +129,10 @@ class Predictive:
             return Bins(self.start + np.arange(self.pmf.shape[1] + 1), self.pmf[place])
         return Bins(self.edges[place], self.pmf[place])
 
+    def only_row(self) -> Table | Bins:
+        """Return the distribution of a single time, as `of_rows` takes it."""
+        return Table(self.start, self.pmf) if self.edges is None else self.row(0)
+
     def from_zero(self) -> Floats:
         """Return the probabilities with a column for each count from 0."""
         if self.edges is None:

@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.laws.table import Table
 from bayes_rcinar.results.totals import sampled
 
 BASELINES = ("naive", "climatology")
@@ -75,6 +74,6 @@ def law_of(samples: Sequence[Ints]) -> Predictive:
             columns.append(stacked.row(row).quantile(levels))
         return np.column_stack(columns)
 
-    rows = (Table(0, law.pmf) if law.edges is None else law.row(0) for law in laws)
+    rows = (law.only_row() for law in laws)
     stacked = Predictive.of_rows(rows, len(laws), log_tail, 0, exact=False)
     return replace(stacked, paths=paths)

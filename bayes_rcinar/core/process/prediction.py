@@ -88,7 +88,7 @@ class Process(Simulating):
         def row(time: int) -> Table | Bins:
             law = one(time)
             exact.append(law.exact)
-            return Table(law.start, law.pmf) if law.edges is None else law.row(0)
+            return law.only_row()
 
         stacked = Predictive.of_rows(map(row, times), len(times), log_tail, len(draws), True)
         return replace(stacked, exact=stacked.exact and all(exact))

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWS, _FEW_DRAWS = 200, 30
+# The draws that judge whether a count is wild.
+_VOTES = 15
 
 
 def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, Floats]:
@@ -55,7 +57,8 @@ def last_states(result: Result) -> State:
 def wild_notes_of(result: Result) -> list[str]:
     """Name the counts that a robust model set aside, and the times at which its level jumped."""
     within = inside(result)
-    return wild_notes(cast(Adaptive, within.setting.process), within.draws, within.latest)
+    process, voters = cast(Adaptive, within.setting.process), within.for_prediction(_VOTES)
+    return wild_notes(process, voters, within.latest)
 
 
 class StateComponents(Result):

@@ -10,14 +10,13 @@ from bayes_rcinar.families.adaptive.jumps import JUMP_RUN
 from bayes_rcinar.families.adaptive.layout import Surprise
 from bayes_rcinar.families.adaptive.process import Adaptive
 
-# The draws that judge whether a count is wild, and the most such counts that a note names.
-_VOTES, _NAMED = 15, 5
+# The most wild counts that a note names.
+_NAMED = 5
 
 
 def _wild(process: Adaptive, draws: Floats, series: CountSeries) -> np.ndarray:
     """Tell of each count whether most of some draws find it beyond belief."""
-    few = draws[np.linspace(0, len(draws) - 1, min(_VOTES, len(draws))).astype(int)]
-    wildness = [Surprise(*process.trace(values, series).surprises.T).wildness for values in few]
+    wildness = [Surprise(*process.trace(values, series).surprises.T).wildness for values in draws]
     # The model says nothing of the first count, so its neighbours judge it.
     first = without_spikes(series.observed)[0] != series.values[0]
     return np.append(first, np.mean(wildness, axis=0) > 0.5)
