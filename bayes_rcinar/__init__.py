@@ -22,23 +22,23 @@ if TYPE_CHECKING:
     from bayes_rcinar.families.long_memory.models import LongMemoryINAR
     from bayes_rcinar.families.switching.models import MSINAR, GRrINAR, RrINAR, RrNGINAR
     from bayes_rcinar.files.reading import read_counts
+    from bayes_rcinar.panel.result import PanelFit
     from bayes_rcinar.results.checks import Diagnosis
+    from bayes_rcinar.results.collection.forecast import PanelForecast
     from bayes_rcinar.results.effect import Effect
     from bayes_rcinar.results.estimate import Estimate
     from bayes_rcinar.results.fit import Fit
     from bayes_rcinar.results.forecast import Forecast
     from bayes_rcinar.results.hypothesis import HypothesisTest
+    from bayes_rcinar.results.mixture.combination import Combination
     from bayes_rcinar.workflow.automatic import auto
     from bayes_rcinar.workflow.choice import compare
-    from bayes_rcinar.workflow.combination import Combination
     from bayes_rcinar.workflow.estimates import compare_estimates
     from bayes_rcinar.workflow.explore import plot_periodogram, plot_series
     from bayes_rcinar.workflow.loading import load
     from bayes_rcinar.workflow.many.fitting import fit_many
-    from bayes_rcinar.workflow.many.tables import ManyFits
-    from bayes_rcinar.workflow.panel.fitting import build_panel, fit_panel
-    from bayes_rcinar.workflow.panel.forecast import PanelForecast
-    from bayes_rcinar.workflow.panel.result import PanelFit
+    from bayes_rcinar.workflow.many.result import ManyFits
+    from bayes_rcinar.workflow.pooled import build_panel, fit_panel
     from bayes_rcinar.workflow.randomness import random_coefficient_test
     from bayes_rcinar.workflow.rolling import backtest
 
@@ -89,16 +89,16 @@ __all__ = [
 _HOMES = {
     "AdaptiveINAR": "families.adaptive.models",
     "Effect": "results.effect",
-    "ManyFits": "workflow.many.tables",
+    "ManyFits": "workflow.many.result",
     "fit_many": "workflow.many.fitting",
-    "fit_panel": "workflow.panel.fitting",
-    "build_panel": "workflow.panel.fitting",
-    "PanelFit": "workflow.panel.result",
-    "PanelForecast": "workflow.panel.forecast",
+    "fit_panel": "workflow.pooled",
+    "build_panel": "workflow.pooled",
+    "PanelFit": "panel.result",
+    "PanelForecast": "results.collection.forecast",
     "load": "workflow.loading",
     "read_counts": "files.reading",
     "Diagnosis": "results.checks",
-    "Combination": "workflow.combination",
+    "Combination": "results.mixture.combination",
     "auto": "workflow.automatic",
     "backtest": "workflow.rolling",
     "compare": "workflow.choice",

@@ -15,7 +15,7 @@ from bayes_rcinar.cli.reporting import note, printable, say
 from bayes_rcinar.data.options import one_of, probability
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import is_watched
-from bayes_rcinar.workflow.many.quantiles import quantile_name
+from bayes_rcinar.results.hub import quantile_name
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 if TYPE_CHECKING:

@@ -153,7 +153,7 @@ def user_tables(regressors: Regressors, design: pd.DataFrame) -> Given:
     )
 
 
-def joined(
+def join(
     process: Process, past: CountSeries, y: Counts, given: Given
 ) -> tuple[CountSeries, pd.Index]:
     """Return the past with some counts put in at their times, and those times.

@@ -195,22 +195,28 @@ def tabulated(rows: Sequence[Floats], draws: int) -> Predictive:
     return law
 
 
-def _mixed_table(laws: Sequence[Predictive], places: Ints, shares: Floats) -> Predictive:
+def _mixed_table(
+    laws: Sequence[Predictive],
+    places: Ints,
+    shares: Floats,
+    log_tail: Callable[[Ints, Ints], Floats],
+) -> Predictive:
     """Mix the tables of some laws, given each one's row and share at each time."""
     count, start = places.shape[1], min(law.start for law in laws)
     width = max(law.start + law.pmf.shape[1] for law in laws) - start
+    draws = min((law.draws for law in laws if law.draws), default=0)
     if count * width > 2 * MOST_CELLS or any(law.edges is not None for law in laws):
 
         def mixed(row: int) -> Bins:
             used = np.flatnonzero(shares[:, row]).tolist()
             return Bins.mix([laws[k].row(places[k, row]).fewer() for k in used], shares[used, row])
 
-        return Predictive.of_rows(map(mixed, range(count)), count, laws[0].log_tail, 0, False)
+        return Predictive.of_rows(map(mixed, range(count)), count, log_tail, draws, exact=False)
     pmf = np.zeros((count, width))
     for law, place, share in zip(laws, places, shares, strict=True):
-        first, own = law.start - start, np.flatnonzero(place >= 0)
-        pmf[own, first : first + law.pmf.shape[1]] += share[own, None] * law.pmf[place[own]]
-    return Predictive(pmf, laws[0].log_tail, 0, exact=True, start=start)
+        first, rows = law.start - start, np.flatnonzero(place >= 0)
+        pmf[rows, first : first + law.pmf.shape[1]] += share[rows, None] * law.pmf[place[rows]]
+    return Predictive(pmf, log_tail, draws, all(law.exact for law in laws), start=start)
 
 
 def _mixed_paths(
@@ -246,12 +252,7 @@ def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) 
             term[place >= 0] = law.logp(place[place >= 0], counts[place >= 0])
         return logsumexp(terms, b=shares[:, at], axis=0)
 
-    table = _mixed_table(laws, places, shares)
-    joint = all(law.paths for law in laws)
-    return replace(
-        table,
-        log_tail=log_tail,
-        draws=min((law.draws for law in laws if law.draws), default=0),
-        exact=table.exact and all(law.exact for law in laws),
-        paths=partial(_mixed_paths, laws, places, shares) if joint else None,
-    )
+    mixture = _mixed_table(laws, places, shares, log_tail)
+    if all(law.paths for law in laws):
+        return replace(mixture, paths=partial(_mixed_paths, laws, places, shares))
+    return mixture

@@ -75,7 +75,6 @@ class ModelBase[P: Process](ABC):
             trend="AdaptiveINAR(trend=True), or a column of time in exog",
             shift="AdaptiveINAR or MSINAR, or a column in exog that marks the change",
             season=season,
-            lag=lambda _: None,
         )
 
     @abstractmethod

@@ -17,14 +17,10 @@ from bayes_rcinar.errors import warn
 from bayes_rcinar.native.ahead import rehearsing
 from bayes_rcinar.native.sharing import in_any_order
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.base import add_note, inside
-from bayes_rcinar.results.fit import Fit, Origin, defer_log_likelihood
+from bayes_rcinar.results.fit import Fit, Origin
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.threads import uncollected
-
-# The pointwise log-likelihood is stored by default up to this many numbers, 160 MB.
-_POINTWISE_CELLS = 20_000_000
 
 
 def _rehearse(setting: Setting) -> None:
@@ -94,13 +90,13 @@ def fitted(
         trees.check_cells(setting, sampler.kept * sampler.chains)
     fit = sample(setting, priors, sampler)
     if slow:
-        add_note(fit, "Summing over these gaps is slow. To do so, pass missing='exact'.")
-    small = len(inside(fit).draws) * len(setting.index) <= _POINTWISE_CELLS and not latent
+        fit._notes.append("Summing over these gaps is slow. To do so, pass missing='exact'.")
+    small = len(fit._draws) * len(setting.index) <= trees.USUAL_CELLS and not latent
     if log_likelihood:
         fit.compute_log_likelihood()
     elif log_likelihood is None and small:
         # It costs up to a fifth of a fit, and no forecast needs it.
-        defer_log_likelihood(fit)
+        fit._owes_log_likelihood = True
     if not fit.converged:
         warn(fit.notes[0], depth=2)
     return fit

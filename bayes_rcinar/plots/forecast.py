@@ -16,6 +16,7 @@ def plot_forecast(
     mean: pd.Series,
     bands: dict[float, pd.DataFrame],
     places: np.ndarray | None,
+    actual: pd.Series | None,
     ax: Axes | None,
 ) -> Axes:
     """Draw the last observed counts, and predictions after them or at places among them."""
@@ -48,6 +49,8 @@ def plot_forecast(
     ax.plot(x, along(mean), color="#0b3c5d", lw=1.6, marker=dot, label="mean")
     style = ".-" if ahead else "."
     ax.plot(times[past], observed.iloc[past], style, color="0.15", lw=0.8, ms=4, label="observed")
+    if actual is not None:
+        ax.plot(x, along(actual), "x", color="C3", ms=5, label="actual")
     label_series(ax, observed, times)
     legend_above(ax)
     return ax

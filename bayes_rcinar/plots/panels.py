@@ -39,7 +39,7 @@ def small_multiples(names: pd.Index, draw: Callable[[Hashable, Axes], object]) -
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     figure.supylabel("count", fontsize="medium")
     figure.legend(
-        *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=4, frameon=False
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=5, frameon=False
     )
     return figure
 

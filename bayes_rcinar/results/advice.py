@@ -32,17 +32,20 @@ class Cures(NamedTuple):
         Whether its counts can vary less than a Poisson's.
     season, lag
         The cure for a cycle of some period, and for autocorrelation at some lag.
+    fitted_lags
+        How many lags it has fitted, which a test of autocorrelation allows for.
     """
 
     harmonics: Mapping[float, int]
     narrow: bool
-    wider: str | None
-    narrower: str | None
-    more_zeros: str | None
-    trend: str | None
-    shift: str | None
-    season: Callable[[float], str | None]
-    lag: Callable[[int], str | None]
+    wider: str | None = None
+    narrower: str | None = None
+    more_zeros: str | None = None
+    trend: str | None = None
+    shift: str | None = None
+    season: Callable[[float], str | None] = lambda period: None
+    lag: Callable[[int], str | None] = lambda lag: None
+    fitted_lags: int = 1
 
 
 @dataclass(frozen=True, eq=False)

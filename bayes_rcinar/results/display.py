@@ -1,8 +1,9 @@
 """Printing a result: a heading, a table and notes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -69,12 +70,54 @@ def at_level[T: (pd.DataFrame, pd.Series)](table: T, level: float, notes: Sequen
     return stated
 
 
-def as_text(heading: str, table: str, notes: list[str]) -> str:
+def as_text(heading: str, table: str, notes: Sequence[str]) -> str:
     """Lay them out for a terminal."""
     return "\n".join([heading, table, *(f"Note: {note}" for note in notes)])
 
 
-def as_html(heading: str, table: str, notes: list[str]) -> str:
+def as_html(heading: str, table: str, notes: Sequence[str]) -> str:
     """Lay them out for a notebook. The table is HTML already, and the rest stays text."""
     paragraphs = "".join(f"<p>Note: {escape(note)}</p>" for note in notes)
     return f"<p><strong>{escape(heading)}</strong></p>{table}{paragraphs}"
+
+
+def _figures(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+class Printout(NamedTuple):
+    """What an object prints.
+
+    Attributes
+    ----------
+    most_rows
+        Given for a table of counts, which may be long. Parameters are all shown, to four figures.
+    absent
+        What stands for NaN among parameters.
+    """
+
+    heading: str
+    table: pd.DataFrame
+    notes: Sequence[str] = ()
+    most_rows: int | None = None
+    absent: str = "NaN"
+
+
+class Shown(ABC):
+    """An object that prints itself in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _printout(self) -> Printout:
+        """Return what to print."""
+
+    def __repr__(self) -> str:
+        heading, table, notes, most_rows, absent = self._printout()
+        if most_rows:
+            return as_text(heading, repr(pd.DataFrame(table).round(2)), notes)
+        return as_text(heading, table.to_string(float_format=_figures, na_rep=absent), notes)
+
+    def _repr_html_(self) -> str:
+        heading, table, notes, most_rows, absent = self._printout()
+        if most_rows:
+            return as_html(heading, table.round(2).to_html(max_rows=most_rows), notes)
+        return as_html(heading, table.to_html(float_format=_figures, na_rep=absent), notes)

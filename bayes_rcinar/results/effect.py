@@ -1,6 +1,7 @@
 """The counts that are due to a covariate."""
 
 import numbers
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +15,7 @@ from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.display import as_html, as_text, at_level, percent
+from bayes_rcinar.results.display import Printout, Shown, at_level, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,8 +28,15 @@ def _against(baseline: float | str) -> str:
     return f", against {baseline:g}" if baseline else ""
 
 
+class Contrast(NamedTuple):
+    """A covariate, and the value that it is compared with: a number, or a level."""
+
+    column: str
+    baseline: float | str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Effect:
+class Effect(Shown):
     """The expected counts with a covariate, less those with it at a baseline.
 
     Attributes
@@ -68,16 +76,11 @@ class Effect:
     def _subject(self) -> str:
         return f"{self.column}{_against(self.baseline)}"
 
-    def _heading(self) -> str:
+    def _printout(self) -> Printout:
         mean, lower, upper = self.total
         interval = f"a {percent(self.level)} interval from {lower:,.1f} to {upper:,.1f}"
-        return f"Counts due to {self._subject()}: {mean:,.1f} in all, with {interval}"
-
-    def __repr__(self) -> str:
-        return as_text(self._heading(), repr(pd.DataFrame(self.by_time).round(2)), [])
-
-    def _repr_html_(self) -> str:
-        return as_html(self._heading(), self.by_time.round(2).to_html(max_rows=12), [])
+        heading = f"Counts due to {self._subject()}: {mean:,.1f} in all, with {interval}"
+        return Printout(heading, self.by_time, most_rows=12)
 
 
 def _means(first: Floats, lags: tuple[int, ...], slopes: Floats, lam: Floats) -> Floats:
@@ -86,13 +89,6 @@ def _means(first: Floats, lags: tuple[int, ...], slopes: Floats, lam: Floats) ->
     for t in range(lam.shape[1]):
         means[:, len(first) + t] += np.vecdot(slopes[:, t], means[:, t + back])
     return means
-
-
-class Contrast(NamedTuple):
-    """A covariate, and the value that it is compared with: a number, or a level."""
-
-    column: str
-    baseline: float | str
 
 
 def _names(regressors: Regressors) -> list[str]:
@@ -108,16 +104,14 @@ def _categories(regressors: Regressors) -> dict[str, tuple[str, tuple[str, ...]]
     return categories
 
 
-def _codes(regressors: Regressors, series: CountSeries, name: str) -> Ints:
+def _codes(regressors: Regressors, design: Floats, name: str) -> Ints:
     """Return the place of each time's level among those of a column."""
     names, levels = _names(regressors), dict(regressors.levels)[name]
-    marks = series.design[:, [names.index(f"{name}={level}") for level in levels[1:]]]
+    marks = design[:, [names.index(f"{name}={level}") for level in levels[1:]]]
     return np.where(marks.any(axis=1), 1 + marks.argmax(axis=1), 0)
 
 
-def contrast_of(
-    regressors: Regressors, series: CountSeries, column: str, baseline: object
-) -> Contrast:
+def contrast_of(regressors: Regressors, design: Floats, column: str, baseline: object) -> Contrast:
     """Check a user's covariate and baseline. A first level that is in doubt is no default."""
     categories = _categories(regressors)
     if not (known := [*categories, *regressors.exog, *regressors.exog_phi]):
@@ -132,7 +126,7 @@ def contrast_of(
     levels = dict(regressors.levels)[name]
     if baseline is not None:
         return Contrast(column, one_of(level_text(baseline), levels, f"level of {name}"))
-    if doubt := doubt_about_first(levels, _codes(regressors, series, name)):
+    if doubt := doubt_about_first(levels, _codes(regressors, design, name)):
         raise DataError(
             f"Say which level of {name!r} the effect is measured against, with baseline=. "
             f"{levels[0]!r} comes first in the alphabet, but {doubt}. "
@@ -151,7 +145,7 @@ def _at_baseline(regressors: Regressors, series: CountSeries, contrast: Contrast
         return replace(series, design=design)
     name, chosen = _categories(regressors)[contrast.column]
     levels = dict(regressors.levels)[name]
-    moved = np.isin(levels, chosen)[_codes(regressors, series, name)]
+    moved = np.isin(levels, chosen)[_codes(regressors, series.design, name)]
     for level in levels[1:]:
         design[np.ix_(moved, names == f"{name}={level}")] = level == contrast.baseline
     return replace(series, design=design)
@@ -173,11 +167,18 @@ def effects_of(process: Process, draws: Floats, series: CountSeries, contrast: C
     return np.column_stack([due, due.sum(axis=1)])
 
 
-def summarised(
-    contrast: Contrast, level: float, index: pd.Index, mean: Floats, bounds: Floats
-) -> Effect:
-    """Label the means and bounds of `effects_of`."""
-    table = pd.DataFrame({"mean": mean, "lower": bounds[0], "upper": bounds[1]})
+def mixed_estimates(samples: Sequence[Floats], weights: Iterable[float], level: float) -> Floats:
+    """Return the mean and both bounds of each column, under a mixture of some samples."""
+    pairs = zip(samples, weights, strict=True)
+    shares = np.concatenate([np.full(len(rows), weight / len(rows)) for rows, weight in pairs])
+    values, tails = np.vstack(samples), [0.5 - level / 2, 0.5 + level / 2]
+    bounds = np.quantile(values, tails, axis=0, weights=shares, method="inverted_cdf")
+    return np.vstack([shares @ values, bounds])
+
+
+def label_effect(contrast: Contrast, level: float, index: pd.Index, estimates: Floats) -> Effect:
+    """Label the mean and both bounds of `effects_of`, which come as three rows."""
+    table = pd.DataFrame(estimates.T, columns=["mean", "lower", "upper"])
     against = _against(contrast.baseline)
     notes = [f"These are the counts due to {contrast.column}{against}."] if against else []
     return Effect(

@@ -1,7 +1,6 @@
 """A classical point estimate."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,9 +15,10 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.display import at_level
+from bayes_rcinar.results.effect import Contrast, effects_of
+from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
@@ -135,30 +135,26 @@ class Estimate(Result):
         """Schwarz's criterion at `params`, with `nobs` as the sample size."""
         return math.log(self.nobs) * self._process.dimension - 2 * self.loglik
 
-    def _refit(self, series: CountSeries) -> "Estimate":
-        setting = self._setting.over(series)
+    def _refit(self, part: slice) -> "Estimate":
+        setting = self._setting.over(self._setting.series[part])
         if self.method not in self.model.methods:
             return type(self)(setting, self._draws[0], self.method)
         return setting.family.estimators[self.method](setting)
 
-    def _propagated(
-        self, formula: Callable[[Floats], Floats], level: float
-    ) -> tuple[Floats, Floats]:
+    def _effects(self, contrast: Contrast, level: float) -> Floats:
         """Apply the delta method, with a parameter that has no standard error held."""
         cov, values = self.cov.to_numpy(), self._draws[0]
         known = np.flatnonzero(np.diag(cov) > 0)
         steps = 1e-6 * np.minimum(np.sqrt(np.diag(cov)), 1 + np.abs(values))[known]
         steps *= np.where(values[known] + steps < self._process.space.box[known, 1], 1, -1)
-        mean, *moved = formula(
-            np.vstack([values, values + np.eye(len(values))[known] * steps[:, None]])
-        )
+        points = np.vstack([values, values + np.eye(len(values))[known] * steps[:, None]])
+        mean, *moved = effects_of(self._process, points, self._latest, contrast)
         if not len(known):
-            return mean, np.full((2, len(mean)), np.nan)
+            return np.vstack([mean, np.full((2, len(mean)), np.nan)])
         slopes = (np.array(moved) - mean) / steps[:, None]
         variance = (slopes * (np.nan_to_num(cov[np.ix_(known, known)]) @ slopes)).sum(axis=0)
-        return mean, mean + np.outer(
-            [-1, 1], ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0))
-        )
+        reach = ndtri(0.5 + level / 2) * np.sqrt(np.maximum(variance, 0))
+        return np.vstack([mean, mean - reach, mean + reach])
 
     def _record(self) -> Record:
         raw = self._raw
@@ -244,7 +240,7 @@ class Estimate(Result):
 
         def again(series: CountSeries) -> Floats | None:
             estimate = held.family.estimators[self.method](held.over(series))
-            return inside(estimate).draws[0] if estimate.converged else None
+            return estimate._draws[0] if estimate.converged else None
 
         draws = np.array(repeated(resimulated(self._setting, self._draws[0], count, rng), again))
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)

@@ -1,6 +1,6 @@
 """A Bayesian fit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,12 +10,12 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
-from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
-from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
 from bayes_rcinar.results.display import at_level
+from bayes_rcinar.results.effect import Contrast, effects_of
+from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.sampler import Sampler
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
@@ -43,6 +43,10 @@ class Fit(Result):
     """A posterior, from ``model.fit``."""
 
     _kind = "fit"
+    # The draws by chain, draw and entry, and each entry's R-hat and effective sample sizes.
+    _chains: Floats
+    _diagnostics: pd.DataFrame
+    # Whether to compute the pointwise log-likelihood when `idata` is first read.
     _owes_log_likelihood: bool
 
     def __init__(
@@ -116,17 +120,17 @@ class Fit(Result):
         """
         return self._own_prior("priors would show").named()
 
-    def _refit(self, series: CountSeries) -> "Fit":
-        prior = self._own_prior("a refit needs")
-        return self._setting.family.sample(self._setting.over(series), prior, self._sampler)
+    def _refit(self, part: slice) -> "Fit":
+        prior, setting = self._own_prior("a refit needs"), self._setting
+        return setting.family.sample(setting.over(setting.series[part]), prior, self._sampler)
 
-    def _propagated(
-        self, formula: Callable[[Floats], Floats], level: float
-    ) -> tuple[Floats, Floats]:
-        values = formula(
-            self._thinned(np.clip(20_000_000 // len(self._latest), 100, 1000), self._draws)
+    def _effects(self, contrast: Contrast, level: float) -> Floats:
+        draws = self._thinned(
+            np.clip(trees.USUAL_CELLS // len(self._latest), 100, 1000), self._draws
         )
-        return values.mean(axis=0), np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+        values = effects_of(self._process, draws, self._latest, contrast)
+        bounds = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+        return np.vstack([values.mean(axis=0), bounds])
 
     def _record(self) -> Record:
         settings = {"prior": parts.encode_prior(self._prior), "options": asdict(self._sampler)}
@@ -277,27 +281,10 @@ def plot_replicates(fits: Sequence[Fit], shares: Floats, draws: int, seed: Seed)
     """Do as `Fit.plot_ppc` does, with a share of the replicates from each fit of one series."""
     from bayes_rcinar.plots.checks import plot_ppc  # noqa: PLC0415 (slow to import)
 
-    first, rng = inside(fits[0]), generator(seed)
-    y = first.setting.series.to_pandas().to_numpy(float)
-    count = min(whole(draws, "draws", least=20), max(20_000_000 // len(y), 20))
+    first, rng = fits[0], generator(seed)
+    y = first._setting.series.to_pandas().to_numpy(float)
+    count = min(whole(draws, "draws", least=20), max(trees.USUAL_CELLS // len(y), 20))
     # The heaviest share may use up its fit's draws, and the others keep in proportion to it.
-    sizes = np.round(min(count, len(first.draws) / shares[0]) * shares).astype(int).tolist()
+    sizes = np.round(min(count, len(first._draws) / shares[0]) * shares).astype(int).tolist()
     replicates = [fit._replicates(size, rng) for fit, size in zip(fits, sizes, strict=True) if size]
-    return plot_ppc(y[first.setting.process.order :], np.vstack(replicates))
-
-
-class Chains(NamedTuple):
-    """A fit's draws by chain, draw and entry, and each entry's R-hat and effective sample sizes."""
-
-    draws: Floats
-    diagnostics: pd.DataFrame
-
-
-def chains_of(fit: Fit) -> Chains:
-    """Return a fit's chains, for the package's own use."""
-    return Chains(fit._chains, fit._diagnostics)
-
-
-def defer_log_likelihood(fit: Fit) -> None:
-    """Have the pointwise log-likelihood computed when `idata` is first read."""
-    fit._owes_log_likelihood = True
+    return plot_ppc(y[first._setting.process.order :], np.vstack(replicates))

@@ -14,6 +14,7 @@ from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import TableSizeError
+from bayes_rcinar.progress import patiently
 
 
 def _unpickled(state: bytes) -> "Predictions":
@@ -67,6 +68,19 @@ class Predictions:
             index=self.index[chosen],
             times=None if self.times is None else self.times[chosen],
         )
+
+    def among(self, times: pd.Index) -> "Predictions":
+        """Keep the rows of some times."""
+        return self.taken(np.flatnonzero(self.index.isin(times)))
+
+    def clocked(self, shown: bool) -> "Predictions":
+        """Have a clock shown, or not, once the distributions turn out slow to compute."""
+
+        def source(rows: Ints | None) -> Predictive:
+            with patiently("Predicting", shown):
+                return self.source(rows)
+
+        return replace(self, source=source)
 
     def __reduce__(self) -> tuple[Callable[..., "Predictions"], tuple[bytes]]:
         # Tail probabilities and paths come from closures, which plain pickle refuses.

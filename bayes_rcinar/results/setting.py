@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,10 +17,6 @@ from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.sampler import Sampler
 
-if TYPE_CHECKING:
-    from bayes_rcinar.results.estimate import Estimate
-    from bayes_rcinar.results.fit import Fit
-
 
 class Family(NamedTuple):
     """What a model's family gives to the layers below it.
@@ -28,19 +24,19 @@ class Family(NamedTuple):
     Attributes
     ----------
     fit, estimates
-        The classes of its results. The first estimate is that of CML and of fixed parameters.
+        Its subclasses of `Fit` and `Estimate`. The first estimate is that of CML and of ``fix``.
     estimators
-        By method. Each takes a setting, and its options by keyword.
+        By method. Each takes a setting, and its options by keyword, and gives an `Estimate`.
     sample
-        Draws from the posterior.
+        Draws from the posterior, and gives a `Fit`.
     cures
         What `diagnose` advises.
     """
 
-    fit: "type[Fit]"
-    estimates: "tuple[type[Estimate], ...]"
-    estimators: "Mapping[str, Callable[..., Estimate]]"
-    sample: "Callable[[Setting, JointPrior, Sampler], Fit]"
+    fit: Any
+    estimates: tuple[Any, ...]
+    estimators: Mapping[str, Callable[..., Any]]
+    sample: Callable[["Setting", JointPrior, Sampler], Any]
     cures: Callable[[], Cures]
 
 

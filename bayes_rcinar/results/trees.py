@@ -14,6 +14,9 @@ from bayes_rcinar.results.setting import Setting
 if TYPE_CHECKING:
     from xarray import Dataset, DataTree
 
+# The most numbers, one for each draw and count, that are held unless a user asks: 160 MB.
+USUAL_CELLS = 20_000_000
+
 
 def time_labels(index: pd.Index) -> pd.Index:
     """Return an index that can be one coordinate."""

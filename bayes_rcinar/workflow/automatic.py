@@ -1,6 +1,6 @@
 """Fitting a set of candidates, and weighting them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,24 +12,24 @@ from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
-from bayes_rcinar.families.adaptive.results import last_states
+from bayes_rcinar.families.adaptive.results import AdaptiveFit
 from bayes_rcinar.model.base import setting_of
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
-from bayes_rcinar.workflow.combination import Combination
-from bayes_rcinar.workflow.horizons import Plan, far_weights, reach_of
-from bayes_rcinar.workflow.profile import Profile
-from bayes_rcinar.workflow.vocabulary import (
+from bayes_rcinar.results.mixture.combination import (
     CONVERGED,
     FAILED,
     NOT_CONVERGED,
     SHORT_CHAINS,
-    SHORTEST_FOR_AUTO,
     USABLE,
+    Combination,
 )
-from bayes_rcinar.workflow.weights import Scores, scores_of, weighted
+from bayes_rcinar.results.mixture.plan import Plan, far_weights, reach_of
+from bayes_rcinar.results.mixture.weights import Scores, scores_of, weigh
+from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
+from bayes_rcinar.workflow.profile import Profile
+from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO
 
 
 class _Chains(NamedTuple):
@@ -83,7 +83,7 @@ def _plan(
     """Add to the weights near at hand what each member gets further out."""
     reaches = dict.fromkeys(near.index, np.inf)
     for name in (name for name in near.index if tried[name].drifts):
-        reaches[name] = reach_of(len(fits[name].y), last_states(fits[name]).trend)
+        reaches[name] = reach_of(len(fits[name].y), cast(AdaptiveFit, fits[name])._last_trends())
     ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
     roles = {name: tried[name].role for name in near.index}
     members = {"near": near, "far": far_weights(near, ceilings), "reach": reaches, "role": roles}
@@ -162,7 +162,7 @@ def auto(
         raise DataError(f"No model could be fitted. The last {rows[name][1]}")
     floors = {name: tried[name].floor for name in fits}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "status"])
-    table = weighted(scores, floors).reindex(table.index).fillna({"weight": 0.0}).join(table)
+    table = weigh(scores, floors).reindex(table.index).fillna({"weight": 0.0}).join(table)
     table = table.rename_axis("model").sort_values("weight", ascending=False)
 
     notes = [f"The series shows {profile}.", *series.notes]

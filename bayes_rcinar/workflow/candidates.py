@@ -1,14 +1,18 @@
-"""The models that `auto` tries on a series, and why."""
+"""The models that ``auto`` tries on a series or on a panel, and why."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_rcinar.bayes.priors import Priors
+from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
-from bayes_rcinar.families.autoregressive.models import RCINAR
+from bayes_rcinar.families.autoregressive.models import INAR, RCINAR
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
 from bayes_rcinar.model import AnyModel
+from bayes_rcinar.panel.pooling import SHARED
 from bayes_rcinar.workflow.profile import Profile
 
 # A season that was seen in fewer cycles than this may not come again as it was.
@@ -19,6 +23,10 @@ _SMALL = 10
 _USUAL_DRIFT = 0.6
 # The least weight of clear growth going on, and the most that any drift gets far ahead.
 _GROWTH_FLOOR, _DRIFT_CEILING = 0.7, 0.8
+# A panel's series with fewer cases than this in all cannot show a season or a trend of its own.
+_SPARSE = 100
+# Short series cannot tell a panel's two adaptive models apart, so each keeps this much weight.
+_PANEL_FLOOR = 0.25
 
 
 class Candidate(NamedTuple):
@@ -32,6 +40,8 @@ class Candidate(NamedTuple):
         What it does and why it is tried, in words.
     drifts
         Whether its trend never fades, so that it cannot be followed for ever.
+    pooling
+        In a panel, which of its parameters the series share.
     """
 
     model: AnyModel
@@ -40,6 +50,7 @@ class Candidate(NamedTuple):
     ceiling: float = 1.0
     role: str = ""
     drifts: bool = False
+    pooling: dict[str, str] | str = SHARED
 
     @property
     def name(self) -> str:
@@ -78,7 +89,7 @@ def climatology_period(profile: Profile) -> float | None:
 
 
 def candidates(profile: Profile) -> list[Candidate]:
-    """Return the models to try."""
+    """Return the models to try on one series."""
     # The default allows a tiny size, under which a flat series would hide rare, enormous counts.
     priors: dict[str, float | Marginal] = {
         "size": log_normal(1 + math.log1p(profile.mean) / 2, 1.4)
@@ -110,4 +121,40 @@ def candidates(profile: Profile) -> list[Candidate]:
         role = "Keeps to a fixed level, since these small counts show no change in theirs."
         steady = RCINAR(innovation="negbin", season=main.season, harmonics=main.harmonics)
         tried.append(Candidate(steady, {"size": priors["size"]}, role=role))
+    return tried
+
+
+def panel_candidates(table: PanelCounts, profile: Profile) -> list[Candidate]:
+    """Return the models to try on a panel, given the profile of its total."""
+    sparse = np.median(np.maximum(table.counts, 0).sum(axis=1)) < _SPARSE
+    small = np.nanquantile(table.log_means, 0.9) < np.log(2 * _SMALL)
+    all_small = small and np.nanmax(table.log_means) < np.log(5 * _SMALL)
+    # Together the series can afford a term for every month.
+    periods = [period for period, _ in profile.seasons]
+    harmonics = [6 if period == 12 and not sparse else k for period, k in profile.seasons]
+    level = AdaptiveINAR(season=periods, harmonics=harmonics)
+    trend = AdaptiveINAR(trend=True, season=periods, harmonics=harmonics)
+    plain: dict[str, str] = {}
+    pooling: dict[str, str] = {}
+    if sparse:
+        waves = ["beta"] if periods and not table.regressors.exog else []
+        plain = dict.fromkeys(["phi", "size", *waves], SHARED)
+        pooling = plain | {"level_gain": SHARED}
+    # Were the deviation free to vanish at once, its gain would have no meaning.
+    held = {"rebound": 0.0, "persistence": 0.6, "level_start": 0.0}
+    if not small:
+        held["phi"] = 0.0
+
+    if all_small:
+        # Small counts say little of a series' own parameters, and its level can follow its size.
+        tried = [Candidate(level, held, 2 * _PANEL_FLOOR if sparse else _PANEL_FLOOR)]
+    else:
+        tried = [Candidate(level, held | {"deviation_gain": 0.0}, _PANEL_FLOOR, pooling=pooling)]
+    # Where one model serves all of a sparse panel, a trend for each series would be only noise.
+    if not (sparse and all_small):
+        floor = 0.0 if sparse else _PANEL_FLOOR
+        tried.append(Candidate(trend, held, floor, pooling=pooling | {"deviation_gain": SHARED}))
+    if small:
+        steady = INAR(innovation="negbin", season=periods, harmonics=harmonics)
+        tried.append(Candidate(steady, pooling=plain))
     return tried

@@ -9,43 +9,65 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.data.options import one_of
-from bayes_rcinar.errors import DataError, warn
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.panel.result import PanelFit
 from bayes_rcinar.progress import each_of
-from bayes_rcinar.results.base import Result, inside
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.mixture.combination import members_of
+from bayes_rcinar.results.result import Result
+from bayes_rcinar.results.single import SeriesResult
 from bayes_rcinar.workflow import criteria
-from bayes_rcinar.workflow.combination import Combination, members
+from bayes_rcinar.workflow.criteria import Comparable
 from bayes_rcinar.workflow.estimates import named_results
-from bayes_rcinar.workflow.origins import fittable_origin, warn_of_refits
+from bayes_rcinar.workflow.origins import fittable_origin
 from bayes_rcinar.workflow.vocabulary import CRITERIA
 
 
-def _check(results: dict[str, Result | Combination], criterion: str) -> None:
-    first, series = next(
-        (name, inside(members(r)[0]).setting.series) for name, r in results.items()
-    )
-    for name, result in ((name, own) for name, r in results.items() for own in members(r)):
-        own = inside(result).setting.series
-        if not (np.array_equal(own.values, series.values) and own.index.equals(series.index)):
+def _counts(result: Comparable) -> pd.DataFrame:
+    """Return the counts that were fitted."""
+    if isinstance(result, PanelFit):
+        return result.y
+    return result._setting.series.to_pandas().to_frame(0)
+
+
+def _check(results: dict[str, Comparable], criterion: str) -> None:
+    first = next(iter(results))
+    for name, result in results.items():
+        if not _counts(result).equals(_counts(results[first])):
             raise DataError(f"{name!r} and {first!r} were fitted to different data.")
-        if own.rule:
+        if isinstance(result, PanelFit) and result._fitted != result.y.count().sum():
+            raise DataError(f"{name!r} has been updated. Compare panels as they were fitted.")
+        if isinstance(result, Result) and (rule := result._setting.series.rule):
             raise DataError(
-                f"The states of {name!r} were chosen from the counts by {own.rule!r}, so its "
+                f"The states of {name!r} were chosen from the counts by {rule!r}, so its "
                 "likelihood has already seen them. Fit it with hidden states."
             )
-        if criterion == "loo" and (not isinstance(result, Fit) or criteria.is_latent(result)):
+        is_plain = isinstance(result, Fit) and not criteria.is_latent(result)
+        if criterion == "loo" and isinstance(result, Result) and not is_plain:
             raise DataError(
                 f"'loo' needs Bayesian fits without a latent path, which {name!r} is not. "
                 "Use criterion='lfo'."
             )
-        if criterion in ("aic", "bic") and result.method != "cml":
+        if criterion in ("aic", "bic") and (method := getattr(result, "method", "bayes")) != "cml":
             raise DataError(
                 f"{criterion!r} needs maximum likelihood, but the method of {name!r} is "
-                f"{result.method!r}. Use criterion='lfo'."
+                f"{method!r}. Use criterion='lfo'."
             )
 
 
-def _scored_times(results: list[Result | Combination], shared: Ints, start: object) -> Ints:
+def _shared_times(results: list[Comparable]) -> Ints:
+    """Return the positions that every result predicts; in a panel, for some series."""
+    covered = []
+    for result in results:
+        if isinstance(result, PanelFit):
+            order = max(posterior.problem.process.order for posterior in result._posteriors)
+            covered.append(order + np.flatnonzero(result.y.iloc[order:].count(axis=1)))
+        else:
+            covered += [member._setting.covered for member in members_of(result)]
+    return functools.reduce(np.intersect1d, covered)
+
+
+def _scored_times(results: list[Comparable], shared: Ints, start: object) -> Ints:
     """Return the shared times from the first before which every result can be fitted."""
     if len(shared) < 2:
         return shared
@@ -54,22 +76,22 @@ def _scored_times(results: list[Result | Combination], shared: Ints, start: obje
         for result in results:
             criteria.check_refit(result, max(origin, int(shared[0])))
 
-    series = inside(members(results[0])[0]).setting.series
+    series = criteria.grid_of(results[0])
     return shared[shared >= fittable_origin(series, start, int(shared[-2]), check)]
 
 
 def compare(
-    results: Mapping[str, Result | Combination] | Iterable[Result | Combination],
+    results: Mapping[str, Comparable] | Iterable[Comparable],
     criterion: str = "lfo",
     *,
     start: Any = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Rank results of one series on the times that they all predict, whatever their lags.
+    """Rank results of the same counts on the times that they all predict, whatever their lags.
 
     Parameters
     ----------
-    results : dict or list of Fit, Estimate and Combination
+    results : dict or list of Fit, Estimate and Combination; or of PanelFit
     criterion : {"lfo", "loo", "aic", "bic"}
         Leave-future-out sums the log scores of one-step predictions, each from parameters that
         saw only earlier counts. It takes any result, and refits it. Leave-one-out is quicker,
@@ -84,6 +106,7 @@ def compare(
     pandas.DataFrame
         A row for each result, best first: the criterion, where lower is better; its
         ``difference`` from the best, with that difference's ``std_err``; and the ``n`` times.
+        A panel's series are summed within each time, since they may move together.
 
     Examples
     --------
@@ -93,10 +116,9 @@ def compare(
     >>> br.compare(laws, "aic").index.tolist()
     ['negbin', 'poisson']
     """
-    named = named_results(results, combinations=True)
+    named = named_results(results, (SeriesResult, PanelFit))
     _check(named, one_of(criterion, CRITERIA, "criterion"))
-    settings = [inside(own).setting for result in named.values() for own in members(result)]
-    shared = functools.reduce(np.intersect1d, (setting.covered for setting in settings))
+    shared = _shared_times(list(named.values()))
     if criterion == "lfo":
         shared = _scored_times(list(named.values()), shared, start)
     elif start is not None:
@@ -104,23 +126,19 @@ def compare(
     if len(shared) < 2:
         raise DataError("The results predict fewer than two times in common.")
 
-    scores = {}
-    with each_of(list(named), "Refitting", progressbar and criterion == "lfo") as items:
-        for name in items:
-            result = named[name]
+    terms = {}
+    with each_of(list(named), "Refitting", progressbar and criterion == "lfo") as names:
+        for name in names:
             if criterion == "lfo":
-                terms, converged = criteria.leave_future_out(result, int(shared[0]))
+                terms[name] = criteria.leave_future_out(named[name], shared, repr(name))
             elif criterion == "loo":
-                (terms, unreliable), converged = criteria.mixed_leave_one_out(result), []
-                if unreliable:
-                    message = (
-                        f"Leave-one-out is unreliable at {unreliable} of the times of {name!r}."
-                    )
-                    warn(f"{message} Use criterion='lfo'.")
+                terms[name] = criteria.leave_one_out(named[name], repr(name))
             else:
-                terms, converged = criteria.penalised(members(result)[0], shared, criterion)
-            warn_of_refits(converged, repr(name))
-            scores[name] = terms.loc[shared].to_numpy()
+                terms[name] = criteria.penalised(named[name], shared, criterion, repr(name))
+    tables = np.array([table.reindex(shared).to_numpy() for table in terms.values()])
+    # Within a panel, a count is scored only if every result predicts it.
+    totals = tables.sum(axis=2, where=~np.isnan(tables).any(axis=0))
+    scores = dict(zip(terms, totals, strict=True))
 
     order = sorted(scores, key=lambda name: scores[name].sum())
     each = np.array([scores[name] for name in order])

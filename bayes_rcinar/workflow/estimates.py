@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import cast
+from typing import Any
 
 import pandas as pd
 
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.panel.result import PanelFit
+from bayes_rcinar.results.base import Predictor
 from bayes_rcinar.results.display import at_level
-from bayes_rcinar.workflow.combination import Combination
+from bayes_rcinar.results.result import Result
 
 
 def compare_estimates(
@@ -40,7 +41,7 @@ def compare_estimates(
     >>> table.loc["lam", "estimate"].round(2).to_dict()
     {'cls': 0.94, 'cml': 1.1}
     """
-    named = named_results(results)
+    named = named_results(results, (Result,))
     tables = {name: estimates_of(result, level) for name, result in named.items()}
     joined = pd.concat(tables, names=["method", "parameter"]).swaplevel()
     return at_level(joined.loc[list(joined.index.unique("parameter"))], level, _notes(named))
@@ -59,33 +60,31 @@ def estimates_of(result: Result, level: float) -> pd.DataFrame:
     """Return the columns that every kind of result has, for the model's own parameters."""
     table = result.summary(level).rename(columns={"mean": "estimate", "sd": "std_err"})
     table = table.filter(["estimate", "std_err", "lower", "upper", "raw"])
-    return table.loc[inside(result).setting.process.space.labels]
+    return table.loc[result._setting.process.space.labels]
 
 
-def named_results[R: Result | Combination](
-    results: Iterable[R] | Mapping[str, R], *, combinations: bool = False
-) -> dict[str, R]:
-    """Check a user's results, and give each a name of its own."""
-    listed = [results] if isinstance(results, Result | Combination) else results
-    members = cast(list[R], list(listed.values() if isinstance(listed, Mapping) else listed))
+def named_results(results: Any, kinds: tuple[type, ...]) -> dict[str, Any]:
+    """Check that a user's results are of some kinds, and give each a name of its own."""
+    listed = [results] if isinstance(results, Predictor) else results
+    members = list(listed.values() if isinstance(listed, Mapping) else listed)
     if not members:
         raise DataError("There are no results to compare.")
     for at, member in enumerate(members):
-        if not (isinstance(member, Result) or (combinations and isinstance(member, Combination))):
+        if not isinstance(member, kinds):
             raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
     if isinstance(listed, Mapping):
         return dict(listed)
-    one_model = len({member.model for member in members if isinstance(member, Result)}) == 1
-    one_model &= all(isinstance(member, Result) for member in members)
+    models = {member.model if isinstance(member, Result) else None for member in members}
     named, seen = {}, Counter[str]()
     for member in members:
-        name = _name(member, one_model)
+        name = _name(member, one_model=len(models) == 1)
         seen[name] += 1
         named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = member
     return named
 
 
-def _name(member: Result | Combination, one_model: bool) -> str:
-    if isinstance(member, Combination):
-        return "auto"
-    return member.method if one_model else f"{member.model!r}, {member.method}"
+def _name(result: Any, one_model: bool) -> str:
+    if isinstance(result, Result):
+        return result.method if one_model else f"{result.model!r}, {result.method}"
+    is_named = isinstance(result, PanelFit) and result._choice is None
+    return repr(result.model) if is_named else "auto"

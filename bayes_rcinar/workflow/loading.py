@@ -5,13 +5,14 @@ from typing import Any
 from bayes_rcinar.families.register import named_model
 from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model.base import family_of, process_of
-from bayes_rcinar.results.base import Result, add_note, restored
+from bayes_rcinar.panel import storage
+from bayes_rcinar.panel.result import PanelFit
+from bayes_rcinar.results.mixture.combination import restore_combination
+from bayes_rcinar.results.result import restore_result
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage.container import Record, opened
 from bayes_rcinar.results.storage.parts import series_of
-from bayes_rcinar.workflow.combination import restored_combination
-from bayes_rcinar.workflow.panel import storage
-from bayes_rcinar.workflow.panel.result import PanelFit
+from bayes_rcinar.workflow.many import result as many
 
 _INVERTED = (
     "The release that saved this fit sampled its AsymmetricLaplace prior with 1 / b in place of b. "
@@ -19,12 +20,19 @@ _INVERTED = (
 )
 
 
-def _result(record: Record) -> Result:
+def _restore(record: Record) -> Any:
+    match record.settings["kind"]:
+        case storage.KIND:
+            return PanelFit(*storage.parts_of(record))
+        case many.KIND:
+            return many.restore_many(record, _restore)
+        case "combination":
+            return restore_combination(record, _restore)
     model = named_model(record.settings["model"]["name"], record.settings["model"]["options"])
     process, series, latest = series_of(record, process_of(model))
-    result = restored(record, Setting(model, family_of(model), process, series), latest)
+    result = restore_result(record, Setting(model, family_of(model), process, series), latest)
     if record.version == 1 and "'AsymmetricLaplace'" in str(record.settings.get("prior")):
-        add_note(result, _INVERTED)
+        result._notes.append(_INVERTED)
     return result
 
 
@@ -39,7 +47,7 @@ def load(path: Location) -> Any:
 
     Returns
     -------
-    Fit, Estimate, Combination or PanelFit
+    Fit, Estimate, Combination, PanelFit or ManyFits
         It forecasts exactly as the one that was saved.
 
     Raises
@@ -48,7 +56,4 @@ def load(path: Location) -> Any:
         If the file is truncated, damaged, not a saved result, or from a newer release.
     """
     with opened(path) as record:
-        if record.settings["kind"] == storage.KIND:
-            return PanelFit(*storage.parts_of(record))
-        combined = record.settings["kind"] == "combination"
-        return restored_combination(record, _result) if combined else _result(record)
+        return _restore(record)

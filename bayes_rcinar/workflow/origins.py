@@ -3,12 +3,15 @@
 import bisect
 import numbers
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
+from bayes_rcinar.arrays import Ints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, quietly, warn
+from bayes_rcinar.progress import each_of
 
 
 def first_origin(series: CountSeries, start: object) -> int:
@@ -74,8 +77,31 @@ def unfitted(series: CountSeries, origin: int, error: DataError) -> DataError:
     return DataError(f"The counts before {time} cannot be fitted. {error}")
 
 
-def warn_of_refits(converged: Sequence[bool], name: object) -> None:
+def roll[T](
+    series: CountSeries,
+    blocks: Sequence[Ints],
+    fit: Callable[[int], Any],
+    score: Callable[[Any, Ints], T],
+    name: str,
+    progressbar: bool,
+) -> list[T]:
+    """For each block of times, fit the counts before it and score the result on it."""
+    scores, converged = [], []
+    with each_of(blocks, "Forecasting", progressbar) as each:
+        for block in each:
+            try:
+                with quietly():
+                    result = fit(int(block[0]))
+            except DataError as error:
+                raise unfitted(series, block[0], error) from None
+            converged.append(result is None or result.converged)
+            scores.append(score(result, block))
+    warn_of_refits(converged, name)
+    return scores
+
+
+def warn_of_refits(converged: Sequence[bool], name: str) -> None:
     """Give one warning for all the refits that did not converge."""
     if failed := len(converged) - sum(converged):
         message = f"{failed} of the {len(converged)} refits of {name} may not have converged."
-        warn(message, depth=2)
+        warn(message, depth=3)

@@ -10,7 +10,6 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
 from bayes_rcinar.model.base import process_of, setting_of
-from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.bootstrap import repeated, resimulated
 from bayes_rcinar.results.hypothesis import HypothesisTest, simulated_pvalue
 
@@ -52,7 +51,7 @@ def random_coefficient_test(
     if statistic is None:
         raise DataError("Maximum likelihood did not converge on this series.")
     count, rng = whole(replicates, "replicates", least=19), generator(random_seed)
-    simulated = np.array(repeated(resimulated(null, inside(cml(null)).draws[0], count, rng), ratio))
+    simulated = np.array(repeated(resimulated(null, cml(null)._draws[0], count, rng), ratio))
     method = f"parametric bootstrap of the likelihood ratio, {len(simulated)} replicates"
     pvalue = simulated_pvalue(statistic, simulated)
     return HypothesisTest(statistic, pvalue, f"The series follows {null.model!r}", method)

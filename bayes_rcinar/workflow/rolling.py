@@ -1,139 +1,232 @@
 """Scoring forecasts from a rolling origin."""
 
+import inspect
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.history import user_tables
+from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
+from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.panel.keys import Keys
+from bayes_rcinar.data.panel.reading import read_panel
 from bayes_rcinar.data.seasons import periods_of
-from bayes_rcinar.data.series import Counts, consecutive
-from bayes_rcinar.errors import DataError, quietly
+from bayes_rcinar.data.series import Counts, CountSeries, consecutive
+from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
-from bayes_rcinar.model import AnyModel, Model
+from bayes_rcinar.model import AnyModel, check_model
 from bayes_rcinar.model.base import setting_of, split_given
 from bayes_rcinar.model.classical import estimated
 from bayes_rcinar.model.sampling import fitted
-from bayes_rcinar.progress import each_of
-from bayes_rcinar.results.base import Result, inside
-from bayes_rcinar.results.forecast import Forecast, predictions_of
+from bayes_rcinar.panel.posterior import METHODS
+from bayes_rcinar.panel.problem import Problem
+from bayes_rcinar.panel.result import PREDICTING_DRAWS, PanelFit
+from bayes_rcinar.results import baselines
+from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
-from bayes_rcinar.workflow import baselines
-from bayes_rcinar.workflow.origins import fittable_origin, unfitted, warn_of_refits
-from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO, USABLE
+from bayes_rcinar.results.result import Result
+from bayes_rcinar.results.single import SeriesResult
+from bayes_rcinar.workflow.automatic import auto
+from bayes_rcinar.workflow.origins import fittable_origin, roll
+from bayes_rcinar.workflow.pooled import fit_panel
+from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO
 
-_REFITS, _AUTO_REFITS = 30, 8
-_NAMED = ("auto", *baselines.BASELINES)
+# The most fits by default.
+_REFITS, _AUTO_REFITS, _PANEL_REFITS = 30, 8, 4
 
-
-def _scored(forecast: Forecast, actual: np.ndarray, prob: float) -> pd.DataFrame:
-    """Return a row for each step whose count is known."""
-    seen, tail = ~np.isnan(actual), (1 - prob) / 2
-    counts, bounds = actual[seen], forecast.interval(prob)[seen]
-    below, upto = forecast.pit(actual).to_numpy().T
-    inside = np.clip(upto, tail, 1 - tail) - np.clip(below, tail, 1 - tail)
-    table = forecast.score(actual).assign(
-        abs_error=np.abs(counts - forecast.median.to_numpy()[seen]),
-        coverage=bounds["lower"].le(counts) & bounds["upper"].ge(counts),
-        randomised_coverage=inside / np.maximum(upto - below, 1e-300),
-    )
-    return table.astype(float).set_axis(pd.Index(np.flatnonzero(seen) + 1, name="horizon"))
+type Tables = Iterator[pd.DataFrame]
 
 
-def _of_auto(
-    y: Counts,
-    start: object,
-    horizon: int,
-    refit: int | None,
-    prob: float,
-    progressbar: bool,
-    **options: Any,
-) -> pd.DataFrame:
-    """Run `auto` afresh at some origins, and predict from each origin with the latest."""
-    from bayes_rcinar.workflow.automatic import auto  # noqa: PLC0415 (slow to import)
+class _Trial(NamedTuple):
+    """What a backtest rolls over a series, or over a panel's total.
 
+    Attributes
+    ----------
+    check, fit
+        Refuse, and fit, the counts before a position.
+    score
+        Scores a fit on a block of origins.
+    """
+
+    series: CountSeries
+    check: Callable[[int], object]
+    fit: Callable[[int], Any]
+    score: Callable[[Any, Ints], Tables]
+    refits: int
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    """Makes tables of scores, whose ``origin`` is the position of the last time before them."""
+
+    horizon: int
+    prob: float
+
+    def _table(self, forecast: Forecast, actual: np.ndarray) -> pd.DataFrame:
+        """Return a row for each time whose count is known."""
+        seen, tail = ~np.isnan(actual), (1 - self.prob) / 2
+        counts, bounds = actual[seen], forecast.interval(self.prob)[seen]
+        below, upto = forecast.pit(actual).to_numpy().T
+        inside = np.clip(upto, tail, 1 - tail) - np.clip(below, tail, 1 - tail)
+        table = forecast.score(actual).assign(
+            abs_error=np.abs(counts - forecast.median.to_numpy()[seen]),
+            coverage=bounds["lower"].le(counts) & bounds["upper"].ge(counts),
+            randomised_coverage=inside / np.maximum(upto - below, 1e-300),
+        )
+        return table.astype(float)
+
+    def of_laws(self, y: pd.Series, block: Ints, law: Callable[[int, int], Predictive]) -> Tables:
+        """Score the laws that a function gives for the positions from a start up to a stop."""
+        for at in block:
+            later = y.iloc[at : at + self.horizon]
+            if later.count() and y.iloc[:at].count():
+                predictions = Predictions.known(law(at, at + len(later)), later.index, y.iloc[:at])
+                table = self._table(Forecast(predictions), later.to_numpy(float))
+                yield table.assign(origin=at - 1, horizon=1 + np.flatnonzero(later.notna()))
+
+    def of_result(self, result: SeriesResult, block: Ints, draws: int | None = None) -> Tables:
+        """Score a result that has taken in the whole series, by its ``predict``."""
+        series = result._latest
+        order = result._setting.process.order
+        for horizon in range(1, self.horizon + 1):
+            wanted = np.intersect1d(
+                block + horizon - 1, series.seen[series.seen >= order - 1 + horizon]
+            )
+            if not len(wanted):
+                continue
+            predictions = result.predict(None, horizon, draws=draws)._predictions
+            if len(predictions := predictions.among(series.index[wanted])):
+                times = np.asarray(predictions.times)
+                table = self._table(Forecast(predictions), series.values[times].astype(float))
+                yield table.assign(origin=times - horizon, horizon=horizon)
+
+
+def _of_model(
+    model: AnyModel, y: Counts, method: str, scorer: _Scorer, rng: Any, options: dict[str, Any]
+) -> _Trial:
+    given = split_given(options)
+    setting = setting_of(model, y, given, options.get("priors"))
+    series = setting.series
+    if series.rule:
+        raise DataError("A rule for the states would give each count away. Leave them hidden.")
+
+    def check(origin: int) -> None:
+        earlier = setting.over(series[:origin])
+        if method not in ("bayes", "cml") and not setting.process.regressors:
+            # A formula is quick, and has needs of its own, such as counts that vary.
+            setting.family.estimators[method](earlier)
+
+    def fit(origin: int) -> Result:
+        if method != "bayes":
+            return estimated(setting.over(series[:origin]), method, **options)
+        usual = {"log_likelihood": False, "random_seed": rng, "progressbar": False}
+        return fitted(
+            setting.over(series[:origin]), may_drop="missing" not in given, **usual | options
+        )
+
+    def score(result: Result, block: Ints) -> Tables:
+        def law(start: int, stop: int) -> Predictive:
+            # A latent path's draws end where the fit did, so later origins filter it anew.
+            draws = result._for_forecast if start == block[0] else result._for_prediction
+            past, future = series[:start], Future.of(series[start:stop])
+            past = replace(past, drop=result._setting.series.drop)
+            return result._setting.process.forecast(draws(None), past, future, rng)
+
+        return scorer.of_laws(series.to_pandas(), block, law)
+
+    return _Trial(series, check, fit, score, _REFITS)
+
+
+def _of_auto(y: Counts, scorer: _Scorer, rng: Any, options: dict[str, Any]) -> _Trial:
     for name in options:
-        one_of(name, ("exog", "exposure", "season", "random_seed"), "option of auto")
+        one_of(name, ("exog", "exposure", "season"), "option of auto")
     setting = setting_of(AdaptiveINAR(), y, split_given(options))
     series, counts = setting.series, consecutive(setting.series.to_pandas())
-    design = pd.DataFrame(series.design, series.index)
-    given: dict[str, Any] = {
-        k: v for k, v in user_tables(setting.process.regressors, design).items() if k != "exog_phi"
-    }
-    # A bad season is no fault of the counts before any origin.
-    periods_of(options.get("season"))
+    tables = user_tables(setting.process.regressors, pd.DataFrame(series.design, series.index))
+    given: Any = {what: tables.get(what) for what in ("exog", "exposure")}
 
     def check(origin: int) -> None:
         series[:origin].require(SHORTEST_FOR_AUTO, "auto")
         setting.over(series[:origin])
 
-    last = int(series.seen[-1])
-    origins = np.arange(fittable_origin(series, start, last, check), last + 1)
-    every = math.ceil(len(origins) / _AUTO_REFITS) if refit is None else whole(refit, "refit")
-    tables, converged = [], []
-    with each_of(
-        np.split(origins, range(every, len(origins), every)), "Forecasting", progressbar
-    ) as blocks:
-        for block in blocks:
-            try:
-                with quietly():
-                    result = auto(counts.iloc[: block[0]], progressbar=False, **given, **options)
-            except DataError as error:
-                raise unfitted(series, block[0], error) from None
-            converged.append(bool(result.summary()["status"].isin(USABLE).all()))
-            for h in range(1, min(horizon, series.seen[-1] + 1 - block[0]) + 1):
-                found = predictions_of(result.predict(counts, h, **given))
-                if len(rows := np.flatnonzero(np.isin(np.asarray(found.times), block + h - 1))):
-                    times = np.asarray(found.times)[rows]
-                    table = _scored(
-                        Forecast(found.taken(rows)), series.values[times].astype(float), prob
-                    )
-                    tables.append(table.set_axis(pd.MultiIndex.from_product([times - h, [h]])))
-    warn_of_refits(converged, "auto")
-    table = pd.concat(tables).sort_index()
-    levels = [series.index[table.index.get_level_values(0)], table.index.get_level_values(1)]
-    return table.set_axis(pd.MultiIndex.from_arrays(levels, names=["origin", "horizon"]))
+    def fit(origin: int) -> SeriesResult:
+        return auto(counts.iloc[:origin], random_seed=rng, progressbar=False, **given, **options)
+
+    def score(result: SeriesResult, block: Ints) -> Tables:
+        return scorer.of_result(result._joined(counts, given), block)
+
+    return _Trial(series, check, fit, score, _AUTO_REFITS)
 
 
-def _of_baseline(
-    name: str, y: Counts, start: object, horizon: int, prob: float, **options: Any
-) -> pd.DataFrame:
-    """Repeat the past from each origin."""
+def _of_panel(
+    model: AnyModel | str, table: PanelCounts, scorer: _Scorer, options: dict[str, Any]
+) -> _Trial:
+    for name in options:
+        one_of(name, list(inspect.signature(fit_panel).parameters)[2:], "option of fit_panel")
+
+    def check(origin: int) -> None:
+        Problem.of(AdaptiveINAR() if isinstance(model, str) else model, table.until(origin))
+
+    def fit(origin: int) -> PanelFit:
+        return fit_panel(model, table.until(origin), progressbar=False, **options)
+
+    def score(panel: PanelFit, block: Ints) -> Tables:
+        rows = table.names.get_indexer(panel.names)
+        later = panel._over(table.take(rows), learn=False)
+        for row, name in zip(rows, later, strict=True):
+            if (table.counts[row, block[0] :] >= 0).any():
+                start = (result := later[name])._latest.phase
+                for scores in scorer.of_result(result, block - start, PREDICTING_DRAWS):
+                    yield scores.assign(series=row, origin=scores["origin"] + start)
+
+    return _Trial(table.total(), check, fit, score, _PANEL_REFITS)
+
+
+def _of_baseline(name: str, y: Any, scorer: _Scorer, options: dict[str, Any]) -> _Trial:
     for option in options:
         one_of(option, ("season",), f"option of {name}")
-    series = setting_of(AdaptiveINAR(), y).series
-    counts, last = series.to_pandas(), int(series.seen[-1])
-    values, periods = counts.to_numpy(float), periods_of(options.get("season"))
-    first = fittable_origin(series, start, last, lambda at: series[:at].require(1, name))
-    period = baselines.period_of(series.index, first, periods)
-    scored = {}
-    for at in range(first, last + 1):
-        past, actual = values[:at], values[at : at + horizon]
-        if np.isnan(actual).all():
-            continue
-        samples = [
-            baselines.naive(past, t) if name == "naive" else baselines.climatology(past, t, period)
-            for t in range(at, at + len(actual))
-        ]
-        index = series.index[at : at + horizon]
-        forecast = Forecast(Predictions.known(baselines.law_of(samples), index, counts.iloc[:at]))
-        scored[series.index[at - 1]] = _scored(forecast, actual, prob)
-    return pd.concat(scored, names=["origin"])
+    if isinstance(y, PanelCounts):
+        series, each = y.total(), [y.counts_of(row) for row in range(len(y))]
+    else:
+        series = setting_of(AdaptiveINAR(), y).series
+        each = [series.to_pandas()]
+
+    def score(_: None, block: Ints) -> Tables:
+        period = baselines.period_of(series.index, block[0], periods_of(options.get("season")))
+        for row, counts in enumerate(each):
+            law = partial(baselines.baseline, name, counts.to_numpy(float), period)
+            for scores in scorer.of_laws(counts, block, law):
+                yield scores.assign(series=row) if isinstance(y, PanelCounts) else scores
+
+    return _Trial(series, lambda at: series[:at].require(1, name), lambda at: None, score, 1)
 
 
-def _summary(table: pd.DataFrame, pointwise: bool) -> pd.DataFrame:
-    by_horizon = table.groupby("horizon")
-    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
+def _as_panel(y: object, options: dict[str, Any]) -> PanelCounts | None:
+    """Read the counts as a panel if they hold several series, and take out the options for that."""
+    keys = Keys.given(*(options.pop(key, None) for key in ("by", "time", "column")))
+    frame = as_pandas(y)
+    is_table = isinstance(frame, pd.DataFrame) and frame.shape[1] > 1
+    if not (is_table or isinstance(frame, Mapping) or keys != Keys()):
+        return None
+    table = read_panel(frame, keys, split_given(options))
+    for note in table.notes():
+        warn(note, UserWarning, depth=2)
+    return table
 
 
 def backtest(
     model: AnyModel | str,
-    y: Counts,
+    y: Any,
     start: object = None,
     horizon: int = 1,
     *,
@@ -152,27 +245,30 @@ def backtest(
     model : a model, "auto", "naive" or "climatology"
         The last two are baselines that a model should beat. One repeats the last count, and the
         other the counts at the same point of earlier seasons.
-    y : list, array or pandas.Series
+    y : list, array or pandas.Series; or a DataFrame or dict
+        Several series are pooled, as by `fit_panel`, and their scores are averaged.
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
         and -24 forecasts the last 24. By default the middle one, or the first after it before
         which the model can be fitted, such as the one after a late step in a covariate.
     horizon : int, default 1
     method : str, default "bayes"
-        ``"bayes"``, or one of the model's ``methods``.
+        ``"bayes"``, or one of the model's ``methods``. For a panel, also ``"nuts"`` or
+        ``"variational"``.
     refit : int, optional
-        How many origins share one fit. By default as few as keep the fits to 30, or to 8 for
-        ``"auto"``, which chooses its models and weights anew each time.
+        How many origins share one fit. By default as few as keep the fits to 30; to 8 for
+        ``"auto"``, which chooses its models and weights anew each time; and to 4 for a panel.
     prob : float, default 0.9
         The probability of the intervals.
     pointwise : bool, default False
-        Whether to return a row for each origin and horizon, and not their means.
+        Whether to return a row for each origin and horizon, after any series, and not their
+        means.
     random_seed : int or numpy.random.Generator, default 0
     progressbar : bool, default True
     **options
-        For ``model.fit``, ``model.estimate`` or `auto`. Covariates and a given environment span
-        the whole of ``y``, and their future values are taken as known. Climatology takes
-        ``season``, if the dates do not give it.
+        For ``model.fit``, ``model.estimate``, `auto` or `fit_panel`. Covariates and a given
+        environment span the whole of ``y``, and their future values are taken as known.
+        Climatology takes ``season``, if the dates do not give it.
 
     Returns
     -------
@@ -186,64 +282,37 @@ def backtest(
     ConvergenceWarning
         Once, if any fit did not converge.
     """
-    if not (isinstance(model, Model) or (isinstance(model, str) and model in _NAMED)):
-        raise DataError(
-            "backtest needs a model, such as br.INAR(), or 'auto', 'naive' or 'climatology', "
-            f"not {model!r:.60}."
-        )
-    one_of(method, ("bayes", *getattr(model, "methods", ())), "method")
-    horizon, prob, rng = (
-        whole(horizon, "horizon", most=MAX_HORIZON),
-        probability(prob, "prob"),
-        generator(random_seed),
-    )
+    check_model(model, "backtest", ("auto", *baselines.BASELINES))
+    scorer = _Scorer(whole(horizon, "horizon", most=MAX_HORIZON), probability(prob, "prob"))
+    rng, panel = generator(random_seed), _as_panel(y, options)
+    methods = getattr(model, "methods", ()) if panel is None else METHODS
+    one_of(method, ("bayes", *methods), "method")
+    # A bad season is no fault of the counts before any origin.
+    periods_of(options.get("season"))
     if isinstance(model, str) and model != "auto":
-        return _summary(_of_baseline(model, y, start, horizon, prob, **options), pointwise)
-    if isinstance(model, str):
-        table = _of_auto(y, start, horizon, refit, prob, progressbar, random_seed=rng, **options)
-        return _summary(table, pointwise)
-    given = split_given(options)
-    setting = setting_of(model, y, given, options.get("priors"))
-    series, counts = setting.series, setting.series.to_pandas()
-    if series.rule:
-        raise DataError("A rule for the states would give each count away. Leave them hidden.")
+        trial = _of_baseline(model, y if panel is None else panel, scorer, options)
+        refit, progressbar = None, False
+    elif panel is not None:
+        options |= {"method": None if method == "bayes" else method, "random_seed": rng}
+        trial = _of_panel(model, panel, scorer, options)
+    elif isinstance(model, str):
+        trial = _of_auto(y, scorer, rng, options)
+    else:
+        trial = _of_model(model, y, method, scorer, rng, options)
 
-    def check(origin: int) -> None:
-        earlier = setting.over(series[:origin])
-        if method not in ("bayes", "cml") and not setting.process.regressors:
-            # A formula is quick, and has needs of its own, such as counts that vary.
-            setting.family.estimators[method](earlier)
-
-    last = int(series.seen[-1])
-    origins = range(fittable_origin(series, start, last, check), last + 1)
-    every = math.ceil(len(origins) / _REFITS) if refit is None else whole(refit, "refit")
-    if method == "bayes":
-        options = {"log_likelihood": False, "random_seed": rng, "progressbar": False} | options
-        options["may_drop"] = "missing" not in given
-
-    scored, converged = {}, []
-    with each_of(origins, "Forecasting", progressbar) as items:
-        for at in items:
-            past, future = series[:at], series[at : at + horizon]
-            if fresh := (at - origins[0]) % every == 0:
-                earlier = setting.over(past)
-                with quietly():
-                    if method == "bayes":
-                        result: Result = fitted(earlier, **options)
-                    else:
-                        result = estimated(earlier, method, **options)
-                converged.append(result.converged)
-            if len(future.seen):
-                # A latent path's draws end where the fit did, so later origins filter it anew.
-                draws = (
-                    inside(result).for_forecast(None)
-                    if fresh
-                    else inside(result).for_prediction(None)
-                )
-                past = replace(past, drop=inside(result).setting.series.drop)
-                law = inside(result).setting.process.forecast(draws, past, Future.of(future), rng)
-                forecast = Forecast(Predictions.known(law, future.index, counts.iloc[:at]))
-                actual = counts.iloc[at : at + horizon].to_numpy(float)
-                scored[series.index[at - 1]] = _scored(forecast, actual, prob)
-    warn_of_refits(converged, repr(model))
-    return _summary(pd.concat(scored, names=["origin"]), pointwise)
+    series, last = trial.series, int(trial.series.seen[-1])
+    origins = np.arange(fittable_origin(series, start, last, trial.check), last + 1)
+    every = math.ceil(len(origins) / trial.refits) if refit is None else whole(refit, "refit")
+    blocks = np.split(origins, range(every, len(origins), every))
+    tables = roll(
+        series, blocks, trial.fit, lambda *fit: list(trial.score(*fit)), str(model), progressbar
+    )
+    table = pd.concat([scores for block in tables for scores in block])
+    keys = [key for key in ("series", "origin", "horizon") if key in table]
+    table = table.sort_values(keys)
+    labels = {"origin": series.index[table["origin"]].to_flat_index()}
+    if panel is not None:
+        labels["series"] = panel.names[table["series"]]
+    table = table.assign(**labels).set_index(keys)
+    by_horizon = table.groupby("horizon")
+    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())

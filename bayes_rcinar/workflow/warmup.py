@@ -11,7 +11,7 @@ from bayes_rcinar.model import AnyModel
 from bayes_rcinar.progress import hidden
 from bayes_rcinar.workflow.automatic import auto
 from bayes_rcinar.workflow.many.workers import ENVIRONMENT
-from bayes_rcinar.workflow.panel.fitting import fit_panel
+from bayes_rcinar.workflow.pooled import fit_panel
 
 
 def _rehearse(model: AnyModel | str) -> None:

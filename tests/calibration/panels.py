@@ -7,10 +7,11 @@ import pandas as pd
 import preliz as pz
 
 import bayes_rcinar as br
+from bayes_rcinar.data.panel.counts import evenly
+from bayes_rcinar.data.panel.grid import table_of
 from bayes_rcinar.errors import quietly
-from bayes_rcinar.workflow.panel.kernels import FIRST_SPREAD
-from bayes_rcinar.workflow.panel.problem import Problem, evenly
-from bayes_rcinar.workflow.panel.table import table_of
+from bayes_rcinar.panel.kernels import FIRST_SPREAD
+from bayes_rcinar.panel.problem import Problem
 from tests import shared
 from tests.calibration import prior
 from tests.calibration.ranks import KEPT, SAMPLER
@@ -35,7 +36,8 @@ class Pooled:
         frame = Problem.of(model, table_of({0: np.arange(self.n) % 5}), self.pooling, PRIORS)
         pooling, counts = frame.pooling, {}
         population = rng.normal(pooling.mean, pooling.sd)
-        own = pooling.newcomers(np.tile(population, (self.series, 1)), rng)
+        noise = rng.standard_normal((self.series, len(pooling.varying)))
+        own = pooling.split(population).centre[pooling.varying] + noise @ pooling.root(population).T
         means = np.exp(pooling.coordinates(population, own) @ pooling.placer.sizes)
         for name, (values, mean) in enumerate(
             zip(pooling.values(population, own), means, strict=True)

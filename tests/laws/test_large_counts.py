@@ -11,7 +11,6 @@ from bayes_rcinar.laws import quadrature
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, Part
 from bayes_rcinar.laws.saddle import saddle_terms
 from bayes_rcinar.laws.terms import step_logp
-from bayes_rcinar.results.forecast import predictions_of
 
 MODELS = [
     br.INAR(innovation="negbin"),
@@ -88,7 +87,7 @@ def test_the_usual_large_count_is_served_and_is_the_literal_sum(kappa):
 
 def test_a_forecast_of_large_counts_keeps_only_the_likely_columns():
     forecast = br.INAR().fix([100_000, 100_000], {"phi": 0.5, "lam": 50_000}).forecast(60)
-    assert predictions_of(forecast).law.pmf.shape[1] < 8000
+    assert forecast._predictions.law.pmf.shape[1] < 8000
     # So far ahead the law is the stationary Poisson.
     law, last = stats.poisson(100_000), forecast.index[-1]
     assert forecast.quantile(0.9)[last] == law.ppf(0.9)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_rcinar as br
-from bayes_rcinar.workflow import baselines
+from bayes_rcinar.results import baselines
 from bayes_rcinar.workflow.growth import growth_of
 
 

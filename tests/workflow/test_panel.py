@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayes_rcinar as br
 from bayes_rcinar.errors import quietly
-from bayes_rcinar.workflow.panel import inference, table
+from bayes_rcinar.panel import inference
 from tests.workflow.test_many import local_cluster
 
 MODEL, MONTHS = br.INAR(), pd.date_range("2020", periods=36, freq="MS", name="date")
@@ -233,7 +233,7 @@ def test_bad_options(wide, model, options, message):
 
 
 def test_a_panel_past_the_limit_is_refused(wide, monkeypatch):
-    monkeypatch.setattr(table, "MAX_PANEL_CELLS", 1000)
+    monkeypatch.setattr("bayes_rcinar.data.panel.counts.MAX_PANEL_CELLS", 1000)
     with pytest.raises(br.DataError, match="30 series of 36 times"):
         br.fit_panel(MODEL, wide, **QUICK)
 

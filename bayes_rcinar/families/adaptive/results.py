@@ -1,5 +1,7 @@
 """What a result says about its states."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -10,9 +12,10 @@ from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.families.adaptive.layout import State
 from bayes_rcinar.families.adaptive.process import Adaptive
 from bayes_rcinar.families.adaptive.wild import wild_notes
-from bayes_rcinar.results.base import Result, inside
+from bayes_rcinar.results.base import internal
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,27 +50,28 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 
-def last_states(result: Result) -> State:
-    """Return the states after the last count, each as an array over some of a result's draws."""
-    within = inside(result)
-    process, few = cast(Adaptive, within.setting.process), within.for_prediction(_FEW_DRAWS)
-    return State(*np.transpose([process.trace(v, within.latest).states[-1] for v in few]))
-
-
-def wild_notes_of(result: Result) -> list[str]:
-    """Name the counts that a robust model set aside, and the times at which its level jumped."""
-    within = inside(result)
-    process, voters = cast(Adaptive, within.setting.process), within.for_prediction(_VOTES)
-    return wild_notes(process, voters, within.latest)
-
-
 class StateComponents(Result):
     """The methods of a result that concern its adaptive states."""
 
-    @property
-    def notes(self) -> list[str]:
-        """What to know before trusting the numbers. Printing the result shows them."""
-        return super().notes + wild_notes_of(self)
+    @cached_property
+    def _state_notes(self) -> list[str]:
+        return wild_notes(cast(Adaptive, self._process), self._for_prediction(_VOTES), self._latest)
+
+    def _traces(self, series: CountSeries) -> Iterator[State]:
+        """Yield the states after each count of a series, under each of a few draws."""
+        for values in self._for_prediction(_FEW_DRAWS):
+            yield State(*cast(Adaptive, self._process).trace(values, series).states.T)
+
+    @internal
+    def _last_trends(self) -> Floats:
+        """Return the trend after the last count, under a few draws."""
+        return np.array([np.asarray(states.trend)[-1] for states in self._traces(self._latest)])
+
+    @internal
+    def _upsets(self, series: CountSeries) -> tuple[np.ndarray, np.ndarray]:
+        """Tell after each count whether the level has jumped, and whether that count was wild."""
+        base, run = np.median([(state.base, state.run) for state in self._traces(series)], axis=0)
+        return base != 0, run > 0.5
 
     def components(self) -> pd.DataFrame:
         """Split each count's one-step mean into its parts, as the counts before it show them.

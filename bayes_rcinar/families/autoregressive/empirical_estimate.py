@@ -16,7 +16,6 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.estimators.ratio import Ratio
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.laws.parameters import Params
-from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.bootstrap import resimulated
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.hypothesis import simulated_pvalue
@@ -187,11 +186,9 @@ class EmpiricalEstimate(MomentEstimate):
 
         draws = None
         if fit is not None:
-            space = inside(fit).setting.process.space if isinstance(fit, Fit) else Space(())
+            space = fit._setting.process.space if isinstance(fit, Fit) else Space(())
             if not set(self._plane.labels) <= set(space.labels) or "weight" in space:
                 raise DataError(f"fit must be a Fit whose {self._plane.labels[0]} is a mean.")
-            draws = inside(fit).draws[
-                :, [space.labels.index(label) for label in self._plane.labels]
-            ]
+            draws = fit._draws[:, [space.labels.index(label) for label in self._plane.labels]]
         label = f"{self.method.upper()} {100 * level:g}%" + ", bootstrap" * self._calibrated
         return plot_region(self.region(level), self._ratio.estimate, label, draws, ax)

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -29,10 +29,23 @@ class Record:
     groups: dict[str, "Dataset"]
     version: int = FORMAT_VERSION
 
-    def under(self, prefix: str) -> dict[str, "Dataset"]:
-        """Return the groups below a path, by the rest of their paths."""
-        below = {k: v for k, v in self.groups.items() if k.startswith(prefix)}
-        return {name.removeprefix(prefix): group for name, group in below.items()}
+    def nested(self, settings: Iterable[dict[str, Any]]) -> Iterator["Record"]:
+        """Invert `nest`, given each member's settings."""
+        groups: dict[str, dict[str, Dataset]] = {}
+        for path, group in self.groups.items():
+            member, _, rest = path.partition("/")
+            if rest:
+                groups.setdefault(member, {})[rest] = group
+        return (Record(member, groups[f"fit_{k}"]) for k, member in enumerate(settings))
+
+
+def nest(members: Sequence[Record]) -> dict[str, "Dataset"]:
+    """Return the groups of several results, each under a path of its own."""
+    return {
+        f"fit_{k}/{name}": group
+        for k, member in enumerate(members)
+        for name, group in member.groups.items()
+    }
 
 
 def _digest(text: str) -> str:

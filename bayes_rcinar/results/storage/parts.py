@@ -12,6 +12,8 @@ from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.panel.counts import PanelCounts, names_of
+from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.marginal import FAMILIES, LOG_RATIO, Marginal
 from bayes_rcinar.results.setting import Setting
@@ -126,6 +128,54 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, C
         raise ValueError("its arrays do not suit its model")
     latest = _decoded(record, "latest", LATEST, process) if "latest" in record.settings else None
     return process, _decoded(record, "series", OWN, process), latest
+
+
+def encode_counts(table: PanelCounts) -> tuple[dict[str, object], "Dataset"]:
+    """Return the settings and the arrays that hold the counts of many series."""
+    import xarray  # noqa: PLC0415 (slow to import)
+
+    index, ticks = labels.encode_index(table.index)
+    arrays: dict[str, object] = {
+        "counts": (("series", "position"), table.counts),
+        "index": ("position", ticks),
+    }
+    if table.columns is not None:
+        arrays["columns"] = (("owner", "step", "column"), table.columns)
+    code = {
+        "names": list(map(labels.encode_label, table.names)),
+        "index": index,
+        "keys": labels.encode_label(tuple(table.keys)),
+        "failures": [[labels.encode_label(name), cause] for name, cause in table.failures.items()],
+        "stale": [[labels.encode_label(name), cause] for name, cause in table.stale.items()],
+        **{name: getattr(table, name) for name in ("consecutive", "named", "steady")},
+        **{name: getattr(table.regressors, name) for name in ("exposure", "exog", "levels")},
+    }
+    return code, xarray.Dataset(arrays)
+
+
+def decode_counts(record: Record) -> PanelCounts:
+    """Invert `encode_counts`."""
+    code, arrays = record.settings, record.groups[OWN]
+    levels = tuple((name, tuple(each)) for name, each in code["levels"])
+    table = PanelCounts(
+        names_of(map(labels.decode_label, code["names"])),
+        labels.decode_index(code["index"], arrays["index"].values),
+        ints(arrays["counts"].values),
+        Regressors(exposure=code["exposure"], exog=tuple(code["exog"]), levels=levels),
+        floats(arrays["columns"].values) if "columns" in arrays else None,
+        keys=Keys(*labels.decode_label(code["keys"])),
+        failures={labels.decode_label(name): cause for name, cause in code["failures"]},
+        stale={labels.decode_label(name): cause for name, cause in code["stale"]},
+        **{name: code[name] for name in ("consecutive", "named", "steady")},
+    )
+    # The kernels trust their arrays.
+    if (
+        table.counts.shape != (len(table), len(table.index))
+        or table.counts.min() < -1
+        or table.columns_of(0).shape[1] != 1 + len(code["exog"])
+    ):
+        raise ValueError("its arrays do not suit its series")
+    return table
 
 
 def encode_prior(prior: JointPrior) -> dict[str, object]:

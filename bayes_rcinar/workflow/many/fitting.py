@@ -6,16 +6,17 @@ from typing import Any
 
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
+from bayes_rcinar.data.panel.keys import Keys
+from bayes_rcinar.data.panel.named import split_with_named
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.files.writing import Location
-from bayes_rcinar.model import AnyModel, Model
+from bayes_rcinar.model import AnyModel, Model, check_model
 from bayes_rcinar.progress import counting
+from bayes_rcinar.results.hub import levels_of
 from bayes_rcinar.workflow.many.folder import Folder
 from bayes_rcinar.workflow.many.job import COVARIATES, Described, Job, Outcome, failure
-from bayes_rcinar.workflow.many.named import named_columns, split_with_named
-from bayes_rcinar.workflow.many.quantiles import levels_of
-from bayes_rcinar.workflow.many.splitting import Keys, split
-from bayes_rcinar.workflow.many.tables import ManyFits, tabulated
+from bayes_rcinar.workflow.many.result import ManyFits
+from bayes_rcinar.workflow.many.tables import Tables
 from bayes_rcinar.workflow.many.workers import Task, as_executor, run
 
 _KILLS = "Every worker that ran this series died, perhaps for lack of memory."
@@ -37,6 +38,7 @@ def fit_many(
     prob: float = 0.9,
     quantiles: Sequence[float] = (),
     totals: bool = False,
+    keep: bool = False,
     random_seed: Seed = 0,
     progressbar: bool = True,
     **options: Any,
@@ -72,6 +74,8 @@ def fit_many(
         Each adds a column to the forecasts, such as ``q0.95``.
     totals : bool, default False
         Whether to forecast each series' running total too, for lead times.
+    keep : bool, default False
+        Whether to keep each series' own result in memory, and in any folder, beside the tables.
     random_seed : int or numpy.random.Generator, default 0
         Each series' seed derives from it and from the series' name.
     progressbar : bool, default True
@@ -92,18 +96,12 @@ def fit_many(
     >>> many.estimates.query("parameter == 'lam'")["estimate"].round(2).tolist()
     [1.1, 2.47]
     """
-    if not (isinstance(model, Model) or (isinstance(model, str) and model == "auto")):
-        raise DataError(f"fit_many needs a model, such as br.INAR(), or 'auto', not {model!r:.60}.")
-    keys, horizon = (
-        Keys.given(by, time, column),
-        whole(horizon, "horizon", least=0, most=MAX_HORIZON),
-    )
-    if named := {what: options[what] for what in COVARIATES if named_columns(options.get(what))}:
-        series, columns = split_with_named(frame, keys, named, horizon)
-        options |= columns
-    else:
-        series = split(frame, keys)
-    own = {
+    check_model(model, "fit_many", ["auto"])
+    keys, horizon = Keys.given(by, time, column), whole(horizon, "horizon", 0, MAX_HORIZON)
+    given = {what: options.get(what) for what in COVARIATES}
+    series, named = split_with_named(frame, keys, given, horizon)
+    options |= named
+    by_series = {
         what: options.pop(what)
         for what in COVARIATES
         if isinstance(options.get(what), Mapping) and series.keys() <= options[what].keys()
@@ -118,22 +116,23 @@ def fit_many(
         options,
         tuple(levels_of(quantiles)),
         bool(totals),
+        bool(keep),
     )
-    job.check(bool(own))
-    workers, executor = (
-        workers if workers is None else whole(workers, "workers"),
-        as_executor(executor),
-    )
+    job.check(bool(by_series))
+    workers = None if workers is None else whole(workers, "workers")
+    executor = as_executor(executor)
     check_cells(40 * len(series) * job.horizon, "The forecasts", "Choose a shorter horizon.")
     kept = None if folder is None else Folder(folder, job)
     described = {
-        name: Described(y, {what: own[what][name] for what in own}) if own else y
+        name: Described(y, {what: each[name] for what, each in by_series.items()})
+        if by_series
+        else y
         for name, y in series.items()
     }
-    outcomes = {k: found for k, y in described.items() if kept and (found := kept.read(k, y))}
+    outcomes = {k: old for k, y in described.items() if kept and (old := kept.read(k, y))}
     tasks = [task for task in described.items() if task[0] not in outcomes]
-    notes = [f"{len(outcomes):,} series were read from the folder."] * bool(outcomes)
-    unwritten: list[OSError] = []
+    notes = [f"{len(outcomes):,} series were read from the folder."] if outcomes else []
+    unwritten: list[Exception] = []
 
     with counting("Fitting the series", len(series), progressbar, len(outcomes)) as advance:
 
@@ -141,7 +140,7 @@ def fit_many(
             if kept and outcome and outcome.pop("final", True):
                 try:
                     kept.write(*task, outcome)
-                except OSError as error:
+                except (OSError, DataError) as error:
                     unwritten.append(error)
             outcomes[task[0]] = outcome or failure(_KILLS, {})
             advance()
@@ -150,4 +149,7 @@ def fit_many(
     if unwritten:
         notes.append(f"{len(unwritten):,} series could not be kept in the folder: {unwritten[0]}")
         warn(notes[-1], UserWarning)
-    return tabulated(job, series, outcomes, notes)
+    fits = {name: outcomes[name]["fit"] for name in series if "fit" in outcomes[name]}
+    tables = Tables.of(job, series, outcomes)
+    notes += tables.estimates.attrs.get("notes", [])
+    return ManyFits(tables, notes, keys, fits if keep else None)

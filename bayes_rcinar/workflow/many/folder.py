@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.writing import Location, as_path, atomically
 from bayes_rcinar.laws.marginal import AtMeans
+from bayes_rcinar.workflow.loading import load
 from bayes_rcinar.workflow.many.job import Job, Outcome
 
 FORMAT, FORMAT_VERSION = "bayes_rcinar.fit_many", 1
@@ -67,9 +68,9 @@ class Folder:
     def __init__(self, path: Location, job: Job) -> None:
         self._path = as_path(path)
         # Settings that the first release lacked stand only where they are used.
-        settings = _plain(
-            {k: v for k, v in vars(job).items() if v or k not in ("quantiles", "totals")}
-        )
+        settings = {k: v for k, v in vars(job).items() if v or k not in ("quantiles", "totals")}
+        self._keep = settings.pop("keep")
+        settings = _plain(settings)
         if self._path.exists() and not self._path.is_dir():
             raise DataError(f"{path} is a file, but folder= needs a folder.")
         (self._path / "series").mkdir(parents=True, exist_ok=True)
@@ -106,11 +107,18 @@ class Folder:
 
     def read(self, name: Hashable, y: Any) -> Outcome | None:
         """Return the outcome of these very counts, if it is here and whole."""
+        file = self._file(name, y)
         try:
-            return json.loads(self._file(name, y).read_bytes())["outcome"]
+            outcome = json.loads(file.read_bytes())["outcome"]
+            if self._keep and "estimates" in outcome:
+                outcome["fit"] = load(file.with_suffix(".nc"))
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
+        return outcome
 
     def write(self, name: Hashable, y: Any, outcome: Outcome) -> None:
-        """Keep a series' outcome."""
-        _write(self._file(name, y), {"series": str(name), "outcome": outcome})
+        """Keep a series' outcome, with any fit in a file beside it."""
+        file, plain = self._file(name, y), dict(outcome)
+        if "fit" in plain:
+            plain.pop("fit").save(file.with_suffix(".nc"))
+        _write(file, {"series": str(name), "outcome": plain})

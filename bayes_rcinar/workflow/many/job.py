@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,19 +18,14 @@ from bayes_rcinar.errors import DataError, quietly
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of, setting_of
 from bayes_rcinar.progress import hidden
-from bayes_rcinar.results.base import inside
 from bayes_rcinar.results.estimate import Estimate
-from bayes_rcinar.results.fit import Fit, chains_of
-from bayes_rcinar.results.forecast import Forecast
+from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.single import SeriesResult
+from bayes_rcinar.workflow.automatic import auto
 from bayes_rcinar.workflow.estimates import estimates_of
-from bayes_rcinar.workflow.many.quantiles import quantile_name
-from bayes_rcinar.workflow.vocabulary import USABLE
 
-if TYPE_CHECKING:
-    from bayes_rcinar.workflow.combination import Combination
-
-# Plain lists and numbers, which pass cheaply between processes and into JSON.
+# Plain lists and numbers, which pass cheaply between processes and into JSON; and any "fit".
 type Outcome = dict[str, Any]
 
 COVARIATES = ("exog", "exposure", "exog_phi")
@@ -62,6 +57,7 @@ class Job:
     options: dict[str, Any]
     quantiles: tuple[float, ...] = ()
     totals: bool = False
+    keep: bool = False
 
     def check(self, described: bool) -> None:
         """Refuse now what would fail for every series, which may have their own covariates."""
@@ -97,12 +93,15 @@ class Job:
             with quietly(), hidden():
                 result = self._fitted(y, self.seed_of(name))
                 outcome = _auto_tables(result) if self.model is None else self._tables(result)
+                if self.keep:
+                    outcome["fit"] = result
                 if self.horizon:
                     given = {k: v for k, v in self.options.items() if k in COVARIATES}
                     forecast = result.forecast(self.horizon, **given)
-                    outcome["forecasts"] = self._described(forecast)
+                    outcome["forecasts"] = _columns(forecast.to_frame(self.prob, self.quantiles))
                     if self.totals:
-                        outcome["totals"] = self._described(forecast.cumulative())
+                        totals = forecast.cumulative().to_frame(self.prob, self.quantiles)
+                        outcome["totals"] = _columns(totals)
         except Exception as error:
             cause = str(error) if isinstance(error, DataError) else repr(error)
             outcome = failure(f"No forecast: {cause}" if outcome else cause, outcome)
@@ -110,16 +109,10 @@ class Job:
             outcome["final"] = isinstance(error, DataError)
         return outcome
 
-    def _described(self, forecast: Forecast) -> dict[str, list[float]]:
-        own = {quantile_name(level): forecast.quantile(level).tolist() for level in self.quantiles}
-        return _columns(forecast.to_frame(self.prob)) | own
-
     def _fitted(self, y: Counts | DataError, seed: int) -> Any:
         if isinstance(y, DataError):
             raise y
         if self.model is None:
-            from bayes_rcinar.workflow.automatic import auto  # noqa: PLC0415 (slow to import)
-
             return auto(y, random_seed=seed, progressbar=False, **self.options)
         if self.method != "bayes":
             seeded = {"random_seed": seed} if self.is_random else {}
@@ -128,27 +121,26 @@ class Job:
         return self.model.fit(y, random_seed=seed, progressbar=False, **options)
 
     def _tables(self, result: Fit | Estimate) -> Outcome:
-        row = _verdict(result, result.converged)
+        row = _verdict(result)
         if isinstance(result, Fit):
-            chains = chains_of(result).diagnostics
+            chains = result._diagnostics
             row |= {"r_hat": chains["r_hat"].max(), "divergences": result.divergences}
             row |= {name: chains[name].min() for name in ("ess_bulk", "ess_tail")}
         elif self.method == "cml":
             row |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
         table = estimates_of(result, self.level)
         estimates = {"parameter": list(table.index)} | _columns(table)
-        baselines = baseline_notes(inside(result).setting.process.regressors.levels)
+        baselines = baseline_notes(result._setting.process.regressors.levels)
         return {"diagnostics": row, "estimates": estimates, "baselines": baselines}
 
 
-def _verdict(result: "Fit | Estimate | Combination", converged: bool) -> dict[str, object]:
-    status = "ok" if converged else "not converged"
+def _verdict(result: SeriesResult) -> dict[str, object]:
+    status = "ok" if result.converged else "not converged"
     return {"status": status, "n": int(result.y.count()), "message": " ".join(result.notes)}
 
 
-def _auto_tables(result: "Combination") -> Outcome:
-    table = result.summary()
-    row = _verdict(result, table["status"].isin(USABLE).all())
+def _auto_tables(result: SeriesResult) -> Outcome:
+    table, row = result.summary(), _verdict(result)
     weights = {"parameter": [f"weight of {name}" for name in table.index]}
     return {"diagnostics": row, "estimates": weights | {"estimate": table["weight"].tolist()}}
 

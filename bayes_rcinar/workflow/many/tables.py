@@ -1,166 +1,107 @@
-"""The results of many series, as tidy tables."""
+"""The tidy tables of many series' results, and how a file holds them."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.series import as_column, as_series
-from bayes_rcinar.errors import DataError
-from bayes_rcinar.results.display import as_html, as_text, at_level, percent
-from bayes_rcinar.workflow.many.hub import hubverse
+from bayes_rcinar.results.display import at_level
+from bayes_rcinar.results.storage import labels
 from bayes_rcinar.workflow.many.job import Job, Outcome
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _ESTIMATES = ("parameter", "estimate", "std_err", "lower", "upper")
 _FORECASTS = ("mean", "sd", "median", "mode", "lower", "upper")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ManyFits:
-    """The results of `fit_many`. Each table starts with the column ``series``.
-
-    Attributes
-    ----------
-    estimates : pandas.DataFrame
-        A row for each series and ``parameter``, with ``estimate``, ``std_err``, ``lower`` and
-        ``upper`` as in `compare_estimates`. After `auto`, each model's weight.
-    diagnostics : pandas.DataFrame
-        A row for each series. Its ``status`` is ``"ok"``, ``"not converged"`` or ``"failed"``,
-        and ``message`` has the notes or the cause. Bayesian fits and bootstraps add their ``seed``.
-        The former add the worst ``r_hat``, ``ess_bulk`` and ``ess_tail``, and CML adds
-        ``loglik``, ``aic`` and ``bic``.
-    forecasts : pandas.DataFrame
-        A row for each series and ``step``, with its ``time`` and the columns of
-        `Forecast.to_frame`.
-    notes : list of str
-        What happened to the run as a whole.
-    totals : pandas.DataFrame
-        After ``totals=True``, the forecasts of the running totals, laid out as ``forecasts`` is.
-    """
+class Tables(NamedTuple):
+    """Those of `ManyFits`, with the times that each series was forecast from."""
 
     estimates: pd.DataFrame
     diagnostics: pd.DataFrame
     forecasts: pd.DataFrame
-    notes: list[str]
-    totals: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _indexes: dict[Hashable, pd.Index] = field(default_factory=dict)
+    totals: pd.DataFrame
+    indexes: dict[Hashable, pd.Index]
 
-    def to_hubverse(
-        self, target: str = "count", reference_date: object = None, *, labels: str | None = None
-    ) -> pd.DataFrame:
-        """Return the forecast hubs' long table of the ``quantiles`` that were asked for.
+    @classmethod
+    def of(
+        cls, job: Job, series: dict[Hashable, Any], outcomes: dict[Hashable, Outcome]
+    ) -> "Tables":
+        """Join the outcomes, in the order of the series."""
+        outcomes = {name: outcomes[name] for name in series}
+        diagnostics = pd.DataFrame([{"series": k} | v["diagnostics"] for k, v in outcomes.items()])
+        if job.is_random:
+            diagnostics["seed"] = [job.seed_of(name) for name in series]
+        diagnostics["message"] = diagnostics.pop("message")
+        for column in {"n", "divergences"} & set(diagnostics):
+            diagnostics[column] = diagnostics[column].astype("Int64")
 
-        Parameters
-        ----------
-        target, reference_date, labels
-            As for `PanelForecast.to_hubverse`.
+        last, indexes = None, dict[Hashable, pd.Index]()
+        for name in (name for name in series if "forecasts" in outcomes[name]):
+            # Most series share their index, whose frequency is slow to find.
+            y = as_column(series[name])
+            if last is None or not y.index.equals(last.index) or y.attrs != last.attrs:
+                index = as_series(y).index
+            indexes[name], last = index, y
+        forecasts, totals = (
+            at_level(_timed(_stacked(outcomes, table, _FORECASTS), indexes), job.prob)
+            for table in ("forecasts", "totals")
+        )
+        baselines = dict.fromkeys(chain(*(v.get("baselines", ()) for v in outcomes.values())))
+        estimates = at_level(_stacked(outcomes, "estimates", _ESTIMATES), job.level, [*baselines])
+        return cls(estimates, diagnostics, forecasts, totals, indexes)
 
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        return hubverse(self.forecasts, self._indexes, target, reference_date, labels)
+    def encoded(self) -> dict[str, Any]:
+        """Write them as JSON."""
+        distinct = {id(index): index for index in self.indexes.values()}
+        indexes = {key: labels.encode_index(index) for key, index in distinct.items()}
+        places = {key: place for place, key in enumerate(distinct)}
+        return {
+            "tables": [_encode_table(table) for table in self[:4]],
+            "indexes": [[code, ticks.tolist()] for code, ticks in indexes.values()],
+            "index_of": [[labels.encode_label(k), places[id(v)]] for k, v in self.indexes.items()],
+        }
 
-    @property
-    def failures(self) -> pd.Series:
-        """The cause of each failure, by series."""
-        return self.diagnostics.query("status == 'failed'").set_index("series")["message"]
-
-    def summary(self) -> pd.DataFrame:
-        """Return how each parameter's estimate spreads over the series.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each parameter: the number of ``series``, and the estimates' quantiles.
-        """
-        groups = self.estimates.groupby("parameter", sort=False)["estimate"]
-        levels = {"5%": 0.05, "25%": 0.25, "median": 0.5, "75%": 0.75, "95%": 0.95}
-        return pd.DataFrame(
-            {"series": groups.size()} | {k: groups.quantile(q) for k, q in levels.items()}
+    @classmethod
+    def decoded(cls, code: dict[str, Any]) -> "Tables":
+        """Invert `encoded`."""
+        distinct = [labels.decode_index(index, np.array(ticks)) for index, ticks in code["indexes"]]
+        indexes = {labels.decode_label(name): distinct[place] for name, place in code["index_of"]}
+        estimates, diagnostics, forecasts, totals = map(_decode_table, code["tables"])
+        return cls(
+            estimates, diagnostics, _timed(forecasts, indexes), _timed(totals, indexes), indexes
         )
 
-    def plot(self) -> "Figure":
-        """Draw each series' estimates with their intervals, and its first step's forecast.
 
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A panel for each of the first five parameters.
-        """
-        from bayes_rcinar.plots.intervals import plot_intervals  # noqa: PLC0415 (slow to import)
-
-        rows = self.estimates.rename(columns={"estimate": "mean"})
-        rows = rows[
-            ~rows["parameter"].astype(str).str.startswith("weight of") | self.forecasts.empty
-        ]
-        tables = dict(list(rows.groupby("parameter", sort=False))[:5])
-        if len(self.forecasts):
-            tables = {"next count": self.forecasts.query("step == 1")} | tables
-        if not tables:
-            raise DataError("Every series failed, so there is nothing to draw.")
-        named = {
-            f"{label}\nwith {percent(table.attrs['level'])} intervals": table.set_index("series")
-            for label, table in tables.items()
-        }
-        return plot_intervals({k: (t["mean"], t["lower"], t["upper"]) for k, t in named.items()})
-
-    def _heading(self) -> str:
-        tally = self.diagnostics["status"].value_counts()
-        return f"{tally.sum():,} series: " + ", ".join(f"{n:,} {name}" for name, n in tally.items())
-
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return as_text(self._heading(), table, self.notes)
-
-    def _repr_html_(self) -> str:
-        table = self.summary().to_html(float_format="{:.4g}".format)
-        return as_html(self._heading(), table, self.notes)
+def _encode_table(table: pd.DataFrame) -> dict[str, Any]:
+    table = table.drop(columns=["step", "time"], errors="ignore")
+    columns = {
+        name: [None if cell is pd.NA else labels.encode_label(cell) for cell in column]
+        for name, column in table.items()
+    }
+    nullable = [name for name, kind in table.dtypes.items() if kind == "Int64"]
+    return {"columns": columns, "nullable": nullable, "attrs": table.attrs}
 
 
-def tabulated(
-    job: Job, series: dict[Hashable, Any], outcomes: dict[Hashable, Outcome], notes: list[str]
-) -> ManyFits:
-    """Join the outcomes, in the order of the series."""
-    ordered = {name: outcomes[name] for name in series}
-    diagnostics = pd.DataFrame([{"series": k} | v["diagnostics"] for k, v in ordered.items()])
-    if job.is_random:
-        diagnostics["seed"] = [job.seed_of(name) for name in series]
-    diagnostics["message"] = diagnostics.pop("message")
-    for column in {"n", "divergences"} & set(diagnostics):
-        diagnostics[column] = diagnostics[column].astype("Int64")
-
-    times: dict[Hashable, pd.Index] = {}
-    last, ahead, indexes = None, pd.Index([]), dict[Hashable, pd.Index]()
-    for name in (name for name in series if "forecasts" in ordered[name]):
-        # Most series share their index, whose frequency is slow to find.
-        y = as_column(series[name])
-        if last is None or not y.index.equals(last.index) or y.attrs != last.attrs:
-            index = as_series(y).index
-            ahead = future_index(index, job.horizon)
-        times[name], indexes[name], last = ahead, index, y
-    forecasts, totals = (
-        at_level(_timed(ordered, table, times), job.prob) for table in ("forecasts", "totals")
-    )
-    baselines = list(dict.fromkeys(chain(*(v.get("baselines", ()) for v in ordered.values()))))
-    estimates = at_level(_stacked(ordered, "estimates", _ESTIMATES), job.level, baselines)
-    return ManyFits(estimates, diagnostics, forecasts, notes + baselines, totals, indexes)
+def _decode_table(code: dict[str, Any]) -> pd.DataFrame:
+    columns = {k: list(map(labels.decode_label, cells)) for k, cells in code["columns"].items()}
+    table = pd.DataFrame(columns).astype(dict.fromkeys(code["nullable"], "Int64"))
+    return at_level(table, **code["attrs"]) if code["attrs"] else table
 
 
-def _timed(
-    outcomes: dict[Hashable, Outcome], table: str, times: dict[Hashable, pd.Index]
-) -> pd.DataFrame:
-    found = _stacked(outcomes, table, _FORECASTS)
-    own = [index for name, index in times.items() if table in outcomes[name]]
-    found.insert(1, "step", [step + 1 for index in own for step in range(len(index))])
-    found.insert(2, "time", own[0].append(own[1:]) if own else [])
-    return found
+def _timed(table: pd.DataFrame, indexes: dict[Hashable, pd.Index]) -> pd.DataFrame:
+    """Give some forecasts, all of one horizon, their steps and times."""
+    names = list(dict.fromkeys(table["series"]))
+    horizon = len(table) // max(len(names), 1)
+    distinct = {id(indexes[name]): indexes[name] for name in names}
+    ahead = {key: future_index(index, horizon) for key, index in distinct.items()}
+    times = [ahead[id(indexes[name])] for name in names]
+    table.insert(1, "step", list(range(1, horizon + 1)) * len(names))
+    table.insert(2, "time", times[0].append(times[1:]) if times else [])
+    return table
 
 
 def _stacked(outcomes: dict[Hashable, Outcome], table: str, usual: tuple[str, ...]) -> pd.DataFrame:

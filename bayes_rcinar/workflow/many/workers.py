@@ -113,9 +113,8 @@ def run(
     elif waiting:
         with _Pool.lock:
             deaths = _run_here(job, waiting, workers or loky.cpu_count(), finish)
-        notes += [f"Workers died and were replaced, {deaths} time{'s' * (deaths > 1)}."] * bool(
-            deaths
-        )
+        if deaths:
+            notes.append(f"Workers died and were replaced, {deaths} time{'s' * (deaths > 1)}.")
     return notes
 
 

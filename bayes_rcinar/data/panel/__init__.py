@@ -1,0 +1,1 @@
+"""Many series on one grid of times: their counts, covariates and reading."""

@@ -1,0 +1,101 @@
+"""From a user's frames to a `PanelCounts`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes_rcinar.data.frames import as_pandas
+from bayes_rcinar.data.index import future_index, label_text
+from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.panel.covariates import regressors_of, rows_of, with_covariates
+from bayes_rcinar.data.panel.grid import merge, table_of
+from bayes_rcinar.data.panel.keys import Keys, keys_of, split
+from bayes_rcinar.data.panel.named import named_columns, without_named
+from bayes_rcinar.data.repeats import Agreement, has_default_index
+from bayes_rcinar.errors import DataError
+
+
+def _covariates(given: Mapping[str, object]) -> dict[str, object]:
+    """Return those that a user gave, once a panel is seen to take them."""
+    given = {what: value for what, value in given.items() if value is not None}
+    if others := given.keys() - {"exog", "exposure"}:
+        raise DataError(f"A panel takes exog and exposure, but no {min(others)}.")
+    return given
+
+
+def read_panel(frame: object, keys: Keys, given: Mapping[str, object]) -> PanelCounts:
+    """Read the panel that is to be fitted. Leave out the series that lack a covariate."""
+    if isinstance(frame, PanelCounts):
+        return frame
+    given = _covariates(given)
+    counts = without_named(frame, given)
+    keys = keys_of(counts, keys)
+    named = {what: columns for what in given if (columns := named_columns(given[what]))}
+    table = replace(table_of(split(counts, keys)), keys=keys, named=named)
+    rows = {what: rows_of(given[what], what, table, frame) for what in given}
+    table = with_covariates(replace(table, regressors=regressors_of(rows)), rows)
+    return table.without(table.faults())
+
+
+def _may_be_unlabelled(y: object) -> bool:
+    return has_default_index(y) if isinstance(y, pd.Series) else not isinstance(y, DataError)
+
+
+def _check_default_labels(old: PanelCounts, new: PanelCounts) -> None:
+    """Refuse the labels 0, 1, ... unless the counts bear them out."""
+    rows = old.names.get_indexer(new.names)
+    given = new.counts[rows >= 0, : len(old.index)]
+    spans_all = bool((new.counts[:, len(old.index) - 1 :] >= 0).any())
+    agreement = Agreement.of(given, old.counts[rows[rows >= 0]])
+    all_earlier = (new.counts < 0).all()
+    if all_earlier or not agreement.vouches_for_labels(spans_all=spans_all):
+        raise DataError(
+            "These counts are labelled from 0, so they may be new or may replace the first ones. "
+            f"To append them, label them from {label_text(future_index(old.index, 1)[0])}. To "
+            "replace counts, label them explicitly, as in frame.set_axis(list(frame.index)), or "
+            "pass the whole panel."
+        )
+
+
+def read_later(
+    table: PanelCounts,
+    frame: object,
+    given: Mapping[str, object],
+    unexplained: Callable[[PanelCounts], dict[int, str]],
+) -> tuple[PanelCounts, int]:
+    """Put later counts into a table, but not those that its models could not have given.
+
+    Returns the new table, and the place of the first of those counts.
+    """
+    frame = as_pandas(frame)
+    present = set(getattr(frame, "columns", ()))
+    named = {what: columns for what, columns in table.named.items() if set(columns) <= present}
+    given = named | _covariates(given)
+    counts = without_named(frame, given)
+    keys = table.keys.of(counts)
+    series = split(counts, keys)
+    new = table_of(series, table)
+    numbered = keys.time is None and table.index.dtype.kind in "iu"
+    if numbered and any(map(_may_be_unlabelled, series.values())):
+        _check_default_labels(table, new)
+    both, first = merge(table, new), int((new.counts >= 0).any(axis=0).argmax())
+    rows = {what: rows_of(given[what], what, replace(both, keys=keys), frame) for what in given}
+    both = with_covariates(both, rows, first)
+    # A series keeps its place, so one whose new covariates are faulty only loses its new counts.
+    faults = both.faults()
+    if len(faults) == len(both):
+        raise DataError(f"No series can be used. The first is {both.names[0]!r}: {faults[0]}")
+    faults |= unexplained(both)
+    counts = both.counts.copy()
+    for row in faults:
+        counts[row] = -1
+        counts[row, : len(table.index)] = table.counts[row] if row < len(table) else -1
+    stale = new.failures | {both.names[row]: cause for row, cause in faults.items()}
+    return replace(both, counts=counts, stale=stale), first
+
+
+def read_future(table: PanelCounts, given: Mapping[str, object]) -> PanelCounts:
+    """Add any covariates of later times to a table."""
+    rows = {what: rows_of(value, what, table) for what, value in _covariates(given).items()}
+    return with_covariates(table, rows, len(table.index))

@@ -1,0 +1,206 @@
+"""A panel with a model: all that its posterior depends on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.core.likelihood import Likelihood
+from bayes_rcinar.core.prior import JointPrior
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.standardisation import Standardisation
+from bayes_rcinar.data.exposure import is_unexposed
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.panel.counts import PanelCounts, evenly
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.model.base import family_of, process_of
+from bayes_rcinar.panel.likelihood import Block
+from bayes_rcinar.panel.pooling import Kinds, Pooling, kinds_of
+from bayes_rcinar.panel.series import PanelSeries
+from bayes_rcinar.results.effect import Contrast, contrast_of
+from bayes_rcinar.results.setting import Setting
+
+# How many series give the starting values, and the scales of the covariates.
+_STARTERS, _SCALERS = 21, 2000
+
+
+def process_for(model: AnyModel, table: PanelCounts, values: object = None) -> Process:
+    """Return a model's process for a table's covariates."""
+    process, given = process_of(model).for_values(values), table.regressors
+    if "lam" not in process.space or not process.pools:
+        raise DataError(
+            f"A panel cannot use {type(model).__name__}. Choose INAR, RCINAR, DDRCINAR, NINAR2, "
+            "MSINAR or AdaptiveINAR, or fit each series alone with fit_many."
+        )
+    regressors = replace(given, seasons=process.regressors.seasons)
+    if clash := {wave.name for wave in regressors.waves} & set(given.exog):
+        raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
+    process = replace(process, regressors=regressors)
+    process.check_regressors()
+    return process
+
+
+def drop_unexplained(model: AnyModel, table: PanelCounts, priors: Priors) -> PanelCounts:
+    """Leave out the series whose counts a model cannot give where their exposure is 0."""
+    phi = priors.get("phi") if isinstance(priors, Mapping) else None
+    entries = phi if isinstance(phi, list | tuple) else [phi]
+    survivors = not all(isinstance(entry, int | float) and entry == 0 for entry in entries)
+    return table.without(
+        PanelSeries(table, process_for(model, table, priors)).unexplained(survivors)
+    )
+
+
+def _gappy(table: PanelCounts) -> list[int]:
+    """Return the series that have a gap between two counts."""
+    known = table.counts >= 0
+    return np.flatnonzero((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1).tolist()
+
+
+def _starters(view: PanelSeries) -> list[CountSeries]:
+    """Return some of the longer series, from the smallest to the largest."""
+    table, process = view.table, view.process
+    known = (table.counts >= 0).sum(axis=1)
+    rows = np.flatnonzero(known >= max(np.median(known[known > 0]), process.order + 2))
+    rows = rows[np.argsort(table.log_means[rows], kind="stable")][evenly(len(rows), _STARTERS)]
+    starters = [s for s in map(view.observed, rows.tolist()) if s and len(process.covered(s)) >= 2]
+    if not starters:
+        raise DataError(
+            f"The series are too short: a model with lag {process.order} needs some with "
+            f"{process.order + 2} counts in a row."
+        )
+    return starters
+
+
+def _design(view: PanelSeries) -> Floats:
+    """Return the design's rows at the known counts of many of the series."""
+    each = map(view.observed, evenly(len(view.table), _SCALERS))
+    return np.vstack([series.design[series.seen] for series in each if series])
+
+
+def _scales(view: PanelSeries, keep: frozenset[str]) -> Standardisation:
+    """Standardise the covariates over the panel, once they are seen to differ from each other."""
+    process, design = view.process, _design(view)
+    if process.regressors:
+        process.regressors.check(design, view.table.index, estimable=True)
+    return Standardisation.of(process.space, process.regressors, design, keep)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, a table view up for its process, and how they are pooled."""
+
+    model: AnyModel
+    view: PanelSeries
+    pooling: Pooling
+
+    @classmethod
+    def of(
+        cls, model: AnyModel, table: PanelCounts, kinds: Kinds = None, priors: Priors = None
+    ) -> "Problem":
+        """Check that a model suits a table, and derive its priors."""
+        table = drop_unexplained(model, table, priors)
+        process = process_for(model, table, priors)
+        width = len(process.regressors.on_lam) + 3 * len(process.step.lags) + 3
+        job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
+        cells = table.counts.size * width + 3 * len(table) * len(process.space) ** 2
+        check_cells(cells, job, "Use fewer harmonics, lags or covariates, or split the panel.")
+        innovation = process.innovation.for_counts(table.counts[table.counts >= 0])
+        view = PanelSeries(table, process.with_innovation(innovation.for_sampling()))
+        gappy = filter(None, map(view.observed, _gappy(table)))
+        view = replace(view, drop=any(map(view.process.gaps_are_slow, gappy)))
+        process, starters = view.process, _starters(view)
+        typical = starters[len(starters) // 2]
+        prior = joint_prior(Setting(model, family_of(model), process, typical), priors)
+        prior = JointPrior(prior.space, prior.entries, _scales(view, prior.chosen), prior.chosen)
+        if not prior.transform.free.any():
+            raise DataError("The priors fix every parameter, so there is nothing to pool.")
+        size = float(np.nanmedian(_log_rates(table, prior.scales)))
+        pooling = Pooling.of(
+            prior, kinds_of(process, prior, kinds), process.starts(typical)[0], size
+        )
+        return cls(model, view, pooling)
+
+    @property
+    def table(self) -> PanelCounts:
+        return self.view.table
+
+    @property
+    def process(self) -> Process:
+        return self.view.process
+
+    def over(self, table: PanelCounts) -> "Problem":
+        """Return the problem of another table, under the same priors."""
+        return replace(self, view=replace(self.view, table=table))
+
+    def unexplained(self, table: PanelCounts) -> dict[int, str]:
+        """Do as `PanelSeries.unexplained` does for a later table."""
+        prior = self.pooling.prior
+        survivors = prior.transform.box[prior.space.slices["phi"], 1].any()
+        return self.over(table).view.unexplained(bool(survivors))
+
+    def check(self) -> None:
+        """Refuse a table that is too short for the model, or for its covariates."""
+        _starters(self.view)
+        _scales(self.view, frozenset())
+
+    def contrast(self, column: str, baseline: object) -> Contrast:
+        """Check a user's covariate and baseline."""
+        return contrast_of(self.process.regressors, _design(self.view), column, baseline)
+
+    @cached_property
+    def log_rates(self) -> Floats:
+        """The log of each series' mean count at the usual exposure, or NaN."""
+        return _log_rates(self.table, self.pooling.prior.scales)
+
+    def first_population(self) -> Floats:
+        """Guess the population from some series' own starting values."""
+        pooling, starters = self.pooling, _starters(self.view)
+        transform, population = pooling.prior.transform, pooling.mean.copy()
+        centre, log_sd, _ = pooling.split(population)
+        each = np.array([transform.coordinates(self.process.starts(s)[0]) for s in starters])
+        each[:, pooling.sized] -= np.log([[s.observed.mean() + 0.05] for s in starters])
+        guess = np.median(each, axis=0) + pooling.sized * np.nanmean(self.log_rates)
+        reach = 1.5 * pooling.split(pooling.sd).centre
+        centre += np.clip(guess - centre, -reach, reach)
+        log_sd[pooling.anchor > 0] = np.log(np.nanstd(self.log_rates) + 0.2)
+        return population
+
+    @cached_property
+    def _example(self) -> Likelihood:
+        """A likelihood whose kernel serves every series."""
+        order, width = self.process.order, len(self.pooling.prior.scales.centre)
+        values = np.ones(order + 4, np.int64)
+        if _gappy(self.table):
+            values[-2] = -1
+        values[0] = self.table.counts.max(initial=1)
+        index, design = self.table.index[:0], np.zeros((len(values), width))
+        return self.process.likelihood(
+            CountSeries(values, index, None, design, drop=self.view.drop)
+        )
+
+    def blocks(self, rows: Sequence[int] | Ints, size: int) -> list[Block]:
+        """Stack some of the series in blocks of a size."""
+        scales, blocks = self.pooling.prior.scales, []
+        for start in range(0, len(rows), size):
+            each = map(self.view.observed, rows[start : start + size])
+            scaled = [s and replace(s, design=scales.design(s.design)) for s in each]
+            blocks.append(Block.of(self.process, scaled, self.pooling.placer, self._example))
+        return blocks
+
+
+def _log_rates(table: PanelCounts, scales: Standardisation) -> Floats:
+    if table.columns is None or not table.regressors.exposure:
+        return table.log_means
+    known = table.counts >= 0
+    logs = table.columns[:, : known.shape[1], 0]
+    exposed = known & ~is_unexposed(logs)
+    times = np.maximum(exposed.sum(axis=1), 1)
+    # The counts come from the exposed times alone.
+    usual = np.where(exposed, logs, 0.0).sum(axis=1) / times
+    usual += np.log(times / np.maximum(known.sum(axis=1), 1))
+    return np.where(exposed.any(axis=1), table.log_means - usual + scales.centre[0], np.nan)

@@ -1,0 +1,353 @@
+"""The result of `fit_panel`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.data.categories import baseline_notes
+from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.options import Seed, generator, one_of, probability
+from bayes_rcinar.data.panel.counts import PanelCounts, evenly
+from bayes_rcinar.data.panel.reading import read_future, read_later
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.model import AnyModel
+from bayes_rcinar.panel import inference, shocks, storage, tables
+from bayes_rcinar.panel.posterior import VARIATIONAL, Posterior
+from bayes_rcinar.panel.series import BURN_IN
+from bayes_rcinar.panel.simulation import SimulatedLaws, Simulation, usual_paths
+from bayes_rcinar.progress import patiently
+from bayes_rcinar.results.base import internal
+from bayes_rcinar.results.checks import REFIT_GROWTH
+from bayes_rcinar.results.collection.base import Collection
+from bayes_rcinar.results.collection.forecast import PanelForecast
+from bayes_rcinar.results.collection.laws import SeriesLaws
+from bayes_rcinar.results.display import Printout, at_level
+from bayes_rcinar.results.effect import Effect, label_effect, mixed_estimates
+from bayes_rcinar.results.mixture.combination import Combination
+from bayes_rcinar.results.mixture.weights import weigh
+from bayes_rcinar.results.predictions import Predictions
+from bayes_rcinar.results.single import SeriesResult
+from bayes_rcinar.results.storage.container import Record
+from bayes_rcinar.results.trees import USUAL_CELLS
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from matplotlib.figure import Figure
+    from xarray import DataTree
+
+# The draws that a prediction averages over, by default.
+PREDICTING_DRAWS = 200
+
+
+def _taking_frame(method: Callable[..., Any]) -> Any:
+    """Let a method's ``y`` also be passed by its other name, ``frame``."""
+
+    @functools.wraps(method)
+    def call(self: object, *args: object, **options: object) -> Any:
+        frame = [options.pop("frame")] if "frame" in options else []
+        return method(self, *frame, *args, **options)
+
+    return call
+
+
+class PanelFit(Collection):
+    """The posterior of many series that learn from each other, from `fit_panel`.
+
+    ``panel[name]`` is one series' own result: a `Fit`, or after ``"auto"`` a `Combination`.
+    """
+
+    # The models of "auto" come heaviest first, as the rows of its choice do.
+    _posteriors: list[Posterior]
+    _choice: pd.DataFrame | None
+    # How many counts were fitted, before any update.
+    _fitted: int
+
+    predict = _taking_frame(Collection.predict)
+    update = _taking_frame(Collection.update)
+
+    def __init__(
+        self,
+        posteriors: list[Posterior],
+        choice: pd.DataFrame | None,
+        notes: list[str],
+        fitted: int,
+    ) -> None:
+        self._posteriors = posteriors
+        self._table = posteriors[0].problem.table
+        self._choice = choice
+        self._notes = notes
+        self._fitted = fitted
+
+    @property
+    def model(self) -> AnyModel:
+        """The model, or after ``"auto"`` the one with the most weight."""
+        return self._posteriors[0].problem.model
+
+    @property
+    def method(self) -> str:
+        """How the posterior was found: ``"nuts"`` or ``"variational"``."""
+        return self._posteriors[0].method
+
+    @property
+    def converged(self) -> bool:
+        return not any(posterior.complaint for posterior in self._posteriors)
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each model's share of the mixture."""
+        if self._choice is None:
+            return pd.Series({repr(self.model): 1.0}, name="weight").rename_axis("model")
+        return self._choice["weight"].iloc[: len(self._posteriors)]
+
+    @property
+    def fits(self) -> dict[str, "PanelFit"]:
+        """Each model's own result, heaviest first."""
+        pairs = zip(self.weights.index, self._posteriors, strict=True)
+        return {name: PanelFit([posterior], None, [], self._fitted) for name, posterior in pairs}
+
+    @property
+    def refit_due(self) -> bool:
+        """Whether `update` has added a quarter as many counts as were fitted."""
+        return bool((self._table.counts >= 0).sum() > (1 + REFIT_GROWTH) * self._fitted)
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the numbers. Printing the result shows them."""
+        notes = [p.complaint for p in self._posteriors if p.complaint] + self._notes
+        if added := int((self._table.counts >= 0).sum()) - self._fitted:
+            due = " A refit is due." if self.refit_due else ""
+            notes.append(f"Counts added since the fit: {added:,}.{due}")
+        if empty := int(np.isnan(self._table.log_means).sum()):
+            notes.append(f"Series without counts, which get the population's forecast: {empty:,}.")
+        rising = [looks_cumulative(counts[counts >= 0]) for counts in self._table.counts]
+        if any(rising):
+            first = self.names[rising.index(True)]
+            notes.append(f"{first!r} is one of {sum(rising):,} such series: {CUMULATIVE}")
+        return notes + baseline_notes(self._table.regressors.levels) + self._table.notes()
+
+    @cached_property
+    def idata(self) -> "DataTree":
+        """The heaviest model's draws for ArviZ, by ``series``.
+
+        The group ``log_likelihood`` has a ``term`` for each count that the likelihood covers.
+        Beyond 20 million numbers (counts times draws) it waits for `compute_log_likelihood`.
+        """
+        posterior = self._posteriors[0]
+        tree = tables.tree(posterior)
+        if len(posterior.flat[0]) * (self._table.counts >= 0).sum() <= USUAL_CELLS:
+            tree["log_likelihood"] = tables.log_likelihood(posterior)
+        return tree
+
+    def compute_log_likelihood(self) -> "DataTree":
+        """Add the pointwise log-likelihood, which a very large result leaves out.
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, now with the group ``log_likelihood``.
+        """
+        if "log_likelihood" not in self.idata:
+            self.idata["log_likelihood"] = tables.log_likelihood(self._posteriors[0])
+        return self.idata
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Describe the population of the series, under the heaviest model.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter: its ``pooling``; the posterior ``mean``, ``sd``, ``lower``
+            and ``upper`` of its value at the population's centre; the range that holds the middle
+            90% of the series; and after NUTS the centre's diagnostics.
+        """
+        table = tables.population_table(self._posteriors[0], probability(level, "level"))
+        return at_level(table, level, baseline_notes(self._table.regressors.levels))
+
+    def estimates(self, level: float = 0.95) -> pd.DataFrame:
+        """Describe each series' own parameters, under the heaviest model.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``series``, ``parameter``, ``estimate``, ``std_err``, ``lower``, ``upper``.
+        """
+        table = tables.series_table(self._posteriors[0], probability(level, "level"))
+        return at_level(table, level, baseline_notes(self._table.regressors.levels))
+
+    def plot(self, parameters: str | list[str] | None = None) -> "Figure":
+        """Draw each series' estimate when it is pooled, beside that from its own counts alone.
+
+        Parameters
+        ----------
+        parameters : str or list of str, optional
+            Rows of `summary`. By default the first three that differ between series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows up to 40 series, evenly spread over their sizes.
+        """
+        from bayes_rcinar.plots.panels import plot_pooling  # noqa: PLC0415 (slow to import)
+
+        posterior, labels = self._posteriors[0], self._posteriors[0].pooling.prior.space.labels
+        usual = [posterior.pooling.labels[k] for k in posterior.pooling.varying][:3] or labels[:2]
+        chosen = [parameters] if isinstance(parameters, str) else parameters or usual
+        rows = np.argsort(self._table.log_means, kind="stable")[evenly(len(self), 40)]
+        alone = inference.fit_alone(posterior.problem, rows)
+        both = [
+            [posterior.values(row, 400) for row in rows],
+            [alone.values(k, 400) for k in range(len(rows))],
+        ]
+        bounds = np.stack([np.quantile(each, [0.5, 0.05, 0.95], axis=1) for each in both])
+        panels = {
+            name: bounds[..., labels.index(one_of(name, labels, "parameter"))] for name in chosen
+        }
+        return plot_pooling(self.names[rows], panels)
+
+    def build(self) -> "pm.Model":
+        """Return the heaviest model's posterior as a PyMC model, as `build_panel` does.
+
+        Returns
+        -------
+        pymc.Model
+        """
+        from bayes_rcinar.panel.graphs import build  # noqa: PLC0415 (imports PyMC)
+
+        return build(self._posteriors[0].problem)
+
+    def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
+        level = probability(level, "level")
+        contrast = self._posteriors[0].problem.contrast(column, baseline)
+        with patiently("Adding up the effects", True):
+            samples = [posterior.effects(contrast) for posterior in self._posteriors]
+        estimates = mixed_estimates(samples, self.weights, level)
+        return label_effect(contrast, level, self._table.index, estimates)
+
+    def _at(self, row: int) -> SeriesResult:
+        fits = [posterior.fit_of(row) for posterior in self._posteriors]
+        if self._choice is None:
+            return fits[0]
+        named = dict(zip(self.weights.index, fits, strict=True))
+        return Combination(named, self._choice, fits[0].notes[-1:], {})
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        return shocks.loadings(shocks.residuals(self._posteriors[0]), self._table.log_means)
+
+    def _forecast(
+        self,
+        horizon: int,
+        given: Given,
+        draws: int | None,
+        paths: int | None,
+        seed: Seed,
+        progressbar: bool,
+    ) -> PanelForecast:
+        seed, paths = int(generator(seed).integers(2**31)), paths or usual_paths(len(self), horizon)
+        check_cells(
+            (40 * len(self) + 8 * paths) * horizon, "The forecasts", "Choose a shorter horizon."
+        )
+        table = read_future(self._table, given)
+        kept = table.without(table.faults(horizon))
+        posteriors = [posterior.over(table) for posterior in self._posteriors]
+        simulation = Simulation(posteriors, self.weights.to_numpy(), horizon, paths, seed, draws)
+        places = table.names.get_indexer(kept.names)
+        laws = SimulatedLaws(
+            table=kept,
+            index=simulation.view[0].ahead,
+            couple=shocks.CommonShock(lambda: self._loadings[places], seed, linked=True),
+            draws=min(len(posteriors[0].flat[0]), draws or paths),
+            simulation=simulation,
+            places=places,
+        )
+        return PanelForecast(laws, progressbar)
+
+    def _read(self, frame: object, given: Given) -> tuple[PanelCounts, int]:
+        def unexplained(table: PanelCounts) -> dict[int, str]:
+            each = (posterior.problem.unexplained(table) for posterior in self._posteriors)
+            return {row: cause for causes in each for row, cause in causes.items()}
+
+        return read_later(self._table, frame, given, unexplained)
+
+    def _predict(
+        self, y: object, horizon: int, given: Given, draws: int | None, progressbar: bool
+    ) -> PanelForecast:
+        table, first = (self._table, 0) if y is None else self._read(y, given)
+        # A new series keeps the population's parameters, so that no count informs its own law.
+        later = self._over(table, learn=False)
+        order = min(posterior.problem.process.order for posterior in self._posteriors)
+        index = table.index[max(first, order + horizon - 1) :]
+
+        def predict(row: int) -> Predictions:
+            counts = table.counts_of(row)
+            try:
+                forecast = later._at(row).predict(
+                    None, horizon, draws=draws or PREDICTING_DRAWS, progressbar=False
+                )
+            except DataError:
+                if counts.count() > 2 * (order + horizon):
+                    raise
+                return Predictions.none(counts)
+            return forecast._predictions.among(index.intersection(counts.dropna().index))
+
+        def loadings() -> Floats:
+            return np.pad(self._loadings, (0, len(table) - len(self)), "mean")
+
+        couple = shocks.CommonShock(loadings, 0, linked=False)
+        laws = SeriesLaws(table=table, index=index, couple=couple, ahead=False, source=predict)
+        return PanelForecast(laws, progressbar)
+
+    @internal
+    def _over(self, table: PanelCounts, learn: bool) -> "PanelFit":
+        """Return the result for a table that extends this one's. Short series may learn from it."""
+        before = np.pad((self._table.counts >= 0).sum(axis=1), (0, len(table) - len(self)))
+        grown = (table.counts >= 0).sum(axis=1) > (1 + REFIT_GROWTH) * before
+        is_new = np.arange(len(table)) >= len(self)
+        rows = np.flatnonzero(is_new | (learn & grown & (before < BURN_IN)))
+        seen = table if learn else replace(table, counts=np.full_like(table.counts, -1))
+        rng = np.random.default_rng(0)
+        posteriors = [inference.extend(p, seen, rows, rng).over(table) for p in self._posteriors]
+        return PanelFit(posteriors, self._choice, self._notes, self._fitted)
+
+    def _update(self, y: object, given: Given) -> "PanelFit":
+        with patiently("Updating", True):
+            return self._over(self._read(y, given)[0], learn=True)
+
+    @internal
+    def _refit(self, part: slice) -> "PanelFit":
+        """Fit and weight the same models again, on the counts before a slice's end."""
+        table = self._table.until(part.stop)
+        posteriors = [inference.refit(posterior, table) for posterior in self._posteriors]
+        if self._choice is None:
+            return PanelFit(posteriors, None, [], 0)
+        named = dict(zip(self.weights.index, posteriors, strict=True))
+        choice = weigh({name: posterior.scores() for name, posterior in named.items()}, {})
+        return PanelFit(posteriors, choice, [], 0)
+
+    def _record(self) -> Record:
+        return storage.record_of(self._posteriors, self._choice, self._notes, self._fitted)
+
+    def _printout(self) -> Printout:
+        how = "a variational approximation" if self.method == VARIATIONAL else "NUTS"
+        size = f"{len(self):,} series over {len(self._table.index):,} times, pooled by {how}"
+        if self._choice is None:
+            heading, table = f"{self.model!r} for {size}, with 95% intervals", self.summary()
+        else:
+            heading, table = f"A combination of models for {size}", self._choice
+        return Printout(heading, table, self.notes, absent="-")

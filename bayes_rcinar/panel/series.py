@@ -1,0 +1,106 @@
+"""A panel's series, as one process takes them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.future import Future
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.exposure import exposed_rows
+from bayes_rcinar.data.index import future_index
+from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.errors import DataError
+
+# A series without counts is simulated from 0 for this many steps, which forgets that start.
+BURN_IN = 12
+
+
+@dataclass(frozen=True, eq=False)
+class PanelSeries:
+    """A table with a process, for its own times and so many more."""
+
+    table: PanelCounts
+    process: Process
+    drop: bool = False
+    horizon: int = 0
+
+    @cached_property
+    def ahead(self) -> pd.Index:
+        """The times after the table's."""
+        return future_index(self.table.index, max(self.horizon, 1))[: self.horizon]
+
+    @cached_property
+    def _clock(self) -> Clock | None:
+        return Clock.of(self.table.index)
+
+    @cached_property
+    def _waves(self) -> Floats:
+        index, regressors = self.table.index.append(self.ahead), self.process.regressors
+        leads = {p: self._clock.leads(index, p) for p, _ in regressors.seasons if self._clock}
+        return regressors.wave_columns(np.arange(len(index)), leads)
+
+    def _design(self, columns: Floats, start: int) -> Floats:
+        if not self.process.regressors:
+            return np.empty((len(columns), 0))
+        return np.hstack(
+            [columns[:, :1], self._waves[start : start + len(columns)], columns[:, 1:]]
+        )
+
+    def _columns(self, row: int) -> Floats:
+        """Return a series' columns. Where it has no count, the nearest ones will do."""
+        columns = self.table.columns_of(row, self.horizon)
+        if np.isfinite(columns).all():
+            return columns
+        known = pd.DataFrame(np.where(np.isfinite(columns), columns, np.nan))
+        # An unknown exposure is not 0 because the one before it was.
+        donors = known.copy()
+        donors.loc[~exposed_rows(columns), 0] = np.nan
+        return known.fillna(donors.ffill().bfill()).fillna(0.0).to_numpy()
+
+    def _from(self, row: int, start: int, values: np.ndarray) -> CountSeries:
+        stop, table = start + len(values), self.table
+        design = self._design(self._columns(row)[start:stop], start)
+        index, name = table.index[start:stop], table.names[row]
+        return CountSeries(
+            values, index, name, design, phase=start, drop=self.drop, clock=self._clock
+        )
+
+    def observed(self, row: int) -> CountSeries | None:
+        """Return a series from its first count to its last, if it has any."""
+        known = np.flatnonzero(self.table.counts[row] >= 0)
+        if not len(known):
+            return None
+        return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
+
+    def whole(self, row: int) -> CountSeries:
+        """Return a series up to the table's end. One that is too short is given a start."""
+        counts, order = self.table.counts[row], self.process.order
+        known = np.flatnonzero(counts >= 0)
+        first = known[0] if len(known) else max(len(counts) - BURN_IN - order, 0)
+        start = int(min(first, len(counts) - order))
+        values = counts[start:].copy()
+        values[: max(first - start, not len(known))] = counts[first] if len(known) else 0
+        return self._from(row, start, values)
+
+    def unexplained(self, survivors: bool) -> dict[int, str]:
+        """Say which series have a count at an exposure of 0 that the process cannot give."""
+        faults = {}
+        for row in range(len(self.table) if self.table.regressors.exposure else 0):
+            counted = self.table.counts[row] > 0
+            if exposed_rows(self.table.columns_of(row)[counted]).all():
+                continue
+            try:
+                self.process.check_unexposed(self.whole(row), survivors=survivors)
+            except DataError as error:
+                faults[row] = str(error)
+        return faults
+
+    def future(self, row: int) -> Future:
+        """Return what is known of a series' times after the table's."""
+        length = len(self.table.index)
+        return Future(self._design(self.table.columns_of(row, self.horizon)[length:], length))

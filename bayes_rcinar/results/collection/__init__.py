@@ -1,0 +1,1 @@
+"""Results and forecasts of many series, by name."""

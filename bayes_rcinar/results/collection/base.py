@@ -1,0 +1,75 @@
+"""What the results of many series share."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import pandas as pd
+
+from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.data.options import Seed, generator, one_of, whole
+from bayes_rcinar.data.panel.counts import names_of
+from bayes_rcinar.errors import DataError, warn
+from bayes_rcinar.progress import patiently
+from bayes_rcinar.results.base import Predictor
+from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, join_diagnoses
+from bayes_rcinar.results.collection.forecast import PanelForecast
+from bayes_rcinar.results.collection.keyed import Keyed
+from bayes_rcinar.results.single import SeriesResult
+
+
+class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
+    """The results of many series, by name."""
+
+    @property
+    def y(self) -> pd.DataFrame:
+        """The counts, with a row for each time and a column for each series."""
+        return self._table.to_pandas()
+
+    def residuals(self, kind: str = "pearson", random_seed: Seed = 0) -> pd.DataFrame:
+        one_of(kind, RESIDUALS, "kind")
+        # One stream of numbers for them all keeps the series' residuals independent.
+        rng = generator(random_seed)
+        each = self._each(lambda result: result.residuals(kind, rng), "has no residuals")
+        index = self.y.index
+        columns = [residuals.reindex(index).to_numpy() for residuals in each.values()]
+        table = pd.DataFrame(columns, names_of(each), index).T
+        return table.reindex(columns=self.names).dropna(how="all")
+
+    def diagnose(
+        self, lags: int | None = None, *, last: int = 30, random_seed: Seed = 0
+    ) -> Diagnosis:
+        rng, last = generator(random_seed), whole(last, "last")
+
+        def check(result: SeriesResult) -> Diagnosis:
+            return result.diagnose(lags, last=last, random_seed=rng)
+
+        return join_diagnoses(self._each(check, "was not checked"))
+
+    def _each[T](self, job: Callable[[SeriesResult], T], lack: str) -> dict[Hashable, T]:
+        """Do a job on each series' own result. Warn of those on which it cannot be done."""
+        done, causes = {}, {}
+        with patiently("Going through the series", True):
+            for row, name in enumerate(self):
+                result = self._at(row)
+                try:
+                    done[name] = job(result)
+                except DataError as error:
+                    causes[name] = error
+        if causes:
+            name, cause = next(iter(causes.items()))
+            message = f"The series {name!r} {lack}, and is one of {len(causes):,} such. {cause}"
+            if not done:
+                raise DataError(message)
+            warn(message, UserWarning, depth=2)
+        return done
+
+    def _predict_new(self, y: Any, given: Given) -> PanelForecast:
+        predictions = self._predict_after(y, given)
+        # A series that goes unchecked must not pass for one without an alert.
+        for note in predictions._table.notes():
+            if note not in self._table.notes():
+                warn(note, UserWarning, depth=2)
+        return predictions
+
+    def _predict_after(self, y: Any, given: Given) -> PanelForecast:
+        return self._predict(y, 1, given, None, progressbar=True)

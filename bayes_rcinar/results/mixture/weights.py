@@ -1,0 +1,89 @@
+"""Weighting fits by how well they predict, one step and several steps ahead."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.results.convergence import chain_diagnostics
+from bayes_rcinar.results.fit import Fit
+
+# Each model's weight starts as if it had best predicted this many counts.
+_PRIOR_COUNT = 1.0
+# The further horizon that the weights serve, and the most counts and draws that score it.
+_HORIZON, _LATEST, _DRAWS = 4, 300, 80
+
+
+class Scores(NamedTuple):
+    """A fit's log scores by position, and whether its chains agree on them.
+
+    Attributes
+    ----------
+    near
+        One step ahead, by the posterior without that count's term.
+    far
+        Several steps ahead, with the same correction for having seen the count.
+    r_hat
+        Of the log-likelihood.
+    """
+
+    near: pd.Series
+    far: pd.Series
+    r_hat: float
+
+
+def scores_of(fit: Fit) -> Scores:
+    """Score a fit on its own series."""
+    return scores_on(fit._setting.process, fit._setting.series, fit._draws, len(fit._chains))
+
+
+def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int) -> Scores:
+    """Score some chains of draws on the series that they were fitted to."""
+    times = process.covered(series)
+    few = draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]
+    terms = process.pointwise(draws, series)
+    # Importance sampling, with the weights cut as by Ionides (2008).
+    logs = np.minimum(-terms, logsumexp(-terms, axis=0) - np.log(len(draws)) / 2)
+    near = pd.Series(logsumexp(logs, axis=0) - logsumexp(logs + terms, axis=0), times)
+    if not np.isfinite(near).all():
+        raise ArithmeticError("some counts have no finite score")
+    optimism = near + logsumexp(terms, axis=0) - np.log(len(draws))
+    later = times[times >= process.order + _HORIZON][-_LATEST:]
+    ahead = process.log_ahead(few, series, later, _HORIZON) if len(later) else 0
+    totals = terms.sum(axis=1).reshape(chains, -1, 1)
+    return Scores(
+        near, optimism.loc[later] - ahead, chain_diagnostics(totals, ["total"])["r_hat"].item()
+    )
+
+
+def stacking_weights(scores: Floats) -> Floats:
+    """Return the weights whose mixture scores best, shrunk towards equal ones.
+
+    The log scores have a row for each time. This is the EM algorithm under a Dirichlet prior.
+    """
+    weights = np.full(scores.shape[1], 1 / scores.shape[1])
+    for _ in range(2000):
+        counts = softmax(np.log(weights) - scores, axis=1).sum(axis=0) + _PRIOR_COUNT
+        weights, earlier = counts / counts.sum(), weights
+        if np.abs(weights - earlier).max() < 1e-7:
+            break
+    return weights
+
+
+def weigh(scores: dict[str, Scores], floors: dict[str, float]) -> pd.DataFrame:
+    """Return each fit's ``weight`` and its mean one-step ``log_score``.
+
+    A fit's floor is set aside for it, and the rest is shared by the mean of the stacking weights
+    at both horizons.
+    """
+    near = pd.DataFrame({name: scores[name].near for name in scores}).dropna()
+    far = pd.DataFrame({name: scores[name].far for name in scores}).dropna()
+    stacked = np.mean(
+        [stacking_weights(np.minimum(t.to_numpy(), 700)) for t in (near, far)], axis=0
+    )
+    floor = pd.Series({name: floors.get(name, 0.0) for name in scores})
+    return pd.DataFrame({"weight": floor + (1 - floor.sum()) * stacked, "log_score": near.mean()})
