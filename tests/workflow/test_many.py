@@ -323,3 +323,33 @@ def test_a_folder_that_fills_up_loses_no_result(wide, serial, tmp_path, monkeypa
     with pytest.warns(UserWarning, match="12 series could not be kept"):
         many = br.fit_many(MODEL, wide, "cml", workers=1, folder=tmp_path, **QUIET)
     assert many.forecasts.equals(serial.forecasts)
+
+
+def test_the_tables_are_saved_whole_but_only_kept_fits_can_predict(polio, discoveries, tmp_path):
+    frame = {("polio", 1): polio, 7: discoveries, "bad": [1, -1, 2]}
+    many = br.fit_many(MODEL, frame, "cml", quantiles=[0.5], totals=True, workers=1, **QUIET)
+    many.save(tmp_path / "many.nc")
+    again = br.load(tmp_path / "many.nc")
+    assert_same(again, many)
+    pd.testing.assert_frame_equal(again.totals, many.totals)
+    assert (list(again), list(again.failures.index)) == ([("polio", 1), 7], ["bad"])
+    assert not again.converged
+    for call in (lambda: again[7], lambda: again.forecast(1), again.diagnose, again.alerts):
+        with pytest.raises(br.DataError, match="keep=True"):
+            call()
+
+
+def test_kept_fits_come_back_from_workers_and_from_a_folder(polio, discoveries, tmp_path):
+    frame, options = {"polio": polio, "found": discoveries}, QUIET | {"folder": tmp_path}
+    br.fit_many(MODEL, frame, "cml", workers=1, **options)
+    first = br.fit_many(MODEL, frame, "cml", keep=True, workers=2, **options)
+    resumed = br.fit_many(MODEL, frame, "cml", keep=True, workers=1, **options)
+    assert (first.notes, resumed.notes) == ([], ["2 series were read from the folder."])
+    for many in (first, resumed):
+        assert many["polio"].params == MODEL.estimate(polio).params
+        table = many.forecast(2).to_frame()
+        pd.testing.assert_frame_equal(table, many.forecasts, check_dtype=False)
+    updated = first.update({"polio": [9], "measles": [3]})
+    assert updated.forecasts.empty
+    assert "'measles'. It was not fitted." in updated.notes[-1]
+    assert updated.forecast(1)["polio"].mean.item() > first.forecast(1)["polio"].mean.item()

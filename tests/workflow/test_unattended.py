@@ -115,6 +115,17 @@ def test_a_typo_is_named_and_changes_little(mean, typo, at):
     assert last["upper"] - last["lower"] < 6.5 * sd
 
 
+def test_a_typo_changes_only_the_prediction_that_follows_it():
+    y = pd.Series(rng_of(3).poisson(4, 80))
+    result = auto(y[:60])
+    assert any("RCINAR" in name for name in result.fits)
+    clean = result.predict(y).mean
+    for at in (70, 79):
+        means = result.predict(y.mask(y.index == at, 900)).mean
+        assert_allclose(means.loc[:at], clean.loc[:at])
+        assert means.max() < 8
+
+
 def test_a_typo_in_an_update_is_set_aside_too():
     y = rng_of(3).poisson(100, 60)
     result = auto(y)

@@ -8,10 +8,14 @@ from distributed import Client
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from scipy.special import expit, logsumexp
 
 import bayes_rcinar as br
-from bayes_rcinar.errors import quietly
+from bayes_rcinar.data.panel.grid import table_of
+from bayes_rcinar.errors import ignoring, quietly
 from bayes_rcinar.panel import inference
+from bayes_rcinar.panel.problem import Problem
+from bayes_rcinar.panel.variational import Runner
 from tests.workflow.test_many import local_cluster
 
 MODEL, MONTHS = br.INAR(), pd.date_range("2020", periods=36, freq="MS", name="date")
@@ -78,6 +82,76 @@ def test_the_panels_likelihood_is_each_series_own(wide, model):
     slopes = (block(point + 1e-5 * direction)[0] - block(point - 1e-5 * direction)[0]) / 2e-5
     assert_allclose(gradient @ direction, slopes, rtol=1e-4, atol=1e-5)
     assert found.forecast(2, paths=200).mean.notna().all(axis=None)
+
+
+def test_the_approximation_covers_the_truth_that_made_a_panel():
+    rng, count = np.random.default_rng(4), 200
+    truth = {"phi": expit(rng.normal(-0.3, 0.5, count)), "lam": rng.lognormal(1, 0.7, count)}
+    counts = [rng.poisson(truth["lam"] / (1 - truth["phi"]))]
+    for _ in range(59):
+        counts.append(rng.binomial(counts[-1], truth["phi"]) + rng.poisson(truth["lam"]))
+    fitted = br.fit_panel(MODEL, pd.DataFrame(counts), **QUICK)
+    tables = fitted.estimates(0.8).groupby("parameter", sort=False)
+    for values, (_, table) in zip(truth.values(), tables, strict=True):
+        covered = np.mean((table["lower"] < values) & (values < table["upper"]))
+        assert covered == pytest.approx(0.8, abs=3.5 * np.sqrt(0.8 * 0.2 / count))
+    centre = fitted.summary()
+    errors = (centre["mean"] - [expit(-0.3), np.e]) / centre["sd"]
+    assert errors.abs().max() < 3.5
+
+
+def test_the_approximations_bound_lies_just_below_the_likelihood_by_quadrature(wide):
+    problem = Problem.of(MODEL, table_of(dict(wide.items())), priors={"phi": 0.0})
+    found = inference.fit_pilot(problem, Runner())
+    (centre,), (log_sd,), _ = problem.pooling.split(found.population)
+    logs = np.linspace(-4, 5, 2001)
+    lams = problem.pooling.placer.values(logs[:, None])[:, 1]
+    # A series' first count follows a wide law of its own.
+    terms = stats.nbinom.logpmf(wide[:1].to_numpy().T, 2, 2 / (2 + np.exp(logs)))
+    terms += stats.poisson.logpmf(wide[1:].to_numpy()[..., None], lams).sum(axis=0)
+    terms += stats.norm.logpdf(logs, centre, np.exp(log_sd))
+    exact = logsumexp(terms, b=logs[1] - logs[0], axis=1).sum()
+    assert exact - 1 < found.bound < exact + 0.1
+
+
+def test_arviz_leaves_one_count_out_as_compare_does(wide, sampled):
+    terms = sampled.idata["log_likelihood"]["y"]
+    own = terms.where(terms["series"] == "s3", drop=True).isel(chain=1, draw=7)
+    drawn = sampled.idata["posterior"].sel(series="s3", chain=1, draw=7)
+    params = {name: drawn[name].item() for name in ("phi", "lam")}
+    assert_allclose(own, MODEL.loglik(wide["s3"][:30], params, pointwise=True))
+    assert (own["time"] == MONTHS[1:30]).all()
+    with quietly(), ignoring("Estimated shape parameter"):
+        loo, ranked = az.loo(sampled.idata), br.compare([sampled], "loo")
+    assert ranked["loo"].item() == pytest.approx(-loo.elpd, abs=0.5)
+
+
+def test_a_backtest_of_a_panel_scores_fits_that_saw_only_the_past(wide):
+    ragged = wide.iloc[:, :6].astype(float)
+    ragged.iloc[:9, 1] = ragged.iloc[34, 2] = np.nan
+    options = {"refit": 4, "pointwise": True} | QUICK
+    table = br.backtest(MODEL, ragged, 32, 2, **options)
+    earlier = br.fit_panel(MODEL, ragged[:32], **QUICK)
+    scores = earlier.predict(frame=ragged[32:]).score()
+    assert_allclose(table.xs(1, level="horizon")[["log", "rps"]], scores)
+    second = earlier.forecast(2).score(ragged).xs(MONTHS[33], level="time")
+    assert_allclose(table.xs((MONTHS[31], 2), level=[1, 2])["rps"], second["rps"], rtol=0.05)
+    naive = br.backtest("naive", ragged, 32, 2, pointwise=True)
+    assert naive.index.equals(table.index)
+    alone = br.backtest("naive", ragged["s1"], "2022-09", 2, pointwise=True)
+    assert_allclose(naive.loc["s1"], alone)
+
+
+def test_compare_prefers_the_panel_that_made_the_counts(wide):
+    wide = wide.iloc[:, :12]
+    panel = br.fit_panel(MODEL, wide[:30], **QUICK)
+    memoryless = br.fit_panel(MODEL, wide[:30], priors={"phi": 0.0}, **QUICK)
+    table = br.compare({"flat": memoryless, "true": panel}, start=22, progressbar=False)
+    assert table.index.tolist() == ["true", "flat"]
+    scores = br.backtest(MODEL, wide[:30], 22, refit=2, **QUICK)
+    assert table.loc["true", "lfo"] == pytest.approx(scores["log"].item() * 8 * 12, abs=2)
+    with pytest.raises(br.DataError, match="different data"):
+        br.compare([panel, MODEL.estimate(wide["s0"][:30])])
 
 
 def test_the_built_model_is_the_literal_one(wide):
