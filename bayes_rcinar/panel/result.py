@@ -14,7 +14,7 @@ from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.data.options import Seed, generator, one_of, probability
+from bayes_rcinar.data.options import generator, one_of, probability
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.panel.reading import read_future, read_later
 from bayes_rcinar.errors import DataError
@@ -24,7 +24,7 @@ from bayes_rcinar.panel.posterior import VARIATIONAL, Posterior
 from bayes_rcinar.panel.series import BURN_IN
 from bayes_rcinar.panel.simulation import SimulatedLaws, Simulation, usual_paths
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.base import internal
+from bayes_rcinar.results.base import Query, internal
 from bayes_rcinar.results.checks import REFIT_GROWTH
 from bayes_rcinar.results.collection.base import Collection
 from bayes_rcinar.results.collection.forecast import PanelForecast
@@ -250,15 +250,8 @@ class PanelFit(Collection):
     def _loadings(self) -> Floats:
         return shocks.loadings(shocks.residuals(self._posteriors[0]), self._table.log_means)
 
-    def _forecast(
-        self,
-        horizon: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        seed: Seed,
-        progressbar: bool,
-    ) -> PanelForecast:
+    def _forecast(self, query: Query) -> PanelForecast:
+        given, horizon, draws, progressbar, paths, seed = query
         seed, paths = int(generator(seed).integers(2**31)), paths or usual_paths(len(self), horizon)
         check_cells(
             (40 * len(self) + 8 * paths) * horizon, "The forecasts", "Choose a shorter horizon."
@@ -285,10 +278,9 @@ class PanelFit(Collection):
 
         return read_later(self._table, frame, given, unexplained)
 
-    def _predict(
-        self, y: object, horizon: int, given: Given, draws: int | None, progressbar: bool
-    ) -> PanelForecast:
-        table, first = (self._table, 0) if y is None else self._read(y, given)
+    def _predict(self, y: object, query: Query) -> PanelForecast:
+        table, first = (self._table, 0) if y is None else self._read(y, query.given)
+        horizon, draws = query.horizon, query.draws or PREDICTING_DRAWS
         # A new series keeps the population's parameters, so that no count informs its own law.
         later = self._over(table, learn=False)
         order = min(posterior.problem.process.order for posterior in self._posteriors)
@@ -297,9 +289,7 @@ class PanelFit(Collection):
         def predict(row: int) -> Predictions:
             counts = table.counts_of(row)
             try:
-                forecast = later._at(row).predict(
-                    None, horizon, draws=draws or PREDICTING_DRAWS, progressbar=False
-                )
+                forecast = later._at(row).predict(None, horizon, draws=draws, progressbar=False)
             except DataError:
                 if counts.count() > 2 * (order + horizon):
                     raise
@@ -311,7 +301,7 @@ class PanelFit(Collection):
 
         couple = shocks.CommonShock(loadings, 0, linked=False)
         laws = SeriesLaws(table=table, index=index, couple=couple, ahead=False, source=predict)
-        return PanelForecast(laws, progressbar)
+        return PanelForecast(laws, query.progressbar)
 
     @internal
     def _over(self, table: PanelCounts, learn: bool) -> "PanelFit":

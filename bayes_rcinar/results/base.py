@@ -5,7 +5,7 @@ class declares it: by an annotation, as abstract, or with `internal`.
 """
 
 from abc import abstractmethod
-from typing import Any, Self, Unpack
+from typing import Any, NamedTuple, Self, Unpack
 
 import pandas as pd
 
@@ -33,6 +33,24 @@ def _checked(given: Given) -> Given:
     if unknown := given.keys() - (Given.__annotations__.keys() - {"missing"}):
         raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
     return given
+
+
+class Query(NamedTuple):
+    """The options of ``forecast`` or ``predict``."""
+
+    given: Given
+    horizon: int = 1
+    draws: int | None = None
+    progressbar: bool = True
+    paths: int | None = None
+    seed: Seed = 0
+
+    def checked(self) -> "Query":
+        return self._replace(
+            horizon=whole(self.horizon, "horizon", most=MAX_HORIZON),
+            draws=None if self.draws is None else whole(self.draws, "draws"),
+            paths=None if self.paths is None else whole(self.paths, "paths", least=_FEWEST_PATHS),
+        )
 
 
 class Predictor[F: Distributions](Shown):
@@ -92,10 +110,9 @@ class Predictor[F: Distributions](Shown):
         Forecast or PanelForecast
         """
         given = Given(exog=exog, exposure=exposure, exog_phi=exog_phi, environment=environment)
-        horizon = whole(horizon, "horizon", most=MAX_HORIZON)
-        draws = None if draws is None else whole(draws, "draws")
-        paths = None if paths is None else whole(paths, "paths", least=_FEWEST_PATHS)
-        return self._forecast(horizon, given, draws, paths, random_seed, progressbar)
+        return self._forecast(
+            Query(given, horizon, draws, progressbar, paths, random_seed).checked()
+        )
 
     def predict(
         self,
@@ -133,9 +150,7 @@ class Predictor[F: Distributions](Shown):
             member of a mixture lacks one of its lags, the others share its weight.
         """
         given = Given(exog=exog, exposure=exposure, exog_phi=exog_phi, environment=environment)
-        horizon = whole(horizon, "horizon", most=MAX_HORIZON)
-        draws = None if draws is None else whole(draws, "draws")
-        return self._predict(y, horizon, given, draws, progressbar)
+        return self._predict(y, Query(given, horizon, draws, progressbar).checked())
 
     def update(self, y: Any, **given: Unpack[Given]) -> Self:
         """Take in new or revised counts, without fitting again.
@@ -261,21 +276,11 @@ class Predictor[F: Distributions](Shown):
         write(self._record(), path)
 
     @abstractmethod
-    def _forecast(
-        self,
-        horizon: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        seed: Seed,
-        progressbar: bool,
-    ) -> F:
+    def _forecast(self, query: Query) -> F:
         """Do as `forecast` does, with checked options."""
 
     @abstractmethod
-    def _predict(
-        self, y: Any, horizon: int, given: Given, draws: int | None, progressbar: bool
-    ) -> F:
+    def _predict(self, y: Any, query: Query) -> F:
         """Do as `predict` does, with checked options."""
 
     @abstractmethod

@@ -21,7 +21,7 @@ from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import check_table
 from bayes_rcinar.results.advice import Cures
-from bayes_rcinar.results.base import internal
+from bayes_rcinar.results.base import Query, internal
 from bayes_rcinar.results.display import Printout
 from bayes_rcinar.results.forecast import Forecast, MissingCounts
 from bayes_rcinar.results.predictions import Predictions
@@ -161,22 +161,15 @@ class Result(SeriesResult):
         times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
         return MissingCounts(Predictions.known(law, series.index[times], self.y, times))
 
-    def _ahead(
-        self,
-        index: pd.Index,
-        steps: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        rng: np.random.Generator,
-    ) -> Predictive:
-        process, series, environment = self._process, self._latest, given.get("environment")
+    def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
+        process, series, given, steps = self._process, self._latest, query.given, query.horizon
+        environment = given.get("environment")
         start = series.phase + len(series)
         design = process.regressors.design(given, index, index, start, series.clock)
         process.regressors.check(design, index)
         states = None if environment is None else process.given_states(environment, index)[:steps]
-        future = Future(design[:steps], states, paths or Future.paths)
-        return process.forecast(self._for_forecast(draws), series, future, rng)
+        future = Future(design[:steps], states, query.paths or Future.paths)
+        return process.forecast(self._for_forecast(query.draws), series, future, rng)
 
     def _needs_history(self, y: Counts) -> bool:
         if not (self._process.remembers_all and has_labels(y, self._latest)):
@@ -186,23 +179,19 @@ class Result(SeriesResult):
         alike = later.dtype.kind == past.dtype.kind != "O" or later.dtype == past.dtype != object
         return bool(alike and past.is_monotonic_increasing and later[0] > past[0])
 
-    def _predict(
-        self, y: Counts | None, horizon: int, given: Given, draws: int | None, progressbar: bool
-    ) -> Forecast:
-        environment, fitted = given.get("environment"), self._latest
+    def _predict(self, y: Counts | None, query: Query) -> Forecast:
+        environment, fitted = query.given.get("environment"), self._latest
         if isinstance(environment, str):
             raise DataError(
                 "A rule for the states would give each count away. Pass a list of states."
             )
-        is_other = y is not None or any(value is not None for value in given.values())
+        is_other = y is not None or any(value is not None for value in query.given.values())
         if is_other and environment is None and fitted.states is not None and not fitted.rule:
             raise DataError("The fit was given its states, so pass those of y as environment=.")
-        return super()._predict(y, horizon, given, draws, progressbar)
+        return super()._predict(y, query)
 
-    def _predictions(
-        self, y: Counts | None, given: Given, horizon: int, draws: int | None, joined: bool
-    ) -> Predictions:
-        return self._answer(self._request(y, given, joined), horizon, draws)
+    def _predictions(self, y: Counts | None, query: Query, joined: bool) -> Predictions:
+        return self._answer(self._request(y, query.given, joined), query.horizon, query.draws)
 
     def _in_sample(self) -> Forecast:
         # Unlike `predict`, it is given any states that a rule chose.

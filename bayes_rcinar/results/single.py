@@ -14,7 +14,7 @@ from bayes_rcinar.data.options import Seed, generator, one_of, probability
 from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
-from bayes_rcinar.results.base import Predictor
+from bayes_rcinar.results.base import Predictor, Query
 from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, diagnose, residuals_of, update_notes
 from bayes_rcinar.results.effect import Contrast, Effect, contrast_of, label_effect
 from bayes_rcinar.results.forecast import Forecast
@@ -112,30 +112,20 @@ class SeriesResult(Predictor[Forecast]):
 
         return plot_alerts(self.alerts(y, level, **given), level, ax)
 
-    def _forecast(
-        self,
-        horizon: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        seed: Seed,
-        progressbar: bool,
-    ) -> Forecast:
-        index = future_index(self._latest.index, horizon)
-        with patiently("Forecasting", progressbar):
-            law = self._ahead(index, horizon, given, draws, paths, generator(seed))
+    def _forecast(self, query: Query) -> Forecast:
+        index = future_index(self._latest.index, query.horizon)
+        with patiently("Forecasting", query.progressbar):
+            law = self._ahead(index, query, generator(query.seed))
         return Forecast(Predictions.known(law, index, self.y))
 
-    def _predict(
-        self, y: Counts | None, horizon: int, given: Given, draws: int | None, progressbar: bool
-    ) -> Forecast:
+    def _predict(self, y: Counts | None, query: Query) -> Forecast:
         joined = y is not None and self._needs_history(y)
-        return Forecast(self._predictions(y, given, horizon, draws, joined).clocked(progressbar))
+        return Forecast(self._predictions(y, query, joined).clocked(query.progressbar))
 
     def _predict_new(self, y: Counts | None, given: Given) -> Forecast:
         if y is None:
-            return self._predict(None, 1, given, None, progressbar=True)
-        return Forecast(self._predictions(y, given, 1, None, joined=True).clocked(True))
+            return self._predict(None, Query(given))
+        return Forecast(self._predictions(y, Query(given), joined=True).clocked(True))
 
     def _in_sample(self) -> Forecast:
         """Return the one-step predictions of the result's own counts."""
@@ -153,25 +143,15 @@ class SeriesResult(Predictor[Forecast]):
         return f"{len(self._latest):,} counts{name}"
 
     @abstractmethod
-    def _ahead(
-        self,
-        index: pd.Index,
-        steps: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        rng: np.random.Generator,
-    ) -> Predictive:
-        """Forecast the first so many of some future times."""
+    def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
+        """Forecast some future times, up to the query's horizon."""
 
     @abstractmethod
     def _needs_history(self, y: Counts) -> bool:
         """Tell whether some counts start after the result's own, which predictions then need."""
 
     @abstractmethod
-    def _predictions(
-        self, y: Counts | None, given: Given, horizon: int, draws: int | None, joined: bool
-    ) -> Predictions:
+    def _predictions(self, y: Counts | None, query: Query, joined: bool) -> Predictions:
         """Predict some counts from earlier ones, which include the result's own if joined."""
 
     @abstractmethod

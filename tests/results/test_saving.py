@@ -37,9 +37,7 @@ def test_a_loaded_result_is_the_saved_one(name, path):
         assert repr(loaded.priors) == repr(result.priors)
         assert set(loaded.idata.groups) == set(result.idata.groups)
         xarray.testing.assert_equal(loaded.idata["posterior"], result.idata["posterior"])
-        np.testing.assert_array_equal(
-            *(r._refit(slice(40))._draws for r in (loaded, result))
-        )
+        np.testing.assert_array_equal(*(r._refit(slice(40))._draws for r in (loaded, result)))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from bayes_rcinar.data.options import Seed, generator, one_of, whole
 from bayes_rcinar.data.panel.counts import names_of
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.base import Predictor
+from bayes_rcinar.results.base import Predictor, Query
 from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, join_diagnoses
 from bayes_rcinar.results.collection.forecast import PanelForecast
 from bayes_rcinar.results.collection.keyed import Keyed
@@ -72,4 +72,4 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         return predictions
 
     def _predict_after(self, y: Any, given: Given) -> PanelForecast:
-        return self._predict(y, 1, given, None, progressbar=True)
+        return self._predict(y, Query(given))

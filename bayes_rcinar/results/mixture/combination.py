@@ -14,6 +14,7 @@ from bayes_rcinar.data.options import Seed, probability
 from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.advice import Cures
+from bayes_rcinar.results.base import Query
 from bayes_rcinar.results.display import Printout, as_html, as_text
 from bayes_rcinar.results.effect import Contrast, effects_of, mixed_estimates
 from bayes_rcinar.results.fit import Fit, plot_replicates
@@ -170,37 +171,34 @@ class Combination(SeriesResult):
     def _mixture_after(self, last: int, horizons: Ints) -> Mixture:
         return Mixture(self._plan, self._latest, self._latest_upsets, last + horizons, horizons)
 
-    def _ahead(
-        self,
-        index: pd.Index,
-        steps: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        rng: np.random.Generator,
-    ) -> Predictive:
-        mixture, parts = self._mixture_after(len(self._latest) - 1, 1 + np.arange(steps)), {}
+    def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
+        mixture, parts = (
+            self._mixture_after(len(self._latest) - 1, 1 + np.arange(query.horizon)),
+            {},
+        )
         for name, fit in self.fits.items():
             # A member is not run beyond its reach, where it might explode.
             if len(rows := mixture.rows_of(name)):
                 reach = int(rows[-1]) + 1
-                parts[name] = fit._ahead(index, reach, given, draws, paths, rng), np.arange(reach)
+                parts[name] = (
+                    fit._ahead(index, query._replace(horizon=reach), rng),
+                    np.arange(reach),
+                )
         return mixture.law(parts)
 
     def _needs_history(self, y: Counts) -> bool:
         return any(fit._needs_history(y) for fit in self._fits.values())
 
-    def _predictions(
-        self, y: Counts | None, given: Given, horizon: int, draws: int | None, joined: bool
-    ) -> Predictions:
-        requests = {name: fit._request(y, given, joined) for name, fit in self.fits.items()}
+    def _predictions(self, y: Counts | None, query: Query, joined: bool) -> Predictions:
+        requests = {name: fit._request(y, query.given, joined) for name, fit in self.fits.items()}
         parts = {
-            name: self._fits[name]._answer(requests[name], horizon, draws) for name in requests
+            name: self._fits[name]._answer(requests[name], query.horizon, query.draws)
+            for name in requests
         }
         series = {name: request.series for name, request in requests.items()}
         upsets, counts = cache(lambda: self._upsets(series)), next(iter(series.values()))
         return mix_predictions(
-            parts, lambda times: Mixture(self._plan, counts, upsets(), times, horizon)
+            parts, lambda times: Mixture(self._plan, counts, upsets(), times, query.horizon)
         )
 
     def _joined(self, y: Counts, given: Given) -> "Combination":

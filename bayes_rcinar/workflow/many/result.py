@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
-from bayes_rcinar.data.options import Seed, probability
+from bayes_rcinar.data.options import probability
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.grid import side_by_side, union
 from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.panel.named import split_with_named
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
+from bayes_rcinar.results.base import Query
 from bayes_rcinar.results.collection.base import Collection
 from bayes_rcinar.results.collection.forecast import PanelForecast
 from bayes_rcinar.results.collection.laws import SeriesLaws
@@ -200,11 +201,9 @@ class ManyFits(Collection):
             raise DataError(f"No series can be used. The first is {name!r}: {cause}")
         return done, causes
 
-    def _forecasts(
-        self, task: Task[Forecast], frame: object, given: Given, progressbar: bool
-    ) -> PanelForecast:
-        with patiently("Forecasting", progressbar):
-            forecasts, causes = self._apply(task, frame, given)
+    def _forecasts(self, task: Task[Forecast], frame: object, query: Query) -> PanelForecast:
+        with patiently("Forecasting", query.progressbar):
+            forecasts, causes = self._apply(task, frame, query.given)
         each = [forecast._predictions for forecast in forecasts.values()]
         table = side_by_side({k: p.observed for k, p in zip(forecasts, each, strict=True)})
         failures = {k: v for k, v in (self._table.failures | causes).items() if k not in forecasts}
@@ -214,32 +213,21 @@ class ManyFits(Collection):
             ahead=each[0].times is None,
             source=each.__getitem__,
         )
-        return PanelForecast(laws, progressbar)
+        return PanelForecast(laws, query.progressbar)
 
-    def _forecast(
-        self,
-        horizon: int,
-        given: Given,
-        draws: int | None,
-        paths: int | None,
-        seed: Seed,
-        progressbar: bool,
-    ) -> PanelForecast:
-        def forecast(fit: SeriesResult, y: None, covariates: Given) -> Forecast:
-            return fit._forecast(horizon, covariates, draws, paths, seed, False)
+    def _forecast(self, query: Query) -> PanelForecast:
+        return self._forecasts(
+            lambda fit, _, given: fit._forecast(query._replace(given=given)), None, query
+        )
 
-        return self._forecasts(forecast, None, given, progressbar)
-
-    def _predict(
-        self, y: object, horizon: int, given: Given, draws: int | None, progressbar: bool
-    ) -> PanelForecast:
-        def predict(fit: SeriesResult, counts: Any, covariates: Given) -> Forecast:
-            return fit._predict(counts, horizon, covariates, draws, False)
-
-        return self._forecasts(predict, y, given, progressbar)
+    def _predict(self, y: object, query: Query) -> PanelForecast:
+        quiet = query._replace(progressbar=False)
+        return self._forecasts(
+            lambda fit, counts, given: fit._predict(counts, quiet._replace(given=given)), y, query
+        )
 
     def _predict_after(self, y: object, given: Given) -> PanelForecast:
-        return self._forecasts(SeriesResult._predict_new, y, given, True)
+        return self._forecasts(SeriesResult._predict_new, y, Query(given))
 
     def _update(self, y: object, given: Given) -> "ManyFits":
         with patiently("Updating", True):
