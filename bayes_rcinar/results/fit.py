@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
+from bayes_rcinar.results.base import internal
 from bayes_rcinar.results.convergence import chain_diagnostics, complaint
 from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.effect import Contrast, effects_of
@@ -43,11 +45,10 @@ class Fit(Result):
     """A posterior, from ``model.fit``."""
 
     _kind = "fit"
-    # The draws by chain, draw and entry, and each entry's R-hat and effective sample sizes.
+    # The draws by chain, draw and entry.
     _chains: Floats
-    _diagnostics: pd.DataFrame
     # Whether to compute the pointwise log-likelihood when `idata` is first read.
-    _owes_log_likelihood: bool
+    _owes_log_likelihood: bool = False
 
     def __init__(
         self,
@@ -58,24 +59,35 @@ class Fit(Result):
         sampler: Sampler,
         origin: Origin | None = None,
     ) -> None:
-        self._origin, sample_stats = origin, groups.get("sample_stats")
-        labels = np.array(setting.process.space.labels)[prior.transform.varies].tolist()
-        self._chains, self._prior = chains, prior
+        self._origin = origin
+        self._chains = chains
+        self._prior = prior
         # How `model.fit` was called, so that it can be repeated on part of the series.
         self._sampler = replace(sampler, progressbar=False)
-        self._diagnostics = chain_diagnostics(chains[..., prior.transform.varies], labels)
-        self._divergences = 0 if sample_stats is None else int(sample_stats["diverging"].sum())
-        self._complaint = (
-            origin.complaint if origin else complaint(self._diagnostics, self._divergences)
-        )
-        notes = [note for note in (self._complaint, origin and origin.note) if note]
+        self._stats = stats = groups.get("sample_stats")
+        self._divergences = 0 if stats is None else int(stats["diverging"].sum())
+        fault = origin.complaint if origin else complaint(self._diagnostics, self._divergences)
+        self._converged = fault is None
+        notes = [note for note in (fault, origin and origin.note) if note]
         super().__init__(setting, chains.reshape(-1, chains.shape[-1]), "bayes", notes)
-        self.idata = trees.tree(setting, prior)
-        self.idata["posterior"] = trees.parameters(prior, chains)
-        if sample_stats is not None:
-            self.idata["posterior"].attrs.update(sample_stats.attrs)
-            self.idata["sample_stats"] = sample_stats
-            self.idata["log_prior"] = trees.parameters(prior, prior.log_densities(chains))
+
+    # These two wait until they are read, since a panel makes a fit for each series that it checks.
+    @cached_property
+    @internal
+    def _diagnostics(self) -> pd.DataFrame:
+        """Each sampled entry's R-hat and effective sample sizes."""
+        varies, labels = self._prior.transform.varies, np.array(self._prior.space.labels)
+        return chain_diagnostics(self._chains[..., varies], labels[varies].tolist())
+
+    @cached_property
+    def _idata(self) -> "DataTree":
+        prior, tree = self._prior, trees.tree(self._setting, self._prior)
+        tree["posterior"] = trees.parameters(prior, self._chains)
+        if self._stats is not None:
+            tree["posterior"].attrs.update(self._stats.attrs)
+            tree["sample_stats"] = self._stats
+            tree["log_prior"] = trees.parameters(prior, prior.log_densities(self._chains))
+        return tree
 
     @property
     def idata(self) -> "DataTree":
@@ -104,7 +116,7 @@ class Fit(Result):
     @property
     def converged(self) -> bool:
         """Whether R-hat is at most 1.01, the ESS at least 400, and no draw diverged."""
-        return self._complaint is None
+        return self._converged
 
     @property
     def divergences(self) -> int:
