@@ -18,13 +18,13 @@ from .families.switching.models import RrINAR as RrINAR
 from .families.switching.models import RrNGINAR as RrNGINAR
 from .files.reading import read_counts as read_counts
 from .panel.result import PanelFit as PanelFit
+from .results.bootstrap import HypothesisTest as HypothesisTest
 from .results.checks import Diagnosis as Diagnosis
 from .results.collection.forecast import PanelForecast as PanelForecast
 from .results.effect import Effect as Effect
 from .results.estimate import Estimate as Estimate
 from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast
-from .results.hypothesis import HypothesisTest as HypothesisTest
 from .results.mixture.combination import Combination as Combination
 from .workflow.automatic import auto as auto
 from .workflow.choice import compare as compare

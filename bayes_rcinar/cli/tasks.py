@@ -115,7 +115,7 @@ def compare(source: Source, choice: Choice, sink: Sink, criterion: str | None, s
     outputs.write(sink, table, "model")
 
     def plot() -> "Figure":
-        from bayes_rcinar.plots.intervals import plot_intervals  # noqa: PLC0415 (slow to import)
+        from bayes_rcinar.plots.panels import plot_intervals  # noqa: PLC0415 (slow to import)
 
         gap, error = table["difference"], table["std_err"]
         return plot_intervals(

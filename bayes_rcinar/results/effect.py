@@ -69,7 +69,7 @@ class Effect(Shown):
         -------
         matplotlib.axes.Axes
         """
-        from bayes_rcinar.plots.monitoring import plot_effect  # noqa: PLC0415 (slow to import)
+        from bayes_rcinar.plots.forecast import plot_effect  # noqa: PLC0415 (slow to import)
 
         return plot_effect(self.by_time, self._subject(), self.level, ax)
 

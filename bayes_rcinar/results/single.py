@@ -108,7 +108,7 @@ class SeriesResult(Predictor[Forecast]):
         -------
         matplotlib.axes.Axes
         """
-        from bayes_rcinar.plots.monitoring import plot_alerts  # noqa: PLC0415 (slow to import)
+        from bayes_rcinar.plots.forecast import plot_alerts  # noqa: PLC0415 (slow to import)
 
         return plot_alerts(self.alerts(y, level, **given), level, ax)
 

@@ -10,8 +10,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
 from bayes_rcinar.model.base import process_of, setting_of
-from bayes_rcinar.results.bootstrap import repeated, resimulated
-from bayes_rcinar.results.hypothesis import HypothesisTest, simulated_pvalue
+from bayes_rcinar.results.bootstrap import HypothesisTest, repeated, resimulated, simulated_pvalue
 
 
 def random_coefficient_test(

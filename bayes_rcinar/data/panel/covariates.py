@@ -16,8 +16,7 @@ from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
-from bayes_rcinar.data.panel.keys import arranged
-from bayes_rcinar.data.panel.named import checked_names
+from bayes_rcinar.data.panel.keys import arranged, checked_names
 from bayes_rcinar.errors import DataError
 
 

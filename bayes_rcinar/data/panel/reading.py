@@ -10,8 +10,7 @@ from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.covariates import regressors_of, rows_of, with_covariates
 from bayes_rcinar.data.panel.grid import merge, table_of
-from bayes_rcinar.data.panel.keys import Keys, keys_of, split
-from bayes_rcinar.data.panel.named import named_columns, without_named
+from bayes_rcinar.data.panel.keys import Keys, keys_of, named_columns, split, without_named
 from bayes_rcinar.data.repeats import Agreement, has_default_index
 from bayes_rcinar.errors import DataError
 

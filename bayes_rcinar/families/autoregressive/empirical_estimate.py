@@ -16,9 +16,8 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.estimators.ratio import Ratio
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.laws.parameters import Params
-from bayes_rcinar.results.bootstrap import resimulated
+from bayes_rcinar.results.bootstrap import resimulated, simulated_pvalue
 from bayes_rcinar.results.fit import Fit
-from bayes_rcinar.results.hypothesis import simulated_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

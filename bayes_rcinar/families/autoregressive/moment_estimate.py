@@ -12,9 +12,9 @@ from bayes_rcinar.data.options import probability
 from bayes_rcinar.data.series import Counts, as_series
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.process import Autoregressive
+from bayes_rcinar.results.bootstrap import HypothesisTest
 from bayes_rcinar.results.display import at_level
 from bayes_rcinar.results.estimate import Estimate
-from bayes_rcinar.results.hypothesis import HypothesisTest
 
 
 class MomentEstimate(Estimate):

@@ -12,8 +12,7 @@ from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.base import Predictor, Query
 from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, join_diagnoses
-from bayes_rcinar.results.collection.forecast import PanelForecast
-from bayes_rcinar.results.collection.keyed import Keyed
+from bayes_rcinar.results.collection.forecast import Keyed, PanelForecast
 from bayes_rcinar.results.single import SeriesResult
 
 

@@ -1,6 +1,7 @@
-"""The forecasts of many series."""
+"""Series by name, and the forecasts of many series."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -11,12 +12,11 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, whole
-from bayes_rcinar.data.panel.counts import evenly, stack
+from bayes_rcinar.data.panel.counts import PanelCounts, evenly, names_of, stack
 from bayes_rcinar.data.panel.keys import split
 from bayes_rcinar.data.totals import WHOLE
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
-from bayes_rcinar.results.collection.keyed import Keyed
 from bayes_rcinar.results.collection.laws import Laws
 from bayes_rcinar.results.display import Printout, at_level
 from bayes_rcinar.results.distributions import Distributions, Statistic, Statistics
@@ -41,6 +41,36 @@ class _Cells(NamedTuple):
 
     rows: Ints
     places: Ints
+
+
+class Keyed[T](ABC):
+    """Something for each of many series, by name."""
+
+    _table: PanelCounts
+
+    @property
+    def names(self) -> pd.Index:
+        """The series that it holds."""
+        return self._table.names
+
+    @property
+    def failures(self) -> pd.Series:
+        """Why each other series was left out."""
+        causes = self._table.failures
+        return pd.Series(list(causes.values()), names_of(causes), object, "message")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.names)
+
+    def __getitem__(self, name: Hashable) -> T:
+        return self._at(self._table.row_of(name))
+
+    @abstractmethod
+    def _at(self, row: int) -> T:
+        """Return what it holds for the series at a place."""
 
 
 class PanelForecast(Keyed[Forecast], Distributions):

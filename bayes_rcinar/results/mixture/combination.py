@@ -18,9 +18,8 @@ from bayes_rcinar.results.base import Query
 from bayes_rcinar.results.display import Printout, as_html, as_text
 from bayes_rcinar.results.effect import Contrast, effects_of, mixed_estimates
 from bayes_rcinar.results.fit import Fit, plot_replicates
-from bayes_rcinar.results.mixture.explanation import members_as_html, members_as_text
 from bayes_rcinar.results.mixture.mixing import Mixture, Upsets, mix_predictions
-from bayes_rcinar.results.mixture.plan import FAR, Plan
+from bayes_rcinar.results.mixture.plan import FAR, Plan, members_as_html, members_as_text
 from bayes_rcinar.results.mixture.weights import scores_of, weigh
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.result import Result

@@ -6,8 +6,7 @@ from typing import Any
 
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
-from bayes_rcinar.data.panel.keys import Keys
-from bayes_rcinar.data.panel.named import split_with_named
+from bayes_rcinar.data.panel.keys import Keys, split_with_named
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model import AnyModel, Model, check_model

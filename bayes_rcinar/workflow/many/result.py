@@ -11,8 +11,7 @@ from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import probability
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.grid import side_by_side, union
-from bayes_rcinar.data.panel.keys import Keys
-from bayes_rcinar.data.panel.named import split_with_named
+from bayes_rcinar.data.panel.keys import Keys, split_with_named
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.base import Query
@@ -152,7 +151,7 @@ class ManyFits(Collection):
         matplotlib.figure.Figure
             A panel for each of the first five parameters.
         """
-        from bayes_rcinar.plots.intervals import plot_intervals  # noqa: PLC0415 (slow to import)
+        from bayes_rcinar.plots.panels import plot_intervals  # noqa: PLC0415 (slow to import)
 
         rows = self.estimates.rename(columns={"estimate": "mean"})
         rows = rows[
