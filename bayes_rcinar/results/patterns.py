@@ -33,6 +33,12 @@ def _long_run_variance(r: Floats) -> float:
     return float(max(min(fits)[1], covariances[0]))
 
 
+def step_gains(centred: Floats) -> Floats:
+    """Return the sum of squares that a step explains, after each but the last of some numbers."""
+    before = np.arange(1, n := len(centred))
+    return np.cumsum(centred)[:-1] ** 2 * n / (before * (n - before))
+
+
 class Change(NamedTuple):
     """A steady trend, or a step at some row."""
 
@@ -83,20 +89,18 @@ class Leftovers:
 
     def _t_values(self, column: Floats) -> tuple[float, float]:
         """Return a column's t, and its t if the noise were white."""
-        r, own = self.beyond_fit(self.residuals), self.beyond_fit(column)
-        own /= max(float(np.linalg.norm(own)), 1e-9)
-        slope = float(own @ r)
-        left = r - own * slope
-        return slope / max(_long_run_variance(left), 1e-18) ** 0.5, slope / max(
-            float(left.std()), 1e-9
-        )
+        r, unit = self.beyond_fit(self.residuals), self.beyond_fit(column)
+        unit /= max(float(np.linalg.norm(unit)), 1e-9)
+        slope = float(unit @ r)
+        left = r - unit * slope
+        noise = max(_long_run_variance(left), 1e-18) ** 0.5
+        return slope / noise, slope / max(float(left.std()), 1e-9)
 
     def change(self) -> Change | None:
         """Find a steady trend or a step, whichever explains more."""
         n = len(self.times)
-        before, after = np.arange(1, n), np.arange(n - 1, 0, -1)
-        gains = np.cumsum(self.beyond_fit(self.residuals))[:-1] ** 2 / (before * after)
-        at = int(np.argmax(np.where(np.minimum(before, after) > n / 20, gains, 0))) + 1
+        gains, sides = step_gains(self.beyond_fit(self.residuals)), np.arange(1, n)
+        at = int(np.argmax(np.where(np.minimum(sides, n - sides) > n / 20, gains, 0))) + 1
         trend, plain_trend = self._t_values(self.times - self.times.mean())
         step, plain_step = self._t_values((np.arange(n) >= at).astype(float))
         # The step had a time to choose, which costs it a little.

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.results.patterns import step_gains
 
 # Growth is judged on so many blocks of equal length. A step would part only some of them.
 _BLOCKS = 4
@@ -37,9 +38,7 @@ def _is_step(counts: Floats) -> bool:
     """Tell whether one step fits the logs of some counts better than a line does."""
     logs, n = np.log(counts + 0.5), len(counts)
     logs, times = logs - logs.mean(), np.arange(n) - (n - 1) / 2
-    before = np.arange(1, n)
-    by_step = np.cumsum(logs)[:-1] ** 2 * n / (before * (n - before))
-    return bool(by_step.max() > (logs @ times) ** 2 / (times @ times))
+    return bool(step_gains(logs).max() > (logs @ times) ** 2 / (times @ times))
 
 
 def _clarity(counts: Floats, block: int, periods: Sequence[float]) -> float:

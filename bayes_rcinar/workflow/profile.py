@@ -30,7 +30,7 @@ _FEWEST_CYCLES, _LONGEST_PERIOD = 1.5, 60
 def _harmonics(period: float, shorter: Sequence[float]) -> int:
     """Choose enough harmonics for a sharp peak. The fit shrinks those that are not needed."""
     # A day's shape differs at weekends, which takes the week's harmonics beside the day's.
-    weekly = any(own > 7 and period / own in (5, 6, 7) for own in shorter)
+    weekly = any(cycle > 7 and period / cycle in (5, 6, 7) for cycle in shorter)
     most = 16 if weekly else 8 if period % 24 == 0 else 4
     return min(most, int(period // 2))
 
@@ -85,7 +85,7 @@ class Profile:
     survivors
         Whether a count may leave survivors. A spike leaves none, and nor does anything if the
         counts are 0 whenever the exposure is.
-    found
+    features
         The clear features, in words.
     """
 
@@ -99,7 +99,7 @@ class Profile:
     slope: float
     growth: Growth | None
     survivors: bool
-    found: tuple[str, ...]
+    features: tuple[str, ...]
 
     @classmethod
     def of(cls, series: CountSeries, periods: Sequence[float] | None = None) -> "Profile":
@@ -118,11 +118,12 @@ class Profile:
                 periods = _undated_period(
                     replace(left, used=np.column_stack([left.used, times / len(series)]))
                 )
-        seasons, found = tuple(Season(p, _harmonics(p, periods)) for p in sorted(periods)), []
+        seasons, features = tuple(Season(p, _harmonics(p, periods)) for p in sorted(periods)), []
         for period, harmonics in seasons:
             timed = replace(left, used=np.column_stack([left.used, times / len(series)]))
             pvalues = [timed.cycle_pvalue(period, np.arange(1, k + 1)) for k in {1, harmonics}]
-            found += [f"a season of {period:g} steps"] * (min(pvalues) < _LEVEL)
+            if min(pvalues) < _LEVEL:
+                features.append(f"a season of {period:g} steps")
             waves = left.waves(period, np.arange(1, min(harmonics, len(times) // 8) + 1))
             left = replace(left, used=np.column_stack([left.used, waves]))
 
@@ -134,14 +135,14 @@ class Profile:
         rates[seen] = y / _relative_exposure(series.design[seen])
         growth = growth_of(rates, periods)
         if growth and (growth.rate > _BRISK or not trends):
-            found.append(str(growth))
+            features.append(str(growth))
         elif change and trends:
-            found.append(f"a {'rising' if change.rising else 'falling'} trend")
+            features.append(f"a {'rising' if change.rising else 'falling'} trend")
         elif change and change.step:
             time = label_text(series.index[times[change.step]])
-            found.append(f"a level that {'rises' if change.rising else 'falls'} near {time}")
+            features.append(f"a level that {'rises' if change.rising else 'falls'} near {time}")
         elif drifts:
-            found.append("a level that drifts")
+            features.append("a level that drifts")
         level = pd.Series(y[:-1]).ewm(alpha=0.2).mean().to_numpy()
         ratio, z = _dispersion(
             replace(left, used=np.column_stack([left.used, level])), y[1:], y[:-1]
@@ -149,7 +150,7 @@ class Profile:
         # Growth or a step would pass for overdispersion.
         moves = growth or (change and change.step)
         if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any() and not moves:
-            found.append("overdispersion" if z > 0 else "underdispersion")
+            features.append("overdispersion" if z > 0 else "underdispersion")
         steady, survivors = not (change or drifts or growth), (y == counts).all() and not closes
         slope = np.polyfit(seen, np.log(y + 0.5), 1)[0] if trends or growth else 0.0
         return cls(
@@ -163,8 +164,8 @@ class Profile:
             slope,
             growth,
             survivors,
-            tuple(found),
+            tuple(features),
         )
 
     def __str__(self) -> str:
-        return ", ".join(self.found) or "no special feature"
+        return ", ".join(self.features) or "no special feature"
