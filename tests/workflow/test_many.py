@@ -353,3 +353,11 @@ def test_kept_fits_come_back_from_workers_and_from_a_folder(polio, discoveries, 
     assert updated.forecasts.empty
     assert "'measles'. It was not fitted." in updated.notes[-1]
     assert updated.forecast(1)["polio"].mean.item() > first.forecast(1)["polio"].mean.item()
+
+
+@pytest.mark.parametrize("name", ["Jahr", "semana", "Quarter"])
+def test_a_column_of_times_is_known_by_the_readers_names_for_it(name):
+    counts = [3, 1, 4, 1, 5, 9, 2, 6]
+    frame = pd.DataFrame({name: range(11, 19), "ROK": counts})
+    many = br.fit_many(MODEL, frame, "cml", workers=1, **QUIET)
+    assert many.forecasts[["series", "time"]].to_numpy().tolist() == [["ROK", 19], ["ROK", 20]]

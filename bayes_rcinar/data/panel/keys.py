@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bayes_rcinar.data.dates import unit_named
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.labels import TIMED, as_times
 from bayes_rcinar.data.series import Counts
@@ -89,7 +90,7 @@ def keys_of(frame: object, keys: Keys) -> Keys:
     ]
     by = tuple(_chosen(rows, own, "by", names) for own in keys.by or [None])
     if by == (None,):
-        return Keys(None, time, keys.column)
+        return Keys(None, _numbered(frame) if time is None else time, keys.column)
     column = _chosen(rows, keys.column, "column", [c for c in rows if c not in (*by, *words)])
     if column is None and len(rows):
         raise DataError("No column holds numbers. Name that of the counts in column=.")
@@ -169,6 +170,15 @@ def _is_dated(column: pd.Series) -> bool:
     except DataError:
         return False
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _numbered(wide: pd.DataFrame) -> Hashable:
+    """Return the first column that counts up by one, under a name that the reader has for times."""
+    if len(wide) > 3 and not isinstance(wide.index, TIMED):
+        for name in filter(unit_named, wide.select_dtypes("number")):
+            if (wide[name].diff().iloc[1:] == 1).all():
+                return name
+    return None
 
 
 def _is_names(column: pd.Series) -> bool:
