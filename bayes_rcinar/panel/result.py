@@ -43,9 +43,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataTree
 
-# The draws that a prediction averages over, by default.
-PREDICTING_DRAWS = 200
-
 
 def _taking_frame(method: Callable[..., Any]) -> Any:
     """Let a method's ``y`` also be passed by its other name, ``frame``."""
@@ -69,6 +66,8 @@ class PanelFit(Collection):
     _choice: pd.DataFrame | None
     # How many counts were fitted, before any update.
     _fitted: int
+
+    _usual_draws = 200
 
     predict = _taking_frame(Collection.predict)
     update = _taking_frame(Collection.update)
@@ -280,7 +279,7 @@ class PanelFit(Collection):
 
     def _predict(self, y: object, query: Query) -> PanelForecast:
         table, first = (self._table, 0) if y is None else self._read(y, query.given)
-        horizon, draws = query.horizon, query.draws or PREDICTING_DRAWS
+        horizon, draws = query.horizon, query.draws or self._usual_draws
         # A new series keeps the population's parameters, so that no count informs its own law.
         later = self._over(table, learn=False)
         order = min(posterior.problem.process.order for posterior in self._posteriors)

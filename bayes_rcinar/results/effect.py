@@ -163,7 +163,9 @@ def effects_of(process: Process, draws: Floats, series: CountSeries, contrast: C
     if not np.array_equal(without.design[:, on_phi], series.design[:, on_phi]):
         others = process.mean_recursion(draws, without)[0]
     first, lags = series.filled()[: process.order], process.step.lags
-    due = _means(first, lags, slopes, lam) - _means(first, lags, others, lam * rates[0] / rates[1])
+    due = _means(first, lags, slopes, lam) - _means(
+        first, lags, others, lam * (rates[0] / rates[1])
+    )
     return np.column_stack([due, due.sum(axis=1)])
 
 

@@ -193,9 +193,9 @@ class Result(SeriesResult):
     def _predictions(self, y: Counts | None, query: Query, joined: bool) -> Predictions:
         return self._answer(self._request(y, query.given, joined), query.horizon, query.draws)
 
-    def _in_sample(self) -> Forecast:
+    def _in_sample(self, draws: int | None = None) -> Forecast:
         # Unlike `predict`, it is given any states that a rule chose.
-        return Forecast(self._answer(Request(self._latest), 1, None).clocked(True))
+        return Forecast(self._answer(Request(self._latest), 1, draws).clocked(True))
 
     @internal
     def _request(self, y: Counts | None, given: Given, joined: bool) -> Request:

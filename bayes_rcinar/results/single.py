@@ -14,7 +14,7 @@ from bayes_rcinar.data.options import Seed, generator, one_of, probability
 from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
-from bayes_rcinar.results.base import Predictor, Query
+from bayes_rcinar.results.base import Predictor, Query, internal
 from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, diagnose, residuals_of, update_notes
 from bayes_rcinar.results.effect import Contrast, Effect, contrast_of, label_effect
 from bayes_rcinar.results.forecast import Forecast
@@ -127,9 +127,10 @@ class SeriesResult(Predictor[Forecast]):
             return self._predict(None, Query(given))
         return Forecast(self._predictions(y, Query(given), joined=True).clocked(True))
 
-    def _in_sample(self) -> Forecast:
+    @internal
+    def _in_sample(self, draws: int | None = None) -> Forecast:
         """Return the one-step predictions of the result's own counts."""
-        return self.predict()
+        return self.predict(draws=draws)
 
     def _update(self, y: Counts, given: Given) -> Self:
         result = self._joined(y, given)

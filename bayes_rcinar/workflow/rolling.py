@@ -30,7 +30,7 @@ from bayes_rcinar.model.classical import estimated
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.panel.posterior import METHODS
 from bayes_rcinar.panel.problem import Problem
-from bayes_rcinar.panel.result import PREDICTING_DRAWS, PanelFit
+from bayes_rcinar.panel.result import PanelFit
 from bayes_rcinar.results import baselines
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
@@ -186,7 +186,7 @@ def _of_panel(
         for row, name in zip(rows, later, strict=True):
             if (table.counts[row, block[0] :] >= 0).any():
                 start = (result := later[name])._latest.phase
-                for scores in scorer.of_result(result, block - start, PREDICTING_DRAWS):
+                for scores in scorer.of_result(result, block - start, panel._usual_draws):
                     yield scores.assign(series=row, origin=scores["origin"] + start)
 
     return _Trial(table.total(), check, fit, score, _PANEL_REFITS)

@@ -105,7 +105,7 @@ def test_predictions_and_alerts_agree_with_a_forecast_after_update(result, count
 
 def test_residuals_are_the_counts_less_their_predictions(result):
     errors = north(result.residuals("response"))
-    predicted = own(result).predict(**QUIET).mean
+    predicted = north(result.predict(**QUIET).mean)
     np.testing.assert_allclose(errors, own(result).y[errors.index] - predicted)
     diagnosis = result.diagnose()
     dispersion = np.mean(north(result.residuals()) ** 2)

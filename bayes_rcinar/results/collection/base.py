@@ -1,7 +1,7 @@
 """What the results of many series share."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -11,13 +11,16 @@ from bayes_rcinar.data.panel.counts import names_of
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.base import Predictor, Query
-from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, join_diagnoses
+from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, diagnose, join_diagnoses, residuals_of
 from bayes_rcinar.results.collection.forecast import Keyed, PanelForecast
 from bayes_rcinar.results.single import SeriesResult
 
 
 class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
     """The results of many series, by name."""
+
+    # The draws that each series' predictions average over by default, if not as many as alone.
+    _usual_draws: ClassVar[int | None] = None
 
     @property
     def y(self) -> pd.DataFrame:
@@ -27,10 +30,10 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
     def residuals(self, kind: str = "pearson", random_seed: Seed = 0) -> pd.DataFrame:
         one_of(kind, RESIDUALS, "kind")
         # One stream of numbers for them all keeps the series' residuals independent.
-        rng = generator(random_seed)
-        each = self._each(lambda result: result.residuals(kind, rng), "has no residuals")
+        rng, draws = generator(random_seed), self._usual_draws
+        each = self._each(lambda one: residuals_of(one._in_sample(draws), rng), "has no residuals")
         index = self.y.index
-        columns = [residuals.reindex(index).to_numpy() for residuals in each.values()]
+        columns = [residuals[kind].reindex(index).to_numpy() for residuals in each.values()]
         table = pd.DataFrame(columns, names_of(each), index).T
         return table.reindex(columns=self.names).dropna(how="all")
 
@@ -40,7 +43,7 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         rng, last = generator(random_seed), whole(last, "last")
 
         def check(result: SeriesResult) -> Diagnosis:
-            return result.diagnose(lags, last=last, random_seed=rng)
+            return diagnose(result._in_sample(self._usual_draws), result._cures(), lags, last, rng)
 
         return join_diagnoses(self._each(check, "was not checked"))
 
