@@ -124,14 +124,14 @@ def unit_hinted(name: str) -> str | None:
     return None
 
 
-def unremarked(cell: str) -> str:
+def strip_remark(cell: str) -> str:
     """Return a tidied time without any remark, such as "(provisional)" or a star."""
     return _REMARK.sub("", cell).strip() or cell
 
 
 def note_on_remarks(cells: Iterable[str]) -> list[str]:
     """Say which of some tidied times bear a remark."""
-    remarked = [cell for cell in cells if unremarked(cell) != cell]
+    remarked = [cell for cell in cells if strip_remark(cell) != cell]
     if not remarked:
         return []
     more = f" and {len(remarked) - 1:,} more" * (len(remarked) > 1)
@@ -204,7 +204,7 @@ def calendar_named(names: Iterable[object]) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
-def assembled(
+def assemble(
     found: Parts, reading: str, century: Callable[[int], int], weeks: Callable[[int, int], date]
 ) -> datetime | None:
     """Return the start of the time that one reading gives. None if there is no such time."""
@@ -221,7 +221,7 @@ def assembled(
     return datetime(day.year, day.month, day.day) + clock
 
 
-def joined(columns: Sequence[Iterable[str]], unit: str | None) -> list[str]:
+def join(columns: Sequence[Iterable[str]], unit: str | None) -> list[str]:
     """Write each year with its month, week or quarter, and any day, as one date."""
     mark = {"week": "W", "quarter": "Q"}.get(unit or "", "M")
     return [

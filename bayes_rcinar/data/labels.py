@@ -130,7 +130,7 @@ def _spelled(index: pd.Index, near: pd.Index | None, notes: list[str]) -> pd.Ind
 
 def _from_text(index: pd.Index, near: pd.Index | None, notes: list[str]) -> pd.Index:
     written = np.array(["" if pd.isna(label) else str(label) for label in index], object)
-    cells = [numbers.tidied(cell) for cell in written]
+    cells = [numbers.tidy(cell) for cell in written]
     if all(re.fullmatch(r"-?\d+(\.\d+)?", cell) for cell in cells) and not dates.parts(cells[0]):
         return as_times(pd.Index(pd.to_numeric(cells), name=index.name), near, notes)
     if all(re.fullmatch(r"\d{4}", cell) for cell in cells):
@@ -252,7 +252,7 @@ def _calendar(levels: list[pd.Index], near: pd.Index | None, notes: list[str]) -
         used = [units.get(unit) for unit in ("year", *parts)]
         others = [level for level in levels if not any(level is own for own in used)]
         if len(others) + len(used) == len(levels) and all(o.nunique() == 1 for o in others):
-            cells = dates.joined([[str(label) for label in level] for level in used], parts[0])  # type: ignore[union-attr]
+            cells = dates.join([[str(label) for label in level] for level in used], parts[0])  # type: ignore[union-attr]
             times = Times(np.array(cells, object), "date", notes, near)
             return times.index(None, None, likely=dates.calendar_named(v.name for v in levels))
     return None

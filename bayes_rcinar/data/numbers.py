@@ -30,7 +30,7 @@ _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 MARKS = tuple(_PATTERNS)
 
 
-def tidied(cell: str) -> str:
+def tidy(cell: str) -> str:
     """Return a cell in lower case, without odd spaces or a spreadsheet's marks of text."""
     if not cell.isascii():
         # A raised digit marks a footnote, and would otherwise become part of the number.
@@ -40,7 +40,7 @@ def tidied(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
-def unflagged(cell: str) -> str:
+def strip_flag(cell: str) -> str:
     """Return a tidied cell without any flag after its value."""
     return match[1] if (match := _FLAGGED.fullmatch(cell)) else cell
 

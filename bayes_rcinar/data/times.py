@@ -26,6 +26,8 @@ CONVERT = (
 _OFFSET = r" ?(Z|[+-]\d\d:?\d\d)$"
 # A date and its hour, such as 2024013109.
 _STAMP = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d")
+# A numbered step, such as Wk 15.
+_STEP = re.compile(r"([^\W\d]+[ .-]*)(\d{1,3})")
 _FORMATS = {"%Y%m": "ym", "%Y-%m": "ym", "%G%V": "yw", "%G-%V": "yw"}
 
 
@@ -45,9 +47,9 @@ class Times:
     ) -> None:
         self._written, self._name, self._notes, self._near = cells, name, notes, near
         self._codes, distinct = pd.factorize(cells)
-        self._remarked = [numbers.tidied(cell) for cell in distinct]
+        self._remarked = [numbers.tidy(cell) for cell in distinct]
         self._cells, self._unit = (
-            list(map(dates.unremarked, self._remarked)),
+            list(map(dates.strip_remark, self._remarked)),
             dates.unit_named(name),
         )
         self.weeks: str | None = None
@@ -129,6 +131,13 @@ class Times:
 
     def _numbered(self) -> pd.Index | None:
         """Return plain numbers as they are, unless they stand for dates."""
+        matches = [_STEP.fullmatch(cell) for cell in self._cells]
+        if (
+            all(matches)
+            and len({m[1] for m in matches if m}) == 1
+            and not dates.parts(self._cells[0])
+        ):
+            return pd.Index([int(match[2]) for match in matches if match])
         values = [numbers.number(cell.replace(",", "."), ".") for cell in self._cells]
         if None in values or all(re.fullmatch(r"\d\d?\.[12]\d{3}", c) for c in self._cells):
             return None
@@ -210,14 +219,14 @@ class Times:
         years = {parts[1][place] for parts in found if reading in parts[0]}
         century = _centuries({year for year in years if year < 100})
         calendar = self._given or "iso"
-        times = [dates.assembled(p, reading, century, dates.CALENDARS[calendar]) for p in found]
+        times = [dates.assemble(p, reading, century, dates.CALENDARS[calendar]) for p in found]
         if "w" not in reading:
             return times
         self.weeks, fits = calendar, None not in times
         stated = strict or "u" in reading or self._likely == "iso"
         if self._given or (fits and stated and self._likely != "mmwr"):
             return times
-        mmwr = [dates.assembled(parts, reading, century, dates.mmwr_week) for parts in found]
+        mmwr = [dates.assemble(parts, reading, century, dates.mmwr_week) for parts in found]
         if None in mmwr or (fits and self._likely != "mmwr" and not self._prefers(mmwr, times)):
             return times
         self.weeks = "mmwr"

@@ -38,7 +38,7 @@ class Axis(NamedTuple):
     closed: bool = False
 
 
-def own(times: pd.Index, hinted: bool) -> Axis:
+def keep_times(times: pd.Index, hinted: bool) -> Axis:
     """Keep some times as they are, with their frequency if they are complete and even."""
     places, steps, fault = np.arange(len(times)), None, None
     try:
@@ -76,15 +76,13 @@ def _grid(times: pd.Index) -> pd.Index:
     return pd.date_range(times[0], times[-1], freq=frequency, name=times.name, unit=times.unit)
 
 
-def zeroed(times: pd.Index, span: pd.Index) -> Axis:
+def fill_zeros(times: pd.Index, span: pd.Index) -> Axis:
     """Give 0 to each time that some times lack, on the grid of all the table's."""
     grid = _grid(span)
     return Axis(grid, grid.get_indexer(times, "nearest" if grid.dtype.kind == "f" else None), 0.0)
 
 
-def _opened(
-    schedule: Schedule, times: pd.DatetimeIndex, span: pd.DatetimeIndex, fill: float
-) -> Axis:
+def _open(schedule: Schedule, times: pd.DatetimeIndex, span: pd.DatetimeIndex, fill: float) -> Axis:
     check_length(schedule.count(span))
     index = schedule.between(span)
     notes = [f"The series is open on {schedule}."]
@@ -103,18 +101,18 @@ def _opened(
     return Axis(index, places, fill, tuple(notes), closed=True)
 
 
-def _dated(times: pd.Index, option: str) -> pd.DatetimeIndex:
+def _as_dates(times: pd.Index, option: str) -> pd.DatetimeIndex:
     if not isinstance(times, pd.DatetimeIndex):
         raise DataError(f"{option} needs dates, but the times are numbers such as {times[0]}.")
     return times
 
 
-def closed(times: pd.Index) -> Axis:
+def keep_open(times: pd.Index) -> Axis:
     """Keep to the weekly pattern of some times. An open time that they lack is missing."""
-    times = _dated(times, "absent='closed'")
+    times = _as_dates(times, "absent='closed'")
     if usual_period(times) != "day" or len(times) < 2 or (times[1:] - times[:-1]).min().days >= 7:
-        return own(times, hinted=False)
-    return _opened(Schedule.learned(times), times, times, np.nan)
+        return keep_times(times, hinted=False)
+    return _open(Schedule.learned(times), times, times, np.nan)
 
 
 def _starts(times: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
@@ -127,7 +125,7 @@ def _starts(times: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
     return (days + step - step).as_unit("us")[codes]
 
 
-def _unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> list[str]:
+def _note_unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> list[str]:
     """Say if the times cover less of the first or the last period than they do of the others."""
     if len(grid) < 2 or len(times) < 3:
         return []
@@ -138,24 +136,24 @@ def _unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) -> li
     held = np.diff(bounds) > 0
     before = ticks[bounds[:-1][held]] - edges[:-1][held]
     after = (edges[1:] - ticks[bounds[1:] - 1])[held]
-    found = []
+    notes = []
     for idle, at, fault in (
         (before, 0, "incomplete: the times start"),
         (after[::-1], -1, "unfinished: the times stop"),
     ):
         if idle[0] > np.quantile(idle[1:], 0.9, method="lower") + 0.9 * step:
-            found.append(
+            notes.append(
                 f"The {'last' if at else 'first'} {per}, from {label_text(grid[at])}, looks "
                 f"{fault} at {label_text(times[at])}. Its count may be too low."
             )
-    return found
+    return notes
 
 
-def periods(
+def put_in_periods(
     times: pd.Index, span: pd.Index, per: str, absent: str | None, weeks: str | None
 ) -> Axis:
     """Put some times into periods, which cover all the table's."""
-    times, span = _dated(times, "per="), _dated(span, "per=")
+    times, span = _as_dates(times, "per="), _as_dates(span, "per=")
     order, usual = list(PERIODS), usual_period(span)
     if span.is_normalized and order.index(per) < order.index(usual):
         raise DataError(f"The times are no finer than a {usual}, so pass per={usual!r} or longer.")
@@ -163,10 +161,10 @@ def periods(
     starts, ends = _starts(times, frequency), _starts(span[[0, -1]], frequency)
     check_length((ends[1] - ends[0]).days * (24 if per == "hour" else 1))
     grid = pd.date_range(*ends, freq=frequency, name=times.name, unit="us")
-    notes, fill = _unfinished(span, grid, per), np.nan if absent == "missing" else 0.0
+    notes, fill = _note_unfinished(span, grid, per), np.nan if absent == "missing" else 0.0
     if usual == "week" and per != "week":
         notes.append(f"Each week was put whole into the {per} of its date.")
     if absent == "closed" and per in ("hour", "day"):
-        opened = _opened(Schedule.learned(starts.unique()), starts, grid, fill)
+        opened = _open(Schedule.learned(starts.unique()), starts, grid, fill)
         return opened._replace(notes=(*notes, *opened.notes))
     return Axis(grid, grid.get_indexer(starts), fill, tuple(notes))

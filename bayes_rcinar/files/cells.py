@@ -18,7 +18,7 @@ AS_MISSING = (
 )
 
 
-class Read(NamedTuple):
+class Cells(NamedTuple):
     """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash.
 
     Only the empty cells that call for a note are marked.
@@ -31,27 +31,27 @@ class Read(NamedTuple):
 
 def read(
     written: list[str], separator: str, options: Options, notes: list[str], counts: bool = True
-) -> Read:
+) -> Cells:
     """Read some distinct cells as counts, or else as any numbers."""
-    absent, tidied = numbers.MISSING | set(options.na_values), list(map(numbers.tidied, written))
-    cells = [cell if cell in absent else numbers.unflagged(cell) for cell in tidied]
-    if flagged := [own for own, cell in zip(tidied, cells, strict=True) if own != cell]:
+    absent, tidied = numbers.MISSING | set(options.na_values), list(map(numbers.tidy, written))
+    cells = [cell if cell in absent else numbers.strip_flag(cell) for cell in tidied]
+    if flagged := [text for text, cell in zip(tidied, cells, strict=True) if text != cell]:
         notes.append(f"The flags after some values, as in {flagged[0]!r}, were ignored.")
     mark = options.decimal or numbers.decimal_mark([c for c in cells if c not in absent], separator)
     values, faults = np.full(len(cells), np.nan), np.full(len(cells), "", dtype=object)
     for k, cell in enumerate(cells):
         if cell not in absent:
-            values[k], faults[k] = _number(cell, mark, options)
-            faults[k] = faults[k] or (_fault(values[k], options) if counts else "")
+            values[k], faults[k] = _read_number(cell, mark, options)
+            faults[k] = faults[k] or (_find_fault(values[k], options) if counts else "")
     empty = np.isin(np.array(cells, object), list(numbers.EMPTY - set(options.na_values)))
     if counts and options.empty == "zero":
         values[empty] = 0
     elif options.empty or options.cumulative or 0 in values or not (values <= _SMALL).any():
         empty[:] = False
-    return Read(values, faults, empty)
+    return Cells(values, faults, empty)
 
 
-def _number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
+def _read_number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
     value = numbers.number(cell, mark or ".")
     if mark is None and value != numbers.number(cell, ","):
         return np.nan, "is ambiguous: a decimal or thousands. Pass decimal='.' or decimal=','"
@@ -69,7 +69,7 @@ def _number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
     return np.nan, f"is not a number. If it means missing, pass na_values={missing}"
 
 
-def _fault(value: float, options: Options) -> str:
+def _find_fault(value: float, options: Options) -> str:
     code = bool(re.fullmatch(r"-(9{2,}|8{3,})", f"{value:g}"))
     if value < 0 and (options.cumulative or not options.negatives):
         missing = f"If it means missing, pass na_values=['{value:g}']"

@@ -1,7 +1,7 @@
 """A table whose columns hold each distinct cell once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from bayes_rcinar.data import numbers
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.grid import usual_kind
+from bayes_rcinar.files.options import as_list
 
-_SAMPLE = 500
+_SAMPLE, _NAMED = 500, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +39,10 @@ class Column:
     @classmethod
     def of(cls, name: str | None, place: int, cells: Sequence[str] | np.ndarray) -> "Column":
         """Encode some cells."""
-        return cls.encoded(name, place, pa.array(cells, pa.string()).dictionary_encode())
+        return cls.of_arrow(name, place, pa.array(cells, pa.string()).dictionary_encode())
 
     @classmethod
-    def encoded(cls, name: str | None, place: int, cells: pa.DictionaryArray) -> "Column":
+    def of_arrow(cls, name: str | None, place: int, cells: pa.DictionaryArray) -> "Column":
         """Take cells that Arrow has encoded."""
         return cls(name, place, cells.indices.to_numpy(), cells.dictionary)
 
@@ -55,7 +56,7 @@ class Column:
     def cells(self, rows: slice) -> list[str]:
         """Return some rows' cells, tidied."""
         codes, distinct = pd.factorize(self.codes[rows])
-        tidied = [numbers.tidied(cell) for cell in self.written.take(distinct).to_pylist()]
+        tidied = [numbers.tidy(cell) for cell in self.written.take(distinct).to_pylist()]
         return [tidied[code] for code in codes]
 
     def take(self, rows: np.ndarray) -> "Column":
@@ -66,8 +67,8 @@ class Column:
 
     def containing(self, pattern: str) -> dict[int, str]:
         """Search the distinct cells quickly. Return those that are found, tidied, by code."""
-        found = np.flatnonzero(pc.match_substring_regex(self.written, pattern, ignore_case=True))
-        return {int(code): numbers.tidied(self.written[code].as_py()) for code in found}
+        codes = np.flatnonzero(pc.match_substring_regex(self.written, pattern, ignore_case=True))
+        return {int(code): numbers.tidy(self.written[code].as_py()) for code in codes}
 
     @cached_property
     def blank(self) -> np.ndarray:
@@ -77,7 +78,7 @@ class Column:
     @cached_property
     def distinct(self) -> list[str]:
         """The distinct cells, tidied."""
-        return [numbers.tidied(cell) for cell in self.written.to_pylist()]
+        return [numbers.tidy(cell) for cell in self.written.to_pylist()]
 
     @cached_property
     def firsts(self) -> np.ndarray:
@@ -90,8 +91,8 @@ class Column:
     def sample(self) -> list[str]:
         """Some tidied cells from all along the column, other than missing ones."""
         cells = self.cells(slice(None, None, len(self.codes) // _SAMPLE + 1))
-        found = [cell for cell in cells if cell not in numbers.MISSING]
-        return found or [c for c in self.distinct if c not in numbers.MISSING][:_SAMPLE]
+        known = [cell for cell in cells if cell not in numbers.MISSING]
+        return known or [c for c in self.distinct if c not in numbers.MISSING][:_SAMPLE]
 
     @cached_property
     def kind(self) -> str:
@@ -101,48 +102,62 @@ class Column:
     @property
     def key(self) -> str:
         """The name, as it is matched."""
-        return numbers.tidied(self.name or "")
+        return numbers.tidy(self.name or "")
+
+    @property
+    def words(self) -> str:
+        """The name, with spaces between its words."""
+        return self.key.replace("_", " ")
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns, the file's number for each row and for any empty rows, and the words around them."""
+    """Columns, the file's number for each row and for any empty rows, and its remarks by row."""
 
     columns: list[Column]
     rows: np.ndarray
-    empty: list[int]
-    separator: str
-    remarks: str = ""
+    separator: str = ","
+    empty: Sequence[int] = ()
+    remarks: dict[int, str] = field(default_factory=dict)
 
     def take(self, chosen: np.ndarray) -> "Table":
         """Keep some of the rows."""
         return replace(self, columns=[c.take(chosen) for c in self.columns], rows=self.rows[chosen])
 
-    def column(self, wanted: object, option: str) -> Column:
+    def find(self, wanted: object, option: str) -> Column:
         """Find a column by its name in any letter case, or by its place from 0."""
-        found = [c for c in self.columns if c.name == str(wanted).strip()]
-        found = found or [c for c in self.columns if c.key == numbers.tidied(str(wanted))]
-        if isinstance(wanted, int | np.integer) or not found:
-            found = [c for c in self.columns if str(c.place) == str(wanted)] or found
-        if len(found) > 1:
-            places = " or ".join(str(c.place) for c in found)
+        matches = [c for c in self.columns if c.name == str(wanted).strip()]
+        matches = matches or [c for c in self.columns if c.key == numbers.tidy(str(wanted))]
+        if isinstance(wanted, int | np.integer) or not matches:
+            matches = [c for c in self.columns if str(c.place) == str(wanted)] or matches
+        if len(matches) > 1:
+            places = " or ".join(str(c.place) for c in matches)
             raise DataError(f"Several columns are called {wanted!r}. Pass {option}={places}.")
-        if not found:
+        if not matches:
             raise DataError(
-                f"There is no column {wanted!r} for {option}=. It has {listed(self.columns)}."
+                f"There is no column {wanted!r} for {option}=. It has {name_some(self.columns)}."
             )
-        return found[0]
+        return matches[0]
+
+    def find_all(self, wanted: object, option: str) -> list[Column]:
+        """Find the columns that an option names, which may be none."""
+        return [self.find(name, option) for name in as_list(wanted)]
 
 
-def listed(items: Sequence[object]) -> str:
+def name_some(items: Sequence[object]) -> str:
     """Name some columns or rows in a message."""
-    more = f" and {len(items) - 12:,} more" if len(items) > 12 else ""
-    return ", ".join(map(str, items[:12])) + more
+    more = f" and {len(items) - _NAMED:,} more" if len(items) > _NAMED else ""
+    return ", ".join(map(str, items[:_NAMED])) + more
 
 
-def combined(*codes: np.ndarray) -> np.ndarray:
+def combine(*codes: np.ndarray) -> np.ndarray:
     """Return a code for each distinct combination of some codes, in the order of the rows."""
     joint = np.zeros(len(codes[0]), np.int64)
-    for own in codes:
-        joint = pd.factorize(joint * (int(own.max()) + 1) + own)[0]
+    for part in codes:
+        joint = pd.factorize(joint * (int(part.max()) + 1) + part)[0]
     return joint
+
+
+def are_distinct(*codes: np.ndarray) -> bool:
+    """Tell whether some codes together tell all the rows apart."""
+    return bool(combine(*codes).max() + 1 == len(codes[0]))

@@ -5,20 +5,35 @@ import pandas as pd
 
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.axes import Axis
+
+_START = 50
 
 
-def differences(
-    totals: np.ndarray, index: pd.Index, steps: np.ndarray | None, from_zero: bool, notes: list[str]
+def carry_over(totals: np.ndarray, index: pd.Index) -> np.ndarray:
+    """Join totals that start again in the same month of every year into one. Others stay."""
+    # Most series show at their start that they are no totals.
+    signs = np.sign(np.diff(totals[:_START]))
+    if not isinstance(index, pd.DatetimeIndex) or 2 * (signs < 0).sum() > (signs > 0).sum():
+        return totals
+    halved, months = totals[1:] < totals[:-1] / 2, 12 * index.year + index.month
+    for first in (1, *index.month[1:][halved][:1]):
+        turns = np.diff((months - first) // 12) > 0
+        # Outside January, one fall could be a slip.
+        if (first != 1) < turns.sum() <= len(index) / 3 and halved[turns].all():
+            return totals + np.append(0, np.where(turns, totals[:-1], 0).cumsum())
+    return totals
+
+
+def take_differences(
+    totals: np.ndarray, axis: Axis, from_zero: bool, notes: list[str]
 ) -> np.ndarray:
     """Return what each total adds to the one before. After a gap in the steps, that is unknown."""
-    counts = np.diff(totals, prepend=np.nan)
-    if isinstance(index, pd.DatetimeIndex) and (counts < 0).any():
-        turns = np.append(False, np.diff(index.year) > 0)
-        if turns.any() and 4 * turns.sum() <= len(index) and (totals[turns] < -counts[turns]).all():
-            counts[turns] = totals[turns]
-            notes.append("The running total was taken to start again each year.")
-    if steps is not None:
-        counts[1:][np.diff(steps) > 1] = np.nan
+    if (carried := carry_over(totals, axis.index)) is not totals:
+        notes.append("The running total was taken to start again each year.")
+    counts = np.diff(carried, prepend=np.nan)
+    if axis.steps is not None:
+        counts[1:][np.diff(axis.steps) > 1] = np.nan
     first = int(np.isnan(totals).argmin())
     if from_zero:
         counts[first] = totals[first]
@@ -29,7 +44,7 @@ def differences(
     return counts
 
 
-def without_negatives(
+def settle_negatives(
     counts: np.ndarray, index: pd.Index, how: str | None, notes: list[str]
 ) -> np.ndarray:
     """Replace the negative counts. Spreading takes each off the earlier ones, in proportion."""

@@ -8,21 +8,25 @@ import numpy as np
 from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import headers, roles
-from bayes_rcinar.files.columns import Column, Table, combined, listed
+from bayes_rcinar.files.columns import Column, Table, are_distinct, combine, name_some
 from bayes_rcinar.files.grid import DATE, NUMBER, TEXT
 from bayes_rcinar.files.options import Options
 
 _CALENDAR = re.compile(r"(18|19|20)\d\d([0-5]\d|[01]\d[0-3]\d)")
 PARTS = ("week", "month", "quarter")
+# A year that is no part of a date or a range, and words before one that is not the counts'.
+_YEAR = re.compile(r"(?<![\d/.-])((?:19|20)\d\d)(?![/.\u2013-]?\d)")
+_OTHER_YEAR = re.compile(
+    r"publi|revis|updat|extract|export|edition|source|©|since|as of|fiscal|financial|fy|season"
+)
 # A column of years, or of their parts, has no more distinct cells than this.
 FEW = 400
 
 
-def time_columns(table: Table, options: Options, taken: Sequence[Column | None]) -> list[Column]:
+def time_columns(table: Table, options: Options, taken: Sequence[Column]) -> list[Column]:
     """Return the column of the times, or a year's with its month's or week's; or none."""
-    if (time := options.time) is not None:
-        names = [] if time is False else time if isinstance(time, list | tuple) else [time]
-        return [table.column(name, "time") for name in names]
+    if options.time is not None:
+        return [] if options.time is False else table.find_all(options.time, "time")
     free = [column for column in table.columns if column not in taken]
     timed = list(filter(is_timed, free))
     free = [column for column in free if not (column in timed and _groups(column, timed))]
@@ -33,7 +37,7 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
         if all(name in named for name in ["year", *units]):
             return [named[name] for name in ["year", *units]]
     # Times may stand alone only where the counts are settled.
-    settled = bool(any(taken[:1]) or options.per)
+    settled = options.column is not None or bool(options.per)
     if len(free) < 2 and not settled:
         return []
     numeric = [column for column in free if column.kind == NUMBER]
@@ -56,6 +60,24 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column | None])
     # Dates in a form that is not known get an error, or their order would be taken on trust.
     stamps = [column for column in spare if numeric != [column] and _is_calendar(column)]
     return [*filter(_names_years, free), *stamps, *(y for y in years if len(y.written) > 2)][:1]
+
+
+def find_lone_year(table: Table, by: list[Column], header: headers.Across | None) -> str | None:
+    """Return the one year that a title or a header names, if the times are its parts in order."""
+    lines = [text.lower() for row, text in table.remarks.items() if row < table.rows[0]]
+    lines += [column.key for column in table.columns]
+    years = {y for line in lines if not _OTHER_YEAR.search(line) for y in _YEAR.findall(line)}
+    if len(years) != 1 or (header and header.unit not in PARTS):
+        return None
+    others = headers.beside(header, table.columns)
+    timed = [c for c in others if is_timed(c) or _numbered(c)[0] in ("year", *PARTS)]
+    if header and not timed:
+        parts = np.array(header.labels, int)
+    elif len(timed) == 1 and _unit_said(timed[0]) and are_distinct(*(c.codes for c in timed + by)):
+        parts = _numbered(timed[0])[1][timed[0].firsts]
+    else:
+        return None
+    return years.pop() if abs(np.sign(np.diff(parts)).sum()) == len(parts) - 1 > 0 else None
 
 
 def is_timed(column: Column) -> bool:
@@ -82,7 +104,7 @@ def _groups(column: Column, timed: list[Column]) -> bool:
     seasons = column.kind == DATE and all(map(_is_season, column.sample))
     if not (seasons or roles.is_version(column)):
         return False
-    return any(combined(column.codes, c.codes).max() >= len(column.written) for c in timed)
+    return any(combine(column.codes, c.codes).max() >= len(column.written) for c in timed)
 
 
 def _is_season(cell: str) -> bool:
@@ -93,7 +115,7 @@ def _is_season(cell: str) -> bool:
 def _only_dates(dated: list[Column]) -> Column:
     if len(dated) > 1:
         raise DataError(
-            f"Several columns could be the times: {listed(dated)}. Choose one, such as "
+            f"Several columns could be the times: {name_some(dated)}. Choose one, such as "
             f"time={min(dated, key=roles.is_version)}."
         )
     return dated[0]
@@ -159,7 +181,7 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
         return [part]
     if len(year.written) > 1 and values.min() == 1 and last != 4:
         return []
-    time = f"time=[{listed([year, part])}]"
+    time = f"time=[{name_some([year, part])}]"
     weeks = f"{time} with weeks='iso' for weeks, " if unit == "month" else ""
     raise DataError(
         f"The columns {year} and {part} look like years and their parts. Pass {weeks}{time} for "

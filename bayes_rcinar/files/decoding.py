@@ -20,7 +20,7 @@ _CODE_PAGES = (
 )
 
 
-def decoded(data: bytes, encoding: str | None, names: Sequence[str], notes: list[str]) -> str:
+def decode(data: bytes, encoding: str | None, names: Sequence[str], notes: list[str]) -> str:
     """Return the text with plain line ends. Names that it should hold settle the code page."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or marked or _unmarked(data, names, notes)

@@ -10,11 +10,11 @@ from functools import lru_cache
 from itertools import islice, pairwise
 
 import pyarrow as pa
+import pyarrow.csv
 
 from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.limits import MAX_IRREGULAR_BYTES
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import bulk
 
 # A space stands for any run of white space, and a line end for a file of one column.
 SEPARATORS = ("\t", ";", ",", "|", " ", "\n")
@@ -28,6 +28,7 @@ _FIELD = re.compile(
     r"|(\S+(?: \d{1,2}:\d\d\S*)?)"
 )
 _YEAR = re.compile(r"(19|20)\d\d")
+_ENCODED = pa.dictionary(pa.int32(), pa.string())
 
 NOTHING, NUMBER, DATE, TEXT = "nothing", "number", "date", "text"
 
@@ -53,13 +54,11 @@ class Grid:
 @lru_cache(4096)
 def kind(cell: str) -> str:
     """Tell what a cell holds."""
-    cell = numbers.tidied(cell)
+    cell = numbers.strip_flag(numbers.tidy(cell))
     if cell in numbers.MISSING or numbers.BOUND.fullmatch(cell):
         return NOTHING
-    if (cell := numbers.unflagged(cell)) == ":":
-        return NOTHING
     if _YEAR.search(cell):
-        cell = dates.unremarked(cell)
+        cell = dates.strip_remark(cell)
     if numbers.is_number(cell):
         return NUMBER
     return DATE if dates.ISO.fullmatch(cell) or dates.parts(cell) else TEXT
@@ -120,12 +119,36 @@ def _in_bulk(text: str, separator: str) -> Grid | None:
     repeating = [
         len(set(cells)) < max(0.98 * len(cells), 100) for cells in zip(*alike, strict=True)
     ]
-    middle = bulk.columns_of(text, start, stop, separator, repeating or [True])
+    middle = _read_columns(text, start, stop, separator, repeating or [True])
     if middle is None:
         return None
     first = head.count("\n") + 1
     rows += _rows(tail, separator, first - 1 + len(middle[0]))
     return Grid(rows, separator, middle, first, text)
+
+
+def _read_columns(
+    text: str, start: int, stop: int, separator: str, repeating: list[bool]
+) -> list[pa.ChunkedArray] | None:
+    """Split a stretch with Arrow, unless its lines are not rows. Repeating columns are encoded."""
+    if text.find('"' if separator == "\n" else f'{separator} "', start, stop) >= 0:
+        return None
+    # Slicing the text itself would copy it.
+    data = text.encode()
+    lines = memoryview(data)[len(text[:start].encode()) : len(data) - len(text[stop:].encode())]
+    types = {str(k): _ENCODED if repeats else pa.string() for k, repeats in enumerate(repeating)}
+    # Each block has a dictionary for each column, so a wide table needs large blocks.
+    block, delimiter = max(2**20, 2**13 * len(types)), separator.replace("\n", "\x01")
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(lines),
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=block),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=types),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
+    return table.columns if len(table) == text.count("\n", start, stop) else None
 
 
 def _words(line: str) -> list[str]:
@@ -160,13 +183,14 @@ def _best_separator(lines: list[str]) -> str:
     for separator in SEPARATORS:
         rows = [_lone_row(line, separator) for line in lines]
         values = [[cell for cell in row if kind(cell) != TEXT] for row in rows]
-        body = [row for row, own in zip(rows, values, strict=True) if any(own)]
+        body = [row for row, cells in zip(rows, values, strict=True) if any(cells)]
         if not body:
             continue
         width = Counter(map(len, body)).most_common(1)[0][0]
         if width > 1 or separator == "\n":
-            digits = sum(c.isdecimal() for own in values for cell in own for c in cell)
-            headed = any(len(row) == width for row in rows[: rows.index(body[0])])
+            digits = sum(c.isdecimal() for cells in values for cell in cells for c in cell)
+            first = next(row for row in body if len(row) == width)
+            headed = any(len(row) == width for row in rows[: rows.index(first)])
             scores[separator], tables[separator] = (digits, headed), body
     if not scores:
         return ","
@@ -181,7 +205,7 @@ def _best_separator(lines: list[str]) -> str:
     numbered = len(firsts) > 3 and all(
         a.isdecimal() and b.isdecimal() and int(b) == int(a) + 1 for a, b in pairwise(firsts)
     )
-    counts = all(kind(line) != NUMBER or numbers.is_count(numbers.tidied(line)) for line in lines)
+    counts = all(kind(line) != NUMBER or numbers.is_count(numbers.tidy(line)) for line in lines)
     return "\n" if counts and not (scores[best][1] or numbered) else best
 
 

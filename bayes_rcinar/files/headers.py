@@ -27,6 +27,8 @@ _UNITS = {
 _NUMBERED = 6
 # The most columns before the first of a header's times.
 _KEYS = 20
+# The most weeks or months in a row that a season may lack.
+_SKIPPED = 2
 # The parts of a year, by how many it has.
 PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
@@ -41,7 +43,7 @@ class Across(NamedTuple):
 
 def label_of(cell: str) -> tuple[str, str]:
     """Return the unit of time that a cell names and its date or number; or no unit."""
-    cell = dates.unremarked(_AROUND.sub("", numbers.tidied(cell)))
+    cell = dates.strip_remark(_AROUND.sub("", numbers.tidy(cell)))
     for unit, pattern in _UNITS.items():
         if match := pattern.fullmatch(cell):
             return unit, match[1]
@@ -55,10 +57,10 @@ def label_of(cell: str) -> tuple[str, str]:
 
 def across(cells: Sequence[str]) -> Across | None:
     """Return the times that a row of names holds, if it holds several."""
-    found = [label_of(cell) for cell in cells]
-    unit, count = (Counter(unit for unit, _ in found if unit).most_common(1) or [("", 0)])[0]
-    places = [k for k, (own, _) in enumerate(found) if own == unit]
-    labels = [found[k][1] for k in places]
+    named = [label_of(cell) for cell in cells]
+    unit, count = (Counter(unit for unit, _ in named if unit).most_common(1) or [("", 0)])[0]
+    places = [k for k in range(len(cells)) if named[k][0] == unit]
+    labels = [named[k][1] for k in places]
     if count < (2 if unit == "year" and abs(int(labels[0]) - int(labels[-1])) == 1 else 3):
         return None
     if unit != "month" and all(label.isdecimal() for label in labels):
@@ -75,42 +77,56 @@ def across(cells: Sequence[str]) -> Across | None:
     return Across(unit, places, labels)
 
 
+def beside[T](header: Across | None, columns: Sequence[T]) -> list[T]:
+    """Return the columns that are none of a header's times."""
+    places = set(header.places if header else ())
+    return [column for k, column in enumerate(columns) if k not in places]
+
+
 def numbered(cells: Sequence[str]) -> Across | None:
     """Return the times of names that differ only in a year, or in a number that counts up."""
     matches = {k: m for k, c in enumerate(cells) if (m := re.fullmatch(r"(\D+)(\d+)(\D*)", c))}
     if len(matches) < 3 or len({match.group(1, 3) for match in matches.values()}) > 1:
         return None
-    values = [float(match[2]) for match in matches.values()]
-    if max(values) > max(PARTS):
+    labels = [match[2] for match in matches.values()]
+    if max(map(float, labels)) > max(PARTS):
         return across([matches[k][2] if k in matches else "" for k in range(len(cells))])
-    # A season's weeks start again at New Year, so the steps are numbered afresh.
-    steps = [str(k + 1) for k in range(len(values))]
-    return Across("step", [*matches], steps) if _counts_round(values) else None
+    return Across("step", [*matches], labels) if _counts_round([*map(int, labels)]) else None
 
 
-def _counts_round(values: Sequence[float]) -> bool:
+def _counts_round(values: Sequence[int]) -> bool:
     """Tell whether some numbers count up, and start again only at 1."""
     return all(later in (earlier + 1, 1) for earlier, later in pairwise(values))
 
 
-def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] | None:
+def direction_round(values: np.ndarray) -> int:
+    """Return 1 or -1 if some weeks or months run forwards or back past a New Year, or else 0."""
+    steps = np.diff(values)
+    turns = np.abs(steps) >= np.ptp(values) - _SKIPPED
+    if not turns.any() or turns.all() or np.abs(steps[~turns]).max() > 1 + _SKIPPED:
+        return 0
+    signs = set(np.sign(np.where(turns, -steps, steps)))
+    return int(signs.pop()) if len(signs) == 1 else 0
+
+
+def stack(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] | None:
     """Join a row of years and a row of their parts. A year holds until the next one."""
     # Only a row in which a time spans several columns needs a closer look.
     spanning = (cell for cell, after in pairwise(upper[:_KEYS]) if after.strip() in ("", cell))
     if not any(label_of(cell)[0] in ("year", "date") for cell in spanning):
         return None
-    found, named = list(map(label_of, lower)), dates.unit_named(lower[0].strip())
-    form = next((own for own, _ in found if own in PARTS.values()), "number")
-    parts = {k: int(label) for k, (own, label) in enumerate(found) if own == form}
+    labels, named = list(map(label_of, lower)), dates.unit_named(lower[0].strip())
+    form = next((unit for unit, _ in labels if unit in PARTS.values()), "number")
+    parts = {k: int(label) for k, (unit, label) in enumerate(labels) if unit == form}
     over = {k: label_of(upper[k]) for k in parts if k < len(upper) and upper[k].strip()}
-    dated = {own for own, _ in over.values()} in ({"year"}, {"date"})
+    dated = {unit for unit, _ in over.values()} in ({"year"}, {"date"})
     if not (dated and len(over) > 1 and len(set(over.values())) <= len(parts) / 2):
         return None
     if form == "number" and not _counts_round([*parts.values()]):
         return None
     units = (form, named, PARTS.get(max(parts.values())))
-    unit = next((own for own in units if own in PARTS.values()), None)
-    years = {k: year for k, (own, year) in over.items() if own == "year"}
+    unit = next((unit for unit in units if unit in PARTS.values()), None)
+    years = {k: label for k, (kind, label) in over.items() if kind == "year"}
     filled = [years.get(max((at for at in years if at <= k), default=k), "") for k in parts]
     steps = np.diff([100 * int(y or 0) + n for y, n in zip(filled, parts.values(), strict=True)])
     if not (unit and filled[0] and ((steps > 0).all() or (steps < 0).all())):
@@ -119,7 +135,7 @@ def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] |
             "Write one row of dates, such as 2024-03 or 2024 Q1. To ignore the years, leave row "
             f"{row} out with skip_rows=."
         )
-    times = dict(zip(parts, dates.joined([filled, map(str, parts.values())], unit), strict=True))
+    times = dict(zip(parts, dates.join([filled, map(str, parts.values())], unit), strict=True))
     # The other columns have their names in either row.
     names = enumerate(zip_longest(upper, lower, fillvalue=""))
     both = [times.get(k) or below.strip() or above for k, (above, below) in names]
@@ -128,18 +144,18 @@ def stacked(upper: Sequence[str], lower: Sequence[str], row: int) -> list[str] |
 
 def heads(above: Sequence[str], cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """Tell whether a row that could be data is a header of times."""
-    if (found := across(cells)) is None or not below:
+    if (times := across(cells)) is None or not below:
         return False
-    rest = set(range(len(cells))) - set(found.places)
+    rest = set(range(len(cells))) - set(times.places)
     # A year among the dates heads their subtotal.
-    others = [cells[k] for k in rest if k < found.places[0] or label_of(cells[k])[0] != "year"]
-    if any(numbers.is_number(c) or dates.parts(c) for c in map(numbers.tidied, others)):
+    others = [cells[k] for k in rest if k < times.places[0] or label_of(cells[k])[0] != "year"]
+    if any(numbers.is_number(c) or dates.parts(c) for c in map(numbers.tidy, others)):
         return False
-    some = found.places[:: len(found.places) // 10 + 1]
-    distinct = len(set(above)) == len(above) or found.unit == "step"
+    some = times.places[:: len(times.places) // 10 + 1]
+    distinct = len(set(above)) == len(above) or times.unit == "step"
     if distinct and all(k < len(above) and above[k].strip() for k in some):
         return False
-    if found.unit not in ("date", "year"):
+    if times.unit not in ("date", "year"):
         return bool(rest) and cells[0].strip() != ""
     under = [label_of(row[k])[0] for row in below for k in some if k < len(row)]
-    return 2 * under.count(found.unit) < len(under)
+    return 2 * under.count(times.unit) < len(under)

@@ -26,7 +26,7 @@ _CHOICES = {
 }
 
 
-def listing(given: object) -> list:
+def as_list(given: object) -> list:
     """Return one value or several as a list."""
     several = np.iterable(given) and not isinstance(given, str)
     return [] if given is None else list(given) if several else [given]  # type: ignore[call-overload]
@@ -75,15 +75,15 @@ class Options:
             raise DataError(
                 f"where= must be a dict such as {{'age': 'adult'}}, not {self.where!r}."
             )
-        if self.by is not None and not listing(self.by):
+        if self.by is not None and not as_list(self.by):
             raise DataError("by= must name at least one column.")
-        self.skip_rows = set(np.ravel(listing(self.skip_rows)).tolist())
-        self.na_values = {numbers.tidied(str(value)) for value in listing(self.na_values)}
+        self.skip_rows = set(np.ravel(as_list(self.skip_rows)).tolist())
+        self.na_values = {numbers.tidy(str(value)) for value in as_list(self.na_values)}
 
     @property
     def names(self) -> list[str]:
         """The columns that were named, which mark the header."""
-        named = [self.column, *listing(self.time), *listing(self.by), *(self.where or ())]
+        named = [self.column, *as_list(self.time), *as_list(self.by), *(self.where or ())]
         return [name for name in named if isinstance(name, str)]
 
     @property

@@ -1,4 +1,8 @@
-"""Rows that count the same events twice: versions of one count, and periods that overlap."""
+"""Rows that count the same events twice: versions of one count, and periods that overlap.
+
+Orders and bookings have several dates too, and their sum is right. So a sum is refused only where
+both the table's form and its counts speak against it. Either alone gets a note.
+"""
 
 import re
 
@@ -7,26 +11,28 @@ import pandas as pd
 
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import roles, rows, timing
-from bayes_rcinar.files.columns import Column, combined
+from bayes_rcinar.files.columns import Column, are_distinct, combine
 from bayes_rcinar.files.grid import DATE, TEXT
-from bayes_rcinar.files.layouts import Records
+from bayes_rcinar.files.layouts import Records, is_tabulated
 from bayes_rcinar.files.options import Options
 
 _START = re.compile(r"start|begin|\b(from|von|d[ée]but|in[ií]cio|desde)\b")
 _END = re.compile(r"end(ing|date)?\b|\b(to|until|stop|bis|ende|fi[nm]|hasta)\b")
-# Versions of a count seldom fall by this share. New reports for a time often do.
-_FALL = 0.2
 _RUNNING = re.compile(r"[ck]umul|running|\bytd\b|to date")
 _PERIOD = re.compile(r"(?:by |per )?(day|dai|week|month|quarter|year|annual)(?:ly)?")
-_ANYWAY = "If no event is in two rows, duplicates='sum' adds them up."
+_ANYWAY = "If no event is in two rows, pass duplicates='sum'."
+# Versions of a count seldom differ by this share. New reports for a time often do.
+_REVISION = 0.25
+# In more rows than this, versions are looked for only in columns of dates or with such a name.
+_LEDGER = 100_000
+# The least correlation between two versions, and between two windows that share most events.
+_VERSIONS_AGREE, _WINDOWS_AGREE = 0.9, 0.4
 
 
-def _ticks(column: Column, options: Options) -> np.ndarray | None:
-    """Return each row's time or number in a column, if all can be read."""
+def _read_ticks(column: Column, options: Options) -> np.ndarray | None:
+    """Return each row's time, number or stage in a column, if all can be read."""
     if stages := roles.stages(column):
         return np.array(stages)[column.codes]
-    if column.kind == TEXT and all(re.fullmatch(r"[a-z .]+\d+", c) for c in column.distinct):
-        return np.array([float(re.sub(r"\D", "", c)) for c in column.distinct])[column.codes]
     try:
         times, at, _ = timing.read(column, None, Options(dayfirst=options.dayfirst), [], None)
     except DataError:
@@ -34,90 +40,95 @@ def _ticks(column: Column, options: Options) -> np.ndarray | None:
     return times.values[at]
 
 
-def superseded(
-    records: Records, values: np.ndarray, options: Options, notes: list[str]
-) -> np.ndarray | None:
-    """Mark the rows that a later version replaces, if the table holds versions."""
-    stamps = [column for column in records.others if roles.is_version(column)]
-    # With times of day, the rows are events, and their other dates are no versions.
-    if getattr(records.times, "is_normalized", True):
-        stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(c.codes)]
-    if not stamps or options.duplicates == "first":
-        return None
-    every, timed = np.arange(len(records.table.rows)), records.slots
-    for column in dict.fromkeys(stamps):
-        if len(column.written) == 1 or _is_unique(timed):
-            continue
-        keys = rows.keys_beside(records, every, [*records.by, column])
-        counts = combined(timed, *(key.codes for key in keys or ()))
-        if _is_unique(counts) or (keys is None and not roles.is_version(column)):
-            continue
-        if keys is not None and (ticks := _ticks(column, options)) is not None:
-            order = np.lexsort((ticks, counts))
-            replaced = np.diff(counts[order]) == 0
-            earlier, later = order[:-1][replaced], order[1:][replaced]
-            if options.duplicates == "last" and (options.per or not keys):
-                notes.append(f"Of each count, the latest version by {column} was kept.")
-                return np.isin(every, earlier)
-            alike = options.duplicates != "sum" and _seldom_fall(values[earlier], values[later])
-            # Numbers and words may be the versions of a product, whose counts are parts.
-            named = roles.is_version(column) and (
-                options.duplicates != "sum" or column.kind == DATE
-            )
-            if (alike or named) and not _are_series(records, counts):
-                pair = sorted(records.table.rows[[earlier[0], later[0]]])
-                by = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
-                raise _versions(pair, column, by, column.cell(ticks.argmax()))
-        if options.sums:
-            notes.append(f"Rows that differ in {column} were summed as parts, not versions.")
-    return None
-
-
-def _is_unique(codes: np.ndarray) -> bool:
-    return bool(codes.max() + 1 == len(codes))
+def _correlate(one: np.ndarray, other: np.ndarray) -> float:
+    return pd.DataFrame({0: one, 1: other}).corr(min_periods=5).iloc[0, 1]
 
 
 def _seldom_fall(earlier: np.ndarray, later: np.ndarray) -> bool:
     # Counts of 1 are alike whatever they are.
     known = earlier > 1
-    falls = np.sum(later[known] < (1 - _FALL) * earlier[known])
+    falls = np.sum(later[known] < (1 - _REVISION) * earlier[known])
     return bool(10 * falls < known.sum() and 2 * known.sum() > np.sum(earlier > 0))
 
 
-def _are_series(records: Records, counts: np.ndarray) -> bool:
-    """Tell whether a column of words tells the rows apart too, as if each series had its date."""
-    words = [c for c in records.others if c.kind == TEXT and not roles.is_version(c)]
-    return any(_is_unique(combined(counts, column.codes)) for column in words)
+def _are_alike(earlier: np.ndarray, later: np.ndarray) -> bool:
+    """Tell whether pairs of counts agree as versions do. Parts of one size differ both ways."""
+    changes, sizes = later - earlier, np.maximum(abs(earlier), abs(later))
+    noise = np.sqrt(sizes) / 2
+    one_way = min(np.mean(changes > noise), np.mean(changes < -noise)) < 0.1
+    close = np.mean(abs(changes) > _REVISION * sizes) <= 0.5
+    return bool(one_way and close and _correlate(earlier, later) > _VERSIONS_AGREE)
 
 
-def _versions(pair: list[int], column: Column, by: str, latest: str) -> DataError:
-    message = (
-        f"Rows {pair[0]} and {pair[1]} are versions of the same count, told apart by {column}. "
-        f"Pass duplicates='last'{by} for the latest version of each count, or "
-        f"where={ {column.name: latest} } for one version."
+def find_superseded(records: Records, values: np.ndarray) -> np.ndarray | None:
+    """Mark the rows that a later version replaces, if the table holds versions."""
+    options, every = records.options, np.arange(len(values))
+    stamps = list(filter(roles.is_version, records.others))
+    # With times of day, the rows are events, and their other dates are no versions.
+    if getattr(records.times, "is_normalized", True):
+        stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(every)]
+    if options.per and options.duplicates != "sum" and len(every) <= _LEDGER:
+        stamps += rows.keys_beside(records, every, records.by) or []
+    for stamp in dict.fromkeys(stamps):
+        if options.duplicates == "first" or len(stamp.written) == 1 or are_distinct(records.slots):
+            continue
+        named, dated = roles.is_version(stamp), stamp.kind == DATE
+        keys = rows.keys_beside(records, every, [*records.by, stamp])
+        counts = combine(records.slots, *(key.codes for key in keys or ()))
+        if are_distinct(counts) or (keys is None and not named):
+            continue
+        ticks = _read_ticks(stamp, options)
+        order = np.lexsort((stamp.codes if ticks is None else ticks, counts))
+        replaced = np.diff(counts[order]) == 0
+        earlier, later = order[:-1][replaced], order[1:][replaced]
+        alike = _are_alike(values[earlier], values[later])
+        if not (named or dated or alike):
+            continue
+        if ticks is not None and options.duplicates == "last" and (options.per or not keys):
+            records.notes.append(f"Of each count, the latest version by {stamp} was kept.")
+            return np.isin(every, earlier)
+        if options.duplicates == "sum":
+            refused = roles.is_as_of(stamp) and dated
+        elif options.sums:
+            refused = roles.is_as_of(stamp) or (named and alike)
+        else:
+            refused = named or _seldom_fall(values[earlier], values[later])
+        # If words tell the rows apart too, each series has its own date.
+        words = [c for c in records.others if c.kind == TEXT and not roles.is_version(c)]
+        refused = refused and not any(are_distinct(counts, column.codes) for column in words)
+        if refused and ticks is not None and keys is not None:
+            first, second = sorted(records.table.rows[[earlier[0], later[0]]])
+            by = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
+            anyway = "" if roles.is_as_of(stamp) and dated else f" {_ANYWAY}"
+            raise DataError(
+                f"Rows {first} and {second} are versions of the same count, told apart by {stamp}. "
+                f"Pass duplicates='last'{by} for the latest version of each count, or "
+                f"{rows.as_where(records, [stamp], ticks.argmax())} for one version.{anyway}"
+            )
+        if options.sums:
+            one = rows.as_where(records, [stamp], later[-1])
+            _note_doubt(records, stamp, one if ticks is None else "duplicates='last'")
+    return None
+
+
+def _note_doubt(records: Records, column: Column, cure: str) -> None:
+    records.notes.append(
+        f"Rows that differ in {column} were summed. If they count the same events, pass {cure}."
     )
-    if not (roles.is_version(column) and column.kind == DATE):
-        message += " If no event is in two rows, pass duplicates='sum'."
-    return DataError(message)
 
 
-def note_on_kinds(records: Records, options: Options) -> list[str]:
+def note_kinds(records: Records) -> None:
     """Warn of a sum over categories that are periods of several lengths, or running totals."""
-    for column in (c for c in records.others if options.sums and len(c.written) <= roles.KINDS):
+    for column in (c for c in records.others if len(c.written) <= roles.KINDS):
         running = np.array([bool(_RUNNING.search(cell)) for cell in column.distinct])
         periods = {match[1] for cell in column.distinct if (match := _PERIOD.fullmatch(cell))}
         mixed = len(periods) > 1 or 0 < running.sum() < len(running)
-        if mixed and not _is_unique(records.slots):
+        if mixed and records.options.sums and not are_distinct(records.slots):
             finest = column.firsts[np.argmax(np.bincount(column.codes) * ~running)]
-            where = dict(options.where or {}) | {column.name or column.place: column.cell(finest)}
-            return [
-                f"Rows that differ in {column} were summed, but may count the same events. If "
-                f"they do, pass where={where}."
-            ]
-    return []
+            _note_doubt(records, column, rows.as_where(records, [column], finest))
 
 
-def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
+def _find_overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
     """Return two rows of one series whose periods differ but overlap, or none."""
     order = np.lexsort((ends, starts, series))
     one, other = order[:-1], order[1:]
@@ -127,39 +138,45 @@ def _overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.nda
     return np.append(one[at], other[at])
 
 
-def check_periods(records: Records, options: Options, notes: list[str]) -> None:
+def _keep_to_grid(ticks: np.ndarray) -> bool:
+    times, each = np.unique(ticks, return_counts=True)
+    return is_tabulated(pd.DatetimeIndex(times), each)
+
+
+def check_periods(records: Records, values: np.ndarray) -> None:
     """Refuse to add up periods that overlap, where a table gives their starts and ends."""
-    dated = [column for column in records.table.columns if column.kind == DATE]
-    names = {column: column.key.replace("_", " ") for column in dated}
-    edges = [[c for c in dated if words.search(names[c])] for words in (_START, _END)]
+    options, dated = records.options, [c for c in records.table.columns if c.kind == DATE]
+    edges = [[c for c in dated if words.search(c.words)] for words in (_START, _END)]
     if not all(edges) or options.cumulative or not {*edges[0], *edges[1]} & {*records.timed}:
         return
-    starts, ends = (_ticks(columns[0], options) for columns in edges)
+    starts, ends = (_read_ticks(columns[0], options) for columns in edges)
     # With times of day, the rows are events, such as trips.
     if starts is None or ends is None or not pd.DatetimeIndex(starts).is_normalized:
         return
-    series = combined(np.zeros(len(starts), int), *(column.codes for column in records.by))
-    if not len(pair := _overlap(starts, ends, series)):
+    series = combine(np.zeros(len(starts), int), *(column.codes for column in records.by))
+    if not len(pair := _find_overlap(starts, ends, series)):
         return
     first, second = records.table.rows[pair]
     fault = f"The periods of rows {first} and {second} overlap, so they may count the same events."
     if not options.duplicates:
-        if where := _apart(records, starts, ends, series):
-            where = dict(options.where or {}) | where
-            raise DataError(f"{fault} Pass where={where} for some that do not. {_ANYWAY}")
-        if options.per or not _is_unique(records.slots):
+        if where := _find_finest(records, starts, ends, series):
+            raise DataError(f"{fault} Pass {where} for some that do not. {_ANYWAY}")
+        sums = pd.Series(values).groupby(ends).sum().to_numpy()
+        rolling = _keep_to_grid(ends) and _correlate(sums[:-1], sums[1:]) > _WINDOWS_AGREE
+        if rolling and (options.per or not are_distinct(records.slots)):
             raise DataError(f"{fault} Keep only some, with where= or skip_rows=. {_ANYWAY}")
     if (starts == starts[0]).all():
         fault += " If they are running totals, pass cumulative=True."
-    notes.append(fault)
+    records.notes.append(fault)
 
 
-def _apart(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> dict:
-    """Return the category with the most periods, if it has most of them and none overlap."""
-    where, most = {}, len(np.unique(starts)) / 2
+def _find_finest(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> str:
+    """Write the option for a category of short periods, which longer ones cover again."""
     for column in (c for c in records.others if len(c.written) <= roles.KINDS and c.kind != DATE):
-        for chosen in (column.codes == code for code in range(len(column.written))):
-            periods = len(np.unique(starts[chosen]))
-            if periods > most and not len(_overlap(starts[chosen], ends[chosen], series[chosen])):
-                where, most = {column.name: column.cell(chosen.argmax())}, periods
-    return where
+        lengths = pd.Series(ends - starts).groupby(column.codes).mean()
+        chosen = column.codes == lengths.argmin()
+        even = _keep_to_grid(starts[chosen]) or _keep_to_grid(ends[~chosen])
+        apart = not len(_find_overlap(starts[chosen], ends[chosen], series[chosen]))
+        if even and apart and 2 * lengths.min() < lengths.max():
+            return rows.as_where(records, [column], chosen.argmax())
+    return ""

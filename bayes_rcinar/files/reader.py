@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
 from os import PathLike
 
 import numpy as np
@@ -13,9 +12,9 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, corrections, order, overlaps, rows, totals
+from bayes_rcinar.files import axes, cells, corrections, overlaps, rows, totals
 from bayes_rcinar.files.axes import Axis
-from bayes_rcinar.files.columns import listed
+from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import NUMBER
 from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
 from bayes_rcinar.files.options import Options
@@ -27,56 +26,66 @@ class Reader:
     """A source whose layout has been read. Some extra columns may hold covariates."""
 
     def __init__(self, source: object, options: Options, extra: Sequence[str] = ()) -> None:
-        self.options, self.notes, self._axes = options, list[str](), dict[bytes, Axis]()
-        self._extras: dict[str, np.ndarray] = {}
+        self._axes, self._extras, notes = dict[bytes, Axis](), dict[str, np.ndarray](), list[str]()
         self._name = as_path(source).name if isinstance(source, str | PathLike) else ""
-        with self._placed():
-            table = rows.with_blanks(table_in(source, options, self.notes), options)
-            chosen = totals.without_labelled(rows.picked(table, options.where), options)
-            self.records = records_of(chosen, options, self.notes, extra)
-            self._span = self.records.times
-            filled = options.per or options.absent == "zero"
-            if options.where and filled and self._span is not None:
-                # The other rows show how far the times without a case reach.
-                with suppress(DataError, TypeError):
-                    every = replace(options, where=None, totals=options.totals or "drop")
-                    others = records_of(
-                        totals.without_labelled(table, every), every, [], extra
-                    ).times
-                    self._span = self._span if others is None else self._span.union(others)
+        with self._naming_file():
+            table = rows.settle_blanks(table_in(source, options, notes), options)
+            chosen = totals.settle_labelled(rows.pick(table, options.where), options)
+            self.records = records_of(chosen, options, notes, extra)
             self._codes, self._written = self.records.cells()
-            self._cells = cells.read(self._written, table.separator, options, self.notes)
+            self._cells = cells.read(self._written, table.separator, options, notes)
             self._faulty = self._cells.faults != ""
-            left = self._counted_twice()
-            groups = rows.groups_of(self.records, self.notes)
-            self.rows = {name: kept for name, own in groups.items() if len(kept := own[~left[own]])}
+            left, self.rows = self._find_counted_twice(), {}
+            for name, group in rows.group(self.records).items():
+                if len(kept := group[~left[group]]):
+                    self.rows[name] = kept
             if not self.rows:
                 raise DataError("Every row is a total.")
-            if self._shared is not None:
-                if self.records.layout != CASES and options.per in (None, "hour", "day"):
-                    self.notes += filter(None, [hints.changed_spacing(self.records.times)])
-                check_cells(
-                    len(self.rows) * len(self._shared.index), "The series", "Use a longer per=."
-                )
+            self._shared = self._share_axis(table, extra)
 
-    def _counted_twice(self) -> np.ndarray:
+    def _find_counted_twice(self) -> np.ndarray:
         """Mark the rows whose events others hold too: older versions, and totals."""
-        records, older = self.records, None
+        records, options = self.records, self.records.options
+        left = np.zeros(len(self._codes), bool)
         if records.layout == LONG and records.times is not None:
-            overlaps.check_periods(records, self.options, self.notes)
-            self.notes += overlaps.note_on_kinds(records, self.options)
             values = self._cells.values[self._codes[:, 0]]
-            older = overlaps.superseded(records, values, self.options, self.notes)
-        if older is not None:
-            # That settles the repeated times, so any rows that remain are parts.
-            self.options = replace(self.options, duplicates=None)
-        needed = self.options.sums or self.options.totals
-        values = self._cells.values[self._codes[: None if needed else 0]]
-        left = totals.among_parts(records, values, self.options, self.notes)
-        return left if older is None else left | older
+            overlaps.check_periods(records, values)
+            overlaps.note_kinds(records)
+            if (older := overlaps.find_superseded(records, values)) is not None:
+                # That settles the repeated times, so any rows that remain are parts.
+                left, options = older, replace(options, duplicates=None)
+                self.records = replace(records, options=options)
+        if (
+            options.totals != "keep"
+            and (options.sums or options.totals)
+            and records.times is not None
+        ):
+            left |= totals.find_among_parts(self.records, self._cells.values[self._codes])
+        return left
+
+    def _share_axis(self, table: Table, extra: Sequence[str]) -> Axis | None:
+        """Return the axis of all the table's times, if the series share one."""
+        records, options, span = self.records, self.records.options, self.records.times
+        if span is None or not (options.per or options.absent == "zero"):
+            return None
+        if options.where:
+            # The other rows show how far the times without a case reach.
+            every = replace(options, where=None, totals=options.totals or "drop")
+            with suppress(DataError, TypeError):
+                others = records_of(totals.settle_labelled(table, every), every, [], extra)
+                span = span.union(others.times)
+        if options.per:
+            weeks = options.weeks or records.weeks
+            axis = axes.put_in_periods(records.times, span, options.per, options.absent, weeks)
+        else:
+            axis = axes.fill_zeros(records.times, span)
+        if records.layout != CASES and options.per in (None, "hour", "day"):
+            records.notes.extend(filter(None, [hints.changed_spacing(records.times)]))
+        check_cells(len(self.rows) * len(axis.index), "The series", "Use a longer per=.")
+        return axis
 
     @contextmanager
-    def _placed(self) -> Iterator[None]:
+    def _naming_file(self) -> Iterator[None]:
         """Start any error with the file's name."""
         try:
             yield
@@ -85,7 +94,7 @@ class Reader:
 
     def series(self, name: Hashable = None) -> pd.Series:
         """Return one of the series, or the only one."""
-        with self._placed():
+        with self._naming_file():
             return self._series(self.rows[name], name)
 
     def each(self) -> dict[Hashable, pd.Series]:
@@ -95,29 +104,20 @@ class Reader:
         names = [name for name, at in self.rows.items() if blank[self._codes[at[0], 0]]]
         names = [name for name in names if blank[self._codes[self.rows[name]]].all()]
         if 0 < len(names) < len(self.rows):
-            self.notes.append(f"Series left out for having no count: {listed(names)}.")
+            self.records.notes.append(f"Series left out for having no count: {name_some(names)}.")
             for name in names:
                 del self.rows[name]
         return {name: self.series(name) for name in self.rows}
 
     def groups(self) -> dict[Hashable, pd.Series | DataError]:
         """Return a series for each name. One that cannot be read gives its error."""
-        found: dict[Hashable, pd.Series | DataError] = {}
+        outcomes: dict[Hashable, pd.Series | DataError] = {}
         for name in self.rows:
             try:
-                found[name] = self.series(name)
+                outcomes[name] = self.series(name)
             except DataError as error:
-                found[name] = error
-        return found
-
-    @cached_property
-    def _shared(self) -> Axis | None:
-        """The axis of all the table's times, if the series share one."""
-        times, options = self.records.times, self.options
-        if options.per:
-            weeks = options.weeks or self.records.weeks
-            return axes.periods(times, self._span, options.per, options.absent, weeks)
-        return axes.zeroed(times, self._span) if options.absent == "zero" else None
+                outcomes[name] = error
+        return outcomes
 
     def _axis(self, at: np.ndarray) -> Axis:
         """Return the axis of some of the times, which are in order."""
@@ -125,77 +125,76 @@ class Reader:
         if self._shared is not None:
             return self._shared._replace(places=self._shared.places[at])
         if (key := b"" if len(at) == len(self.records.times) else at.tobytes()) not in self._axes:
-            times, absent = self.records.times[at], self.options.absent
+            times, absent = self.records.times[at], self.records.options.absent
+            closed = absent == "closed"
             self._axes[key] = (
-                axes.closed(times) if absent == "closed" else axes.own(times, not absent)
+                axes.keep_open(times) if closed else axes.keep_times(times, not absent)
             )
         return self._axes[key]
 
-    def _values(self, own: np.ndarray) -> np.ndarray:
-        codes = self._codes[own].ravel().astype(np.intp)
+    def _values(self, group: np.ndarray, notes: list[str]) -> np.ndarray:
+        """Return the numbers in some rows' cells, one row after another."""
+        records, codes = self.records, self._codes[group].ravel().astype(np.intp)
         if self._faulty.any() and (faulty := self._faulty[codes]).any():
-            at, counted = int(faulty.argmax()), self.records.counted
-            row, column = divmod(at, len(counted))
-            place = f"row {self.records.table.rows[own[row]]}"
-            place += f", column {counted[column]}," * (len(counted) > 1)
+            row, column = divmod(at := int(faulty.argmax()), len(records.counted))
+            place = f"row {records.table.rows[group[row]]}"
+            place += f", column {records.counted[column]}," * (len(records.counted) > 1)
             cell, fault = self._written[codes[at]].strip(), self._cells.faults[codes[at]]
             raise DataError(f"The count {cell!r} in {place} {fault}.")
+        if self._cells.empty.any():
+            # The cells that pad a calendar have no time.
+            timed = codes[records.places(group) >= 0] if records.layout == CALENDAR else codes
+            if self._cells.empty[timed].any():
+                notes.append(cells.AS_ZERO if records.options.empty else cells.AS_MISSING)
         return self._cells.values[codes]
 
     def _by_time(
-        self, own: np.ndarray, values: np.ndarray, notes: list[str]
+        self, group: np.ndarray, values: np.ndarray, notes: list[str]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the places of some rows' distinct times in order, and the value at each."""
-        at, options = self.records.places(own), self.options
+        at, options = self.records.places(group), self.records.options
         if at[0] >= 0 and (at[1:] > at[:-1]).all():
             return at, values
         if self.records.layout == LONG:
             if not options.duplicates:
-                order.check_years(self.records, own)
-            notes += order.notes_on(self.records, own, bool(options.per))
-        if at.min() < 0:
-            values, at = values[at >= 0], at[at >= 0]
+                rows.check_years(self.records, group)
+            notes += filter(None, [rows.note_order(self.records, group)])
+        values, at = values[at >= 0], at[at >= 0]
         if options.sums:
             distinct = np.flatnonzero(np.bincount(at))
             return distinct, np.bincount(at, values)[distinct]
         step = -1 if options.duplicates == "last" else 1
         distinct, firsts = np.unique(at[::step], return_index=True)
         if len(distinct) < len(at) and not options.duplicates:
-            raise rows.repeated(self.records, own, options)
+            raise rows.explain_repeat(self.records, group)
         return distinct, values[::step][firsts]
 
-    def _series(self, own: np.ndarray, name: Hashable) -> pd.Series:
-        records, options, notes = self.records, self.options, list(self.notes)
+    def _series(self, group: np.ndarray, name: Hashable) -> pd.Series:
+        records, options, notes = self.records, self.records.options, list[str]()
         if name is None:
             name = (len(records.counted) == 1 and records.counted[0].name) or "count"
-        values = self._values(own)
-        if self._cells.empty.any():
-            empty = self._cells.empty[self._codes[own].ravel()]
-            # The cells that pad a calendar have no time.
-            if (empty[records.places(own) >= 0] if records.layout == CALENDAR else empty).any():
-                notes.append(cells.AS_ZERO if options.empty else cells.AS_MISSING)
-        unknown = " ".join([f"Every count of {name!r} is missing.", *notes[len(self.notes) :]])
+        values = self._values(group, notes)
+        unknown = " ".join([f"Every count of {name!r} is missing.", *notes])
         if np.isnan(values[0]) and np.isnan(values).all():
             raise DataError(unknown)
         if records.times is None:
             check_length(len(values))
-            last = records.table.rows[own[-1]]
-            values = totals.without_last(pd.Series(values), last, options.totals).to_numpy()
+            values = totals.settle_last(values, records.table.rows[group[-1]], options.totals)
             axis, given = Axis(pd.RangeIndex(len(values)), np.arange(len(values))), values
         else:
             if options.sums and options.negatives in ("missing", "zero") and not options.cumulative:
-                times = records.times[records.places(own)]
-                values = corrections.without_negatives(values, times, options.negatives, notes)
-            at, values = self._by_time(own, values, notes)
+                times = records.times[records.places(group)]
+                values = corrections.settle_negatives(values, times, options.negatives, notes)
+            at, given = self._by_time(group, values, notes)
             check_length(len(at) * (not options.per))
             axis = self._axis(at)
             notes += axis.notes
-            given, values = values, self._on_axis(values, at, axis, notes)
+            values = self._on_axis(given, at, axis, notes)
         if options.cumulative:
             from_zero = bool(given[np.isnan(given).argmin()] == 0)
-            values = corrections.differences(values, axis.index, axis.steps, from_zero, notes)
+            values = corrections.take_differences(values, axis, from_zero, notes)
         if options.cumulative or options.negatives:
-            values = corrections.without_negatives(values, axis.index, options.negatives, notes)
+            values = corrections.settle_negatives(values, axis.index, options.negatives, notes)
         known = values[~missing] if (missing := np.isnan(values)).any() else values
         if not len(known):
             raise DataError(unknown)
@@ -203,21 +202,24 @@ class Reader:
             time = label_text(axis.index[np.nanargmax(values)])
             raise DataError(f"The count at {time} is above the limit of {MAX_COUNT:,}.")
         # Sums over periods may hide that the rows are running totals.
-        unsummed = given[~np.isnan(given)] if options.per and records.layout != CASES else known
-        if not options.cumulative and hints.looks_cumulative(unsummed):
+        if options.per and records.layout != CASES and records.times is not None:
+            carried = corrections.carry_over(given, records.times[at])
+        else:
+            carried = corrections.carry_over(values, axis.index)
+        if not options.cumulative and hints.looks_cumulative(carried[~np.isnan(carried)]):
             notes.append(hints.CUMULATIVE)
         if axis.steps is not None and not (options.absent or axis.notes):
             notes += filter(None, [hints.absent_zeros(known, axis.steps[-1] + 1 - len(values))])
         values = values if len(known) < len(values) else values.astype(np.int64)
         y = pd.Series(values, axis.index, name=name, copy=False)
-        y.attrs = {"notes": notes} | ({"consecutive": True} if axis.closed else {})
+        y.attrs = {"notes": records.notes + notes} | ({"consecutive": True} if axis.closed else {})
         return y
 
     def _on_axis(
         self, values: np.ndarray, at: np.ndarray, axis: Axis, notes: list[str]
     ) -> np.ndarray:
         """Sum each label's counts, or take its last known running total."""
-        length, options, inside = len(axis.index), self.options, axis.places >= 0
+        length, options, inside = len(axis.index), self.records.options, axis.places >= 0
         if len(values) == length and not options.per and inside.all():
             return values
         values, places = values[inside], axis.places[inside]
@@ -240,44 +242,39 @@ class Reader:
         # Without a row, a running total has not moved.
         return latest[np.maximum.accumulate(np.where(empty, 0, np.arange(length)))]
 
-    def covariate(self, column: str, name: Hashable, summed: bool) -> pd.Series:
+    def covariate(self, wanted: str, name: Hashable, summed: bool) -> pd.Series:
         """Return an extra column at a series' times. Rows of one time are summed or averaged."""
-        with self._placed():
-            if self.records.layout != LONG:
-                raise DataError(f"Covariates need {LONG}, but the table has {self.records.layout}.")
-            own, found = self.rows[name], self.records.table.column(column, "exog")
-            values = pd.Series(self._extra(column)[found.codes[own]], name=found.name)
-            if self.records.times is None:
+        records, options, group = self.records, self.records.options, self.rows[name]
+        with self._naming_file():
+            if records.layout != LONG:
+                raise DataError(f"Covariates need {LONG}, but the table has {records.layout}.")
+            column = records.table.find(wanted, "exog")
+            if wanted not in self._extras:
+                self._extras[wanted] = self._read_extra(column)
+            values = pd.Series(self._extras[wanted][column.codes[group]], name=column.name)
+            if records.times is None:
                 return values
-            distinct, at = np.unique(self.records.places(own), return_inverse=True)
+            distinct, at = np.unique(records.places(group), return_inverse=True)
             axis = self._axis(distinct)
             groups = values.groupby(axis.places[at])
-            if not self.options.sums:
-                values = groups.last() if self.options.duplicates == "last" else groups.first()
-            elif values.dtype.kind == "f":
-                values = (groups.sum() if summed else groups.mean()).where(
-                    groups.count() == groups.size()
-                )
-            elif groups.nunique().max() > 1:
-                raise DataError(f"The column {found} differs between rows that are summed.")
+            if options.sums and values.dtype.kind == "f":
+                whole = groups.count() == groups.size()
+                values = groups.agg("sum" if summed else "mean").where(whole)
+            elif options.sums and groups.nunique().max() > 1:
+                raise DataError(f"The column {column} differs between rows that are summed.")
             else:
-                values = groups.first()
+                values = groups.last() if options.duplicates == "last" else groups.first()
             return values.reindex(range(len(axis.index))).set_axis(axis.index)
 
-    def _extra(self, name: str) -> np.ndarray:
+    def _read_extra(self, column: Column) -> np.ndarray:
         """Return the distinct cells of an extra column, as numbers if they are such."""
-        if name not in self._extras:
-            table = self.records.table
-            column = table.column(name, "exog")
-            written = column.written.to_pylist()
-            values, faults, _ = cells.read(written, table.separator, self.options, [], counts=False)
-            if column.kind != NUMBER:
-                values = np.array(
-                    [w.strip() if f else None for w, f in zip(written, faults, strict=True)]
-                )
-            elif (faults != "").any():
-                code = int(np.argmax(faults != ""))
-                row = table.rows[column.firsts[code]]
-                raise DataError(f"The value {written[code]!r} in row {row} {faults[code]}.")
-            self._extras[name] = values
-        return self._extras[name]
+        table, written = self.records.table, column.written.to_pylist()
+        values, faults, _ = cells.read(written, table.separator, self.records.options, [], False)
+        if column.kind != NUMBER:
+            return np.array(
+                [w.strip() if f else None for w, f in zip(written, faults, strict=True)]
+            )
+        if (faults != "").any():
+            row = table.rows[column.firsts[code := np.argmax(faults != "")]]
+            raise DataError(f"The value {written[code]!r} in row {row} {faults[code]}.")
+        return values

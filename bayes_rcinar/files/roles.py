@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bayes_rcinar.data import numbers
 from bayes_rcinar.data.dates import unit_named
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files.columns import Column, Table, listed
+from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import NUMBER
 
 ROW_NUMBERS = {"", "id", "no", "nr", "row", "obs", "#", "index", "unnamed: 0"}
@@ -19,9 +19,9 @@ _COUNT = re.compile(
     r"\b(counts?|cases|n|y|deaths|sales|sold|units|quantity|qty|value|total|visits|anzahl|fälle)\b"
     r"|^observ(ation|ed)$"
 )
-_VERSION = re.compile(
-    r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|\b(version|revision|release)\b|^issue$"
-)
+# Names that can only date the versions of a count, and names that may tell versions apart.
+_AS_OF = re.compile(r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|^issue$")
+_VERSION = re.compile(r"((data|report) )?(version|revision|release|publi\w+)( (date|no|number))?")
 # What publishers call the versions of a count, oldest first. One of them may go unmarked.
 _STAGES = (
     r"\b(provis|pr[eé]limin|vorläufig|voorlopig|initial|interim|original|unrevised)|^p$",
@@ -36,23 +36,28 @@ KINDS = 10
 def stages(column: Column) -> list[int]:
     """Return the order of a column's distinct cells, if they are words such as "provisional"."""
     cells = column.distinct if len(column.written) <= KINDS else []
-    found = [next((k for k, s in enumerate(_STAGES) if re.search(s, c)), -1) for c in cells]
-    return found if len(set(found)) > 1 and -1 not in found else []
+    order = [next((k for k, s in enumerate(_STAGES) if re.search(s, c)), -1) for c in cells]
+    return order if len(set(order)) > 1 and -1 not in order else []
+
+
+def is_as_of(column: Column) -> bool:
+    """Tell whether a column's name leaves no doubt that it tells a count's versions apart."""
+    return bool(_AS_OF.search(column.words))
 
 
 def is_version(column: Column) -> bool:
-    """Tell whether a column's name or its words say that it tells a count's versions apart."""
-    return bool(_VERSION.search(column.key.replace("_", " ")) or stages(column))
+    """Tell whether a column's name or its words suggest that it tells a count's versions apart."""
+    return bool(is_as_of(column) or _VERSION.fullmatch(column.words) or stages(column))
 
 
 def is_trait(column: Column) -> bool:
     """Tell whether a column's name says that it describes one case, as an age does."""
-    return bool(_TRAIT.fullmatch(column.key.replace("_", " "))) and not is_count(column)
+    return bool(_TRAIT.fullmatch(column.words)) and not is_count(column)
 
 
 def is_count(column: Column) -> bool:
     """Tell whether a column's name says that it holds counts."""
-    return bool(_COUNT.search(column.key.replace("_", " ")))
+    return bool(_COUNT.search(column.words))
 
 
 def is_clock(column: Column) -> bool:
@@ -71,22 +76,22 @@ def is_step(column: Column) -> bool:
     return unit(column) == "step" or (column.name is not None and column.key in ROW_NUMBERS)
 
 
-def count_column(table: Table, taken: Sequence[Column | None]) -> Column:
+def count_column(table: Table, taken: Sequence[Column]) -> Column:
     """Return the only column that could be the counts."""
     free = [column for column in table.columns if column not in taken]
     numeric = [column for column in free if column.kind == NUMBER]
     numeric = [c for c in numeric if not (unit(c) or is_step(c) or is_version(c))] or numeric
     whole = [c for c in numeric if 2 * sum(map(numbers.is_count, c.sample)) > len(c.sample)]
-    found = [c for c in free if c.key in ("count", "counts")] or whole or numeric or free
-    if len(found) == 1:
-        return found[0]
+    chosen = [c for c in free if c.key in ("count", "counts")] or whole or numeric or free
+    if len(chosen) == 1:
+        return chosen[0]
     if not numeric:
         raise DataError(
-            f"No column holds counts. It has {listed(table.columns)}. Pass column= or separator=."
+            f"No column holds counts among {name_some(table.columns)}. Pass column= or separator=."
         )
-    named = list(filter(is_count, found))
+    named = list(filter(is_count, chosen))
     how = f", such as column={named[0]}" if len(named) == 1 else " with column="
     raise DataError(
-        f"Several columns could be the counts, from row {table.rows[0]} on: {listed(found)}. "
+        f"Several columns could be the counts, from row {table.rows[0]} on: {name_some(chosen)}. "
         f"Choose one{how}."
     )

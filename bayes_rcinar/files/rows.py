@@ -1,4 +1,4 @@
-"""Choosing a table's rows, and telling its series apart."""
+"""Choosing a table's rows, telling its series apart, and rows that repeat or are out of order."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -9,20 +9,22 @@ import pandas as pd
 from bayes_rcinar.data import numbers
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import roles
-from bayes_rcinar.files.columns import Column, Table, combined, listed
+from bayes_rcinar.files import headers, roles
+from bayes_rcinar.files.columns import Column, Table, combine, name_some
 from bayes_rcinar.files.grid import NUMBER
 from bayes_rcinar.files.layouts import CASES, LONG, Records, usual_period
-from bayes_rcinar.files.options import Name, Options, listing
+from bayes_rcinar.files.options import Name, Options, as_list
 from bayes_rcinar.files.workbook import text_of
 
+# A gap that sorting leaves is named if it is longer than this.
+_GAP = pd.Timedelta(days=7)
 
-def with_blanks(table: Table, options: Options) -> Table:
+
+def settle_blanks(table: Table, options: Options) -> Table:
     """Settle the empty rows of a lone column, where no time tells if a count is missing."""
     spaced = len(table.rows) > 2 and (np.diff(table.rows) == 2).all()
-    if len(table.columns) != 1 or not table.empty or options.blanks == "skip":
-        return table
-    if spaced and not options.blanks:
+    skipped = options.blanks == "skip" or (spaced and not options.blanks)
+    if len(table.columns) != 1 or not table.empty or skipped:
         return table
     if not (options.blanks or options.empty):
         raise DataError(
@@ -35,54 +37,52 @@ def with_blanks(table: Table, options: Options) -> Table:
     return replace(table, columns=columns, rows=rows).take(rows.argsort())
 
 
-def picked(table: Table, where: Mapping[Name, object] | None) -> Table:
+def pick(table: Table, where: Mapping[Name, object] | None) -> Table:
     """Keep the rows that have one of the wanted values in each of some columns."""
     for name, wanted in (where or {}).items():
-        column, chosen = table.column(name, "where"), []
+        column, chosen = table.find(name, "where"), []
         written = [cell.strip() for cell in column.written.to_pylist()]
-        for value in listing(wanted) or [""]:
+        for value in as_list(wanted) or [""]:
             text = text_of(value) if isinstance(value, float) else label_text(value).strip()
-            found = [k for k, cell in enumerate(written) if cell == text]
-            found = found or [k for k, c in enumerate(column.distinct) if c == numbers.tidied(text)]
-            chosen += found
-            if not found:
-                held = listed(list(map(repr, written)))
+            codes = [k for k, cell in enumerate(written) if cell == text]
+            codes = codes or [k for k, c in enumerate(column.distinct) if c == numbers.tidy(text)]
+            chosen += codes
+            if not codes:
+                held = name_some(list(map(repr, written)))
                 raise DataError(f"No row has {text!r} in the column {column}. It has {held}.")
         table = table.take(np.isin(column.codes, chosen))
     return table
 
 
-def groups_of(records: Records, notes: list[str]) -> dict[Hashable, np.ndarray]:
+def group(records: Records) -> dict[Hashable, np.ndarray]:
     """Return the rows of each series, by its name."""
     if not records.by:
         return {None: np.arange(len(records.table.rows))}
-    keys = [pd.factorize(pd.Index(c.written.to_pylist()).str.strip()) for c in records.by]
-    codes = [own[column.codes] for (own, _), column in zip(keys, records.by, strict=True)]
-    joint, found = combined(*codes), {}
+    codes, labels, groups = [], [], {}
+    for column in records.by:
+        places, names = pd.factorize(pd.Index(column.written.to_pylist()).str.strip())
+        codes.append(places[column.codes])
+        labels.append(list(names))
+        plain = names.map(numbers.tidy).str.rstrip(".")
+        for k in np.flatnonzero(plain.duplicated())[:3]:
+            pair = f"{names[plain == plain[k]][0]!r} and {names[k]!r}"
+            records.notes.append(f"{pair} look alike, but were read as two series.")
+    joint = combine(*codes)
     order = np.argsort(joint.astype(np.min_scalar_type(joint.max())), kind="stable")
-    labels = [list(names) for _, names in keys]
-    for names in labels:
-        seen: dict[str, str] = {}
-        alike = [
-            (first, n)
-            for n in names
-            if (first := seen.setdefault(numbers.tidied(n).rstrip("."), n)) != n
-        ]
-        notes += [f"{a!r} and {b!r} look alike, but were read as two series." for a, b in alike[:3]]
     for rows in np.split(order, np.cumsum(np.bincount(joint))[:-1]):
-        name = tuple(names[own[rows[0]]] for names, own in zip(labels, codes, strict=True))
+        name = tuple(names[at[rows[0]]] for names, at in zip(labels, codes, strict=True))
         if not any(name):
             row = records.table.rows[rows[0]]
-            raise DataError(f"Row {row} names no series in the column {listed(records.by)}.")
-        found[name if len(name) > 1 else name[0]] = rows
-    return found
+            raise DataError(f"Row {row} names no series in the column {name_some(records.by)}.")
+        groups[name if len(name) > 1 else name[0]] = rows
+    return groups
 
 
-def _keys(joint: np.ndarray, rows: np.ndarray, columns: list[Column]) -> list[Column] | None:
+def _choose_keys(joint: np.ndarray, rows: np.ndarray, columns: list[Column]) -> list[Column] | None:
     """Return a few columns that tell apart the rows with one code, if there are such."""
     keys: list[Column] = []
     while joint.max() + 1 < len(rows):
-        tried = {column: combined(joint, column.codes[rows]) for column in columns[:30]}
+        tried = {column: combine(joint, column.codes[rows]) for column in columns[:30]}
         best = max(tried, key=lambda column: tried[column].max(), default=None)
         if best is None or tried[best].max() == joint.max():
             return None
@@ -96,21 +96,25 @@ def keys_beside(records: Records, rows: np.ndarray, known: list[Column]) -> list
     timed = [column.codes[rows] for column in records.timed]
     if records.layout == LONG:
         timed = [records.places(rows)]
-        others = [
-            c for c in others if 2 * np.count_nonzero(np.bincount(c.codes[rows])) <= len(rows)
-        ]
-    joint = combined(np.zeros(len(rows), int), *timed, *(c.codes[rows] for c in known))
+        others = [c for c in others if 2 * len(pd.unique(c.codes[rows])) <= len(rows)]
+    joint = combine(np.zeros(len(rows), int), *timed, *(c.codes[rows] for c in known))
     words = [column for column in others if column.kind != NUMBER]
-    return _keys(joint, rows, words) or _keys(joint, rows, others)
+    return _choose_keys(joint, rows, words) or _choose_keys(joint, rows, others)
 
 
 def as_by(records: Records, keys: list[Column]) -> str:
     """Write the option that adds some columns to the series' names."""
     columns = records.by + keys
-    return f"by={columns[0]}" if len(columns) == 1 else f"by=[{listed(columns)}]"
+    return f"by={columns[0]}" if len(columns) == 1 else f"by=[{name_some(columns)}]"
 
 
-def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
+def as_where(records: Records, keys: list[Column], row: int | np.integer) -> str:
+    """Write the option that keeps only the rows which are like one row in some columns."""
+    cells = {column.name or column.place: column.cell(row) for column in keys}
+    return f"where={dict(records.options.where or {}) | cells}"
+
+
+def explain_repeat(records: Records, rows: np.ndarray) -> DataError:
     """Say why a series' times repeat, and what to do."""
     assert records.times is not None
     width, at = max(len(records.counted), 1), records.places(rows)
@@ -133,18 +137,17 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
     time = " ".join(column.cell(rows[pair[0]]) for column in records.timed)
     fault = f"The time {time} stands twice, in rows {first} and {second}."
     (counts,) = records.counted
-    series = combined(*(column.codes[rows] for column in keys)).max() + 1 if keys else 0
-    known = options.column is not None or roles.is_count(counts)
+    series = combine(*(column.codes[rows] for column in keys)).max() + 1 if keys else 0
+    known = records.options.column is not None or roles.is_count(counts)
     if keys and (known or 2 * len(rows) > series * (len(rows) - again.sum())):
-        one = {column.name or column.place: column.cell(rows[pair[0]]) for column in keys}
-        cure = f"{as_by(records, keys)} for each, where={dict(options.where or {}) | one} for one"
+        cure = f"{as_by(records, keys)} for each, {as_where(records, keys, rows[pair[0]])} for one"
         if any(map(roles.is_version, keys)):
             return DataError(f"{fault} The table seems to hold several versions. Pass {cure}.")
         return DataError(
             f"{fault} The table holds several series. Pass {cure}, or duplicates='sum' to add "
             "them up."
         )
-    copies = pd.Index(combined(at, counts.codes[rows])).duplicated()
+    copies = pd.Index(combine(at, counts.codes[rows])).duplicated()
     # Parts of a count are seldom equal, unless they take only a few values.
     if known and copies.sum() > again.sum() / 2 and len(counts.written) > 5:
         return DataError(
@@ -163,3 +166,37 @@ def repeated(records: Records, rows: np.ndarray, options: Options) -> DataError:
         f"{fault} Mend it, or pass duplicates='sum', 'first' or 'last'. If the rows are "
         "consecutive and only a label is wrong, pass time=False."
     )
+
+
+def note_order(records: Records, rows: np.ndarray) -> str | None:
+    """Say that a series' rows were sorted. A few that moved are named, as they may be slips."""
+    assert records.times is not None
+    codes, places = pd.factorize(records.places(rows))
+    if (rising := np.diff(places) > 0).all():
+        return None
+    ranks = places if rising.mean() > 0.5 else -places
+    # Either the rows that are dated too early moved, or those that are dated too late.
+    early = ranks < np.maximum.accumulate(ranks)
+    late = ranks > np.minimum.accumulate(ranks[::-1])[::-1]
+    moved = records.table.rows[rows[min(early, late, key=np.sum)[codes]]]
+    note = "The rows were put in the order of their times"
+    if 0 < 3 * len(moved) < len(rows):
+        note += f", which moved {len(moved):,}: {name_some(moved)}"
+        times = records.times[np.sort(places)]
+        steps = times[1:] - times[:-1]
+        if times.dtype.kind == "M" and steps.max() > steps.median() + max(2 * steps.median(), _GAP):
+            days, after = (steps.max() - steps.median()).days, label_text(times[steps.argmax()])
+            return f"{note}. That leaves a gap of {days:,} days after {after}. Check their dates."
+    return None if records.options.per else f"{note}."
+
+
+def check_years(records: Records, rows: np.ndarray) -> None:
+    """Refuse to sort weeks or months that start again at New Year and name no year."""
+    assert records.times is not None
+    if records.times.dtype.kind == "i" and records.times[-1] in (12, 52, 53):
+        turning = headers.direction_round(records.times[records.places(rows)].to_numpy())
+        if turning and not keys_beside(records, rows, []):
+            raise DataError(
+                f"The times in {records.timed[0]} start again, but name no year. To take the rows "
+                "as consecutive and oldest first, pass time=False."
+            )

@@ -8,14 +8,15 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_rcinar.data import dates, numbers
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.totals import TOTAL
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import bulk, headers
-from bayes_rcinar.files.columns import Column, Table, listed
+from bayes_rcinar.files import headers
+from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import DATE, NOTHING, NUMBER, TEXT, Grid, by_line, kind, usual_kind
 
 _SAMPLE, _VOTES = 500, 10
@@ -55,7 +56,9 @@ class _Shape(NamedTuple):
         if cells[0] == "" and self.kinds[0] == DATE and all(cells[1:]):
             return True
         if TEXT not in (held := self._held(cells)):
-            return False
+            # Beside the name of the months, a year is no count.
+            parts = dates.unit_named(cells[0].strip()) in headers.PARTS.values()
+            return parts and [headers.label_of(cell)[0] for cell in cells[1:]] == ["year"]
         # Names may be numbers or start with a code, but a row that starts with a time holds data.
         first = cells[self.valued[0]].strip()
         named = re.search(r"[^\W\d_]{3}", first) or (
@@ -96,11 +99,11 @@ def find_table(
     if not rows:
         raise DataError("It is empty.")
     for at, ((above, upper), (number, lower)) in enumerate(pairwise(rows[:_TITLES])):
-        if both := headers.stacked(upper, lower, above):
+        if both := headers.stack(upper, lower, above):
             rows[at : at + 2] = [(number, both)]
             break
     shape = _Shape.of(rows)
-    start, header = _find_header(rows, shape, set(map(numbers.tidied, names)), grid.separator)
+    start, header = _find_header(rows, shape, set(map(numbers.tidy, names)), grid.separator)
     end = _find_end(rows, start, shape, len(header or shape.kinds), grid.separator)
     body = [row for row in rows[start:end] if not _COMMENT.match(row[1][0])]
     if not body:
@@ -121,22 +124,21 @@ def find_table(
         columns = [Column.of(name, k, matrix[:, k]) for k, name in enumerate(titles)]
         held = {number for number, _ in rows}
         empty = [n for n, _ in kept if body[0][0] < n < body[-1][0] and n not in held]
-        table = Table(columns, np.array([number for number, _ in body]), empty, grid.separator)
-    elif (whole := _with_middle(grid, body, titles, skip)) is None:
-        return find_table(by_line(grid.text, grid.separator), names, skip, notes)
-    else:
+        table = Table(columns, np.array([number for number, _ in body]), grid.separator, empty)
+    elif whole := _add_middle(grid, body, titles, skip):
         table = whole
-    if outside:
-        notes.append(f"Rows left out as a title or a note: {listed(sorted(outside))}.")
+    else:
+        return find_table(by_line(grid.text, grid.separator), names, skip, notes)
+    if remarks := {number: " ".join(cells) for number, cells in rows if number in outside}:
+        notes.append(f"Rows left out as a title or a note: {name_some(list(remarks))}.")
     columns = [c for c in table.columns if c.name or c.kind != NOTHING]
-    remarks = " ".join(" ".join(cells) for number, cells in rows if number in outside)
     return replace(table, columns=columns, remarks=remarks)
 
 
 def _check_one_row(header: list[str], below: Row) -> None:
     """Refuse times that each span several columns, which the next row names."""
-    if "" in header[1:] and (found := headers.across(header)):
-        span = slice(found.places[0], found.places[-1])
+    if "" in header[1:] and (times := headers.across(header)):
+        span = slice(times.places[0], times.places[-1])
         if "" in header[span] and set(map(kind, names := below[1][span])) == {TEXT}:
             raise DataError(
                 f"The header has two rows: row {below[0]} divides each time into columns such as "
@@ -144,38 +146,42 @@ def _check_one_row(header: list[str], below: Row) -> None:
             )
 
 
-def _may_be_odd(column: Column) -> bool:
-    """Tell whether any cell sorts outside the digits, as a blank or the mark of a remark does."""
-    ends = pc.min_max(column.written).as_py()
-    return not (ends["min"][:1].isdecimal() and ends["max"][:1].isdecimal())
+def _splice(before: list[str], middle: pa.ChunkedArray, after: list[str]) -> pa.DictionaryArray:
+    """Put cells on either side of a column. If nearly all differ, encoding them is only slow."""
+    first, last = pa.array(before, pa.string()), pa.array(after, pa.string())
+    if middle.type != pa.string():
+        chunks = [first.dictionary_encode(), *middle.chunks, last.dictionary_encode()]
+        return pa.chunked_array(chunks).combine_chunks()
+    whole = pa.concat_arrays([first, *middle.chunks, last])
+    some = whole.take(np.random.default_rng(0).choice(len(whole), 5000))
+    if len(some.unique()) < 0.99 * len(some):
+        return whole.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(np.arange(len(whole), dtype=np.int32), whole)
 
 
-def _with_middle(
+def _add_middle(
     grid: Grid, body: list[Row], names: Sequence[str | None], skip: Collection[int]
 ) -> Table | None:
     """Put a large file's middle between its ends, unless its rows need a closer look."""
-    head, tail = (
-        [row for row in body if (row[0] < grid.first) == first] for first in (True, False)
-    )
+    head = {number: cells for number, cells in body if number < grid.first}
+    tail = {number: cells for number, cells in body if number >= grid.first}
     if len(grid.middle) != len(names) or not (head and tail):
         return None
-    columns = [
-        Column.encoded(name, k, bulk.spliced([c[k] for _, c in head], own, [c[k] for _, c in tail]))
-        for k, (name, own) in enumerate(zip(names, grid.middle, strict=True))
-    ]
-    middle = grid.first + np.arange(len(grid.middle[0]))
-    rows = np.concatenate([[n for n, _ in head], middle, [n for n, _ in tail]])
-    odd = columns[0].containing(r"^\s*([#=_+-]|$)") if _may_be_odd(columns[0]) else {}
-    if any(map(_COMMENT.match, odd.values())):
+    columns = []
+    for k, middle in enumerate(grid.middle):
+        cells = _splice([c[k] for c in head.values()], middle, [c[k] for c in tail.values()])
+        columns.append(Column.of_arrow(names[k], k, cells))
+    rows = np.concatenate([list(head), grid.first + np.arange(len(grid.middle[0])), list(tail)])
+    # A blank, and the mark of a remark, sort outside the digits.
+    digits = all(end[:1].isdecimal() for end in pc.min_max(columns[0].written).as_py().values())
+    odd = [] if digits else list(columns[0].containing(r"^\s*([#=_+-]|$)").values())
+    gapped = len(columns) == 1 and ("" in odd or (np.diff(rows) > 1).any())
+    if gapped or any(map(_COMMENT.match, odd)):
         return None
-    if len(columns) == 1 and ("" in odd.values() or (np.diff(rows) > 1).any()):
-        return None
-    empty = np.full(len(rows), "" in odd.values())
-    for column in columns:
-        if empty.any():
-            empty &= column.blank
-    table = Table(columns, rows, [], grid.separator)
-    left = (empty | np.isin(rows, list(skip))) if skip else empty
+    left = np.isin(rows, list(skip))
+    if "" in odd:
+        left |= np.all([column.blank for column in columns], axis=0)
+    table = Table(columns, rows, grid.separator)
     return table.take(~left) if left.any() else table
 
 
@@ -194,10 +200,10 @@ def _find_header(
         if headers.heads(rows[at - 1][1] if at else [], rows[at][1], below):
             return at + 1, rows[at][1]
     above = [at for at in range(first) if shape.is_header(rows[at][1])]
-    if shape.kinds[0] == DATE and dates.unit_hinted(numbers.tidied(top[full][0])):
+    if shape.kinds[0] == DATE and dates.unit_hinted(numbers.tidy(top[full][0])):
         # Below the name of the dates, an empty first cell is a row's missing date.
         above = [at for at in above if rows[at][1][0]] or above
-    named = [at for at in above if names & set(map(numbers.tidied, rows[at][1]))]
+    named = [at for at in above if names & set(map(numbers.tidy, rows[at][1]))]
     # White space splits a title into words too, but seldom into as many as the columns.
     spare = {at: len(rows[at][1]) - width - (rows[at][1][0] == "#") for at in above}
     fitting = [at for at in above if spare[at] >= -1 and (separator != " " or spare[at] <= 0)]
@@ -219,7 +225,7 @@ def _find_end(rows: list[Row], start: int, shape: _Shape, width: int, separator:
         number, cells = rows[at]
         if _COMMENT.match(cells[0]) or _is_remark(cells, width, separator):
             end = at
-        elif shape.fits(cells) or any(TOTAL.match(numbers.tidied(cell)) for cell in cells[:2]):
+        elif shape.fits(cells) or any(TOTAL.match(numbers.tidy(cell)) for cell in cells[:2]):
             break
         elif width > 1 and number - rows[at - 1][0] > spacing:
             end = at
@@ -229,7 +235,7 @@ def _find_end(rows: list[Row], start: int, shape: _Shape, width: int, separator:
 def _is_remark(cells: list[str], width: int, separator: str) -> bool:
     """Tell whether a row is a remark, such as the source, and not a faulty count."""
     filled = _filled(cells)
-    if not filled or kind(filled[0]) != TEXT or TOTAL.fullmatch(numbers.tidied(filled[0])):
+    if not filled or kind(filled[0]) != TEXT or TOTAL.fullmatch(numbers.tidy(filled[0])):
         return False
     if re.match(r"\W*(sources?|notes?|quelle|fuente|fonte)\b", filled[0], re.IGNORECASE):
         return len(filled) < width or ":" in filled[0]

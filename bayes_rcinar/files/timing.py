@@ -14,7 +14,7 @@ from bayes_rcinar.data.index import is_regular
 from bayes_rcinar.data.times import Times
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import dating, roles
-from bayes_rcinar.files.columns import Column, combined
+from bayes_rcinar.files.columns import Column, combine
 from bayes_rcinar.files.options import Options
 
 # With more distinct times than this, days and times of day are read apart, and so each once.
@@ -25,7 +25,8 @@ _COUNTLESS = 500_000
 _LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
 _ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?", re.IGNORECASE)
-UNKNOWN = re.compile(
+UNKNOWN_PART = 99
+_UNKNOWN = re.compile(
     r"(19|20)\d\d\W?[wm]?99|(\d{4} )?(w|wk|kw|week|semana) ?99"
     r"|unk(nown)?|not (stated|known)|unbekannt|ignorado"
 )
@@ -68,11 +69,11 @@ class FileTimes(Times):
         return "Pass dayfirst=True or dayfirst=False."
 
 
-def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
+def join(columns: list[Column], options: Options, notes: list[str]) -> Column:
     """Write a year and its month, week, quarter or day, or a date and its hour, as one column."""
     if len(columns) == 1:
         return columns[0]
-    codes, unit = combined(*(c.codes for c in columns)), dating.part_unit(columns, options)
+    codes, unit = combine(*(c.codes for c in columns)), dating.part_unit(columns, options)
     firsts = np.unique(codes, return_index=True)[1]
     # A column with a gap is often saved as floats, such as 2024.0.
     written = (column.written.take(column.codes[firsts]) for column in columns)
@@ -84,14 +85,14 @@ def joined(columns: list[Column], options: Options, notes: list[str]) -> Column:
         notes.append(
             f"The column {columns[1]} was read as the {unit}s of the years in {columns[0]}."
         )
-    cells = dates.joined(parts, unit) if len(parts) > 1 else parts[0]
+    cells = dates.join(parts, unit) if len(parts) > 1 else parts[0]
     if clocks:
         cells = [
             f"{day.strip()} {clock.strip().zfill(2)}{':00' * (':' not in clock)}"
             for day, clock in zip(cells, clocks, strict=True)
         ]
-    if unit == "week" and not clocks and all(c.strip().isdecimal() for own in parts for c in own):
-        years, weeks = (np.array(list(map(int, own)))[codes] for own in parts[:2])
+    if unit == "week" and not clocks and all(c.strip().isdecimal() for part in parts for c in part):
+        years, weeks = (np.array(part, int)[codes] for part in parts[:2])
         if len(moved := np.flatnonzero(shifts := _year_shifts(years, weeks))):
             notes.append(
                 f"Week {weeks[moved[0]]} of {years[moved[0]]} bears its calendar year, and was "
@@ -120,7 +121,7 @@ def _year_shifts(years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
     return (late.astype(int) - early)[runs]
 
 
-def without_times(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
+def mark_undated(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
     """Tell which rows lack a time, and which say that it is unknown, as week 99 does."""
     lacking, unknown = np.zeros((2, len(columns[0].codes)), bool)
     for k, column in enumerate(columns):
@@ -128,7 +129,7 @@ def without_times(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
             continue
         cells = column.containing(r"^\D*$|99\s*$").items()
         # A bare 99 is a code only beside a year.
-        coded = [code for code, cell in cells if UNKNOWN.fullmatch(cell) or (k and cell == "99")]
+        coded = [code for code, cell in cells if _UNKNOWN.fullmatch(cell) or (k and cell == "99")]
         # After a 98, a 99 is a step like any other.
         if coded and not column.containing(r"^\D*(\d{4})?98$"):
             unknown |= np.isin(column.codes, coded)
@@ -153,7 +154,7 @@ def read(
     labels = column.times if column.times is not None and not column.times.hasnans else None
     weeks = None
     if labels is None and len(column.written) > _MANY and not options.date_format:
-        labels = _quickly(column, options, notes)
+        labels = _read_quickly(column, options, notes)
     if labels is None:
         cells = FileTimes(column, rows, options, notes)
         labels = cells.index(options.dayfirst, options.date_format, options.weeks, calendar)
@@ -170,11 +171,11 @@ def read(
             labels = labels.floor("15min" if options.per == "hour" else "h")
     places, times = pd.factorize(labels, sort=True, size_hint=min(len(labels), 100_000))
     if isinstance(times, pd.DatetimeIndex):
-        times = _snapped(pd.DatetimeIndex(times, freq=None), options, notes)
+        times = _snap(pd.DatetimeIndex(times, freq=None), options, notes)
     return times.rename(column.name or None), places[column.codes], weeks
 
 
-def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | None:
+def _read_quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | None:
     """Read a great many times, if they are plain."""
     with suppress(pa.ArrowInvalid):
         utc = pc.all(pc.ends_with(column.written, "Z")).as_py() and options.per
@@ -184,21 +185,18 @@ def _quickly(column: Column, options: Options, notes: list[str]) -> pd.Index | N
     if pc.min(pc.list_value_length(halves)).as_py() < 2:
         return None
     days, clocks = (
-        Column.encoded(column.name, 0, pc.list_element(halves, k).dictionary_encode())
+        Column.of_arrow(column.name, 0, pc.list_element(halves, k).dictionary_encode())
         for k in (0, 1)
     )
-    found = [dates.clock_of(f" {cell}") for cell in clocks.distinct]
-    if any(rest for rest, _ in found):
-        return None
+    rests, hours = zip(*(dates.clock_of(f" {cell}") for cell in clocks.distinct), strict=True)
     with suppress(DataError):
-        own = FileTimes(days, None, options, notes).index(options.dayfirst, None)
-        if isinstance(own, pd.DatetimeIndex):
-            since = pd.to_timedelta([clock for _, clock in found]).as_unit("us")
-            return own[days.codes] + since[clocks.codes]
+        midnights = FileTimes(days, None, options, notes).index(options.dayfirst, None)
+        if isinstance(midnights, pd.DatetimeIndex) and not any(rests):
+            return midnights[days.codes] + pd.to_timedelta(hours).as_unit("us")[clocks.codes]
     return None
 
 
-def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.Index:
+def _snap(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.Index:
     """Return the days or months of uneven times, if each has its own; or else the times."""
     if len(times) < 3 or (times[1:] - times[:-1]).min() < _HOUR or is_regular(times):
         return times
@@ -218,11 +216,10 @@ def _snapped(times: pd.DatetimeIndex, options: Options, notes: list[str]) -> pd.
     if not days.is_unique:
         return times
     months = days.to_period("M").to_timestamp().as_unit("us")
-    for found, said in ((days, how), (months, "months, although their day shifts")):
-        if found.is_unique and is_regular(found, 1.25):
-            notes.append(f"The times were read as {said}. The first is {found[0].date()}.")
-            return found
-    if len(clocks) == 2 and how.startswith("local"):
-        notes.append(f"The times were read as {how}. The first is {days[0].date()}.")
-        return days
-    return times
+    if not is_regular(days, 1.25):
+        if months.is_unique and is_regular(months, 1.25):
+            days, how = months, "months, although their day shifts"
+        elif not how.startswith("local"):
+            return times
+    notes.append(f"The times were read as {how}. The first is {days[0].date()}.")
+    return days

@@ -72,3 +72,31 @@ def test_periods_that_all_lack_a_count_lead_to_zeros(read):
     table = TIDY.astype(str).replace("0", "")
     y = followed(read, table, per="week", column="count")
     same(y, COUNTS.reshape(4, 7).sum(1), DAYS[::7])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Cases in 2021\nTown,Feb,Mar,Apr\nAsh,4,2,7\n",
+        ",2021,,\nTown,Feb,Mar,Apr\nAsh,4,2,7\n",
+        "Cases, 2021\nmonth,n\n4,7\n3,2\n2,4\n",
+        "Month,Cases 2021\nFeb,4\nMar,2\nApr,7\n",
+        "2021\nmonth,n\nFeb,4\nMar,2\nApr,7\n",
+        "Month,2021\nFeb,4\nMar,2\nApr,7\n",
+    ],
+)
+def test_a_lone_year_dates_its_months(read, text):
+    same(y := read(text), [4, 2, 7], pd.date_range("2021-02", periods=3, freq="MS"))
+    assert noted(y, "put in 2021")
+
+
+@pytest.mark.parametrize("title", ["Published in 2024", "Cases 2021/22", "Cases in 2020 or 2021"])
+def test_other_years_in_a_title_date_nothing(read, title):
+    same(read(f"{title}\nTown,Feb,Mar,Apr\nAsh,4,2,7\n"), [4, 2, 7], [2, 3, 4])
+
+
+@pytest.mark.parametrize("title", ["", "Cases in 2021\n"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_months_across_a_new_year_keep_their_order(read, title, order):
+    table = pd.DataFrame({"Nov": [3], "Dec": [5], "Jan": [2], "Feb": [9]}, ["Ash"]).iloc[:, ::order]
+    same(read(title + table.to_csv(index_label="Town")), [3, 5, 2, 9], range(1, 5))

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import bayes_rcinar as br
 from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.files import bulk, grid, timing, unpacking
+from bayes_rcinar.files import grid, timing, unpacking
 from tests import shared
 from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same
 
@@ -311,7 +311,6 @@ def test_a_large_file_reads_as_it_would_line_by_line(read, monkeypatch, odd, for
 
     slowly = outcome()
     monkeypatch.setattr(grid, "_LARGE", 0)
-    monkeypatch.setattr(bulk, "_BLOCK", 7)
     monkeypatch.setattr(timing, "_MANY", 0)
     assert outcome() == slowly
     assert odd or grid.split(text, None).middle

@@ -142,3 +142,85 @@ def test_uneven_running_totals_lead_to_their_periods(read):
     table = pd.DataFrame({"date": days, "total": 10 * np.arange(10)})
     options = advised(read(table).attrs["notes"][0])
     same(read(table, **options), [40, 20, 30], pd.date_range("2024-01", periods=3, freq="MS"))
+
+
+def _orders(rng, per_day, **columns):
+    days = DAYS.repeat(per_day)
+    made = {name: make(days) for name, make in columns.items()}
+    return pd.DataFrame({"date": days, "qty": rng.integers(1, 9, len(days))} | made)
+
+
+def _ledgers(seed):
+    rng = np.random.default_rng(seed)
+
+    def later(least, most):
+        return lambda days: days + pd.to_timedelta(rng.integers(least, most + 1, len(days)), "D")
+
+    def either(*values):
+        return lambda days: np.resize(values, len(days))
+
+    shipped = _orders(rng, 2, shipped=lambda days: days + pd.to_timedelta([1, 3] * 28, "D"))
+    bookings = _orders(rng, rng.integers(1, 5, 28), end=later(1, 7), room=either("A", "B"))
+    nights = (bookings["end"] - bookings["date"]).dt.days
+    return {
+        "bookings": bookings.assign(nights=nights).rename(columns={"date": "start"}),
+        "one stay a day": _orders(rng, 1, end=later(3, 3)).rename(columns={"date": "start"}),
+        "ship dates": shipped.assign(qty=10 + (rng.random(56) < 0.1)),
+        "app version": _orders(rng, 2, **{"app version": either(1, 2)}).assign(qty=5),
+        "interim and final": _orders(rng, 2, invoice=either("interim", "final")),
+        "release dates": _orders(rng, 2, release=either("2020-05-01", "2022-03-04")),
+    }
+
+
+@pytest.mark.parametrize("kind", _ledgers(0))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_list_of_events_is_summed_without_more_options(read, kind, seed):
+    table = _ledgers(seed)[kind]
+    weeks = table.groupby(table.columns[0])["qty"].sum().to_numpy().reshape(4, 7).sum(1)
+    same(read(table, time=0, column="qty", per="week"), weeks, DAYS[::7])
+
+
+def test_rolling_windows_are_not_summed(read):
+    sums = pd.Series(np.random.default_rng(0).poisson(9, 66)).rolling(7).sum()[6:]
+    ends = pd.date_range("2024", periods=60)
+    table = pd.DataFrame({"start": ends - pd.Timedelta(days=6), "end": ends, "n": sums})
+    with pytest.raises(br.DataError, match="periods of rows 2 and 3 overlap"):
+        read(table, time="end", column="n", per="week")
+    same(read(table, time="end"), sums, ends)
+
+
+def test_a_few_weeks_among_running_totals_are_told_apart(read):
+    table = pd.concat([RUNNING, WEEKLY[COUNTS > 4]])
+    y = followed(read, table, time="End Date", column="n", per="week")
+    assert y[y > 0].tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 3], ["spring", "summer", "autumn"], DAYS[-3:]])
+def test_versions_under_an_unknown_name_are_noted(read, labels):
+    table = VERSIONS.drop(columns="as_of").assign(lauf=np.repeat(labels, 28))
+    options = {"time": "date", "column": "cases", "per": "week"}
+    (note,) = read(table, **options).attrs["notes"]
+    same(read(table, **options, **advised(note)), FINAL.reshape(4, 7).sum(1), DAYS[::7])
+
+
+def test_parts_with_one_season_are_no_versions(read):
+    means = 200 + 150 * np.sin(np.arange(28))
+    counts = np.random.default_rng(0).poisson([means, means])
+    table = pd.concat(TIDY.assign(sex=k, count=counts[k]) for k in (0, 1))
+    assert not read(table, column="count", per="week").attrs["notes"]
+
+
+def test_the_latest_version_is_kept_among_repeated_rows(read):
+    same(read(pd.concat([VERSIONS[::-1], VERSIONS[:3]]), duplicates="last"), FINAL)
+
+
+@pytest.mark.parametrize(
+    ("step", "first"), [("QS", "2015-01"), ("QS", "2015-04"), ("MS", "2015-07")]
+)
+def test_totals_that_start_again_each_year_are_noted(read, step, first):
+    times = pd.date_range(first, periods=28, freq=step)
+    to_date = pd.Series(FINAL).groupby(np.arange(28) // (4 if step == "QS" else 12)).cumsum()
+    table = TIDY.assign(date=times, count=to_date)
+    (note,) = read(table).attrs["notes"]
+    same(read(table, **advised(note))[1:], FINAL[1:], times[1:])
+    assert noted(read(table, column="count", per="year"), "cumulative=True")

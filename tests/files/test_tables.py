@@ -19,6 +19,8 @@ JSON = {
     "after a page's details": json.dumps([{"page": 1}, RECORDS]),
     "nested": json.dumps({"features": [{"attributes": record} for record in RECORDS]}),
     "beside other lists": json.dumps({"fields": [{"id": "date"}], "data": RECORDS}),
+    "by columns": json.dumps(TIDY.astype({"date": str}).to_dict("list")),
+    "by columns under a key": json.dumps({"daily": TIDY.astype(str).to_dict("list"), "v": 1}),
     "as text": json.dumps(TIDY.astype(str).to_dict("records")),
 }
 

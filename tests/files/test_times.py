@@ -271,3 +271,12 @@ def test_a_month_that_describes_each_year_is_no_part_of_its_time(read):
 @pytest.mark.parametrize("names", [["year", "week"], ["år", "veckonummer"]])
 def test_years_and_weeks_may_be_saved_as_floats(read, names):
     same(read(WEEKS.astype(float).set_axis([*names, "n"], axis=1)), COUNTS, MONDAYS)
+
+
+def test_a_season_that_lacks_its_first_week_is_not_sorted(read):
+    same(followed(read, "week,n\n50,3\n51,1\n52,4\n2,9\n3,5\n"), [3, 1, 4, 9, 5], range(5))
+
+
+@pytest.mark.parametrize(("name", "options"), [("period", {}), ("week", {"time": "week"})])
+def test_a_word_may_stand_before_each_number(read, name, options):
+    same(read(f"{name},n\nWk 18,3\nWk 16,7\nWk 15,2\n", **options), [2, 7, 3], [15, 16, 18])
