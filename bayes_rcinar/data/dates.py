@@ -68,6 +68,14 @@ _UNIT_WORDS = {
     "step": "t time step index",
 }
 UNITS = {unit: set(words.split()) for unit, words in _UNIT_WORDS.items()}
+_LONG = {
+    "year": {"isoyear", "mmwryear", "epiyear"},
+    "month": {"monthofyear", "monthnumber"},
+    "week": {"weekofyear", "weeknumber", "weeknum", "weekno", "isoweek", "mmwrweek", "meldewoche"},
+    "day": {"dayofmonth", "dateofmonth"},
+}
+# The parts of a year, by how many it has.
+PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 # The letter that each word gives to a date's shape.
 _WORDS = dict.fromkeys(["w", "se", *UNITS["week"]], "w")
 _WORDS |= dict.fromkeys(["q", *UNITS["quarter"]], "q")
@@ -94,21 +102,10 @@ _CALENDAR_WORDS = {
 type Parts = tuple[tuple[str, ...], list[int], timedelta]
 
 
-_SPELLED_OUT = {
-    "year": {"isoyear", "mmwryear", "epiyear"},
-    "month": {"monthofyear", "monthnumber"},
-    "week": {"weekofyear", "weeknumber", "weeknum", "weekno", "isoweek", "mmwrweek", "meldewoche"},
-    "day": {"dayofmonth", "dateofmonth"},
-}
-
-
 def unit_named(name: object) -> str | None:
     """Return the unit of time that a column or an index is named after."""
     key = re.sub("[_ -]", "", str(name).lower())
-    return next(
-        (unit for unit, words in UNITS.items() if key in words | _SPELLED_OUT.get(unit, set())),
-        None,
-    )
+    return next((unit for unit in UNITS if key in UNITS[unit] | _LONG.get(unit, set())), None)
 
 
 def unit_hinted(name: str) -> str | None:
@@ -149,8 +146,8 @@ def serial_unit(low: float, high: float) -> tuple[str, str] | None:
 @cache
 def month_number(word: str) -> int | None:
     """Return the month that a name or its first three or more letters stand for."""
-    found = [k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
-    return found[0] if len(word) >= 3 and len(found) == 1 else None
+    months = [k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    return months[0] if len(word) >= 3 and len(months) == 1 else None
 
 
 def clock_of(cell: str) -> tuple[str, timedelta]:
@@ -205,10 +202,10 @@ def calendar_named(names: Iterable[object]) -> str | None:
 
 
 def assemble(
-    found: Parts, reading: str, century: Callable[[int], int], weeks: Callable[[int, int], date]
+    split: Parts, reading: str, century: Callable[[int], int], weeks: Callable[[int, int], date]
 ) -> datetime | None:
     """Return the start of the time that one reading gives. None if there is no such time."""
-    readings, numbers, clock = found
+    readings, numbers, clock = split
     named = dict(zip(reading if reading in readings else readings[0], numbers, strict=True))
     year = century(named["y"]) if named["y"] < 100 else named["y"]
     try:

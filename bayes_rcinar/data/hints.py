@@ -76,9 +76,7 @@ def changed_spacing(times: pd.Index) -> str | None:
         return None
     skipped = lengths * (steps[starts] / steps[starts].min() - 1)
     # The longer the series, the longer a run that chance can make.
-    coarse = (skipped >= np.clip(len(steps) / 10, 6, 15)) & (
-        steps[starts] > 1.5 * steps[starts].min()
-    )
+    coarse = (skipped >= np.clip(len(steps) / 10, 6, 15)) & (skipped > lengths / 2)
     if not coarse.any():
         return None
     run = int(np.argmax(coarse != coarse[0]))
@@ -86,10 +84,9 @@ def changed_spacing(times: pd.Index) -> str | None:
     cure = "Sum the others to the longest period, or keep one part of the series."
     day = times[starts[coarse][0]].day_of_week
     if max(before, after) == 7 and day in _WEEKS_MARKED:
-        cure = (
-            "If the weekly dates {} their weeks, sum their column with per='week' and weeks={!r}."
-        )
-        cure = cure.format(*_WEEKS_MARKED[day])
+        edge, weeks = _WEEKS_MARKED[day]
+        options = f"per='week' and weeks={weeks!r}"
+        cure = f"If the weekly dates {edge} their weeks, sum their column with {options}."
     return (
         f"The spacing of the times changes at {label_text(times[starts[run]])}, from {before:g} to "
         f"{after:g} days, so the counts seem to cover periods of different lengths. {cure}"

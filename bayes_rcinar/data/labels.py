@@ -2,13 +2,12 @@
 
 import datetime
 import re
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data import dates, numbers
-from bayes_rcinar.data.times import CONVERT, Times
+from bayes_rcinar.data.times import Times
 from bayes_rcinar.errors import DataError
 
 TIMED = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
@@ -75,12 +74,12 @@ def _plain(index: pd.Index) -> pd.Index:
             return pd.Index([label and label.isoformat() for label in labels], name=index.name)
     if all(isinstance(label, str) for label in known):
         return index.astype(object) if isinstance(index, pd.CategoricalIndex) else index
-    found = pd.Index(labels).infer_objects()
-    if found.inferred_type == "decimal":
-        found = found.astype(float)
-    if found.nlevels == 1:
-        found = found.rename(index.name)
-    return _plain(found) if isinstance(found, pd.IntervalIndex) else found
+    typed = pd.Index(labels).infer_objects()
+    if typed.inferred_type == "decimal":
+        typed = typed.astype(float)
+    if typed.nlevels == 1:
+        typed = typed.rename(index.name)
+    return _plain(typed) if isinstance(typed, pd.IntervalIndex) else typed
 
 
 def _from_numbers(index: pd.Index, near: pd.Index | None, notes: list[str]) -> pd.Index:
@@ -89,17 +88,13 @@ def _from_numbers(index: pd.Index, near: pd.Index | None, notes: list[str]) -> p
     if (spelled := _spelled(index, near, notes)) is not None:
         notes.append(f"The index was read as dates, in which {index[0]} is {spelled[0].date()}.")
         return spelled
-    if isinstance(index, pd.RangeIndex) or (index.is_unique and _is_monotonic(index)):
+    if index.is_unique and (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         return index
     # Shuffled row numbers are harmless, but shuffled years are not.
     named = dates.unit_named(index.name) and str(index.name).lower() != "index"
     if named or _are_years(index) or index.hasnans:
         _check_cycle(index, index.to_numpy(float))
     return index
-
-
-def _is_monotonic(index: pd.Index) -> bool:
-    return index.is_monotonic_increasing or index.is_monotonic_decreasing
 
 
 def _are_years(index: pd.Index) -> bool:
@@ -131,19 +126,18 @@ def _spelled(index: pd.Index, near: pd.Index | None, notes: list[str]) -> pd.Ind
 def _from_text(index: pd.Index, near: pd.Index | None, notes: list[str]) -> pd.Index:
     written = np.array(["" if pd.isna(label) else str(label) for label in index], object)
     cells = [numbers.tidy(cell) for cell in written]
-    if all(re.fullmatch(r"-?\d+(\.\d+)?", cell) for cell in cells) and not dates.parts(cells[0]):
-        return as_times(pd.Index(pd.to_numeric(cells), name=index.name), near, notes)
-    if all(re.fullmatch(r"\d{4}", cell) for cell in cells):
+    numeric = r"\d{4}" if dates.parts(cells[0]) else r"-?\d+(\.\d+)?"
+    if all(re.fullmatch(numeric, cell) for cell in cells):
         return as_times(pd.Index(pd.to_numeric(cells), name=index.name), near, notes)
     if all(map(_CLOCK.fullmatch, cells)):
         clock = [cell + ":00" * (cell.count(":") == 1) for cell in cells]
         return pd.to_timedelta(clock).rename(index.name)
     if all(map(dates.ISO.fullmatch, cells)) and len({cell[-6:] for cell in cells}) == 1:
         # One offset is a zone, and stays.
-        found = pd.to_datetime(written, format="ISO8601", errors="coerce")
-        if not found.hasnans and (found.tz is None or cells[0][-6] in "+-" or "z" in cells[0]):
+        times = pd.to_datetime(written, format="ISO8601", errors="coerce")
+        if not times.hasnans and (times.tz is None or cells[0][-6] in "+-" or "z" in cells[0]):
             local = isinstance(near, pd.DatetimeIndex) and near.tz is None and near.is_normalized
-            return (found.tz_localize(None) if local else found).rename(index.name)
+            return (times.tz_localize(None) if local else times).rename(index.name)
     dated = sum(bool(_LIKE_A_DATE.search(cell) or dates.parts(cell)) for cell in cells[:2000])
     if 2 * dated > len(cells[:2000]):
         return Times(written, index.name, notes, near).index(None, None)
@@ -191,19 +185,14 @@ def _from_levels(index: pd.MultiIndex, near: pd.Index | None, notes: list[str]) 
     if (calendar := _calendar(levels, near, notes)) is not None:
         return calendar
     varying = [level for level in levels if level.nunique(dropna=False) > 1] or levels[-1:]
-    if (
-        len(levels) == 2
-        and (timed := _day_and_clock(levels[0], levels[1], near, notes)) is not None
-    ):
+    pair = levels if len(levels) == 2 else varying
+    if len(pair) == 2 and (timed := _day_and_clock(pair[0], pair[1], near, notes)) is not None:
         return timed
     if len(varying) == 1:
         return as_times(varying[0], near, notes)
-    outer, inner = varying[0], varying[-1]
-    if len(varying) == 2 and (timed := _day_and_clock(outer, inner, near, notes)) is not None:
-        return timed
-    if len(varying) == 2 and _is_nested(outer, inner):
+    if len(varying) == 2 and _is_nested(varying[0], varying[1]):
         return index
-    names = [_level_name(index.names[k], k) for k, v in enumerate(levels) if v.nunique() > 1]
+    names = [repr(index.names[k] or k) for k, level in enumerate(levels) if level.nunique() > 1]
     raise DataError(
         f"The levels {' and '.join(names)} of the index both vary, so it seems to hold several "
         f"series. Pick one with y.xs, or pass br.consecutive(y) if the rows are one. {_SEVERAL}"
@@ -226,10 +215,6 @@ def _day_and_clock(
     return (days + hours).rename(day.name) if isinstance(days, pd.DatetimeIndex) else None
 
 
-def _level_name(name: Hashable, place: int) -> str:
-    return str(place) if name is None else repr(name)
-
-
 def _is_nested(outer: pd.Index, inner: pd.Index) -> bool:
     """Tell whether a year or the like, in order, is split into the same parts again and again."""
     if outer.dtype.kind not in "iu" or not (_are_years(outer) or dates.unit_named(outer.name)):
@@ -245,12 +230,11 @@ def _calendar(levels: list[pd.Index], near: pd.Index | None, notes: list[str]) -
     """Return the dates of a year with its quarter, month, week, or month and day."""
     units = {dates.unit_named(level.name): level for level in levels}
     if all(level.name is None for level in levels) and len(levels) == 2 and _are_years(levels[0]):
-        guesses = {4: "quarter", 12: "month", 52: "week", 53: "week"}
-        last = levels[1].max() if levels[1].dtype.kind in "iu" else None
-        units = {"year": levels[0], guesses.get(last): levels[1]} if last in guesses else units
+        last = levels[1].max() if levels[1].dtype.kind in "iu" else 0
+        units = {"year": levels[0], dates.PARTS.get(last): levels[1]}
     for parts in (("month", "day"), ("week",), ("month",), ("quarter",)):
         used = [units.get(unit) for unit in ("year", *parts)]
-        others = [level for level in levels if not any(level is own for own in used)]
+        others = [level for level in levels if not any(level is part for part in used)]
         if len(others) + len(used) == len(levels) and all(o.nunique() == 1 for o in others):
             cells = dates.join([[str(label) for label in level] for level in used], parts[0])  # type: ignore[union-attr]
             times = Times(np.array(cells, object), "date", notes, near)
@@ -268,13 +252,14 @@ def aligned(index: pd.Index, times: pd.Index) -> pd.Index:
     return labels
 
 
-def check_order(own: pd.Index, times: pd.Index) -> None:
+def check_order(given: pd.Index, times: pd.Index) -> None:
     """Refuse text that runs backwards, which sorting the index as it is would not mend."""
-    if own.dtype.kind in "OUS" and isinstance(times, TIMED) and not times.hasnans:
+    if given.dtype.kind in "OUS" and isinstance(times, TIMED) and not times.hasnans:
         backwards = np.flatnonzero(times[1:] < times[:-1])
         if len(backwards):
             at = int(backwards[0]) + 1
             raise DataError(
-                f"The times are out of order at position {at}: {own[at]} follows {own[at - 1]}. "
-                f"{CONVERT.partition(',')[0]}, and then sort it with y.sort_index()."
+                f"The times are out of order at position {at}: {given[at]} follows "
+                f"{given[at - 1]}. Convert the index with pandas.to_datetime, and then sort it "
+                "with y.sort_index()."
             )

@@ -12,11 +12,8 @@ def usual_periods(index: pd.Index) -> list[float]:
     """Return the lengths in steps of the day, week and year, as far as a dated index has them."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if (
-        not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
-        or len(index) < 3
-        or index.hasnans
-    ):
+    timed = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
+    if not timed or len(index) < 3 or index.hasnans:
         return []
     if schedule := Schedule.of(index):
         return schedule.periods

@@ -33,10 +33,8 @@ class Schedule:
         slots = slots[frequent] if frequent.any() else slots
         if (span := ticks[-1] - ticks[0]) < _WEEK:
             # What the times do not reach is taken to be like their days.
-            days, (hours, seen) = (
-                np.unique(slots // _DAY),
-                np.unique(slots % _DAY, return_counts=True),
-            )
+            days = np.unique(slots // _DAY)
+            hours, seen = np.unique(slots % _DAY, return_counts=True)
             usual = hours[2 * seen >= len(days)]
             others = ((days if len(days) >= 5 else np.arange(7))[:, None] * _DAY + usual).ravel()
             slots = np.union1d(slots, others[(others - ticks[0]) % _WEEK > span])
@@ -49,19 +47,17 @@ class Schedule:
             return None
         ticks = _ticks(index)
         steps, hours = np.diff(ticks), len(np.unique(ticks % _DAY))
-        if (
-            not 0 < steps.min() < min(steps.max(), _WEEK)
-            or np.ptp(np.diff(index.array.view("i8"))) == 0
-        ):
+        even = np.ptp(np.diff(index.array.view("i8"))) == 0
+        if even or not 0 < steps.min() < min(steps.max(), _WEEK):
             return None
         nightly = (
             2 * hours <= len(ticks) and 1 < hours < _DAY / steps.min() and steps.min() < _DAY / 2
         )
         if not nightly and ticks[-1] - ticks[0] < 2 * _WEEK:
             return None
-        found = cls.learned(index)
-        exact = np.diff(found._places(ticks)) == 1
-        return found if found.holds(index).all() and exact.all() else None
+        schedule = cls.learned(index)
+        exact = np.diff(schedule._places(ticks)) == 1
+        return schedule if schedule.holds(index).all() and exact.all() else None
 
     def holds(self, index: pd.DatetimeIndex) -> np.ndarray:
         """Tell which times are open."""
@@ -91,12 +87,8 @@ class Schedule:
     def periods(self) -> list[float]:
         """The steps in a day, if the open days are alike; in a week; and in a year."""
         daily = np.unique(np.unique(self.slots // _DAY, return_counts=True)[1])
-        found = [
-            *daily.tolist()[: len(daily) == 1],
-            len(self.slots),
-            round(52.18 * len(self.slots), 1),
-        ]
-        return [period for period in dict.fromkeys(found) if period >= 2]
+        day, week = daily.item() if len(daily) == 1 else 0, len(self.slots)
+        return [steps for steps in dict.fromkeys([day, week, round(52.18 * week, 1)]) if steps >= 2]
 
     def __str__(self) -> str:
         days, hours = np.unique(self.slots // _DAY), self.slots % _DAY // 60_000_000

@@ -48,10 +48,8 @@ class Times:
         self._written, self._name, self._notes, self._near = cells, name, notes, near
         self._codes, distinct = pd.factorize(cells)
         self._remarked = [numbers.tidy(cell) for cell in distinct]
-        self._cells, self._unit = (
-            list(map(dates.strip_remark, self._remarked)),
-            dates.unit_named(name),
-        )
+        self._cells = list(map(dates.strip_remark, self._remarked))
+        self._unit = dates.unit_named(name)
         self.weeks: str | None = None
 
     def place(self, at: int) -> str:
@@ -131,13 +129,10 @@ class Times:
 
     def _numbered(self) -> pd.Index | None:
         """Return plain numbers as they are, unless they stand for dates."""
-        matches = [_STEP.fullmatch(cell) for cell in self._cells]
-        if (
-            all(matches)
-            and len({m[1] for m in matches if m}) == 1
-            and not dates.parts(self._cells[0])
-        ):
-            return pd.Index([int(match[2]) for match in matches if match])
+        steps = [match for cell in self._cells if (match := _STEP.fullmatch(cell))]
+        alike = len(steps) == len(self._cells) and len({step[1] for step in steps}) == 1
+        if alike and not dates.parts(self._cells[0]):
+            return pd.Index([int(step[2]) for step in steps])
         values = [numbers.number(cell.replace(",", "."), ".") for cell in self._cells]
         if None in values or all(re.fullmatch(r"\d\d?\.[12]\d{3}", c) for c in self._cells):
             return None
@@ -147,10 +142,8 @@ class Times:
         if named == "date" and low > 10_000 and high < 80_000:
             serial = "D", "1899-12-30"
         if serial and not all(map(_STAMP.fullmatch, self._cells)):
-            counted = (
-                "a spreadsheet's numbers of days" if serial[0] == "D" else "Unix times, in UTC"
-            )
-            self._notes.append(f"The dates were read as {counted}.")
+            what = "a spreadsheet's numbers of days" if serial[0] == "D" else "Unix times, in UTC"
+            self._notes.append(f"The dates were read as {what}.")
             return pd.to_datetime(array, unit=serial[0], origin=serial[1]).round("s")
         if (array % 1).any() or np.abs(array).max() > 2**53:
             return pd.Index(array)
@@ -162,9 +155,9 @@ class Times:
         return pd.Index(whole)
 
     def _read(self, dayfirst: bool | None, reading: str | None) -> pd.Index:
-        found: list[Any] = [dates.parts(cell) for cell in self._cells]
-        self._require([parts is not None for parts in found], "is no date that is known here")
-        readings = max((parts[0] for parts in found), key=len)
+        split: list[Any] = [dates.parts(cell) for cell in self._cells]
+        self._require([parts is not None for parts in split], "is no date that is known here")
+        readings = max((parts[0] for parts in split), key=len)
         if dayfirst is not None and "dmy" in readings:
             reading = "dmy" if dayfirst else "mdy"
         strict = reading == "yw"
@@ -173,11 +166,8 @@ class Times:
             reading = "ym"
         if reading is None and "yw" in readings and (unit == "week" or self._given):
             reading = "yw"
-        tried = {
-            r: self._under(found, r, strict)
-            for r in readings
-            if r == reading or reading not in readings
-        }
+        possible = [r for r in readings if r == reading] or readings
+        tried = {r: self._under(split, r, strict) for r in possible}
         valid = {r: pd.DatetimeIndex(times) for r, times in tried.items() if None not in times}
         if not valid:
             r = min(tried, key=lambda r: tried[r].count(None))
@@ -214,19 +204,19 @@ class Times:
             return False
         return bool(times.isin(self._near).all() or self._near.isin(times).all())
 
-    def _under(self, found: list[dates.Parts], reading: str, strict: bool) -> list[datetime | None]:
+    def _under(self, split: list[dates.Parts], reading: str, strict: bool) -> list[datetime | None]:
         place = reading.index("y")
-        years = {parts[1][place] for parts in found if reading in parts[0]}
+        years = {parts[1][place] for parts in split if reading in parts[0]}
         century = _centuries({year for year in years if year < 100})
         calendar = self._given or "iso"
-        times = [dates.assemble(p, reading, century, dates.CALENDARS[calendar]) for p in found]
+        times = [dates.assemble(p, reading, century, dates.CALENDARS[calendar]) for p in split]
         if "w" not in reading:
             return times
         self.weeks, fits = calendar, None not in times
         stated = strict or "u" in reading or self._likely == "iso"
         if self._given or (fits and stated and self._likely != "mmwr"):
             return times
-        mmwr = [dates.assemble(parts, reading, century, dates.mmwr_week) for parts in found]
+        mmwr = [dates.assemble(parts, reading, century, dates.mmwr_week) for parts in split]
         if None in mmwr or (fits and self._likely != "mmwr" and not self._prefers(mmwr, times)):
             return times
         self.weeks = "mmwr"

@@ -1,5 +1,6 @@
 """The index that a series gets: its own times, periods, a filled grid, or opening hours."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from bayes_rcinar.data.index import is_regular, label_text, regular_index
 from bayes_rcinar.data.limits import check_length
 from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files.layouts import usual_period
+from bayes_rcinar.files.layouts import Records, usual_period
 from bayes_rcinar.files.options import PERIODS
 
 
@@ -33,13 +34,16 @@ class Axis(NamedTuple):
     index: pd.Index
     places: np.ndarray
     fill: float = np.nan
-    notes: tuple[str, ...] = ()
+    notes: Sequence[str] = ()
     steps: np.ndarray | None = None
     closed: bool = False
 
 
-def keep_times(times: pd.Index, hinted: bool) -> Axis:
-    """Keep some times as they are, with their frequency if they are complete and even."""
+def keep_times(times: pd.Index, absent: str | None) -> Axis:
+    """Keep some times, with their frequency if they are even, or with their weekly pattern."""
+    closed = absent == "closed" and usual_period(_as_dates(times, "absent='closed'")) == "day"
+    if closed and len(times) > 1 and (times[1:] - times[:-1]).min().days < 7:
+        return _open(times, times, np.nan)
     places, steps, fault = np.arange(len(times)), None, None
     try:
         grid = regular_index(times)
@@ -48,8 +52,8 @@ def keep_times(times: pd.Index, hinted: bool) -> Axis:
         steps = grid.get_indexer(times, "nearest" if grid.dtype.kind == "f" else None)
     except DataError as error:
         length, fault = 10 * len(times), str(error)
-    hint = hints.changed_spacing(times) or (hinted and hints.closed_times(times, length)) or fault
-    return Axis(times, places, notes=(hint,) if hint else (), steps=steps)
+    hint = hints.changed_spacing(times) or (not absent and hints.closed_times(times, length))
+    return Axis(times, places, notes=list(filter(None, [hint or fault])), steps=steps)
 
 
 def _grid(times: pd.Index) -> pd.Index:
@@ -82,7 +86,9 @@ def fill_zeros(times: pd.Index, span: pd.Index) -> Axis:
     return Axis(grid, grid.get_indexer(times, "nearest" if grid.dtype.kind == "f" else None), 0.0)
 
 
-def _open(schedule: Schedule, times: pd.DatetimeIndex, span: pd.DatetimeIndex, fill: float) -> Axis:
+def _open(times: pd.DatetimeIndex, span: pd.DatetimeIndex, fill: float) -> Axis:
+    """Keep to the weekly pattern of some times, over a span."""
+    schedule = Schedule.learned(times.unique())
     check_length(schedule.count(span))
     index = schedule.between(span)
     notes = [f"The series is open on {schedule}."]
@@ -92,27 +98,19 @@ def _open(schedule: Schedule, times: pd.DatetimeIndex, span: pd.DatetimeIndex, f
             f"{label_text(times[places.argmin()])} on."
         )
     if is_regular(index) and len(even := regular_index(index)) == len(index):
-        return Axis(even, places, fill, tuple(notes))
+        return Axis(even, places, fill, notes)
     if not Schedule.of(index):
         raise DataError(
             "absent='closed' needs times that show their weekly pattern twice, or two days of "
             "opening hours. To take the rows as consecutive, use br.consecutive(y)."
         )
-    return Axis(index, places, fill, tuple(notes), closed=True)
+    return Axis(index, places, fill, notes, closed=True)
 
 
 def _as_dates(times: pd.Index, option: str) -> pd.DatetimeIndex:
     if not isinstance(times, pd.DatetimeIndex):
         raise DataError(f"{option} needs dates, but the times are numbers such as {times[0]}.")
     return times
-
-
-def keep_open(times: pd.Index) -> Axis:
-    """Keep to the weekly pattern of some times. An open time that they lack is missing."""
-    times = _as_dates(times, "absent='closed'")
-    if usual_period(times) != "day" or len(times) < 2 or (times[1:] - times[:-1]).min().days >= 7:
-        return keep_times(times, hinted=False)
-    return _open(Schedule.learned(times), times, times, np.nan)
 
 
 def _starts(times: pd.DatetimeIndex, frequency: str) -> pd.DatetimeIndex:
@@ -149,11 +147,10 @@ def _note_unfinished(times: pd.DatetimeIndex, grid: pd.DatetimeIndex, per: str) 
     return notes
 
 
-def put_in_periods(
-    times: pd.Index, span: pd.Index, per: str, absent: str | None, weeks: str | None
-) -> Axis:
+def put_in_periods(records: Records, span: pd.Index, per: str) -> Axis:
     """Put some times into periods, which cover all the table's."""
-    times, span = _as_dates(times, "per="), _as_dates(span, "per=")
+    times, span = _as_dates(records.times, "per="), _as_dates(span, "per=")
+    absent, weeks = records.options.absent, records.options.weeks or records.weeks
     order, usual = list(PERIODS), usual_period(span)
     if span.is_normalized and order.index(per) < order.index(usual):
         raise DataError(f"The times are no finer than a {usual}, so pass per={usual!r} or longer.")
@@ -165,6 +162,6 @@ def put_in_periods(
     if usual == "week" and per != "week":
         notes.append(f"Each week was put whole into the {per} of its date.")
     if absent == "closed" and per in ("hour", "day"):
-        opened = _open(Schedule.learned(starts.unique()), starts, grid, fill)
+        opened = _open(starts, grid, fill)
         return opened._replace(notes=(*notes, *opened.notes))
-    return Axis(grid, grid.get_indexer(starts), fill, tuple(notes))
+    return Axis(grid, grid.get_indexer(starts), fill, notes)

@@ -1,16 +1,23 @@
-"""From cells to counts."""
+"""From cells to counts, which may be running totals or hold corrections."""
 
 import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_rcinar.data import numbers
+from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT
+from bayes_rcinar.errors import DataError
+from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.options import Options
 
 # Where no count is this small, the lack of a 0 is no surprise.
 _SMALL = 4
+# Most series show within so many counts that they are no totals.
+_START = 50
+_CORRECTS = "If that corrects earlier counts, pass negatives='spread', 'zero' or 'missing'."
 AS_ZERO = "Empty cells and dashes were read as 0, even any for times not yet reported."
 AS_MISSING = (
     "The counts have empty cells or dashes but no 0, and those were read as missing. If they mean "
@@ -70,15 +77,69 @@ def _read_number(cell: str, mark: str | None, options: Options) -> tuple[float, 
 
 
 def _find_fault(value: float, options: Options) -> str:
-    code = bool(re.fullmatch(r"-(9{2,}|8{3,})", f"{value:g}"))
     if value < 0 and (options.cumulative or not options.negatives):
         missing = f"If it means missing, pass na_values=['{value:g}']"
-        if code or options.cumulative:
-            return f"is negative. {missing}" + ". If it is a correction, see negatives=" * code
-        return (
-            "is negative. If it corrects earlier counts, pass negatives='spread', 'zero' or "
-            f"'missing'. {missing}"
-        )
+        if re.fullmatch(r"-(9{2,}|8{3,})", f"{value:g}"):
+            return f"is negative. {missing}. If it is a correction, see negatives="
+        cure = missing if options.cumulative else f"{_CORRECTS} {missing}"
+        return f"is negative. {cure}"
     if abs(value) > (2**53 if options.cumulative else MAX_COUNT):
         return f"is above the limit of {MAX_COUNT:,}"
     return "" if value.is_integer() else "is not a whole number"
+
+
+def carry_over(totals: np.ndarray, index: pd.Index) -> np.ndarray:
+    """Join totals that start again in the same month of every year into one. Others stay."""
+    signs = np.sign(np.diff(totals[:_START]))
+    if not isinstance(index, pd.DatetimeIndex) or 2 * (signs < 0).sum() > (signs > 0).sum():
+        return totals
+    halved, months = totals[1:] < totals[:-1] / 2, 12 * index.year + index.month
+    for first in (1, *index.month[1:][halved][:1]):
+        turns = np.diff((months - first) // 12) > 0
+        # Outside January, one fall could be a slip.
+        if (first != 1) < turns.sum() <= len(index) / 3 and halved[turns].all():
+            return totals + np.append(0, np.where(turns, totals[:-1], 0).cumsum())
+    return totals
+
+
+def difference(totals: np.ndarray, axis: Axis, from_zero: bool, notes: list[str]) -> np.ndarray:
+    """Return what each total adds to the one before. After a gap in the steps, that is unknown."""
+    if (carried := carry_over(totals, axis.index)) is not totals:
+        notes.append("The running total was taken to start again each year.")
+    counts = np.diff(carried, prepend=np.nan)
+    if axis.steps is not None:
+        counts[1:][np.diff(axis.steps) > 1] = np.nan
+    first = int(np.isnan(totals).argmin())
+    if from_zero:
+        counts[first] = totals[first]
+    else:
+        notes.append("The first total may hold earlier cases, so the first count is missing.")
+    if lost := int((np.isnan(counts) & ~np.isnan(totals))[first + 1 :].sum()):
+        notes.append(f"Counts that are missing because the total before them is: {lost:,}.")
+    return counts
+
+
+def settle_negatives(
+    counts: np.ndarray, index: pd.Index, how: str | None, notes: list[str]
+) -> np.ndarray:
+    """Replace the negative counts. Spreading takes each off the earlier ones, in proportion."""
+    if not len(places := np.flatnonzero(counts < 0)):
+        return counts
+    first, counts = f"{counts[places[0]]:.0f} at {label_text(index[places[0]])}", counts.copy()
+    if how is None:
+        raise DataError(f"The running total falls, by {first[1:]}. {_CORRECTS}")
+    for at in places if how == "spread" else ():
+        earlier = np.nan_to_num(counts[:at])
+        if -counts[at] > earlier.sum():
+            raise DataError(
+                f"The correction of {counts[at]:.0f} at {label_text(index[at])} is more than all "
+                "the counts before it. Pass negatives='missing'."
+            )
+        # Rounding the running share keeps the counts whole, and their sum exact.
+        taken = np.floor(np.cumsum(earlier) * -counts[at] / earlier.sum() + 0.5)
+        counts[:at] -= np.diff(taken, prepend=0)
+        counts[at] = 0
+    counts[places] = np.nan if how == "missing" else 0
+    done = {"missing": "made missing", "zero": "set to 0", "spread": "spread over earlier counts"}
+    notes.append(f"Negative counts {done[how]}: {len(places):,}. The first is {first}.")
+    return counts

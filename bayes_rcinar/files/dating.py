@@ -31,10 +31,10 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column]) -> lis
     timed = list(filter(is_timed, free))
     free = [column for column in free if not (column in timed and _groups(column, timed))]
     if dated := [column for column in free if column.kind == DATE]:
-        return [_only_dates(dated)]
+        return [_choose_dates(dated)]
     named = {roles.unit(column): column for column in reversed(free)}
     for units in (["month", "day"], ["week"], ["month"], ["quarter"]):
-        if all(name in named for name in ["year", *units]):
+        if {"year", *units} <= named.keys():
             return [named[name] for name in ["year", *units]]
     # Times may stand alone only where the counts are settled.
     settled = options.column is not None or bool(options.per)
@@ -52,7 +52,7 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column]) -> lis
         if name in named and (named[name].kind != TEXT or name == "date"):
             return [named[name]]
     if serial := [column for column in spare if _holds_serials(column, options)]:
-        return [_only_dates(serial)]
+        return [_choose_dates(serial)]
     if free and (first := free[0]).kind == NUMBER:
         long = len(first.codes) > 4 or first.key in roles.ROW_NUMBERS
         if (long and _is_steady(first)) or _is_calendar(first):
@@ -70,11 +70,11 @@ def find_lone_year(table: Table, by: list[Column], header: headers.Across | None
     if len(years) != 1 or (header and header.unit not in PARTS):
         return None
     others = headers.beside(header, table.columns)
-    timed = [c for c in others if is_timed(c) or _numbered(c)[0] in ("year", *PARTS)]
+    timed = [c for c in others if is_timed(c) or _read_numbers(c)[0] in ("year", *PARTS)]
     if header and not timed:
         parts = np.array(header.labels, int)
     elif len(timed) == 1 and _unit_said(timed[0]) and are_distinct(*(c.codes for c in timed + by)):
-        parts = _numbered(timed[0])[1][timed[0].firsts]
+        parts = _read_numbers(timed[0])[1][timed[0].firsts]
     else:
         return None
     return years.pop() if abs(np.sign(np.diff(parts)).sum()) == len(parts) - 1 > 0 else None
@@ -90,7 +90,7 @@ def is_timely(column: Column) -> bool:
     """Tell whether a column's name or its cells suggest times."""
     if column.kind == DATE or dates.unit_hinted(column.key) or roles.is_clock(column):
         return True
-    unit, values = _numbered(column)
+    unit, values = _read_numbers(column)
     steps = np.diff(values)
     # Counts near 2,000 read as years too, but those scatter.
     years = unit == "year" and (_holds_years(column) or (steps >= 0).all() or (steps <= 0).all())
@@ -112,7 +112,7 @@ def _is_season(cell: str) -> bool:
     return years is not None and int(years[2]) == (int(years[1]) + 1) % 100
 
 
-def _only_dates(dated: list[Column]) -> Column:
+def _choose_dates(dated: list[Column]) -> Column:
     if len(dated) > 1:
         raise DataError(
             f"Several columns could be the times: {name_some(dated)}. Choose one, such as "
@@ -121,7 +121,7 @@ def _only_dates(dated: list[Column]) -> Column:
     return dated[0]
 
 
-def _numbered(column: Column) -> tuple[str, np.ndarray]:
+def _read_numbers(column: Column) -> tuple[str, np.ndarray]:
     """Return the unit that most cells name and each row's number, which is 0 for any others."""
     labels = list(map(headers.label_of, column.distinct if len(column.written) <= FEW else []))
     for unit in ("year", "number", *PARTS):
@@ -137,22 +137,20 @@ def _moves_by_one(steps: np.ndarray) -> bool:
 
 
 def _holds_years(column: Column) -> bool:
-    unit, years = _numbered(column)
+    unit, years = _read_numbers(column)
     return unit == "year" and np.median(np.diff(np.unique(years), append=years.max() + 1)) == 1
 
 
 def _divides(outer: np.ndarray, column: Column) -> bool:
     """Tell whether a column counts through each of some longer periods."""
-    unit, parts = _numbered(column)
+    unit, parts = _read_numbers(column)
     if roles.is_trait(column) or len(parts) < 2 * len(np.unique(outer)):
         return False
     if unit != "number" or column.key in roles.ROW_NUMBERS - {""}:
         return unit in PARTS
-    stamps = 100 * outer + parts
-    if not _moves_by_one(_steps(distinct := np.unique(stamps))):
-        return False
-    hinted = dates.unit_hinted(column.key) in PARTS
-    return hinted or len(distinct) == len(stamps) or _moves_by_one(_steps(stamps))
+    stamps, hinted = 100 * outer + parts, dates.unit_hinted(column.key) in PARTS
+    in_order = hinted or are_distinct(stamps) or _moves_by_one(_steps(stamps))
+    return in_order and _moves_by_one(_steps(np.unique(stamps)))
 
 
 def _steps(stamps: np.ndarray) -> np.ndarray:
@@ -164,17 +162,17 @@ def _steps(stamps: np.ndarray) -> np.ndarray:
 
 def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Column]:
     """Return the column of a year's weeks, months or quarters, and that of any days."""
-    years = _numbered(year)[1]
+    years = _read_numbers(year)[1]
     parts = [column for column in columns if _divides(years, column)]
     named = [column for unit in PARTS for column in parts if _unit_said(column) == unit]
     # Rows that are summed by year may be numbered for any reason.
     if not named and (not parts or (options.duplicates and roles.unit(year))):
         return []
     part = (named or sorted(parts, key=lambda c: np.count_nonzero(np.diff(c.codes))))[0]
-    values = _numbered(part)[1]
+    values = _read_numbers(part)[1]
     if _unit_said(part) in ("month", None) and values.max() <= 12:
         for day in (c for c in columns if c is not part and _divides(100 * years + values, c)):
-            if 28 <= _numbered(day)[1].max() <= 31 or dates.unit_hinted(day.key) == "day":
+            if 28 <= _read_numbers(day)[1].max() <= 31 or dates.unit_hinted(day.key) == "day":
                 return [part, day]
     last, unit = values[values < 99].max(initial=0), part_unit([year, part], options)
     if named or last in (52, 53) or (last == 12 and len(year.written) > 1):
@@ -191,9 +189,7 @@ def _parts_of(year: Column, columns: list[Column], options: Options) -> list[Col
 
 def _unit_said(column: Column) -> str | None:
     """Return the part of a year that a column's cells or its name mention."""
-    if (unit := roles.unit(column)) in PARTS:
-        return unit
-    said = (_numbered(column)[0], dates.unit_hinted(column.key))
+    said = (roles.unit(column), _read_numbers(column)[0], dates.unit_hinted(column.key))
     return next((unit for unit in said if unit in PARTS), None)
 
 
@@ -203,7 +199,7 @@ def part_unit(columns: Sequence[Column], options: Options) -> str:
         return said
     if len(columns) > 2 or options.date_format == "%Y%m":
         return "month"
-    last = _numbered(columns[1])[1].max()
+    last = _read_numbers(columns[1])[1].max()
     if last > 12 or options.weeks or options.date_format == "%G%V":
         return "week"
     return "quarter" if last == 4 and len(columns[0].written) > 1 else "month"

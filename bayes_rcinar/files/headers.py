@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.data import dates, numbers
+from bayes_rcinar.data.dates import PARTS
 from bayes_rcinar.errors import DataError
 
 # What R, SAS and the World Bank put around a name that starts with a digit.
@@ -29,8 +30,6 @@ _NUMBERED = 6
 _KEYS = 20
 # The most weeks or months in a row that a season may lack.
 _SKIPPED = 2
-# The parts of a year, by how many it has.
-PARTS = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
 
 class Across(NamedTuple):

@@ -176,7 +176,7 @@ def _find_partner(unit: str, columns: list[Column]) -> tuple[Column, str] | None
         if unit == "year" and form == "number":
             last = max(int(label) % timing.UNKNOWN_PART for label in labels)
             whole = not column.name and last == len(labels)
-            form = roles.unit(column) or (headers.PARTS.get(last) if whole else None)
+            form = roles.unit(column) or (dates.PARTS.get(last) if whole else None)
         if unit == "year" and form in dating.PARTS:
             return column, form
     return None
@@ -319,20 +319,24 @@ def _choose_counts(records: Records, taken: list[Column]) -> Column:
     return counts
 
 
-def is_tabulated(times: pd.Index, each: np.ndarray, growth: float = 1.1) -> bool:
-    """Tell whether some times lie on a grid with as many rows each, as events seldom do."""
-    return len(each) > 4 and np.mean(each == np.median(each)) > 0.9 and is_regular(times, growth)
+def is_tabulated(times: pd.Index | np.ndarray, growth: float = 1.1) -> bool:
+    """Tell whether some rows' times lie on a grid with as many rows each, as events seldom do."""
+    each = pd.Index(times).value_counts().sort_index()
+    return len(each) > 4 and (each == each.median()).mean() > 0.9 and is_regular(each.index, growth)
 
 
 def _check_cases(records: Records) -> None:
     """Refuse to count the rows of a table that has counts of its own."""
+    assert records.times is not None
     numeric = [c for c in records.others if c.kind == NUMBER and not roles.is_trait(c)]
-    named, each = list(filter(roles.is_count, numeric)), np.bincount(records.at[:, 0])
-    lone = len(numeric) == 1 and each.max() == 1
-    if (named or lone) and is_tabulated(records.times, each, 3 if named else 1.1):
+    named = list(filter(roles.is_count, numeric))
+    lone = len(numeric) == 1 and len(records.times) == len(records.at)
+    if (named or lone) and is_tabulated(records.times[records.at[:, 0]], 3 if named else 1.1):
         raise DataError(
             f"Each time has as many rows as the next, so they are not cases. Pass "
             f"column={(named or numeric)[0]} to sum that column."
         )
     if named:
-        records.notes.append(f"The rows were counted. To sum a column, pass column={named[0]}.")
+        records.notes.append(
+            f"The rows were counted. To sum a column instead, pass column={named[0]}."
+        )

@@ -72,9 +72,7 @@ class Options:
         if self.cumulative not in (True, False, None):
             raise DataError(f"cumulative= must be True or False, not {self.cumulative!r}.")
         if not isinstance(self.where, Mapping | None):
-            raise DataError(
-                f"where= must be a dict such as {{'age': 'adult'}}, not {self.where!r}."
-            )
+            raise DataError(f"where= must be a dict like {{'age': 'adult'}}, not {self.where!r}.")
         if self.by is not None and not as_list(self.by):
             raise DataError("by= must name at least one column.")
         self.skip_rows = set(np.ravel(as_list(self.skip_rows)).tolist())

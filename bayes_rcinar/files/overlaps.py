@@ -44,13 +44,6 @@ def _correlate(one: np.ndarray, other: np.ndarray) -> float:
     return pd.DataFrame({0: one, 1: other}).corr(min_periods=5).iloc[0, 1]
 
 
-def _seldom_fall(earlier: np.ndarray, later: np.ndarray) -> bool:
-    # Counts of 1 are alike whatever they are.
-    known = earlier > 1
-    falls = np.sum(later[known] < (1 - _REVISION) * earlier[known])
-    return bool(10 * falls < known.sum() and 2 * known.sum() > np.sum(earlier > 0))
-
-
 def _are_alike(earlier: np.ndarray, later: np.ndarray) -> bool:
     """Tell whether pairs of counts agree as versions do. Parts of one size differ both ways."""
     changes, sizes = later - earlier, np.maximum(abs(earlier), abs(later))
@@ -63,43 +56,28 @@ def _are_alike(earlier: np.ndarray, later: np.ndarray) -> bool:
 def find_superseded(records: Records, values: np.ndarray) -> np.ndarray | None:
     """Mark the rows that a later version replaces, if the table holds versions."""
     options, every = records.options, np.arange(len(values))
-    stamps = list(filter(roles.is_version, records.others))
-    # With times of day, the rows are events, and their other dates are no versions.
-    if getattr(records.times, "is_normalized", True):
-        stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(every)]
-    if options.per and options.duplicates != "sum" and len(every) <= _LEDGER:
-        stamps += rows.keys_beside(records, every, records.by) or []
-    for stamp in dict.fromkeys(stamps):
-        if options.duplicates == "first" or len(stamp.written) == 1 or are_distinct(records.slots):
-            continue
-        named, dated = roles.is_version(stamp), stamp.kind == DATE
+    for stamp in _list_stamps(records, every):
         keys = rows.keys_beside(records, every, [*records.by, stamp])
         counts = combine(records.slots, *(key.codes for key in keys or ()))
-        if are_distinct(counts) or (keys is None and not named):
+        if are_distinct(counts) or (keys is None and not roles.is_version(stamp)):
             continue
         ticks = _read_ticks(stamp, options)
         order = np.lexsort((stamp.codes if ticks is None else ticks, counts))
         replaced = np.diff(counts[order]) == 0
         earlier, later = order[:-1][replaced], order[1:][replaced]
-        alike = _are_alike(values[earlier], values[later])
-        if not (named or dated or alike):
+        pairs = values[earlier], values[later]
+        if not (roles.is_version(stamp) or stamp.kind == DATE or _are_alike(*pairs)):
             continue
         if ticks is not None and options.duplicates == "last" and (options.per or not keys):
             records.notes.append(f"Of each count, the latest version by {stamp} was kept.")
             return np.isin(every, earlier)
-        if options.duplicates == "sum":
-            refused = roles.is_as_of(stamp) and dated
-        elif options.sums:
-            refused = roles.is_as_of(stamp) or (named and alike)
-        else:
-            refused = named or _seldom_fall(values[earlier], values[later])
         # If words tell the rows apart too, each series has its own date.
-        words = [c for c in records.others if c.kind == TEXT and not roles.is_version(c)]
-        refused = refused and not any(are_distinct(counts, column.codes) for column in words)
-        if refused and ticks is not None and keys is not None:
+        words = (c for c in records.others if c.kind == TEXT and not roles.is_version(c))
+        series = keys is None or any(are_distinct(counts, column.codes) for column in words)
+        if ticks is not None and not series and _are_versions(stamp, *pairs, options):
             first, second = sorted(records.table.rows[[earlier[0], later[0]]])
             by = f" and {rows.as_by(records, keys)}" if keys and not options.per else ""
-            anyway = "" if roles.is_as_of(stamp) and dated else f" {_ANYWAY}"
+            anyway = "" if roles.is_as_of(stamp) else f" {_ANYWAY}"
             raise DataError(
                 f"Rows {first} and {second} are versions of the same count, told apart by {stamp}. "
                 f"Pass duplicates='last'{by} for the latest version of each count, or "
@@ -109,6 +87,33 @@ def find_superseded(records: Records, values: np.ndarray) -> np.ndarray | None:
             one = rows.as_where(records, [stamp], later[-1])
             _note_doubt(records, stamp, one if ticks is None else "duplicates='last'")
     return None
+
+
+def _list_stamps(records: Records, every: np.ndarray) -> list[Column]:
+    """Return the columns that could tell versions apart."""
+    stamps, options = list(filter(roles.is_version, records.others)), records.options
+    # With times of day, the rows are events, and their other dates are no versions.
+    if getattr(records.times, "is_normalized", True):
+        stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(every)]
+    if options.per and options.duplicates != "sum" and len(every) <= _LEDGER:
+        stamps += rows.keys_beside(records, every, records.by) or []
+    if not stamps or options.duplicates == "first" or are_distinct(records.slots):
+        return []
+    return [column for column in dict.fromkeys(stamps) if len(column.written) > 1]
+
+
+def _are_versions(stamp: Column, earlier: np.ndarray, later: np.ndarray, options: Options) -> bool:
+    """Tell whether to refuse pairs of counts. The more a sum is asked for, the more that takes."""
+    # Counts of 1 are alike whatever they are.
+    known = earlier > 1
+    falls = np.sum(later[known] < (1 - _REVISION) * earlier[known])
+    seldom_fall = bool(10 * falls < known.sum() and 2 * known.sum() > np.sum(earlier > 0))
+    if not options.sums:
+        return roles.is_version(stamp) or seldom_fall
+    alike = roles.is_version(stamp) and _are_alike(earlier, later)
+    if roles.is_as_of(stamp):
+        return alike or seldom_fall
+    return alike and not options.duplicates
 
 
 def _note_doubt(records: Records, column: Column, cure: str) -> None:
@@ -138,11 +143,6 @@ def _find_overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> n
     return np.append(one[at], other[at])
 
 
-def _keep_to_grid(ticks: np.ndarray) -> bool:
-    times, each = np.unique(ticks, return_counts=True)
-    return is_tabulated(pd.DatetimeIndex(times), each)
-
-
 def check_periods(records: Records, values: np.ndarray) -> None:
     """Refuse to add up periods that overlap, where a table gives their starts and ends."""
     options, dated = records.options, [c for c in records.table.columns if c.kind == DATE]
@@ -162,7 +162,7 @@ def check_periods(records: Records, values: np.ndarray) -> None:
         if where := _find_finest(records, starts, ends, series):
             raise DataError(f"{fault} Pass {where} for some that do not. {_ANYWAY}")
         sums = pd.Series(values).groupby(ends).sum().to_numpy()
-        rolling = _keep_to_grid(ends) and _correlate(sums[:-1], sums[1:]) > _WINDOWS_AGREE
+        rolling = is_tabulated(ends) and _correlate(sums[:-1], sums[1:]) > _WINDOWS_AGREE
         if rolling and (options.per or not are_distinct(records.slots)):
             raise DataError(f"{fault} Keep only some, with where= or skip_rows=. {_ANYWAY}")
     if (starts == starts[0]).all():
@@ -175,7 +175,7 @@ def _find_finest(records: Records, starts: np.ndarray, ends: np.ndarray, series:
     for column in (c for c in records.others if len(c.written) <= roles.KINDS and c.kind != DATE):
         lengths = pd.Series(ends - starts).groupby(column.codes).mean()
         chosen = column.codes == lengths.argmin()
-        even = _keep_to_grid(starts[chosen]) or _keep_to_grid(ends[~chosen])
+        even = is_tabulated(starts[chosen]) or is_tabulated(ends[~chosen])
         apart = not len(_find_overlap(starts[chosen], ends[chosen], series[chosen]))
         if even and apart and 2 * lengths.min() < lengths.max():
             return rows.as_where(records, [column], chosen.argmax())

@@ -12,7 +12,7 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, corrections, overlaps, rows, totals
+from bayes_rcinar.files import axes, cells, overlaps, rows, totals
 from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import NUMBER
@@ -55,11 +55,8 @@ class Reader:
                 # That settles the repeated times, so any rows that remain are parts.
                 left, options = older, replace(options, duplicates=None)
                 self.records = replace(records, options=options)
-        if (
-            options.totals != "keep"
-            and (options.sums or options.totals)
-            and records.times is not None
-        ):
+        sought = options.totals == "drop" or (options.sums and not options.totals)
+        if sought and records.times is not None:
             left |= totals.find_among_parts(self.records, self._cells.values[self._codes])
         return left
 
@@ -75,8 +72,7 @@ class Reader:
                 others = records_of(totals.settle_labelled(table, every), every, [], extra)
                 span = span.union(others.times)
         if options.per:
-            weeks = options.weeks or records.weeks
-            axis = axes.put_in_periods(records.times, span, options.per, options.absent, weeks)
+            axis = axes.put_in_periods(records, span, options.per)
         else:
             axis = axes.fill_zeros(records.times, span)
         if records.layout != CASES and options.per in (None, "hour", "day"):
@@ -125,11 +121,7 @@ class Reader:
         if self._shared is not None:
             return self._shared._replace(places=self._shared.places[at])
         if (key := b"" if len(at) == len(self.records.times) else at.tobytes()) not in self._axes:
-            times, absent = self.records.times[at], self.records.options.absent
-            closed = absent == "closed"
-            self._axes[key] = (
-                axes.keep_open(times) if closed else axes.keep_times(times, not absent)
-            )
+            self._axes[key] = axes.keep_times(self.records.times[at], self.records.options.absent)
         return self._axes[key]
 
     def _values(self, group: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -184,7 +176,7 @@ class Reader:
         else:
             if options.sums and options.negatives in ("missing", "zero") and not options.cumulative:
                 times = records.times[records.places(group)]
-                values = corrections.settle_negatives(values, times, options.negatives, notes)
+                values = cells.settle_negatives(values, times, options.negatives, notes)
             at, given = self._by_time(group, values, notes)
             check_length(len(at) * (not options.per))
             axis = self._axis(at)
@@ -192,9 +184,9 @@ class Reader:
             values = self._on_axis(given, at, axis, notes)
         if options.cumulative:
             from_zero = bool(given[np.isnan(given).argmin()] == 0)
-            values = corrections.take_differences(values, axis, from_zero, notes)
+            values = cells.difference(values, axis, from_zero, notes)
         if options.cumulative or options.negatives:
-            values = corrections.settle_negatives(values, axis.index, options.negatives, notes)
+            values = cells.settle_negatives(values, axis.index, options.negatives, notes)
         known = values[~missing] if (missing := np.isnan(values)).any() else values
         if not len(known):
             raise DataError(unknown)
@@ -203,9 +195,9 @@ class Reader:
             raise DataError(f"The count at {time} is above the limit of {MAX_COUNT:,}.")
         # Sums over periods may hide that the rows are running totals.
         if options.per and records.layout != CASES and records.times is not None:
-            carried = corrections.carry_over(given, records.times[at])
+            carried = cells.carry_over(given, records.times[at])
         else:
-            carried = corrections.carry_over(values, axis.index)
+            carried = cells.carry_over(values, axis.index)
         if not options.cumulative and hints.looks_cumulative(carried[~np.isnan(carried)]):
             notes.append(hints.CUMULATIVE)
         if axis.steps is not None and not (options.absent or axis.notes):
@@ -271,9 +263,7 @@ class Reader:
         table, written = self.records.table, column.written.to_pylist()
         values, faults, _ = cells.read(written, table.separator, self.records.options, [], False)
         if column.kind != NUMBER:
-            return np.array(
-                [w.strip() if f else None for w, f in zip(written, faults, strict=True)]
-            )
+            return np.where(faults != "", np.char.strip(written), np.array(None))
         if (faults != "").any():
             row = table.rows[column.firsts[code := np.argmax(faults != "")]]
             raise DataError(f"The value {written[code]!r} in row {row} {faults[code]}.")

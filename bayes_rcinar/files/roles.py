@@ -7,7 +7,7 @@ from bayes_rcinar.data import numbers
 from bayes_rcinar.data.dates import unit_named
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.columns import Column, Table, name_some
-from bayes_rcinar.files.grid import NUMBER
+from bayes_rcinar.files.grid import DATE, NUMBER
 
 ROW_NUMBERS = {"", "id", "no", "nr", "row", "obs", "#", "index", "unnamed: 0"}
 # Names of numbers that describe one case, and names of counts.
@@ -20,8 +20,8 @@ _COUNT = re.compile(
     r"|^observ(ation|ed)$"
 )
 # Names that can only date the versions of a count, and names that may tell versions apart.
-_AS_OF = re.compile(r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand|^issue$")
-_VERSION = re.compile(r"((data|report) )?(version|revision|release|publi\w+)( (date|no|number))?")
+_AS_OF = re.compile(r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand")
+_VERSION = re.compile(r"(data |report )?(version|revision|release|issue|publi\w+)( date| no)?")
 # What publishers call the versions of a count, oldest first. One of them may go unmarked.
 _STAGES = (
     r"\b(provis|pr[eé]limin|vorläufig|voorlopig|initial|interim|original|unrevised)|^p$",
@@ -41,13 +41,13 @@ def stages(column: Column) -> list[int]:
 
 
 def is_as_of(column: Column) -> bool:
-    """Tell whether a column's name leaves no doubt that it tells a count's versions apart."""
-    return bool(_AS_OF.search(column.words))
+    """Tell whether a column holds dates under a name that is kept for a count's versions."""
+    return bool(_AS_OF.search(column.words)) and column.kind == DATE
 
 
 def is_version(column: Column) -> bool:
     """Tell whether a column's name or its words suggest that it tells a count's versions apart."""
-    return bool(is_as_of(column) or _VERSION.fullmatch(column.words) or stages(column))
+    return bool(_AS_OF.search(column.words) or _VERSION.fullmatch(column.words) or stages(column))
 
 
 def is_trait(column: Column) -> bool:
@@ -86,9 +86,8 @@ def count_column(table: Table, taken: Sequence[Column]) -> Column:
     if len(chosen) == 1:
         return chosen[0]
     if not numeric:
-        raise DataError(
-            f"No column holds counts among {name_some(table.columns)}. Pass column= or separator=."
-        )
+        names = name_some(table.columns)
+        raise DataError(f"No column holds counts. It has {names}. Pass column= or separator=.")
     named = list(filter(is_count, chosen))
     how = f", such as column={named[0]}" if len(named) == 1 else " with column="
     raise DataError(

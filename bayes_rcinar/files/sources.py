@@ -11,11 +11,10 @@ from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files import frames
 from bayes_rcinar.files.columns import Column, Table
-from bayes_rcinar.files.decoding import decode
 from bayes_rcinar.files.grid import Grid, split
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.table import find_table
-from bayes_rcinar.files.unpacking import ZIP, contents
+from bayes_rcinar.files.unpacking import ZIP, decode, unpack
 from bayes_rcinar.files.workbook import XLS, sheet_of
 from bayes_rcinar.files.writing import as_path
 
@@ -29,7 +28,7 @@ def table_in(source: object, options: Options, notes: list[str]) -> Table:
     if isinstance(source, pd.DataFrame | pd.Series):
         content: Grid | Table = frames.table_of(source)
     elif isinstance(source, str | PathLike):
-        content = _content(*contents(as_path(source), notes), options, notes)
+        content = _read(*unpack(as_path(source), notes), options, notes)
     else:
         raise DataError(f"Pass the path of a file, or a frame, not {type(source).__name__}.")
     if isinstance(content, Grid):
@@ -41,7 +40,7 @@ def table_in(source: object, options: Options, notes: list[str]) -> Table:
     return _split_keys(content)
 
 
-def _content(data: bytes, name: str, options: Options, notes: list[str]) -> Grid | Table:
+def _read(data: bytes, name: str, options: Options, notes: list[str]) -> Grid | Table:
     """Return the table of a format that has columns, or else the rows among which it lies."""
     if data.startswith(b"PAR1") and b"\0" in data[:1000]:
         return frames.read_parquet(data)

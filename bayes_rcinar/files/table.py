@@ -57,7 +57,7 @@ class _Shape(NamedTuple):
             return True
         if TEXT not in (held := self._held(cells)):
             # Beside the name of the months, a year is no count.
-            parts = dates.unit_named(cells[0].strip()) in headers.PARTS.values()
+            parts = dates.unit_named(cells[0].strip()) in dates.PARTS.values()
             return parts and [headers.label_of(cell)[0] for cell in cells[1:]] == ["year"]
         # Names may be numbers or start with a code, but a row that starts with a time holds data.
         first = cells[self.valued[0]].strip()

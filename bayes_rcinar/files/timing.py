@@ -76,10 +76,8 @@ def join(columns: list[Column], options: Options, notes: list[str]) -> Column:
     codes, unit = combine(*(c.codes for c in columns)), dating.part_unit(columns, options)
     firsts = np.unique(codes, return_index=True)[1]
     # A column with a gap is often saved as floats, such as 2024.0.
-    written = (column.written.take(column.codes[firsts]) for column in columns)
-    parts = [
-        pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1").to_pylist() for cells in written
-    ]
+    written = (pc.replace_substring_regex(c.written, r"^(\d+)\.0+$", r"\1") for c in columns)
+    parts = [w.take(c.codes[firsts]).to_pylist() for w, c in zip(written, columns, strict=True)]
     clocks = parts.pop() if roles.is_clock(columns[-1]) else None
     if len(parts) > 1 and not roles.unit(columns[1]):
         notes.append(
@@ -138,15 +136,11 @@ def mark_undated(columns: list[Column]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read(
-    column: Column,
-    rows: np.ndarray | None,
-    options: Options,
-    notes: list[str],
-    calendar: str | None,
+    column: Column, rows: np.ndarray | None, options: Options, notes: list[str], likely: str | None
 ) -> tuple[pd.Index, np.ndarray, str | None]:
     """Return the distinct times in order, each row's place among them, and any weeks' calendar.
 
-    The times of a header have no rows. The table's words may suggest a calendar.
+    The times of a header have no rows. The table's words may make one calendar likely.
     """
     if options.per not in (None, "hour") and re.search(_OFFSET, column.cell(0)):
         # Cases are counted by their local day.
@@ -157,18 +151,16 @@ def read(
         labels = _read_quickly(column, options, notes)
     if labels is None:
         cells = FileTimes(column, rows, options, notes)
-        labels = cells.index(options.dayfirst, options.date_format, options.weeks, calendar)
+        labels = cells.index(options.dayfirst, options.date_format, options.weeks, likely)
         weeks = cells.weeks
-    stated = options.weeks or calendar == "iso" or _ISO_WEEK.fullmatch(column.cell(0))
+    stated = options.weeks or likely == "iso" or _ISO_WEEK.fullmatch(column.cell(0))
     if weeks == "iso" and not stated:
         notes.append("The weeks were read as ISO weeks. If they are the CDC's, pass weeks='mmwr'.")
     summed = options.per and options.sums and not options.cumulative
     if summed and len(labels) > _COUNTLESS and isinstance(labels, pd.DatetimeIndex):
         # Among so many cases, the finer parts of a time only cost time.
-        if labels.tz:
-            labels = labels.tz_convert("UTC").floor("15min").tz_convert(labels.tz)
-        else:
-            labels = labels.floor("15min" if options.per == "hour" else "h")
+        wall = labels.tz_localize(None)
+        labels -= wall - wall.floor("15min" if options.per == "hour" else "h")
     places, times = pd.factorize(labels, sort=True, size_hint=min(len(labels), 100_000))
     if isinstance(times, pd.DatetimeIndex):
         times = _snap(pd.DatetimeIndex(times, freq=None), options, notes)

@@ -76,7 +76,7 @@ def _ods_span(content: bytes) -> int:
     most = row = column = width = 0
     for element in _ELEMENT.finditer(content):
         name, attributes = element[1], element[2] or b""
-        repeats = int(found[1][:18]) if (found := _REPEATS.search(attributes)) else 1
+        repeats = int(match[1][:18]) if (match := _REPEATS.search(attributes)) else 1
         if name == b"table":
             row = width = 0
         elif name == b"table-row":

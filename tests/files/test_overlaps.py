@@ -168,6 +168,7 @@ def _ledgers(seed):
         "ship dates": shipped.assign(qty=10 + (rng.random(56) < 0.1)),
         "app version": _orders(rng, 2, **{"app version": either(1, 2)}).assign(qty=5),
         "interim and final": _orders(rng, 2, invoice=either("interim", "final")),
+        "wines": _orders(rng, 2, vintage=either(2018, 2019)).assign(qty=6),
         "release dates": _orders(rng, 2, release=either("2020-05-01", "2022-03-04")),
     }
 
