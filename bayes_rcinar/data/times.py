@@ -19,7 +19,7 @@ _DESCRIBED = {
     "ym": "months",
     "yw": "weeks",
 }
-CONVERT = (
+_CONVERT = (
     "Convert the index with pandas.to_datetime, or pass br.consecutive(y) to take the rows as "
     "consecutive."
 )
@@ -58,7 +58,7 @@ class Times:
 
     def cure(self, faulty: np.ndarray) -> str:
         """Say what to do about the marked cells, which are no times."""
-        return CONVERT
+        return _CONVERT
 
     def may_be_serial(self) -> bool:
         """Tell whether large numbers may count days or seconds, and not rows."""
@@ -66,7 +66,7 @@ class Times:
 
     def choice(self, weeks: bool) -> str:
         """Say how to choose between months and weeks, or else between two orders of a date."""
-        return CONVERT
+        return _CONVERT
 
     def index(
         self,

@@ -25,6 +25,8 @@ _ANYWAY = "If no event is in two rows, pass duplicates='sum'."
 _REVISION = 0.25
 # In more rows than this, versions are looked for only in columns of dates or with such a name.
 _LEDGER = 100_000
+# So few values can agree by chance.
+_FEW = 4
 # The least correlation between two versions, and between two windows that share most events.
 _VERSIONS_AGREE, _WINDOWS_AGREE = 0.9, 0.4
 
@@ -41,7 +43,7 @@ def _read_ticks(column: Column, options: Options) -> np.ndarray | None:
 
 
 def _correlate(one: np.ndarray, other: np.ndarray) -> float:
-    return pd.DataFrame({0: one, 1: other}).corr(min_periods=5).iloc[0, 1]
+    return pd.DataFrame({0: one, 1: other}).corr(min_periods=_FEW + 1).iloc[0, 1]
 
 
 def _are_alike(earlier: np.ndarray, later: np.ndarray) -> bool:
@@ -133,14 +135,14 @@ def note_kinds(records: Records) -> None:
             _note_doubt(records, column, rows.as_where(records, [column], finest))
 
 
-def _find_overlap(starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> np.ndarray:
+def _find_overlap(periods: pd.DataFrame) -> list[int]:
     """Return two rows of one series whose periods differ but overlap, or none."""
-    order = np.lexsort((ends, starts, series))
-    one, other = order[:-1], order[1:]
-    differ = (starts[one] != starts[other]) | (ends[one] != ends[other])
-    shared = (starts[other] < ends[one]) | (starts[other] == starts[one])
-    at = np.flatnonzero(differ & shared & (series[one] == series[other]))[:1]
-    return np.append(one[at], other[at])
+    keys = ["series", "start", "end"]
+    later = periods.drop_duplicates(keys).sort_values(keys)
+    earlier = later.shift()
+    shared = (later["start"] < earlier["end"]) | (later["start"] == earlier["start"])
+    at = np.flatnonzero(shared & (later["series"] == earlier["series"]))
+    return list(later.index[at[0] - 1 : at[0] + 1]) if len(at) else []
 
 
 def check_periods(records: Records, values: np.ndarray) -> None:
@@ -154,29 +156,30 @@ def check_periods(records: Records, values: np.ndarray) -> None:
     if starts is None or ends is None or not pd.DatetimeIndex(starts).is_normalized:
         return
     series = combine(np.zeros(len(starts), int), *(column.codes for column in records.by))
-    if not len(pair := _find_overlap(starts, ends, series)):
+    periods = pd.DataFrame({"start": starts, "end": ends, "series": series, "count": values})
+    if not (pair := _find_overlap(periods)):
         return
     first, second = records.table.rows[pair]
     fault = f"The periods of rows {first} and {second} overlap, so they may count the same events."
     if not options.duplicates:
-        if where := _find_finest(records, starts, ends, series):
+        if where := _find_finest(records, periods):
             raise DataError(f"{fault} Pass {where} for some that do not. {_ANYWAY}")
-        sums = pd.Series(values).groupby(ends).sum().to_numpy()
-        rolling = is_tabulated(ends) and _correlate(sums[:-1], sums[1:]) > _WINDOWS_AGREE
-        if rolling and (options.per or not are_distinct(records.slots)):
+        sums = periods.groupby("end")["count"].sum()
+        smooth = sums.nunique() > _FEW and _correlate(sums, sums.shift()) > _WINDOWS_AGREE
+        if smooth and is_tabulated(ends) and (options.per or not are_distinct(records.slots)):
             raise DataError(f"{fault} Keep only some, with where= or skip_rows=. {_ANYWAY}")
     if (starts == starts[0]).all():
         fault += " If they are running totals, pass cumulative=True."
     records.notes.append(fault)
 
 
-def _find_finest(records: Records, starts: np.ndarray, ends: np.ndarray, series: np.ndarray) -> str:
-    """Write the option for a category of short periods, which longer ones cover again."""
+def _find_finest(records: Records, periods: pd.DataFrame) -> str | None:
+    """Write the option for a category of short periods, which longer ones count again."""
+    lengths, counts = periods["end"] - periods["start"], periods["count"]
     for column in (c for c in records.others if len(c.written) <= roles.KINDS and c.kind != DATE):
-        lengths = pd.Series(ends - starts).groupby(column.codes).mean()
-        chosen = column.codes == lengths.argmin()
-        even = is_tabulated(starts[chosen]) or is_tabulated(ends[~chosen])
-        apart = not len(_find_overlap(starts[chosen], ends[chosen], series[chosen]))
-        if even and apart and 2 * lengths.min() < lengths.max():
-            return rows.as_where(records, [column], chosen.argmax())
-    return ""
+        short = column.codes == lengths.groupby(column.codes).mean().argmin()
+        smaller = all(1.5 * size[short].mean() < size[~short].mean() for size in (lengths, counts))
+        even = is_tabulated(periods["start"][short]) or is_tabulated(periods["end"][~short])
+        if smaller and even and not _find_overlap(periods[short]):
+            return rows.as_where(records, [column], short.argmax())
+    return None

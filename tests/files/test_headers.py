@@ -7,19 +7,19 @@ import bayes_rcinar as br
 from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same
 
 BODY = "North,3,4,5,6,7,8\nSouth,13,14,5,16,7,18\n"
+# The first time and the step that each header gives.
+STACKED = {
+    "Region,2021,,2022,,,\n,Q3,Q4,Q1,Q2,Q3,Q4": ("2021-07", "QS"),
+    ",2021,2021,2022,2022,2022,2022\nRegion,Q3,Q4,Q1,Q2,Q3,Q4": ("2021-07", "QS"),
+    "Cases\n\n,2021,,,2022\nRegion,Oct,Nov,Dec,Jan,Feb,Mar": ("2021-10", "MS"),
+    ",2021,,,2022,,\nArea,10,11,12,1,2,3": ("2021-10", "MS"),
+    "year,2021,,,2022,,\nweek,50,51,52,1,2,3": ("2021-12-13", "7D"),
+}
 
 
-@pytest.mark.parametrize(
-    ("header", "first", "step"),
-    [
-        ("Region,2021,,2022,,,\n,Q3,Q4,Q1,Q2,Q3,Q4", "2021-07", "QS"),
-        (",2021,2021,2022,2022,2022,2022\nRegion,Q3,Q4,Q1,Q2,Q3,Q4", "2021-07", "QS"),
-        ("Cases\n\n,2021,,,2022\nRegion,Oct,Nov,Dec,Jan,Feb,Mar", "2021-10", "MS"),
-        (",2021,,,2022,,\nArea,10,11,12,1,2,3", "2021-10", "MS"),
-        ("year,2021,,,2022,,\nweek,50,51,52,1,2,3", "2021-12-13", "7D"),
-    ],
-)
-def test_years_above_their_parts(read, header, first, step):
+@pytest.mark.parametrize("header", STACKED)
+def test_years_above_their_parts(read, header):
+    first, step = STACKED[header]
     found = followed(read, f"{header}\n{BODY}")
     assert list(found) == ["North", "South"]
     same(found["North"], range(3, 9), pd.date_range(first, periods=6, freq=step))

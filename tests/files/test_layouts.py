@@ -316,6 +316,15 @@ def test_a_large_file_reads_as_it_would_line_by_line(read, monkeypatch, odd, for
     assert odd or grid.split(text, None).middle
 
 
+@pytest.mark.parametrize("zone", [None, "Asia/Kolkata", "Europe/Berlin"])
+@pytest.mark.parametrize("per", ["hour", "day"])
+def test_countless_cases_keep_their_periods(monkeypatch, zone, per):
+    cases = pd.DataFrame({"time": pd.date_range("2024-10-25", periods=900, freq="7min", tz=zone)})
+    exact = br.read_counts(cases, per=per)
+    monkeypatch.setattr(timing, "_COUNTLESS", 0)
+    same(br.read_counts(cases, per=per), exact, exact.index)
+
+
 def test_the_shared_inputs():
     def both(name, **options):
         path = shared.path(f"inputs/{name}.csv")

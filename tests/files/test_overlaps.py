@@ -91,15 +91,11 @@ def test_downloads_that_were_appended_are_versions(read):
 
 
 @pytest.mark.parametrize(
-    ("name", "early", "late"),
-    [
-        ("status", "Provisional", "Final"),
-        ("flag", "p", ""),
-        ("Stand", "vorläufig", "endgültig"),
-        ("version", "v9", "v10"),
-    ],
+    "words",
+    ["status,Provisional,Final", "flag,p,", "Stand,vorläufig,endgültig", "version,v9,v10"],
 )
-def test_versions_told_apart_by_a_word(read, name, early, late):
+def test_versions_told_apart_by_a_word(read, words):
+    name, early, late = words.split(",")
     newer = TIDY.assign(count=FINAL, **{name: late})
     table = pd.concat([newer, newer[20:].assign(count=FINAL[20:] - 3, **{name: early})])
     same(followed(read, table), FINAL)
