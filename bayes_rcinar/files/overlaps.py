@@ -23,8 +23,6 @@ _PERIOD = re.compile(r"(?:by |per )?(day|dai|week|month|quarter|year|annual)(?:l
 _ANYWAY = "If no event is in two rows, pass duplicates='sum'."
 # Versions of a count seldom differ by this share. New reports for a time often do.
 _REVISION = 0.25
-# In more rows than this, versions are looked for only in columns of dates or with such a name.
-_LEDGER = 100_000
 # So few values can agree by chance.
 _FEW = 4
 # The least correlation between two versions, and between two windows that share most events.
@@ -97,7 +95,7 @@ def _list_stamps(records: Records, every: np.ndarray) -> list[Column]:
     # With times of day, the rows are events, and their other dates are no versions.
     if getattr(records.times, "is_normalized", True):
         stamps += [c for c in records.others if c.kind == DATE and len(c.written) < len(every)]
-    if options.per and options.duplicates != "sum" and len(every) <= _LEDGER:
+    if options.per and options.duplicates != "sum" and len(every) <= rows.LEDGER:
         stamps += rows.keys_beside(records, every, records.by) or []
     if not stamps or options.duplicates == "first" or are_distinct(records.slots):
         return []

@@ -151,7 +151,8 @@ class Reader:
             if not options.duplicates:
                 rows.check_years(self.records, group)
             notes += filter(None, [rows.note_order(self.records, group)])
-        values, at = values[at >= 0], at[at >= 0]
+        if at.min() < 0:
+            values, at = values[at >= 0], at[at >= 0]
         if options.sums:
             distinct = np.flatnonzero(np.bincount(at))
             return distinct, np.bincount(at, values)[distinct]

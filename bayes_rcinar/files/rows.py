@@ -16,6 +16,8 @@ from bayes_rcinar.files.layouts import CASES, LONG, Records, usual_period
 from bayes_rcinar.files.options import Name, Options, as_list
 from bayes_rcinar.files.workbook import text_of
 
+# More rows than this to sum are a ledger, whose order and keys mean little.
+LEDGER = 100_000
 # A gap that sorting leaves is named if it is longer than this.
 _GAP = pd.Timedelta(days=7)
 
@@ -171,6 +173,8 @@ def explain_repeat(records: Records, rows: np.ndarray) -> DataError:
 def note_order(records: Records, rows: np.ndarray) -> str | None:
     """Say that a series' rows were sorted. A few that moved are named, as they may be slips."""
     assert records.times is not None
+    if records.options.per and len(rows) > LEDGER:
+        return None
     codes, places = pd.factorize(records.places(rows))
     if (rising := np.diff(places) > 0).all():
         return None

@@ -159,8 +159,10 @@ def read(
     summed = options.per and options.sums and not options.cumulative
     if summed and len(labels) > _COUNTLESS and isinstance(labels, pd.DatetimeIndex):
         # Among so many cases, the finer parts of a time only cost time.
-        wall = labels.tz_localize(None)
-        labels -= wall - wall.floor("15min" if options.per == "hour" else "h")
+        if labels.tz:
+            labels = labels.tz_convert("UTC").floor("15min").tz_convert(labels.tz)
+        else:
+            labels = labels.floor("15min" if options.per == "hour" else "h")
     places, times = pd.factorize(labels, sort=True, size_hint=min(len(labels), 100_000))
     if isinstance(times, pd.DatetimeIndex):
         times = _snap(pd.DatetimeIndex(times, freq=None), options, notes)
