@@ -7,19 +7,19 @@ import bayes_rcinar as br
 from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same
 
 BODY = "North,3,4,5,6,7,8\nSouth,13,14,5,16,7,18\n"
+# The first time and the step that each header gives.
+STACKED = {
+    "Region,2021,,2022,,,\n,Q3,Q4,Q1,Q2,Q3,Q4": ("2021-07", "QS"),
+    ",2021,2021,2022,2022,2022,2022\nRegion,Q3,Q4,Q1,Q2,Q3,Q4": ("2021-07", "QS"),
+    "Cases\n\n,2021,,,2022\nRegion,Oct,Nov,Dec,Jan,Feb,Mar": ("2021-10", "MS"),
+    ",2021,,,2022,,\nArea,10,11,12,1,2,3": ("2021-10", "MS"),
+    "year,2021,,,2022,,\nweek,50,51,52,1,2,3": ("2021-12-13", "7D"),
+}
 
 
-@pytest.mark.parametrize(
-    ("header", "first", "step"),
-    [
-        ("Region,2021,,2022,,,\n,Q3,Q4,Q1,Q2,Q3,Q4", "2021-07", "QS"),
-        (",2021,2021,2022,2022,2022,2022\nRegion,Q3,Q4,Q1,Q2,Q3,Q4", "2021-07", "QS"),
-        ("Cases\n\n,2021,,,2022\nRegion,Oct,Nov,Dec,Jan,Feb,Mar", "2021-10", "MS"),
-        (",2021,,,2022,,\nArea,10,11,12,1,2,3", "2021-10", "MS"),
-        ("year,2021,,,2022,,\nweek,50,51,52,1,2,3", "2021-12-13", "7D"),
-    ],
-)
-def test_years_above_their_parts(read, header, first, step):
+@pytest.mark.parametrize("header", STACKED)
+def test_years_above_their_parts(read, header):
+    first, step = STACKED[header]
     found = followed(read, f"{header}\n{BODY}")
     assert list(found) == ["North", "South"]
     same(found["North"], range(3, 9), pd.date_range(first, periods=6, freq=step))
@@ -72,3 +72,31 @@ def test_periods_that_all_lack_a_count_lead_to_zeros(read):
     table = TIDY.astype(str).replace("0", "")
     y = followed(read, table, per="week", column="count")
     same(y, COUNTS.reshape(4, 7).sum(1), DAYS[::7])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Cases in 2021\nTown,Feb,Mar,Apr\nAsh,4,2,7\n",
+        ",2021,,\nTown,Feb,Mar,Apr\nAsh,4,2,7\n",
+        "Cases, 2021\nmonth,n\n4,7\n3,2\n2,4\n",
+        "Month,Cases 2021\nFeb,4\nMar,2\nApr,7\n",
+        "2021\nmonth,n\nFeb,4\nMar,2\nApr,7\n",
+        "Month,2021\nFeb,4\nMar,2\nApr,7\n",
+    ],
+)
+def test_a_lone_year_dates_its_months(read, text):
+    same(y := read(text), [4, 2, 7], pd.date_range("2021-02", periods=3, freq="MS"))
+    assert noted(y, "put in 2021")
+
+
+@pytest.mark.parametrize("title", ["Published in 2024", "Cases 2021/22", "Cases in 2020 or 2021"])
+def test_other_years_in_a_title_date_nothing(read, title):
+    same(read(f"{title}\nTown,Feb,Mar,Apr\nAsh,4,2,7\n"), [4, 2, 7], [2, 3, 4])
+
+
+@pytest.mark.parametrize("title", ["", "Cases in 2021\n"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_months_across_a_new_year_keep_their_order(read, title, order):
+    table = pd.DataFrame({"Nov": [3], "Dec": [5], "Jan": [2], "Feb": [9]}, ["Ash"]).iloc[:, ::order]
+    same(read(title + table.to_csv(index_label="Town")), [3, 5, 2, 9], range(1, 5))

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import bayes_rcinar as br
 from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.files import bulk, grid, timing, unpacking
+from bayes_rcinar.files import grid, timing, unpacking
 from tests import shared
 from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same
 
@@ -311,10 +311,18 @@ def test_a_large_file_reads_as_it_would_line_by_line(read, monkeypatch, odd, for
 
     slowly = outcome()
     monkeypatch.setattr(grid, "_LARGE", 0)
-    monkeypatch.setattr(bulk, "_BLOCK", 7)
     monkeypatch.setattr(timing, "_MANY", 0)
     assert outcome() == slowly
     assert odd or grid.split(text, None).middle
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Kolkata", "Europe/Berlin"])
+@pytest.mark.parametrize("per", ["hour", "day"])
+def test_countless_cases_keep_their_periods(monkeypatch, zone, per):
+    cases = pd.DataFrame({"time": pd.date_range("2024-10-25", periods=900, freq="7min", tz=zone)})
+    exact = br.read_counts(cases, per=per)
+    monkeypatch.setattr(timing, "_COUNTLESS", 0)
+    same(br.read_counts(cases, per=per), exact, exact.index)
 
 
 def test_the_shared_inputs():
