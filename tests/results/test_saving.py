@@ -61,6 +61,15 @@ def test_the_panels_of_every_release_open(file):
     assert panel.forecast(2, paths=100).mean.notna().all(axis=None)
 
 
+@pytest.mark.parametrize("file", sorted(saved.FOLDER.glob("format_*/panel/many.nc")))
+def test_the_kept_fits_of_every_release_open(file):
+    many, anew = br.load(file), saved.many(None)
+    pd.testing.assert_frame_equal(many.forecasts, anew.forecasts, rtol=1e-4)
+    pd.testing.assert_frame_equal(many.estimates, anew.estimates, rtol=1e-4)
+    np.testing.assert_allclose(many["a"].forecast(2).mean, many.forecasts["mean"])
+    assert many.failures.index.tolist() == [7]
+
+
 def test_format_1_has_a_file_of_every_kind():
     assert {file.stem for file in saved.FOLDER.glob("format_1/*.nc")} == set(saved.RESULTS)
 

@@ -93,8 +93,8 @@ def figures(name, result):
     }
 
 
-def many(folder):
+def many(folder, keep=False):
     frame = {"a": series(), 7: [0, 0, 0, 0]}
     return br.fit_many(
-        br.INAR(), frame, "cml", horizon=2, folder=folder, workers=1, progressbar=False
+        br.INAR(), frame, "cml", horizon=2, folder=folder, keep=keep, workers=1, progressbar=False
     )

@@ -18,3 +18,4 @@ with quietly():
     (pooled := panel()).save(folder / "panel" / "panel.nc")
 pooled.estimates().to_json(folder / "panel" / "expected.json", double_precision=15)
 many(folder / "many")
+many(None, keep=True).save(folder / "panel" / "many.nc")
