@@ -9,7 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import bayes_rcinar as br
-from bayes_rcinar.cli import app
+from bayes_rcinar.cli import app, options
+from bayes_rcinar.families.register import PUBLIC
 
 CML = ("--model", "inar", "--method", "cml")
 
@@ -190,6 +191,10 @@ def test_bad_input_gets_one_message(arguments, message, tmp_path):
     (line,) = result.stderr.splitlines()
     assert message in line
     assert not result.stdout
+
+
+def test_every_model_has_a_name_on_the_command_line():
+    assert set(options.MODELS) == {model.__name__ for model in PUBLIC}
 
 
 def test_help_imports_nothing_slow():
