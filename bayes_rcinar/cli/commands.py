@@ -144,7 +144,7 @@ def alerts(
 @_command(*_ONE_SERIES, "by", "pool")
 def backtest(
     route: "Route",
-    start: str | None = for_input("A date, or a position such as -24. By default the middle."),
+    start: str | None = for_input("The first time, as 1982-01 or -24. By default the middle."),
     horizon: int = for_output("Score the forecasts up to so many steps ahead.", default=1, min=1),
     refit: int | None = for_model("How many origins share one fit.", min=1),
     prob: float = _PROB,
@@ -155,7 +155,7 @@ def backtest(
     table = route.score(start=origin, horizon=horizon, refit=refit, prob=prob, pointwise=pointwise)
     title = f"Scores, where lower is better, and the coverage of {100 * prob:g}% intervals"
     scores = functools.partial(table.pivot_table, "rps", "horizon", "model")
-    route.deliver(title, table, lambda: scores().plot.bar(rot=0, ylabel="mean rps"), ".3f")
+    route.deliver(title, table, lambda: scores().plot(marker="o", ylabel="mean rps"), ".3f")
 
 
 @_command(*Source._fields, "by")
@@ -173,6 +173,7 @@ def compare(
 ) -> None:
     """Rank several models of a series. By default INAR, RCINAR and MSINAR."""
     from bayes_rcinar.data.options import one_of
+    from bayes_rcinar.plots.intervals import plot_intervals
 
     counts = route.read()
     rivals = ["INAR", "INAR(innovation=negbin)", options.DEFAULT_MODEL]
@@ -183,9 +184,10 @@ def compare(
     one_of(criterion, _CRITERIA, "criterion")
     results = [route.fit(model, method, counts) for model in models for method in methods]
     table = br.compare(results, criterion)
-    label = f"{criterion} above the best, ± 1 standard error"
-    plot = functools.partial(table[::-1].plot.barh, y="difference", xerr="std_err", xlabel=label)
-    route.deliver(f"Models of {counts.y.name}, best first; lower is better", table, plot)
+    gap, error = table["difference"], table["std_err"]
+    panels = {f"{criterion} above the best, ± 1 standard error": (gap, gap - error, gap + error)}
+    title = f"Models of {counts.y.name}, best first; lower is better"
+    route.deliver(title, table, lambda: plot_intervals(panels))
 
 
 @_command(*_ONE_SERIES)

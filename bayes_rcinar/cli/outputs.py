@@ -173,5 +173,5 @@ def draw(path: Path, plot: Callable[[], Any]) -> None:
     import matplotlib  # noqa: PLC0415 (slow to import)
 
     matplotlib.use("Agg")
-    with matplotlib.rc_context({"figure.constrained_layout.use": True}), atomically(path) as draft:
+    with atomically(path) as draft:
         plot().figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
