@@ -1,6 +1,5 @@
 import re
 import shlex
-from difflib import SequenceMatcher
 
 import pytest
 from typer.testing import CliRunner
@@ -8,20 +7,21 @@ from typer.testing import CliRunner
 import bayes_rcinar as br
 from bayes_rcinar.cli import app
 from bayes_rcinar.families.register import PUBLIC
-from tests.manual import EXAMPLE, PAGES, ROOT, rerun
+from tests.manual import PAGES, ROOT, rerun, stale_lines
 
-
-def words_printed(text):
-    """The draws differ between machines, so the numbers are left out."""
-    return [re.findall("[A-Za-z_]{2,}", found["output"] or "") for found in EXAMPLE.finditer(text)]
+OUTPUT = """\
+INAR(lags=1), on 100 counts, with 95% intervals
+         mean     sd  lower  median  n  ess_bulk
+phi[1] 0.1571  0.076  0.018       2  8      3499
+The dispersion is 1.12, on 1984-01-01.
+"""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8")
-    for shown, found in zip(words_printed(text), words_printed(rerun(page)), strict=True):
-        assert SequenceMatcher(None, shown, found).ratio() > 0.7, "Run `make figures`."
+    assert stale_lines(text, rerun(page)) == [], "Run `make figures`."
     for line in re.findall(r"^bayes-rcinar (.*)", text, re.MULTILINE):
         result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
         assert result.exit_code == 0, result.stderr
@@ -31,6 +31,45 @@ def test_a_page_runs_and_its_links_hold(page, tmp_path, monkeypatch):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def is_caught(code, right, wrong):
+    page = f"```python\n{code}\n```\n\n```text\n{OUTPUT}```\n"
+    assert page.count(right) == 1
+    return bool(stale_lines(page, page.replace(right, wrong)))
+
+
+@pytest.mark.parametrize("code", ["model.fit(y)", "model.estimate(y)"])
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("dispersion", "spread"),
+        ("lags=1", "lags=2"),
+        ("100", "101"),
+        ("95%", "90%"),
+        ("1984-01-01", "1984-01-02"),
+        ("0.1571", "0.1700"),
+        ("0.076", "-0.076"),
+        ("0.018", "nan"),
+        ("1.12", "1.21"),
+        (" 2 ", " 4 "),
+        (" 8 ", " 9 "),
+        ("3499", "350"),
+        (" intervals", ""),
+        ("01.\n", "01.\nNote: one more line.\n"),
+    ],
+)
+def test_a_wrong_word_or_number_is_caught(code, right, wrong):
+    assert is_caught(code, right, wrong)
+
+
+@pytest.mark.parametrize(
+    ("right", "noisy"), [("0.1571", "0.1552"), (" 2 ", " 3 "), ("3499", "2500")]
+)
+def test_only_a_sampler_may_be_noisy(right, noisy):
+    assert not is_caught("model.fit(y)", right, noisy)
+    assert is_caught("model.estimate(y)", right, noisy)
+    assert not is_caught("model.estimate(y)", "0.1571", "0.1572")
 
 
 def test_the_api_page_names_all_that_is_exported():
