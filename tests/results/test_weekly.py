@@ -8,6 +8,7 @@ from scipy import stats
 
 import bayes_rcinar as br
 from tests import oracle
+from tests.families.adaptive import oracle as adaptive
 from tests.families.switching.oracle import TWO
 
 PLAIN = {"phi": 0.4, "lam": 2.5}
@@ -22,7 +23,8 @@ CASES = [
     (br.LongMemoryINAR(season=12), PLAIN | WAVES | {"amplitude": 0.2, "d": 0.3}),
     (br.AdaptiveINAR(season=12), PLAIN | WAVES | {"size": 5, "level_gain": 0.3, "reversion": 0.1}),
 ]
-each = pytest.mark.parametrize(("model", "params"), CASES, ids=[type(m).__name__ for m, _ in CASES])
+NAMES = [type(model).__name__ for model, _ in CASES]
+each = pytest.mark.parametrize(("model", "params"), CASES, ids=NAMES)
 MONTHS = pd.date_range("1970", periods=60, freq="MS")
 X = pd.DataFrame({"x": np.cos(np.arange(60.0))}, MONTHS)
 
@@ -282,10 +284,30 @@ def test_a_number_may_be_the_baseline():
         result.effect("price", baseline="low")
 
 
-@each
+def _innovation_means(y, factors):
+    """The adaptive model's, from the literal laws of its counts."""
+    laws = np.array(list(adaptive.laws(y, 600, factors)))[:-1]
+    return laws @ np.arange(601) - adaptive.PARAMS["phi"] * y[:-1]
+
+
+def test_an_adaptive_effect_keeps_the_states_as_the_counts_moved_them():
+    on = (np.arange(40) >= 15) & (np.arange(40) < 28)
+    model = br.AdaptiveINAR(trend=True, season=adaptive.PERIOD)
+    params = adaptive.PARAMS | {"beta": [*adaptive.PARAMS["beta"], np.log(2)]}
+    y = model.simulate(40, params, 1, exog={"on": on})
+    arrivals = _innovation_means(y.to_numpy(float), np.append(1.0 + on, 1))
+    # The covariate doubles the arrivals, so half of them are due to it, with their survivors.
+    due = np.convolve(arrivals / 2 * on[1:], params["phi"] ** np.arange(40))[:39]
+    effect = model.fix(y, params, exog={"on": on}).effect("on")
+    assert_allclose(effect.by_time["mean"][1:], due, rtol=1e-6, atol=1e-12)
+    still = params | {"level_gain": 0, "deviation_gain": 0, "season_gain": [0]}
+    without_states = model.fix(y, still, exog={"on": on}).effect("on")
+    assert np.abs(without_states.by_time["mean"][1:] - due).max() > 0.1 * due.max()
+
+
+@pytest.mark.parametrize(("model", "params"), CASES[:-1], ids=NAMES[:-1])
 def test_an_effect_is_the_difference_of_simulated_means(model, params):
     x = {"x": np.arange(24) >= 12}
-    params = params | {"level_gain": 0} if "level_gain" in params else params
     result = model.fix(model.simulate(24, params, 1, exog=x), params, exog=x)
     setting, draws = result._setting, np.repeat(result._draws, 4000, axis=0)
     without = model._setting(result.y, {"exog": {"x": np.zeros(24)}}).series
