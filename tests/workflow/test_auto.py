@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +7,7 @@ from scipy import optimize
 
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
-from bayes_rcinar.errors import quietly
+from bayes_rcinar.errors import ignoring, quietly
 from bayes_rcinar.workflow import automatic, horizons, weights
 from bayes_rcinar.workflow.candidates import Candidate
 from bayes_rcinar.workflow.profile import Profile
@@ -141,13 +142,37 @@ def test_auto_takes_covariates_through_every_step(tmp_path):
     assert result.predict(y[120:], 2, **given).index.equals(days[120:])
 
 
-def test_compare_and_backtest_take_auto(combination, polio):
-    results = {"auto": combination, "poisson": br.INAR().fit(polio[:144], random_seed=1, **QUIET)}
-    for criterion, start in (("lfo", 120), ("loo", None)):
+def compared(combination, criterion, **options):
+    results = {"auto": combination, "poisson": br.INAR().fit(combination.y, random_seed=1, **QUIET)}
+    with quietly():
+        return br.compare(results, criterion, **options, **QUIET).loc["auto", criterion]
+
+
+def test_leave_future_out_scores_auto_as_fresh_fits_to_the_past_do(combination, polio):
+    fresh = 0
+    for origin in range(120, 144, 4):
         with quietly():
-            table = br.compare(results, criterion, start=start, **QUIET)
-        own = combination.predict().score()["log"][-table["n"].iloc[0] :].sum()
-        assert table.loc["auto", criterion] == pytest.approx(own * 1.03, rel=0.1)
+            earlier = br.auto(polio[:origin], random_seed=origin, **QUIET)
+        fresh += earlier.predict(polio[: origin + 4]).score(polio[origin : origin + 4])["log"].sum()
+    # Between seeds, the difference has a standard deviation of about 0.15.
+    error = 4 * 0.15
+    assert compared(combination, "lfo", start=120) == pytest.approx(fresh, abs=error)
+    assert combination.predict().score()["log"][-24:].sum() < fresh - error
+
+
+def test_leave_one_out_scores_auto_as_arviz_scores_its_members(combination):
+    chances = {}
+    for name, fit in combination.fits.items():
+        fit.compute_log_likelihood()
+        with ignoring():
+            chances[name] = np.exp(az.loo(fit.idata, pointwise=True).elpd_i.to_series())
+    expected = -np.log(pd.DataFrame(chances) @ combination.weights).sum()
+    # The draws are the same. Cutting the importance weights, or smoothing them, differs by 0.07.
+    assert compared(combination, "loo") == pytest.approx(expected, abs=0.3)
+    assert combination.predict().score()["log"].sum() < expected - 3
+
+
+def test_backtest_takes_auto(combination, polio):
     table = br.backtest(
         "auto", polio[:150], 144, 2, refit=6, pointwise=True, random_seed=1, **QUIET
     )
