@@ -132,10 +132,10 @@ def alerts(
     else:
         route.report(result)
     table = route.find_alerts(result, counts, level)
+    route.write(table, lambda: result.plot_alerts(counts.y, level, **counts.covariates))
     if route.run.save:
         route.save(result.update(counts.y, **counts.covariates))
     title = f"Alerts at the level {level:g}: {table['alert'].sum():,} of {len(table):,} new counts"
-    route.write(table, lambda: result.plot_alerts(counts.y, level, **counts.covariates))
     show(title, table[table["alert"]] if route.run.by else table)
     if not route.run.by:
         route.explain([result])

@@ -211,7 +211,7 @@ class Route:
             counts = counts.select(result.names)
             members = [result[name] for name in result.names]
         if not len(counts.y):
-            raise br.DataError("None of these series has a fit.")
+            return pd.DataFrame()  # Writing it says why each series failed.
         table = result.alerts(counts.y, level, **counts.covariates)
         end = max(member.y.last_valid_index() for member in members)
         table = table[table.index.get_level_values(-1) > end]

@@ -59,7 +59,7 @@ class Counts(NamedTuple):
         several = isinstance(self.y, dict)
         series = self.select(self.y).y if several else {None: self.y}
         times = sorted({time for y in series.values() for time in y.dropna().index})
-        if last >= len(times):
+        if 0 < len(times) <= last:
             raise br.DataError(f"--last {last} leaves nothing to fit of {len(times):,} times.")
         earlier = {name: y.iloc[: y.index.searchsorted(times[-last])] for name, y in series.items()}
         return self._replace(y=self.y | earlier if several else earlier[None])

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_rcinar as br
+from bayes_rcinar.errors import quietly
 from tests.cli.test_cli import CML, run
 
 BY = "--by area --column n"
@@ -101,6 +102,11 @@ def test_several_series_are_saved_checked_and_forecast(how):
     assert pd.read_csv("f.csv").dropna(subset="q0.99")["time"].tolist() == ["2024-02-10"] * 2
 
 
+def test_alerts_says_why_when_every_series_fails():
+    result = call(f"alerts areas.csv {BY} --where area=bad --workers 1", *CML, status=1)
+    assert "bad: failed. areas.csv: The count '-1'" in result.stderr
+
+
 @pytest.mark.parametrize("start", ["-24", "144", "1982-01"])
 def test_backtest_sets_a_model_beside_the_baselines(polio, start, tmp_path):
     baselines = "--model naive --model Climatology --season 12"
@@ -142,7 +148,8 @@ def test_backtest_names_the_series_whose_fits_did_not_converge():
 
 def test_backtest_of_a_panel(areas):
     result = call(f"backtest areas.csv {BY} {POOL} --start -3 --refit 3 --output b.csv")
-    expected = br.backtest(br.INAR(), areas, -3, refit=3, draws=100)
+    with quietly():
+        expected = br.backtest(br.INAR(), areas, -3, refit=3, draws=100)
     assert_allclose(pd.read_csv("b.csv")[SCORES], expected)
     assert "bad: failed" in result.stderr
 
