@@ -21,7 +21,6 @@ _GROUPS = (Source, Choice, Run)
 _SHARED = {name: flag for group in _GROUPS for name, flag in signature(group).parameters.items()}
 _ONE_SERIES = (*Source._fields, *Choice._fields, "output", "plot")
 _PROB = for_output("The probability of the intervals.", default=0.9)
-_CRITERIA = ("lfo", "loo", "aic", "bic")
 _SIMULATED_LENGTH = 100
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -89,10 +88,8 @@ def forecast(
     future = result.forecast(horizon, **settings, **counts.covariates)
     if route.verdicts:
         route.fail(future.failures)
-        route.deliver(title, future.to_frame(prob, quantiles), future.plot)
-    else:
-        columns = {f"q{level:.12g}": future.quantile(level) for level in quantiles}
-        route.deliver(title, future.to_frame(prob).assign(**columns), future.plot)
+    route.deliver(title, future.to_frame(prob, quantiles), future.plot)
+    if not route.verdicts:
         route.explain([result])
 
 
@@ -173,7 +170,8 @@ def compare(
 ) -> None:
     """Rank several models of a series. By default INAR, RCINAR and MSINAR."""
     from bayes_rcinar.data.options import one_of
-    from bayes_rcinar.plots.intervals import plot_intervals
+    from bayes_rcinar.plots.panels import plot_intervals
+    from bayes_rcinar.workflow.choice import CRITERIA
 
     counts = route.read()
     rivals = ["INAR", "INAR(innovation=negbin)", options.DEFAULT_MODEL]
@@ -181,7 +179,7 @@ def compare(
         rivals.append("MSINAR(innovation=negbin)")
     models, methods = route.choose(*rivals, one_method=False)
     criterion = criterion or ("aic" if methods == ["cml"] else "lfo")
-    one_of(criterion, _CRITERIA, "criterion")
+    one_of(criterion, CRITERIA, "criterion")
     results = [route.fit(model, method, counts) for model in models for method in methods]
     table = br.compare(results, criterion)
     gap, error = table["difference"], table["std_err"]

@@ -9,7 +9,7 @@ import typer
 
 import bayes_rcinar as br
 
-MODELS = [name for name in br.__all__ if "INAR" in name]
+MODELS = [name for name in dir(br) if "INAR" in name]
 DEFAULT_MODEL = "RCINAR(innovation=negbin)"
 
 

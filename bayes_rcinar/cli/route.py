@@ -222,7 +222,7 @@ class Route:
     def score(self, **plan: Any) -> pd.DataFrame:
         """Backtest each model on one series, on a panel, or on each of several series."""
         counts = self.read()
-        models, methods = self.choose("auto", baselines=not self.run.pool)
+        models, methods = self.choose("auto", baselines=True)
 
         def score_models(counts: Counts) -> pd.DataFrame:
             tables = {}

@@ -29,7 +29,6 @@ from bayes_rcinar.results.mixture.plan import Plan, far_weights, reach_of
 from bayes_rcinar.results.mixture.weights import Scores, scores_of, weigh
 from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
 from bayes_rcinar.workflow.profile import Profile
-from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO
 
 
 class _Chains(NamedTuple):
@@ -44,6 +43,8 @@ class _Chains(NamedTuple):
         return 2 * (self.tune + self.draws) * 2**self.max_depth
 
 
+# The fewest counts that it takes.
+SHORTEST_FOR_AUTO = 10
 # Predictions settle long before the tails of the parameters do.
 _FIRST, _SECOND = _Chains(40, 75, 5), _Chains(120, 150, 6)
 _MAX_RHAT = 1.15

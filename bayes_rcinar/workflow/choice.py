@@ -20,7 +20,8 @@ from bayes_rcinar.workflow import criteria
 from bayes_rcinar.workflow.criteria import Comparable
 from bayes_rcinar.workflow.estimates import named_results
 from bayes_rcinar.workflow.origins import fittable_origin
-from bayes_rcinar.workflow.vocabulary import CRITERIA
+
+CRITERIA = ("lfo", "loo", "aic", "bic")
 
 
 def _counts(result: Comparable) -> pd.DataFrame:

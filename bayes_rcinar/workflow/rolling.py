@@ -36,10 +36,9 @@ from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.single import SeriesResult
-from bayes_rcinar.workflow.automatic import auto
+from bayes_rcinar.workflow.automatic import SHORTEST_FOR_AUTO, auto
 from bayes_rcinar.workflow.origins import fittable_origin, roll
 from bayes_rcinar.workflow.pooled import fit_panel
-from bayes_rcinar.workflow.vocabulary import SHORTEST_FOR_AUTO
 
 # The most fits by default.
 _REFITS, _AUTO_REFITS, _PANEL_REFITS = 30, 8, 4

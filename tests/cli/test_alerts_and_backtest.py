@@ -171,7 +171,6 @@ def test_backtest_of_a_panel(areas):
         ("backtest polio.csv --model naive(2)", "Unknown model 'naive(2)'"),
         ("backtest polio.csv --method cml", "Unknown method for auto"),
         ("backtest polio.csv --model INAR --method cml --method cls", "Give --method once"),
-        ("backtest areas.csv --by area --pool --model naive", "Unknown model 'naive'"),
     ],
 )
 def test_bad_input_gets_one_error(line, message, polio):

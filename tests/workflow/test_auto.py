@@ -8,7 +8,8 @@ from scipy import optimize
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
 from bayes_rcinar.errors import ignoring, quietly
-from bayes_rcinar.workflow import automatic, horizons, weights
+from bayes_rcinar.results.mixture import plan, weights
+from bayes_rcinar.workflow import automatic
 from bayes_rcinar.workflow.candidates import Candidate
 from bayes_rcinar.workflow.profile import Profile
 
@@ -85,8 +86,8 @@ def test_a_combination_draws_its_components_and_replicates(combination):
 def test_weights_pass_to_the_members_that_last():
     members = {"near": [0.2, 0.5, 0.3], "reach": [np.inf, 40, np.inf], "role": ""}
     members = pd.DataFrame(members, list("abc"))
-    members["far"] = horizons.far_weights(members["near"], pd.Series([1, 0.4, 0], list("abc")))
-    found = horizons.Plan(members, 52).weights(np.array([1, 4, 12, 30, 40]), 1.0)
+    members["far"] = plan.far_weights(members["near"], pd.Series([1, 0.4, 0], list("abc")))
+    found = plan.Plan(members, 52).weights(np.array([1, 4, 12, 30, 40]), 1.0)
     fits = [[0.2, 0.5, 0.3], [0.2, 0.5, 0.3], [0.6, 0.4, 0], [0.8, 0.2, 0], [1, 0, 0]]
     assert_allclose(found.loc["climatology"], [0, 0, 0.45, 0.45, 0.45])
     assert_allclose(found.iloc[:3] / found.iloc[:3].sum(), np.transpose(fits))

@@ -57,7 +57,7 @@ class Keyed[T](ABC):
     def failures(self) -> pd.Series:
         """Why each other series was left out."""
         causes = self._table.failures
-        return pd.Series(list(causes.values()), names_of(causes), object, "message")
+        return pd.Series(list(causes.values()), names_of(causes), str, "message")
 
     def __len__(self) -> int:
         return len(self.names)

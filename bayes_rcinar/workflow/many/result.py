@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 KIND = "many"
-_UPDATED = "The tables of forecasts are empty, since counts were added. Call forecast."
+_UPDATED = "The forecasts that were made with the fits are dropped, since the counts have changed."
 
 # Takes a series' result, any counts for it, and its covariates.
 type Task[T] = Callable[[SeriesResult, Any, Any], T]
@@ -232,7 +232,8 @@ class ManyFits(Collection):
         with patiently("Updating", True):
             updated, causes = self._apply(SeriesResult._update, y, given)
         tables = self._tables._replace(forecasts=self.forecasts[:0], totals=self.totals[:0])
-        notes = [*self.notes, _UPDATED, *replace(self._table, failures={}, stale=causes).notes()]
+        notes = self.notes + ([_UPDATED] if len(self.forecasts) else [])
+        notes += replace(self._table, failures={}, stale=causes).notes()
         fits = {**(self._fits or {}), **updated}
         return ManyFits(tables, list(dict.fromkeys(notes)), self._table.keys, fits)
 
