@@ -159,9 +159,9 @@ def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _
     paths: list[dict[str, Floats]] = []
     for first in range(0, options.chains, together):
         part = replace(options, chains=together, seed=options.seed + first)
-        z, own = draws_of(target, part, activity)
+        z, part_stats = draws_of(target, part, activity)
         chains.extend(z[..., : len(target.axes)].copy())
-        stats.append(own.assign_coords(chain=first + np.arange(together)))
+        stats.append(part_stats.assign_coords(chain=first + np.arange(together)))
         paths.extend(target.paths(chain[kept]) for chain in z)
     groups = {"sample_stats": xarray.concat(stats, "chain") if stats[1:] else stats[0]}
     if target.guide:

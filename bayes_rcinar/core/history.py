@@ -116,7 +116,7 @@ def _is_consecutive(index: pd.Index) -> bool:
 
 
 def _covariates(
-    process: Process, past: CountSeries, index: pd.Index, own: pd.Index, given: Given
+    process: Process, past: CountSeries, index: pd.Index, labels: pd.Index, given: Given
 ) -> Given:
     """Return the covariates of all the times: the past's own, and then the user's."""
     regressors = process.regressors
@@ -124,7 +124,9 @@ def _covariates(
     later, errors = index[~index.isin(past.index)], []
     supplied = any(given.get(what) is not None for what in ("exog", "exposure", "exog_phi"))
     # They may cover everything, the counts that were passed, or only the times that are new.
-    for times in (index, own, later, own[own.isin(later)]) if supplied or len(later) else ():
+    for times in (
+        (index, labels, later, labels[labels.isin(later)]) if supplied or len(later) else ()
+    ):
         try:
             rows = regressors.design(given, times, times, 0)
         except DataError as error:
@@ -184,8 +186,8 @@ def join(
             index, fill_value=MISSING
         )
         if given.get("environment") is not None:
-            own = pd.Series(process.given_states(given["environment"], new.index), new.index)
-            states = own.reindex(index).fillna(states)
+            passed = pd.Series(process.given_states(given["environment"], new.index), new.index)
+            states = passed.reindex(index).fillna(states)
         series = replace(
             series, states=states.to_numpy(np.int64, copy=True)[-len(series) :], rule=past.rule
         )

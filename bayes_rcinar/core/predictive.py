@@ -239,10 +239,10 @@ def combined(laws: Sequence[Predictive], rows: Sequence[Ints], weights: Floats) 
 
     A law has one weight, or one for each row of the mixture.
     """
-    count = 1 + max(int(own.max()) for own in rows)
+    count = 1 + max(int(covered.max()) for covered in rows)
     places = np.full((len(laws), count), -1)
-    for place, own in zip(places, rows, strict=True):
-        place[own] = np.arange(len(own))
+    for place, covered in zip(places, rows, strict=True):
+        place[covered] = np.arange(len(covered))
     shares = np.reshape(weights, (len(laws), -1)) * (places >= 0)
     shares /= shares.sum(axis=0)
 

@@ -33,12 +33,12 @@ class Given(TypedDict, total=False):
 
 def phase_of(index: pd.Index, fitted: CountSeries) -> int:
     """Return how many steps after a fitted series' very first time another index starts."""
-    own = fitted.index
-    if index.dtype.kind != own.dtype.kind or not own.is_monotonic_increasing:
+    past = fitted.index
+    if index.dtype.kind != past.dtype.kind or not past.is_monotonic_increasing:
         return 0
-    if index[0] < own[0]:
-        return fitted.phase - steps_between(index, own[0])
-    return fitted.phase + steps_between(own, index[0])
+    if index[0] < past[0]:
+        return fitted.phase - steps_between(index, past[0])
+    return fitted.phase + steps_between(past, index[0])
 
 
 def prepared(
@@ -49,14 +49,14 @@ def prepared(
     Missing counts at the start are left out. After a fit, the seasons keep their phase.
     """
     near = fitted.index if fitted else None
-    own, series = own_times(as_column(y), near), as_series(y, near)
+    labels, series = own_times(as_column(y), near), as_series(y, near)
     clock = fitted.clock if fitted else Clock.of(series.index)
     phase = phase_of(series.index, fitted) if fitted and process.regressors.seasons else 0
     drop = one_of(given.get("missing", "exact"), ("exact", "drop"), "missing") == "drop"
-    design = process.regressors.design(given, series.index, own, phase, clock)
+    design = process.regressors.design(given, series.index, labels, phase, clock)
     series = replace(series, design=design, phase=phase, drop=drop, clock=clock)
     if given.get("environment") is not None:
-        series = process.attach_states(series, given["environment"], own)
+        series = process.attach_states(series, given["environment"], labels)
     series = process.with_own_columns(series[int(series.seen[0]) :])
     if not process.regressors.from_user or len(series) <= process.order:
         return series

@@ -16,11 +16,11 @@ def as_pandas(table: Any) -> Any:
         return table
     import narwhals  # noqa: PLC0415 (seldom needed)
 
-    found = narwhals.from_native(table, allow_series=True, pass_through=True)
-    if isinstance(found, narwhals.LazyFrame):
-        found = found.collect()
-    if isinstance(found, narwhals.DataFrame):
-        return found.to_arrow().to_pandas(date_as_object=False)
-    if isinstance(found, narwhals.Series):
-        return found.to_arrow().to_pandas(date_as_object=False).rename(found.name or None)
+    wrapped = narwhals.from_native(table, allow_series=True, pass_through=True)
+    if isinstance(wrapped, narwhals.LazyFrame):
+        wrapped = wrapped.collect()
+    if isinstance(wrapped, narwhals.DataFrame):
+        return wrapped.to_arrow().to_pandas(date_as_object=False)
+    if isinstance(wrapped, narwhals.Series):
+        return wrapped.to_arrow().to_pandas(date_as_object=False).rename(wrapped.name or None)
     return table

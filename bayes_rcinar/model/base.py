@@ -59,15 +59,15 @@ class ModelBase[P: Process](ABC):
         innovation = self._process.innovation
         wider, narrower, zeros = (name and f"innovation={name!r}" for name in innovation.wider)
 
-        own = dict(self._process.regressors.seasons)
+        seasons = dict(self._process.regressors.seasons)
 
         def season(period: float) -> str:
-            if period in own:
-                return _seasons_text(own | {period: min(own[period] + 2, int(period // 2))})
-            return _seasons_text(own | {period: min(3, int(period // 2)) if own else 1})
+            if period in seasons:
+                return _seasons_text(seasons | {period: min(seasons[period] + 2, int(period // 2))})
+            return _seasons_text(seasons | {period: min(3, int(period // 2)) if seasons else 1})
 
         return Cures(
-            own,
+            seasons,
             narrow=innovation.narrow,
             wider=wider,
             narrower=narrower,
@@ -96,8 +96,8 @@ class ModelBase[P: Process](ABC):
         shown = [f for f in fields(self) if f.repr or getattr(self, f.name) != f.default]
         options = {f.name: getattr(self, f.name) for f in shown if not f.kw_only}
         if self.season:
-            own = {"season": self.season, "harmonics": self.harmonics}
-            options |= {k: list(v) if isinstance(v, tuple) else v for k, v in own.items()}
+            seasons = {"season": self.season, "harmonics": self.harmonics}
+            options |= {k: list(v) if isinstance(v, tuple) else v for k, v in seasons.items()}
         if "lags" in options:
             lags = options["lags"]
             options["lags"] = len(lags) if len(lags) == lags[-1] else list(lags)

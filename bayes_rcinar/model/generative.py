@@ -45,15 +45,11 @@ class Generative[P: Process](ModelBase[P]):
         pandas.Series
             Or, with ``latent``, a DataFrame whose first column is ``count``.
         """
-        process, index = (
-            self._process_for(given, params),
-            pd.RangeIndex(whole(n, "n", most=MAX_LENGTH)),
-        )
+        process = self._process_for(given, params)
+        index = pd.RangeIndex(whole(n, "n", most=MAX_LENGTH))
         process.check_size(len(index))
-        design, environment = (
-            process.regressors.design(given, index, index, 0),
-            given.get("environment"),
-        )
+        design = process.regressors.design(given, index, index, 0)
+        environment = given.get("environment")
         process.regressors.check(design, index)
         states = None if environment is None else process.given_states(environment, index)
         values = process.checked(params)

@@ -52,7 +52,8 @@ def from_draws(setting: Setting, chains: Floats, note: str, complaint: str | Non
     fixed = (chains == chains[0, 0]).all(axis=(0, 1)) & np.isfinite(chains[0, 0])
     fixed &= [not (p.stochastic or p.anchor is not None or p.mean_of) for p in space.owners]
     entries = [
-        float(v) if own else e for e, v, own in zip(usual.entries, chains[0, 0], fixed, strict=True)
+        float(v) if held else e
+        for e, v, held in zip(usual.entries, chains[0, 0], fixed, strict=True)
     ]
     width = setting.series.design.shape[1]
     prior = JointPrior(

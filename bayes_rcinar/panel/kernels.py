@@ -101,12 +101,12 @@ def panel_likelihood(
                 stacked.design[edges[i, 1] : edges[i + 1, 1]],
                 stacked.path[edges[i, 2] : edges[i + 1, 2]],
             )
-            own = stacked.weights[edges[i, 3] : edges[i + 1, 3]]
-            found = call_at(address, (out[:-1], own, seen, structure))
-            terms[i] += found[0][0]
+            multiples = stacked.weights[edges[i, 3] : edges[i + 1, 3]]
+            series = call_at(address, (out[:-1], multiples, seen, structure))
+            terms[i] += series[0][0]
             for j in range(len(x)):
                 for k in range(size):
-                    gradient[at + k] += found[2][j] * jacobian[j, placing.free[k]]
+                    gradient[at + k] += series[2][j] * jacobian[j, placing.free[k]]
         total[0] += weights[i] * terms[i]
         for k in range(size):
             gradient[at + k] *= weights[i]

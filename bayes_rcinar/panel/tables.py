@@ -119,10 +119,8 @@ def tree(posterior: Posterior) -> "DataTree":
         ("size_slope", slope, sloped),
     ):
         if kept.any():
-            variables[name], coords[f"{name}_of"] = (
-                (("chain", "draw", f"{name}_of"), part[..., kept]),
-                labels[kept],
-            )
+            variables[name] = (("chain", "draw", f"{name}_of"), part[..., kept])
+            coords[f"{name}_of"] = labels[kept]
     coords |= {"chain": range(shape[0]), "draw": range(shape[1]), "series": table.names}
     drawn = xarray.Dataset(variables)
     counts = np.where(table.counts >= 0, table.counts, np.nan)

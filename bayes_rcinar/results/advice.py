@@ -118,9 +118,9 @@ def _spread(evidence: Evidence, cures: Cures) -> list[str]:
     zeros = int((evidence.y.iloc[evidence.times] == 0).sum())
     excess = (zeros - zero.sum()) / np.sqrt(np.maximum(zero @ (1 - zero), 0.25))
     tally = f"{zeros} zero{'s' * (zeros != 1)} where the model expects {zero.sum():.1f}"
-    found = []
+    faults = []
     if scipy.stats.chi2.sf(r @ r, len(r)) < _LEVEL:
-        found.append(
+        faults.append(
             _said("The counts vary more than the model allows (overdispersion)", cures.wider)
         )
     elif (
@@ -129,32 +129,32 @@ def _spread(evidence: Evidence, cures: Cures) -> list[str]:
         or (not cures.narrow and _below_poisson(evidence.y) < _LEVEL)
     ):
         fault = "The counts vary less than the model expects (underdispersion)"
-        found.append(_said(f"{fault}, with {tally}" if excess < -2 else fault, cures.narrower))
+        faults.append(_said(f"{fault}, with {tally}" if excess < -2 else fault, cures.narrower))
     elif len(extreme):
         fault = (
             f"The tails are heavier than the model allows, as with {evidence.count_at(extreme[0])}"
         )
-        found.append(_said(fault, cures.wider))
+        faults.append(_said(fault, cures.wider))
     if scipy.stats.norm.sf(excess) < _LEVEL:
-        found.append(_said(f"The series has {tally}", cures.more_zeros))
-    return found
+        faults.append(_said(f"The series has {tally}", cures.more_zeros))
+    return faults
 
 
 def _cycles(evidence: Evidence, cures: Cures) -> list[str]:
     """Test the next harmonics of the model's own periods, and of those that the dates allow."""
     periods = dict(cures.harmonics)
     for period in usual_periods(evidence.y.index):
-        if all(abs(period / own - 1) > 0.01 for own in cures.harmonics):
+        if all(abs(period / fitted - 1) > 0.01 for fitted in cures.harmonics):
             periods[period] = 0
-    found = []
+    faults = []
     for period, has in periods.items():
         orders = np.arange(has + 1, min(has + 3, int(period // 2)) + 1)
         seen = np.ptp(evidence.times) >= 2 * period and len(evidence.times) >= 4 * len(orders) + 4
         if len(orders) and seen and evidence.leftovers.cycle_pvalue(period, orders) < _LEVEL:
-            found.append(
+            faults.append(
                 _said(f"A seasonal cycle of {period:g} steps remains", cures.season(period))
             )
-    return found
+    return faults
 
 
 def _level(evidence: Evidence, cures: Cures) -> list[str]:
@@ -173,14 +173,10 @@ def _level(evidence: Evidence, cures: Cures) -> list[str]:
 def _dependence(evidence: Evidence, cures: Cures, explained: bool) -> list[str]:
     """Tell one lag that stands out from a level that wanders, which raises them all."""
     values, errors = evidence.correlogram.values, evidence.correlogram.std_err
-    correlated, lag = (
-        evidence.ljung_box < 2 * _LEVEL,
-        int(np.argmax(np.nan_to_num(np.abs(values / errors)))) + 1,
-    )
-    value, beside = (
-        values[lag - 1],
-        np.nan_to_num(values[[max(lag - 2, 0), min(lag, len(values) - 1)]]),
-    )
+    correlated = evidence.ljung_box < 2 * _LEVEL
+    lag = int(np.argmax(np.nan_to_num(np.abs(values / errors)))) + 1
+    value = values[lag - 1]
+    beside = np.nan_to_num(values[[max(lag - 2, 0), min(lag, len(values) - 1)]])
     stands_out = correlated and value - beside.mean() > 3 * errors[lag - 1]
     seasonal = any(
         abs(lag / p - round(lag / p)) < 0.02 for p in usual_periods(evidence.y.index) if lag > p - 1
@@ -197,8 +193,8 @@ def findings(evidence: Evidence, cures: Cures) -> list[str]:
     """Describe each fault that the residuals show. A fault in the mean comes before the rest."""
     if outliers := _outliers(evidence):
         return [outliers]
-    r, found = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
-    found += _dependence(evidence, cures, explained=bool(found)) + _spread(evidence, cures)
+    r, faults = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
+    faults += _dependence(evidence, cures, explained=bool(faults)) + _spread(evidence, cures)
     if abs(r.mean()) * np.sqrt(len(r)) > scipy.stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
-        found.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")
-    return found
+        faults.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")
+    return faults

@@ -80,9 +80,8 @@ class Estimate(Result):
         self._raw = raw or Raw(space, values, np.full((len(space), len(space)), np.nan))
         self._converged, self._options = converged, options or {}
         # A parameter that the formula does not give stands as it is, without an error.
-        self._own = pd.Series(self._raw.values, self._raw.space.labels).reindex(space.labels)
-        given = self._own.index.isin(self._raw.space.labels)
-        self._fault = space.fault(np.where(given, self._own, values))
+        raw_values = dict(zip(self._raw.space.labels, self._raw.values, strict=True))
+        self._fault = space.fault(floats(list(map(raw_values.get, space.labels, values))))
         if self._fault:
             self._notes.append(
                 f"The formula's values are not admissible: {self._fault}. params holds adjusted "
@@ -107,8 +106,10 @@ class Estimate(Result):
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates; NaN where there is none, for a reason in `notes`."""
-        own, labels = self._raw.space.labels, self._process.space.labels
-        return pd.DataFrame(self._raw.cov, own, own).reindex(index=labels, columns=labels)
+        estimated, labels = self._raw.space.labels, self._process.space.labels
+        return pd.DataFrame(self._raw.cov, estimated, estimated).reindex(
+            index=labels, columns=labels
+        )
 
     @property
     def std_err(self) -> dict[str, Any]:
@@ -171,13 +172,13 @@ class Estimate(Result):
 
     @classmethod
     def _restored(cls, record: Record, setting: Setting) -> "Estimate":
-        own, settings = record.groups[parts.OWN], record.settings
+        arrays, settings = record.groups[parts.OWN], record.settings
         known = {(p.name, p.axes): p for p in setting.process.space.parameters}
         keys = [(name, tuple((dim, tuple(v)) for dim, v in axes)) for name, axes in settings["raw"]]
         space = Space(tuple(known.get(key) or Parameter(*key) for key in keys))
-        raw = Raw(space, floats(own["raw"].values), floats(own["cov"].values))
+        raw = Raw(space, floats(arrays["raw"].values), floats(arrays["cov"].values))
         flags = {name: settings[name] for name in ("converged", "options")}
-        return cls(setting, floats(own["draws"].values[0, 0]), settings["method"], raw, **flags)
+        return cls(setting, floats(arrays["draws"].values[0, 0]), settings["method"], raw, **flags)
 
     def _intervals(self, level: float) -> pd.DataFrame:
         raw = self._raw

@@ -127,7 +127,7 @@ class Forecast(Distributions):
         with patiently("Simulating totals", True):
             law = running_totals(self._law, generator(random_seed))
         totals = Predictions.known(law, self.index, self._predictions.observed.iloc[:0])
-        return type(self)(replace(totals, given=self._predictions.own))
+        return type(self)(replace(totals, given=self._predictions.given_index))
 
     def paths(self, n: int = 1000, random_seed: Seed = None) -> pd.DataFrame:
         """Simulate futures, for questions that span several times, such as a year's total.
@@ -219,7 +219,7 @@ class Forecast(Distributions):
         name = self._predictions.observed.name
         names = ["count" if name is None else name] * len(self)
         rows = pd.DataFrame({"series": names, "step": 1 + np.arange(len(self)), "time": self.index})
-        return Submission(rows, {names[0]: self._predictions.own})
+        return Submission(rows, {names[0]: self._predictions.given_index})
 
     def _samples(self, count: int, rng: np.random.Generator) -> Ints:
         return self.paths(count, rng).to_numpy()

@@ -90,7 +90,7 @@ class Predictions:
         return len(self.index)
 
     @property
-    def own(self) -> pd.Index:
+    def given_index(self) -> pd.Index:
         """The user's own index."""
         return self.observed.index if self.given is None else self.given
 
@@ -120,7 +120,7 @@ class Predictions:
 
     def _labels(self, actual: pd.Series) -> pd.Index:
         """Read the index of some actual counts, which may be of the past or of the future."""
-        if actual.index.equals(self.index) or actual.index.equals(self.own):
+        if actual.index.equals(self.index) or actual.index.equals(self.given_index):
             return actual.index
         ahead = self.times is None and isinstance(self.index, pd.DatetimeIndex)
         return own_times(actual, self.index if ahead else self.observed.index)
@@ -150,20 +150,22 @@ class Predictions:
         column = as_column(actual)
         labels = self._labels(column)
         unlabelled = labels.equals(pd.RangeIndex(len(labels)))
-        whole_series = len(column) == len(self.own) and (unlabelled or labels.equals(self.own))
+        whole_series = len(column) == len(self.given_index) and (
+            unlabelled or labels.equals(self.given_index)
+        )
         if labels.equals(self.index) or (unlabelled and len(column) == len(self)):
-            found = np.arange(len(self))
+            places = np.arange(len(self))
         elif self.times is not None and whole_series:
-            same = self.own.equals(self.observed.index)
-            found = self.times if same else self.own.get_indexer(self.index)
+            same = self.given_index.equals(self.observed.index)
+            places = self.times if same else self.given_index.get_indexer(self.index)
         elif not isinstance(actual, pd.Series | pd.DataFrame):
             raise DataError(f"There are {len(self)} times to score, but {len(column)} counts.")
         elif not labels.is_unique:
             raise DataError("The index of the actual counts has a time that stands twice.")
         else:
-            found = labels.get_indexer(self.index)
-        rows = np.flatnonzero(found >= 0)
-        counts = whole_counts(column.iloc[found[rows]])
+            places = labels.get_indexer(self.index)
+        rows = np.flatnonzero(places >= 0)
+        counts = whole_counts(column.iloc[places[rows]])
         if not (counts >= 0).any():
             raise DataError(
                 f"The actual counts, from {label_text(labels[0])}, share no time with the "

@@ -32,13 +32,13 @@ def _values(setting: Setting, given: dict[str, Tensor]) -> Tensor:
     if absent := [name for name in space.names if name not in given]:
         raise DataError(f"Pass {' and '.join(f'{name}=' for name in absent)}.")
     for p in space.parameters:
-        own = given[p.mean_of or p.name]
+        value = given[p.mean_of or p.name]
         value = pt.as_tensor(
-            own
-            if hasattr(own, "owner")
-            else pt.stack(own)
-            if isinstance(own, list) and any(hasattr(v, "owner") for v in own)
-            else np.asarray(own, float)
+            value
+            if hasattr(value, "owner")
+            else pt.stack(value)
+            if isinstance(value, list) and any(hasattr(v, "owner") for v in value)
+            else np.asarray(value, float)
         )
         if p.mean_of:
             value = (value * pt.arange(value.shape[-1])).sum(axis=-1)

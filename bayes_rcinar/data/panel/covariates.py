@@ -29,9 +29,9 @@ class Rows(NamedTuple):
 
 
 def _by_name(given: Mapping[Hashable, object], what: str, table: PanelCounts) -> Rows:
-    if all(np.isscalar(own) or own is None for own in given.values()):
+    if all(np.isscalar(value) or value is None for value in given.values()):
         return Rows(pd.DataFrame({what: list(given.values())}), names_of(given), None)
-    frames = [pd.DataFrame(as_pandas(own)) for own in given.values()]
+    frames = [pd.DataFrame(as_pandas(value)) for value in given.values()]
     frames = [
         f.set_axis([what], axis=1) if f.shape[1] == 1 and what == "exposure" else f for f in frames
     ]
@@ -58,8 +58,10 @@ def rows_of(given: object, what: str, table: PanelCounts, source: object = None)
         return Rows(frame, names_of(levels[0]), levels[1])
     if keys.by is not None and set(keys.by) <= set(frame.columns):
         rows = arranged(frame, keys._replace(time=keys.time if keys.time in frame else None))
-        own = rows.frame.drop(columns=[keys.column], errors="ignore")
-        return Rows(own, rows.names, own.index if rows.timed or own.index.any() else None)
+        columns = rows.frame.drop(columns=[keys.column], errors="ignore")
+        return Rows(
+            columns, rows.names, columns.index if rows.timed or columns.index.any() else None
+        )
     if keys.time is not None and keys.time in frame.columns:
         frame = frame.set_index(keys.time)
     if what == "exposure" and frame.shape[1] > 1:
@@ -132,10 +134,10 @@ def with_covariates(table: PanelCounts, given: Mapping[str, Rows], start: int = 
     length = max(
         length, 0 if old is None else old.shape[1], *(p.max() + 1 for p in places.values())
     )
-    own = any(rows.names is not None for rows in given.values()) or (
+    by_series = any(rows.names is not None for rows in given.values()) or (
         old is not None and len(old) > 1
     )
-    shape = (len(table) if own else 1, length, 1 + len(regressors.exog))
+    shape = (len(table) if by_series else 1, length, 1 + len(regressors.exog))
     check_cells(int(np.prod(shape)), "The panel's covariates", "Use fewer, or split the panel.")
     columns = np.full(shape, np.nan)
     columns[..., 0] = np.nan if regressors.exposure else 0.0

@@ -43,24 +43,24 @@ def _typical(distinct: list[_Times]) -> pd.Index:
     return distinct[usual["length"].idxmax()].index
 
 
-def _extended(grid: pd.Index, own: pd.Index, consecutive: bool) -> pd.Index:
+def _extended(grid: pd.Index, labels: pd.Index, consecutive: bool) -> pd.Index:
     """Return the grid that also holds a series' times, at the same spacing."""
     foreign = DataError(
-        f"Its times, such as {label_text(own[-1])}, are not on the grid of the other series, "
+        f"Its times, such as {label_text(labels[-1])}, are not on the grid of the other series, "
         f"which ends at {label_text(grid[-1])}."
     )
     kinds = [
-        (i.dtype.kind in "iuf" or i.dtype.kind, getattr(i, "tz", 0) is None) for i in (own, grid)
+        (i.dtype.kind in "iuf" or i.dtype.kind, getattr(i, "tz", 0) is None) for i in (labels, grid)
     ]
     if kinds[0] != kinds[1]:
         raise foreign
-    if (grid.get_indexer(own) < 0).any():
-        check_size(1, len(grid) + len(own))
-        wider = regular_index(grid.union(own).rename(grid.name), consecutive)
+    if (grid.get_indexer(labels) < 0).any():
+        check_size(1, len(grid) + len(labels))
+        wider = regular_index(grid.union(labels).rename(grid.name), consecutive)
         if not consecutive and (np.diff(wider.get_indexer(grid)) != 1).any():
             raise foreign
         grid = wider
-    steps = np.diff(grid.get_indexer(own))
+    steps = np.diff(grid.get_indexer(labels))
     if len(steps) > 10 and steps.min() > 2 and steps.max() < 1.2 * steps.min():
         raise DataError(f"Its times are {steps.min()} steps of the other series apart.")
     return grid
@@ -93,10 +93,12 @@ def table_of(series: Mapping[Hashable, object], earlier: PanelCounts | None = No
     read = []
     for index, rows in (times for alike in distinct.values() for times in alike):
         try:
-            own = own_times(pd.Series(0, index), earlier and earlier.index)
-            if not regular_index(own, True).is_unique:
-                raise DataError(f"The time {label_text(own[own.duplicated()][0])} stands twice.")
-            read.append(_Times(own, rows))
+            labels = own_times(pd.Series(0, index), earlier and earlier.index)
+            if not regular_index(labels, True).is_unique:
+                raise DataError(
+                    f"The time {label_text(labels[labels.duplicated()][0])} stands twice."
+                )
+            read.append(_Times(labels, rows))
         except DataError as error:
             faults |= dict.fromkeys(rows, str(error))
     names = names_of(series)
@@ -105,17 +107,17 @@ def table_of(series: Mapping[Hashable, object], earlier: PanelCounts | None = No
         raise DataError(f"No series has any counts that can be used.{cause}")
 
     grid, kept = earlier.index if earlier else regular_index(_typical(read), consecutive), []
-    for own, rows in sorted(read, key=lambda times: -len(times.index)):
+    for labels, rows in sorted(read, key=lambda times: -len(times.index)):
         try:
-            own = aligned(own, grid) if isinstance(own, pd.DatetimeIndex) else own
-            grid = _extended(grid, own, consecutive)
-            kept.append(_Times(own, rows))
+            labels = aligned(labels, grid) if isinstance(labels, pd.DatetimeIndex) else labels
+            grid = _extended(grid, labels, consecutive)
+            kept.append(_Times(labels, rows))
         except DataError as error:
             faults |= dict.fromkeys(rows, str(error))
     check_size(len(names), len(grid))
     counts = np.full((len(names), len(grid)), MISSING)
-    for own, rows in kept:
-        counts[np.ix_(rows, grid.get_indexer(own))] = [values[row] for row in rows]
+    for labels, rows in kept:
+        counts[np.ix_(rows, grid.get_indexer(labels))] = [values[row] for row in rows]
     table = PanelCounts(names, grid, counts, consecutive=consecutive).without(
         dict(sorted(faults.items()))
     )

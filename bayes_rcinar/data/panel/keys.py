@@ -69,11 +69,11 @@ def _chosen(frame: pd.DataFrame, given: Hashable, option: str, likely: list[Hash
         if given not in frame.columns:
             raise DataError(f"There is no column {given!r} for {option}=.")
         return given
-    found = [c for c in frame.columns if str(c).lower() in _USUAL[option]] or likely
-    if len(found) > 1:
+    columns = [c for c in frame.columns if str(c).lower() in _USUAL[option]] or likely
+    if len(columns) > 1:
         several = ", or list them all" * (option == "by")
-        raise DataError(f"Any of the columns {found[:10]} could be {option}=. Name one{several}.")
-    return found[0] if found else None
+        raise DataError(f"Any of the columns {columns[:10]} could be {option}=. Name one{several}.")
+    return columns[0] if columns else None
 
 
 def keys_of(frame: object, keys: Keys) -> Keys:
@@ -88,7 +88,7 @@ def keys_of(frame: object, keys: Keys) -> Keys:
     names = [
         c for c in words if c != time and c not in dated and not keys.by and _is_names(frame[c])
     ]
-    by = tuple(_chosen(rows, own, "by", names) for own in keys.by or [None])
+    by = tuple(_chosen(rows, key, "by", names) for key in keys.by or [None])
     if by == (None,):
         return Keys(None, _numbered(frame) if time is None else time, keys.column)
     column = _chosen(rows, keys.column, "column", [c for c in rows if c not in (*by, *words)])

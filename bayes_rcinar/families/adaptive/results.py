@@ -27,24 +27,20 @@ _VOTES = 15
 
 def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, Floats]:
     """Return the log of each of one draw's factors, and then its two terms that add."""
-    (states, outlooks, surprises), named = (
-        process.trace(values, series),
-        process.space.unpack(values),
-    )
+    states, outlooks, surprises = process.trace(values, series)
+    named = process.space.unpack(values)
     state, regressors = State(*states[:-1].T), process.regressors
     logs = {"level": np.log(named["lam"]) + state.level + state.base, "deviation": state.deviation}
     if process.trend:
         logs["trend"] = state.trend
-    columns, periods = (
-        series.design[1:, 1 : 1 + len(regressors.waves)],
-        np.array([wave.period for wave in regressors.waves]),
-    )
+    columns = series.design[1:, 1 : 1 + len(regressors.waves)]
+    periods = np.array([wave.period for wave in regressors.waves])
     for k, (period, _) in enumerate(regressors.seasons):
-        own = np.flatnonzero(periods == period)
-        moves = named["season_gain"][k] * 2 / period * surprises[:, :1] * columns[:, own]
-        slopes = named["beta"].to_numpy()[own] + np.cumsum(moves, axis=0) - moves
+        waves = np.flatnonzero(periods == period)
+        moves = named["season_gain"][k] * 2 / period * surprises[:, :1] * columns[:, waves]
+        slopes = named["beta"].to_numpy()[waves] + np.cumsum(moves, axis=0) - moves
         name = f"season_{period:g}" if len(regressors.seasons) > 1 else "season"
-        logs[name] = (slopes * columns[:, own]).sum(axis=1)
+        logs[name] = (slopes * columns[:, waves]).sum(axis=1)
     if regressors.from_user:
         logs["covariates"] = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}

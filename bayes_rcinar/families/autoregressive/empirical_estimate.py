@@ -59,10 +59,8 @@ class EmpiricalEstimate(MomentEstimate):
 
     def _ratios(self) -> Iterator[Ratio]:
         """Yield the ratios of the bootstrap series, the same ones each time."""
-        rng, count = (
-            np.random.default_rng(self._options["random_seed"]),
-            self._options["replicates"],
-        )
+        rng = np.random.default_rng(self._options["random_seed"])
+        count = self._options["replicates"]
         for series in resimulated(self._setting, self._draws[0], count, rng):
             yield Ratio(series.transitions(self._lags), self.method)
 

@@ -50,10 +50,8 @@ class SemiparametricEstimate(Estimate):
             prediction and its mean squared error. ``median`` and the quantiles are those of a
             Binomial(r, phi_given) plus the innovation.
         """
-        process, table = (
-            cast(LongMemory, self._process),
-            ByCount.of(self._setting.series.transitions((1,))),
-        )
+        process = cast(LongMemory, self._process)
+        table = ByCount.of(self._setting.series.transitions((1,)))
         theta = np.repeat(process.theta(self._draws), len(table.levels), axis=0)
         kept = process.step.mixed_survivors(
             table.levels, table.phi[:, None], np.ones((len(theta), 1))

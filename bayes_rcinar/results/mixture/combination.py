@@ -171,10 +171,8 @@ class Combination(SeriesResult):
         return Mixture(self._plan, self._latest, self._latest_upsets, last + horizons, horizons)
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
-        mixture, parts = (
-            self._mixture_after(len(self._latest) - 1, 1 + np.arange(query.horizon)),
-            {},
-        )
+        mixture = self._mixture_after(len(self._latest) - 1, 1 + np.arange(query.horizon))
+        parts = {}
         for name, fit in self.fits.items():
             # A member is not run beyond its reach, where it might explode.
             if len(rows := mixture.rows_of(name)):

@@ -68,8 +68,8 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record
     # An innovation's law may have been sized to the series.
     settings["innovation"] = asdict(process.innovation)
     settings["parameters"] = process.space.labels
-    settings["series"], own = _encoded(setting.series, process.regressors)
-    return Record(settings, {OWN: own.assign(draws=(("chain", "draw", "parameter"), draws))})
+    settings["series"], arrays = _encoded(setting.series, process.regressors)
+    return Record(settings, {OWN: arrays.assign(draws=(("chain", "draw", "parameter"), draws))})
 
 
 def add_latest(
@@ -81,12 +81,10 @@ def add_latest(
 
 
 def _decoded(record: Record, key: str, group: str, process: Process) -> CountSeries:
-    own, code, regressors = record.groups[group], record.settings[key], process.regressors
-    counts, states = (
-        ints(own["counts"].values),
-        ints(own["states"].values) if "states" in own else None,
-    )
-    design = floats(own["design"].values if "design" in own else np.empty((len(counts), 0)))
+    arrays, code, regressors = record.groups[group], record.settings[key], process.regressors
+    counts = ints(arrays["counts"].values)
+    states = ints(arrays["states"].values) if "states" in arrays else None
+    design = floats(arrays["design"].values if "design" in arrays else np.empty((len(counts), 0)))
     # The kernels trust their arrays.
     columns = bool(regressors) + len(regressors.on_lam) + len(regressors.exog_phi)
     if (
@@ -99,7 +97,7 @@ def _decoded(record: Record, key: str, group: str, process: Process) -> CountSer
         )
     ):
         raise ValueError("its arrays do not suit its model")
-    index = labels.decode_index(code["index"], own["index"].values)
+    index = labels.decode_index(code["index"], arrays["index"].values)
     name = labels.decode_label(code["name"])
     # In format 1, seasons count steps and take no notice of the clock.
     offset = code.get("utc_offset")
@@ -111,7 +109,7 @@ def _decoded(record: Record, key: str, group: str, process: Process) -> CountSer
 
 def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, CountSeries | None]:
     """From a model's bare process, return the saved one, its series, and any updated series."""
-    own, code = record.groups[OWN], record.settings["series"]
+    arrays, code = record.groups[OWN], record.settings["series"]
     regressors = replace(
         process.regressors,
         exposure=code["exposure"],
@@ -121,8 +119,8 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, C
     )
     innovation = replace(process.innovation, **record.settings.get("innovation", {}))
     process = replace(process, regressors=regressors, innovation=innovation)
-    process = process.with_known_states() if "states" in own else process
-    if record.settings["parameters"] != process.space.labels or own["draws"].shape[2:] != (
+    process = process.with_known_states() if "states" in arrays else process
+    if record.settings["parameters"] != process.space.labels or arrays["draws"].shape[2:] != (
         len(process.space),
     ):
         raise ValueError("its arrays do not suit its model")

@@ -83,11 +83,9 @@ class Folder:
     def _check(self, file: Path, settings: dict[str, Any]) -> None:
         try:
             run = json.loads(file.read_bytes())
-            ours, newer, old = (
-                run["format"] == FORMAT,
-                run["format_version"] > FORMAT_VERSION,
-                run["settings"],
-            )
+            ours = run["format"] == FORMAT
+            newer = run["format_version"] > FORMAT_VERSION
+            old = run["settings"]
         except (ValueError, KeyError, TypeError):
             ours = False
         if not ours:
