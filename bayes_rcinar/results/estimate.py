@@ -81,7 +81,8 @@ class Estimate(Result):
         self._converged, self._options = converged, options or {}
         # A parameter that the formula does not give stands as it is, without an error.
         raw_values = dict(zip(self._raw.space.labels, self._raw.values, strict=True))
-        self._fault = space.fault(floats(list(map(raw_values.get, space.labels, values))))
+        entries = dict(zip(space.labels, values, strict=True)) | raw_values
+        self._fault = space.fault(floats([entries[label] for label in space.labels]))
         if self._fault:
             self._notes.append(
                 f"The formula's values are not admissible: {self._fault}. params holds adjusted "

@@ -17,14 +17,24 @@ from bayes_rcinar.laws.table import TableSizeError
 from bayes_rcinar.progress import patiently
 
 
-def _unpickled(state: bytes) -> "Predictions":
-    predictions = Predictions.__new__(Predictions)
-    vars(predictions).update(cloudpickle.loads(state))
-    return predictions
+class UnmatchedError(DataError):
+    """No actual count lies at a time that is predicted."""
+
+
+def _unpickle(kind: type, state: bytes) -> object:
+    vars(restored := object.__new__(kind)).update(cloudpickle.loads(state))
+    return restored
+
+
+class WithClosures:
+    """Lets an object be pickled although it holds closures, which plain pickle refuses."""
+
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[type, bytes]]:
+        return _unpickle, (type(self), cloudpickle.dumps(vars(self)))
 
 
 @dataclass(frozen=True, eq=False)
-class Predictions:
+class Predictions(WithClosures):
     """Labelled distributions, which are computed when first needed.
 
     Attributes
@@ -81,10 +91,6 @@ class Predictions:
                 return self.source(rows)
 
         return replace(self, source=source)
-
-    def __reduce__(self) -> tuple[Callable[..., "Predictions"], tuple[bytes]]:
-        # Tail probabilities and paths come from closures, which plain pickle refuses.
-        return _unpickled, (cloudpickle.dumps(vars(self)),)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -167,7 +173,7 @@ class Predictions:
         rows = np.flatnonzero(places >= 0)
         counts = whole_counts(column.iloc[places[rows]])
         if not (counts >= 0).any():
-            raise DataError(
+            raise UnmatchedError(
                 f"The actual counts, from {label_text(labels[0])}, share no time with the "
                 f"forecast, from {label_text(self.index[0])}, or are all missing there. To "
                 "match them by position, pass actual.to_numpy()."

@@ -94,7 +94,8 @@ class Setting:
 
     def standardisation(self, keep: Collection[str] = ()) -> Standardisation:
         """Return how to standardise the design, leaving some parameters as they are."""
-        rows = self.series.design[self.covered]
+        # A series of a panel may be too short to have any term.
+        rows = self.series.design[self.covered] if len(self.covered) else self.series.design
         return Standardisation.of(self.process.space, self.process.regressors, rows, keep)
 
     def under(self, scales: Standardisation) -> "Setting":

@@ -71,7 +71,10 @@ def named_results(results: Any, kinds: tuple[type, ...]) -> dict[str, Any]:
         raise DataError("There are no results to compare.")
     for at, member in enumerate(members):
         if not isinstance(member, kinds):
-            raise DataError(f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate.")
+            more = ", nor a Combination or a PanelFit" if PanelFit in kinds else ""
+            raise DataError(
+                f"Result {at} is a {type(member).__name__}, not a Fit or an Estimate{more}."
+            )
     if isinstance(listed, Mapping):
         return dict(listed)
     models = {member.model if isinstance(member, Result) else None for member in members}

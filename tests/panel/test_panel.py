@@ -236,6 +236,17 @@ def test_ragged_empty_and_bad_series(wide):
     assert forecast.sd["none"].iloc[0] > forecast.sd["s0"].iloc[0]
 
 
+def test_series_too_short_to_check_are_named_and_the_others_are_checked(wide):
+    ragged = wide.iloc[:, :5].astype(float)
+    ragged.iloc[:29, 0] = ragged.iloc[:33, 1] = np.nan
+    exog = pd.DataFrame({"x": np.cos(np.arange(36))}, MONTHS)
+    fitted = br.fit_panel(MODEL, ragged[:30], exog=exog, **QUICK)
+    with pytest.warns(UserWarning, match="not checked: 2. The first is 's0'"):
+        assert list(fitted.diagnose().statistics) == ["s2", "s3", "s4"]
+    assert fitted.alerts(ragged[30:]).groupby("series").size().tolist() == [6, 2, 6, 6, 6]
+    assert "s1" not in fitted.forecast(2).score(ragged).index.unique("series")
+
+
 def test_covariates_and_an_exposure_from_a_long_frame():
     rng = np.random.default_rng(1)
     long = pd.DataFrame(

@@ -128,6 +128,7 @@ def test_the_effect_holds_the_planted_one(result, kind):
 
 
 def test_a_saved_or_pickled_result_forecasts_as_before(result, forecast, tmp_path):
+    assert pickle.loads(pickle.dumps(forecast)).to_frame().equals(forecast.to_frame())
     result.save(tmp_path / "result.nc")
     for again in (br.load(tmp_path / "result.nc"), pickle.loads(pickle.dumps(result))):
         assert repr(again) == repr(result)

@@ -29,6 +29,12 @@ def stack(tables: Mapping[Hashable, pd.DataFrame], level: str = "time") -> pd.Da
     return table.set_axis(pd.MultiIndex.from_arrays([names, labels], names=["series", level]))
 
 
+def describe_causes(kind: str, causes: Mapping[Hashable, object]) -> str:
+    """Say how many series are of some kind, and why the first is."""
+    name, cause = next(iter(causes.items()))
+    return f"Series {kind}: {len(causes):,}. The first is {name!r}. {cause}"
+
+
 def evenly(count: int, most: int) -> Ints:
     """Return at most so many places, evenly spaced."""
     return ints(np.unique(np.linspace(0, count - 1, min(count, most)).round()))
@@ -106,12 +112,8 @@ class PanelCounts:
 
     def notes(self) -> list[str]:
         """Say which series were left out, and which were not brought up to date."""
-        return [
-            f"Series {what}: {len(causes):,}. The first is {(name := next(iter(causes)))!r}. "
-            f"{causes[name]}"
-            for what, causes in (("left out", self.failures), ("not updated", self.stale))
-            if causes
-        ]
+        kinds = {"left out": self.failures, "not updated": self.stale}
+        return [describe_causes(kind, causes) for kind, causes in kinds.items() if causes]
 
     def row_of(self, name: Hashable) -> int:
         """Return a series' place, or say why it has none."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import Seed, generator, one_of, whole
-from bayes_rcinar.data.panel.counts import names_of
+from bayes_rcinar.data.panel.counts import describe_causes, names_of
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.base import Predictor, Query
@@ -31,7 +31,7 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         one_of(kind, RESIDUALS, "kind")
         # One stream of numbers for them all keeps the series' residuals independent.
         rng, draws = generator(random_seed), self._usual_draws
-        each = self._each(lambda one: residuals_of(one._in_sample(draws), rng), "has no residuals")
+        each = self._each(lambda one: residuals_of(one._in_sample(draws), rng), "without residuals")
         index = self.y.index
         columns = [residuals[kind].reindex(index).to_numpy() for residuals in each.values()]
         table = pd.DataFrame(columns, names_of(each), index).T
@@ -45,10 +45,12 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         def check(result: SeriesResult) -> Diagnosis:
             return diagnose(result._in_sample(self._usual_draws), result._cures(), lags, last, rng)
 
-        return join_diagnoses(self._each(check, "was not checked"))
+        return join_diagnoses(self._each(check, "that were not checked"))
 
     def _each[T](self, job: Callable[[SeriesResult], T], lack: str) -> dict[Hashable, T]:
         """Do a job on each series' own result. Warn of those on which it cannot be done."""
+        if not len(self):
+            raise DataError("No series could be fitted. See failures.")
         done, causes = {}, {}
         with patiently("Going through the series", True):
             for row, name in enumerate(self):
@@ -58,8 +60,7 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
                 except DataError as error:
                     causes[name] = error
         if causes:
-            name, cause = next(iter(causes.items()))
-            message = f"The series {name!r} {lack}, and is one of {len(causes):,} such. {cause}"
+            message = describe_causes(lack, causes)
             if not done:
                 raise DataError(message)
             warn(message, UserWarning, depth=2)

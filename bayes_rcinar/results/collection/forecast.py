@@ -22,6 +22,7 @@ from bayes_rcinar.results.display import Printout, at_level
 from bayes_rcinar.results.distributions import Distributions, Statistic, Statistics
 from bayes_rcinar.results.forecast import NOT_AHEAD, Forecast
 from bayes_rcinar.results.hub import Submission, levels_of
+from bayes_rcinar.results.predictions import UnmatchedError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -209,10 +210,13 @@ class PanelForecast(Keyed[Forecast], Distributions):
         rows = by_size[evenly(len(self), _DRAWN)] if names is None else self._rows_of(names)
         if len(rows) > _MOST_DRAWN:
             raise DataError(f"A figure holds up to {_MOST_DRAWN} series, not {len(rows):,}.")
-        happened = {} if actual is None else self._actual_counts(actual)
+        happened = {} if actual is None else split(actual, self._table.keys.of(actual))
 
         def draw(name: Hashable, ax: "Axes") -> None:
-            self[name].plot(ax, probs=probs, history=history, actual=happened.get(name))
+            try:
+                self[name].plot(ax, probs=probs, history=history, actual=happened.get(name))
+            except UnmatchedError:
+                self[name].plot(ax, probs=probs, history=history)
 
         return small_multiples(self.names[rows], draw)
 
@@ -244,24 +248,25 @@ class PanelForecast(Keyed[Forecast], Distributions):
             for paths in self._laws.paths(rows, times)
         ]
 
-    def _actual_counts(self, actual: object) -> dict[Hashable, Any]:
-        """Return the counts of each series that has some and is predicted; None for its own."""
+    def _against(self, actual: object, judge: Callable[[Forecast, Any], Any]) -> pd.DataFrame:
+        """Judge each series that has an actual count at one of its times."""
         given: dict[Hashable, Any] = dict.fromkeys(self.names)
         if actual is not None:
             given = split(actual, self._table.keys.of(actual))
-        counts = {
-            name: y
-            for name, y in given.items()
-            if name in self.names and (y is None or pd.notna(y).any()) and len(self[name])
-        }
-        if not counts:
-            raise DataError("The actual counts hold none of the series that are forecast.")
-        return counts
-
-    def _against(self, actual: object, judge: Callable[[Forecast, Any], Any]) -> pd.DataFrame:
+        tables, fault = (
+            {},
+            DataError("The actual counts hold none of the series that are forecast."),
+        )
         with patiently("Scoring", self._progressbar):
-            counts = self._actual_counts(actual)
-            return stack({name: judge(self[name], y) for name, y in counts.items()})
+            for name, y in given.items():
+                try:
+                    if name in self.names and len(forecast := self[name]):
+                        tables[name] = judge(forecast, y)
+                except UnmatchedError as error:
+                    fault = error
+        if not tables:
+            raise fault
+        return stack(tables)
 
     def _describe(self, statistics: Sequence[Statistic]) -> list[np.ndarray]:
         if not self._usual or not set(statistics) <= set(_USUAL):

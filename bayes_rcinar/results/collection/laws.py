@@ -12,7 +12,7 @@ from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.forecast import Forecast
-from bayes_rcinar.results.predictions import Predictions
+from bayes_rcinar.results.predictions import Predictions, WithClosures
 from bayes_rcinar.results.totals import sampled
 
 # The paths that are drawn from each series' own distributions.
@@ -22,7 +22,7 @@ _KEPT = 20_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Laws(ABC):
+class Laws(WithClosures, ABC):
     """The distributions of a table's series at the times of an index.
 
     Attributes

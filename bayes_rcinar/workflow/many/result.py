@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import probability
-from bayes_rcinar.data.panel.counts import PanelCounts, names_of
+from bayes_rcinar.data.panel.counts import PanelCounts, describe_causes, names_of
 from bayes_rcinar.data.panel.grid import side_by_side, union
 from bayes_rcinar.data.panel.keys import Keys, split_with_named
 from bayes_rcinar.errors import DataError
@@ -86,7 +86,7 @@ class ManyFits(Collection):
 
     @property
     def y(self) -> pd.DataFrame:
-        return side_by_side({name: self[name].y for name in self}).to_pandas()
+        return side_by_side(self._each(lambda fit: fit.y, "left out")).to_pandas()
 
     @property
     def refit_due(self) -> bool:
@@ -131,7 +131,7 @@ class ManyFits(Collection):
         return submission.lay_out(values, "quantile", target, reference_date, labels)
 
     def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
-        each = self._each(lambda fit: fit.effect(column, level, baseline=baseline), "has no effect")
+        each = self._each(lambda fit: fit.effect(column, level, baseline=baseline), "left out")
         effects = list(each.values())
         if len({effect.baseline for effect in effects}) > 1:
             raise DataError(f"The series differ in the first level of {column!r}. Pass baseline=.")
@@ -233,7 +233,7 @@ class ManyFits(Collection):
             updated, causes = self._apply(SeriesResult._update, y, given)
         tables = self._tables._replace(forecasts=self.forecasts[:0], totals=self.totals[:0])
         notes = self.notes + ([_UPDATED] if len(self.forecasts) else [])
-        notes += replace(self._table, failures={}, stale=causes).notes()
+        notes += [describe_causes("not updated", causes)] if causes else []
         fits = {**(self._fits or {}), **updated}
         return ManyFits(tables, list(dict.fromkeys(notes)), self._table.keys, fits)
 
