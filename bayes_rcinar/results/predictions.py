@@ -22,7 +22,8 @@ class UnmatchedError(DataError):
 
 
 def _unpickle(kind: type, state: bytes) -> object:
-    vars(restored := object.__new__(kind)).update(cloudpickle.loads(state))
+    restored: object = object.__new__(kind)
+    vars(restored).update(cloudpickle.loads(state))
     return restored
 
 
