@@ -20,8 +20,7 @@ from bayes_rcinar.panel.variational import (
 )
 from bayes_rcinar.panel.whitening import Whitening
 from bayes_rcinar.progress import waiting
-from bayes_rcinar.results.convergence import chain_diagnostics, complaint
-from bayes_rcinar.results.sampler import Sampler
+from bayes_rcinar.results.sampler import Sampler, chain_diagnostics, complaint
 
 # Beyond twice this many series, so many of them first find the population by themselves.
 PILOT = 300

@@ -13,10 +13,10 @@ from bayes_rcinar.model.base import family_of
 from bayes_rcinar.model.sampling import from_draws
 from bayes_rcinar.panel.pooling import Pooling
 from bayes_rcinar.panel.problem import Problem
-from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.effect import Contrast, effects_of
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.mixture.weights import Scores, scores_on
+from bayes_rcinar.results.sampler import chain_diagnostics
 from bayes_rcinar.results.setting import Setting
 
 if TYPE_CHECKING:

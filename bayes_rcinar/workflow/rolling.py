@@ -26,7 +26,7 @@ from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.model import AnyModel, check_model
 from bayes_rcinar.model.base import setting_of, split_given
-from bayes_rcinar.model.classical import estimated
+from bayes_rcinar.model.methods import estimated
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.panel.posterior import METHODS
 from bayes_rcinar.panel.problem import Problem

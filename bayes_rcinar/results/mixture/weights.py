@@ -9,8 +9,8 @@ from scipy.special import logsumexp, softmax
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.results.convergence import chain_diagnostics
 from bayes_rcinar.results.fit import Fit
+from bayes_rcinar.results.sampler import chain_diagnostics
 
 # Each model's weight starts as if it had best predicted this many counts.
 _PRIOR_COUNT = 1.0
