@@ -20,37 +20,47 @@ _INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": HelperCompiler} if A
 
 
 _ROOT = Path(__file__).parents[1]
-# The layers that hold compiled code, or constants that it reads.
-_COMPILED = r"(?:native|laws|ops|core\.(?:likelihood|\w+_kernel)|families)[\w.]*"
-_IMPORT = re.compile(rf"^from bayes_rcinar\.({_COMPILED}) import (\([^)]*\)|.*)", re.M)
+_IMPORT = re.compile(r"^(?:from|import) bayes_rcinar\.?([\w.]*)(?: import (\([^)]*\)|.*))?", re.M)
 
 
 @cache
-def _read(module: str) -> tuple[bytes, list[str]]:
-    """Return a module's source if it has one, and the compiled modules that it may import."""
-    file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source, modules = file.read_bytes() if file.exists() else b"", []
-    for imported, names in _IMPORT.findall(source.decode()):
-        is_folder = _ROOT.joinpath(*imported.split(".")).is_dir()
-        members = re.findall(r"\w+", names) if is_folder else []
-        modules += [imported, *(f"{imported}.{member}" for member in members)]
-    return source, modules
+def _read(module: str) -> tuple[bytes, set[str]]:
+    """Return a module's source if it has one, and those of our modules that it imports.
+
+    Compiled code reads only globals, so imports below the top level do not count.
+    """
+    path = _ROOT.joinpath(*module.split("."))
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    source = file.read_bytes() if file.exists() else b""
+    imported = set()
+    for origin, members in _IMPORT.findall(source.decode()):
+        folder = _ROOT.joinpath(*origin.split("."))
+        names = re.findall(r"(\w+)(?: as \w+)?", re.sub("#.*", "", members))
+        if not (names and folder.is_dir()):
+            imported.add(origin)
+            continue
+        # What comes from a folder is one of its modules, or a name in its __init__.py.
+        modules = {child.stem for child in folder.iterdir()}
+        imported |= {
+            f"{origin}.{name}".lstrip(".") if name in modules else origin for name in names
+        }
+    return source, imported
 
 
-def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
-    """Collect the source of a module, and of the compiled modules that it imports."""
-    source, imported = _read(module)
-    if source and module not in found:
-        found[module] = source
-        for name in imported:
-            _sources(name, found)
-    return found
+def sources_of(module: str) -> dict[str, bytes]:
+    """Return the source of a module, and of all ours that it imports, directly or not."""
+    sources, waiting = {}, {module.removeprefix("bayes_rcinar.")}
+    while waiting:
+        name = waiting.pop()
+        sources[name], imported = _read(name)
+        waiting |= imported - sources.keys()
+    return sources
 
 
 @cache
 def source_hash(module: str) -> str:
     """Return a digest that changes with any source that a module's compiled code may hold."""
-    sources = _sources(module.removeprefix("bayes_rcinar."), {})
+    sources = sources_of(module)
     return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]
 
 
