@@ -53,8 +53,14 @@ class Correlogram(NamedTuple):
 
     def partial(self) -> NDArray[np.float64]:
         """Return the partial autocorrelations, as far as the plain ones are consistent."""
-        from statsmodels.tsa.stattools import levinson_durbin  # noqa: PLC0415 (slow to import)
-
-        with np.errstate(divide="ignore", invalid="ignore"):
-            found = levinson_durbin(np.append(1.0, self.values), len(self.values), isacov=True)[2]
-        return np.where(np.logical_and.accumulate(np.abs(found[1:]) < 1), found[1:], np.nan)
+        # Durbin and Levinson's recursion, which adds a lag at a time to the best autoregression.
+        partials = np.full(len(self.values), np.nan)
+        slopes, unexplained = np.empty(0), 1.0
+        for k, value in enumerate(self.values):
+            partial = (value - slopes @ self.values[:k][::-1]) / unexplained
+            if not abs(partial) < 1:
+                break
+            partials[k] = partial
+            slopes = np.append(slopes - partial * slopes[::-1], partial)
+            unexplained *= 1 - partial**2
+        return partials
