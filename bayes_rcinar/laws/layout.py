@@ -18,7 +18,10 @@ from bayes_rcinar.native.routines import Interface, Routine, linked
 
 FIXED, NEGBIN_THINNING, BETA, UNIFORM_COEFFICIENT, BERNOULLI = range(5)
 
-LAM = -1
+# The places in theta of the first lag's phi, and of the innovation's mean.
+PHI, LAM = 0, -1
+# Those of a zero-inflated negative binomial innovation's other parameters.
+SIZE, ZERO = -3, -2
 PER_LAG = {"phi": 0.0, "kappa": math.inf, "weight": 1.0}
 
 # Weights that should sum to 1 may exceed it by rounding.
@@ -129,6 +132,12 @@ def survivor_part(kind: int, count: int, phi: float, kappa: float) -> Part:
     if kind == UNIFORM_COEFFICIENT:
         return Part(UNIFORM, n, phi, 0.0)
     return Part(BOUNDED, n, phi, 1.0 / kappa)
+
+
+@helper
+def innovation_part(theta: Floats) -> Part:
+    """Return the law of a negative binomial innovation, given that it is no structural zero."""
+    return Part(OPEN, 0.0, theta[LAM] / (1.0 - theta[ZERO]), 1.0 / theta[SIZE])
 
 
 @helper

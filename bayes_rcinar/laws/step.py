@@ -11,13 +11,13 @@ from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.data.series import MISSING
 from bayes_rcinar.laws import layout, tables
 from bayes_rcinar.laws.gaps.across import across
-from bayes_rcinar.laws.general import general_terms
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
 from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.simulation import continue_series, draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.laws.thinning.general import general_terms
 from bayes_rcinar.native.routines import Routine
 from bayes_rcinar.native.sharing import in_any_order
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import fill_window
 from bayes_rcinar.laws.layout import (
     BERNOULLI,
     NEGBIN_THINNING,
@@ -25,6 +24,7 @@ from bayes_rcinar.laws.parts import (
     ratio,
     rebound,
 )
+from bayes_rcinar.laws.thinning.convolution import fill_window
 from bayes_rcinar.laws.vectors import add_scaled
 from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
 

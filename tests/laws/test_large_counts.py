@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_rcinar as br
-from bayes_rcinar.laws import quadrature
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, Part
-from bayes_rcinar.laws.saddle import saddle_terms
 from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.laws.thinning import quadrature
+from bayes_rcinar.laws.thinning.saddle import saddle_terms
 from bayes_rcinar.results.forecast import predictions_of
 
 MODELS = [

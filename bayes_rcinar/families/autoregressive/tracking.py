@@ -16,8 +16,8 @@ from bayes_rcinar.families.autoregressive.process import Autoregressive
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.coefficients import Coefficient
 from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.layout import SIZE
 from bayes_rcinar.laws.marginal import beta, normal
-from bayes_rcinar.laws.negbin.layout import SIZE
 from bayes_rcinar.laws.parameters import ByEntry, Parameter
 from bayes_rcinar.laws.table import Tally
 from bayes_rcinar.model import Model

@@ -9,9 +9,9 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, Numbers, floats
-from bayes_rcinar.laws.general import general_terms
 from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.laws.parameters import NearTheMean, Parameter, Params
+from bayes_rcinar.laws.thinning.general import general_terms
 from bayes_rcinar.native.routines import Routine
 
 # How far a value that was moved into range stays from the edge.

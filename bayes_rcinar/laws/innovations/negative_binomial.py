@@ -8,19 +8,21 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Numbers
 from bayes_rcinar.laws import layout, parts, tables
 from bayes_rcinar.laws.innovations.base import Innovation, Sums, Wider, cumulants_from_factorial
-from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, PMF, REACH
+from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, PMF, REACH, SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.marginal import beta, log_normal
-from bayes_rcinar.laws.negbin.gap import across_fixed
-from bayes_rcinar.laws.negbin.geometric import geometric_terms
-from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
-from bayes_rcinar.laws.negbin.recurrence import recurrent
-from bayes_rcinar.laws.negbin.tabulated import tabulated, tabulated_exclusive, tabulated_open
-from bayes_rcinar.laws.negbin.terms import first_order_terms, mixture_terms
-from bayes_rcinar.laws.negbin.two_lags import two_lags
 from bayes_rcinar.laws.parameters import Always, Parameter, Params
-from bayes_rcinar.laws.quadrature import smooth_sum
-from bayes_rcinar.laws.saddle import saddle_terms
 from bayes_rcinar.laws.simulation import draw_negbin
+from bayes_rcinar.laws.thinning.negbin.geometric import geometric_terms
+from bayes_rcinar.laws.thinning.negbin.recurrence import recurrent
+from bayes_rcinar.laws.thinning.negbin.tabulated import (
+    tabulated,
+    tabulated_exclusive,
+    tabulated_open,
+)
+from bayes_rcinar.laws.thinning.negbin.terms import across_fixed, first_order_terms, mixture_terms
+from bayes_rcinar.laws.thinning.negbin.two_lags import two_lags
+from bayes_rcinar.laws.thinning.quadrature import smooth_sum
+from bayes_rcinar.laws.thinning.saddle import saddle_terms
 from bayes_rcinar.native.routines import Routine
 
 _SIZE = Parameter("size", upper=math.inf, excluded=(0.0,), prior=Always(log_normal(1, 2)))

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import LAM, TERMS, StepLaw, call_terms
-from bayes_rcinar.laws.negbin.layout import SIZE, ZERO
+from bayes_rcinar.laws.layout import LAM, SIZE, TERMS, ZERO, StepLaw, call_terms
 from bayes_rcinar.laws.special import log_binomial
 from bayes_rcinar.native.jit import helper
 

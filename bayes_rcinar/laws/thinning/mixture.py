@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import workspace
 from bayes_rcinar.laws.layout import BERNOULLI, NEGBIN_THINNING, StepLaw, survivor_part
+from bayes_rcinar.laws.thinning.convolution import workspace
 from bayes_rcinar.native.jit import allocating, helper
 
 

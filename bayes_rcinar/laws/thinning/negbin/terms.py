@@ -1,11 +1,25 @@
-"""The log-probability of single transitions, by sums that start at their largest term."""
+"""The log-probability of a step or of a gap, by sums that start at their largest term."""
 
 import math
 
+import numpy as np
+
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import part_of, sum_of_many, sum_of_two
-from bayes_rcinar.laws.layout import LAM, NEGBIN_THINNING, TERMS, StepLaw, survivor_part
-from bayes_rcinar.laws.mixture import (
+from bayes_rcinar.laws.gaps.interface import CLOSED_GAP
+from bayes_rcinar.laws.layout import (
+    LAM,
+    NEGBIN_THINNING,
+    SIZE,
+    TERMS,
+    ZERO,
+    StepLaw,
+    innovation_part,
+    is_valid,
+    survivor_part,
+)
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part, log_pmf, score
+from bayes_rcinar.laws.thinning.convolution import part_of, sum_of_many, sum_of_two, workspace
+from bayes_rcinar.laws.thinning.mixture import (
     Scratch,
     add_component,
     begin_component,
@@ -13,8 +27,6 @@ from bayes_rcinar.laws.mixture import (
     pull_survivors,
     scratch_for,
 )
-from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
-from bayes_rcinar.laws.parts import BOUNDED, UNIFORM, Part, log_pmf, score
 from bayes_rcinar.native.jit import helper
 
 _NO_SURVIVORS = Part(BOUNDED, 0.0, 0.5, 0.0)
@@ -97,3 +109,34 @@ def mixture_terms(
         if math.isnan(logp[t]):
             row = theta[t if len(theta) > 1 else 0]
             logp[t] = _transition(y[t], x[t], row, law, scratch, grad[t])
+
+
+@CLOSED_GAP
+def across_fixed(theta: Floats, law: StepLaw, x: int, y: int) -> tuple[float, Floats]:
+    """Sum over a gap in closed form, with the gradient, for binomial thinning without inflation.
+
+    What survives to the end of x and of each innovation keeps its own kind of law.
+    """
+    h = len(theta)
+    laws, scores, grad = np.empty((h + 1, 4)), np.empty((h + 1, 2)), np.zeros(theta.shape)
+    kept = 1.0
+    for s in range(h - 1, -1, -1):
+        if not is_valid(theta[s], law):
+            return -math.inf, grad
+        part = Part(OPEN, 0.0, theta[s, LAM] * kept, 1.0 / theta[s, SIZE])
+        laws[s + 1, 0], laws[s + 1, 1], laws[s + 1, 2], laws[s + 1, 3] = part
+        kept = max(kept * theta[s, 0], 1e-100 * (theta[s, 0] > 0.0))
+    laws[0, 0], laws[0, 1], laws[0, 2], laws[0, 3] = BOUNDED, x, kept, 0.0
+    work, marks = workspace(h + 1, y)
+    logp = sum_of_many(y, laws, h + 1, work, marks, scores)
+    if logp > -math.inf:
+        earlier = scores[0, 0] * laws[0, 2]
+        for s in range(h):
+            own = scores[s + 1, 0] * laws[s + 1, 2]
+            grad[s, 0], grad[s, LAM] = (
+                earlier / max(theta[s, 0], 1e-300),
+                own / max(theta[s, LAM], 1e-300),
+            )
+            grad[s, SIZE] = -scores[s + 1, 1] * laws[s + 1, 3] ** 2
+            earlier += own
+    return logp, grad

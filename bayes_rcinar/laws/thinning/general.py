@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import (
+from bayes_rcinar.laws.layout import TERMS, StepLaw, call_log_pmf
+from bayes_rcinar.laws.parts import last_term
+from bayes_rcinar.laws.thinning.convolution import (
     FORWARD,
     HIGH,
     LOW,
@@ -27,8 +29,7 @@ from bayes_rcinar.laws.convolution import (
     prepare,
     rise,
 )
-from bayes_rcinar.laws.layout import TERMS, StepLaw, call_log_pmf
-from bayes_rcinar.laws.mixture import (
+from bayes_rcinar.laws.thinning.mixture import (
     Scratch,
     add_component,
     begin_component,
@@ -36,7 +37,6 @@ from bayes_rcinar.laws.mixture import (
     pull_survivors,
     scratch_for,
 )
-from bayes_rcinar.laws.parts import last_term
 from bayes_rcinar.laws.vectors import add_scaled
 from bayes_rcinar.native.jit import helper, variable
 

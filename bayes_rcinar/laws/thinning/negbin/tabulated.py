@@ -14,18 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import NEGLIGIBLE, pair_peak
 from bayes_rcinar.laws.layout import (
     LAM,
     NEGBIN_THINNING,
+    SIZE,
     TERMS,
+    ZERO,
     StepLaw,
     call_terms,
+    innovation_part,
     survivor_part,
 )
-from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.parts import BOUNDED, Part, rebound
 from bayes_rcinar.laws.special import log_negbin, negbin_dispersion_score
+from bayes_rcinar.laws.thinning.convolution import NEGLIGIBLE, pair_peak
 from bayes_rcinar.native.jit import helper, variable, vector_helper
 
 # Rows of the tables. Each law's dispersion scores lie in the row after its probabilities.

@@ -1,0 +1,1 @@
+"""The sums that give the probability of survivors plus an innovation. See `routing`."""
