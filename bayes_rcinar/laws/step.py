@@ -18,11 +18,9 @@ from bayes_rcinar.laws.simulation import continue_series, draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.laws.thinning.general import general_terms
+from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
 from bayes_rcinar.native.routines import Routine
 from bayes_rcinar.native.sharing import in_any_order
-
-# Below this count, the routines for large ones would not repay their compiling.
-_LARGE = 300
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Step:
 
     def at(self, counts: Ints) -> "Step":
         """Return the same law, with the routines for large counts if these need them."""
-        return self._for_large if counts.max(initial=0) > _LARGE else self
+        return self._for_large if counts.max(initial=0) > LARGE_COUNT else self
 
     @cached_property
     def _for_large(self) -> "Step":
@@ -45,9 +43,13 @@ class Step:
 
     @cached_property
     def _routines(self) -> dict[str, Routine]:
-        own = {name: getattr(self.innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
-        sums = self.innovation.sums(self.kinds, self.exclusive, self.large)._asdict()
-        named = own | sums | {"across": across, "draw_step": draw_step}
+        innovation, kinds = self.innovation, self.kinds
+        named = {name: getattr(innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
+        named |= choose_sums(
+            innovation, kinds, exclusive=self.exclusive, large=self.large
+        )._asdict()
+        named |= {"across": across, "draw_step": draw_step}
+        named["closed_gap"] = choose_closed_gap(innovation, kinds)
         return {name: routine for name, routine in named.items() if routine}
 
     @cached_property
@@ -65,16 +67,9 @@ class Step:
     @property
     def for_terms(self) -> StepLaw:
         """The law, ready for log-probabilities."""
-        tabulates = self._routines["terms"] is general_terms
-        return self._linked(
-            "terms",
-            "shortcut",
-            "one_lag",
-            "first_order",
-            "smooth",
-            "direct",
-            *["log_pmf"] * tabulates,
-        )
+        if self._routines["terms"] is general_terms:
+            return self._linked("terms", "log_pmf")
+        return self._linked(*Sums._fields)
 
     @property
     def for_gaps(self) -> StepLaw:

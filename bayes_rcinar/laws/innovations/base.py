@@ -11,7 +11,6 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints, Numbers, floats
 from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.laws.parameters import NearTheMean, Parameter, Params
-from bayes_rcinar.laws.thinning.general import general_terms
 from bayes_rcinar.native.routines import Routine
 
 # How far a value that was moved into range stays from the edge.
@@ -23,18 +22,6 @@ def _below_the_mean(observed: Ints, entry: int) -> Marginal:
 
 
 LAM = Parameter("lam", upper=math.inf, excluded=(math.inf,), level=True, prior=_below_the_mean)
-
-
-class Sums(NamedTuple):
-    """The routines that sum a step law. See `layout.Slots`."""
-
-    terms: Routine = general_terms
-    shortcut: Routine | None = None
-    one_lag: Routine | None = None
-    closed_gap: Routine | None = None
-    smooth: Routine | None = None
-    first_order: Routine | None = None
-    direct: Routine | None = None
 
 
 class Wider(NamedTuple):
@@ -103,10 +90,6 @@ class Innovation(ABC):
     def wider(self) -> Wider:
         """What to try in its place."""
         return Wider()
-
-    def sums(self, kinds: tuple[int, ...], exclusive: bool, large: bool) -> Sums:
-        """Choose how to sum it with the survivors of some lags, at counts that may be large."""
-        return Sums()
 
     def check_covariates(self) -> None:  # noqa: B027 (most take them)
         """Raise an error if its mean cannot follow covariates."""

@@ -6,24 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Numbers
-from bayes_rcinar.laws import layout, parts, tables
-from bayes_rcinar.laws.innovations.base import Innovation, Sums, Wider, cumulants_from_factorial
+from bayes_rcinar.laws import parts, tables
+from bayes_rcinar.laws.innovations.base import Innovation, Wider, cumulants_from_factorial
 from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, PMF, REACH, SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.marginal import beta, log_normal
 from bayes_rcinar.laws.parameters import Always, Parameter, Params
 from bayes_rcinar.laws.simulation import draw_negbin
-from bayes_rcinar.laws.thinning.negbin.geometric import geometric_terms
-from bayes_rcinar.laws.thinning.negbin.recurrence import recurrent
-from bayes_rcinar.laws.thinning.negbin.tabulated import (
-    tabulated,
-    tabulated_exclusive,
-    tabulated_open,
-)
-from bayes_rcinar.laws.thinning.negbin.terms import across_fixed, first_order_terms, mixture_terms
-from bayes_rcinar.laws.thinning.negbin.two_lags import two_lags
-from bayes_rcinar.laws.thinning.quadrature import smooth_sum
-from bayes_rcinar.laws.thinning.saddle import saddle_terms
-from bayes_rcinar.native.routines import Routine
 
 _SIZE = Parameter("size", upper=math.inf, excluded=(0.0,), prior=Always(log_normal(1, 2)))
 _ZERO = Parameter("zero", excluded=(1.0,), prior=Always(beta(1, 2)))
@@ -106,33 +94,6 @@ class NegativeBinomial(Innovation):
             "compoisson",
             None if inflated else "zip" if self.size == math.inf else "zinb",
         )
-
-    def sums(self, kinds: tuple[int, ...], exclusive: bool, large: bool) -> Sums:
-        smooth = smooth_sum if large else None
-        direct = self._direct(kinds, exclusive) if large and self.zero == 0 else None
-        if exclusive and len(kinds) > 1:
-            return Sums(mixture_terms, tabulated_exclusive, tabulated, smooth=smooth, direct=direct)
-        if large and kinds == (layout.FIXED,) * 2 and self.zero == 0:
-            return Sums(mixture_terms, two_lags, tabulated, None, smooth, first_order_terms, direct)
-        if len(kinds) > 1:
-            return Sums(mixture_terms, smooth=smooth, direct=direct)
-        shortcuts = {layout.NEGBIN_THINNING: tabulated_open, layout.UNIFORM_COEFFICIENT: None}
-        if not large and self.zero == 0 and self.size == math.inf:
-            shortcuts[layout.FIXED] = recurrent
-        plain = self.zero == 0 and kinds[0] <= layout.BETA
-        return Sums(
-            first_order_terms if plain else mixture_terms,
-            shortcuts.get(kinds[0], tabulated),
-            closed_gap=across_fixed if plain and kinds[0] == layout.FIXED else None,
-            smooth=smooth,
-            direct=direct,
-        )
-
-    def _direct(self, kinds: tuple[int, ...], exclusive: bool) -> Routine | None:
-        if kinds == (layout.NEGBIN_THINNING,) and self.size == 1:
-            return geometric_terms
-        binomial = set(kinds) == {layout.FIXED} or exclusive or kinds == (layout.BERNOULLI,)
-        return saddle_terms if binomial and self.size == math.inf else None
 
     def guess(self, means: Floats) -> dict[str, Numbers]:
         return {"size": 5.0, "zero": 0.1}

@@ -1,0 +1,99 @@
+"""Which sum serves when. `terms.step_terms` calls those that are chosen here."""
+
+import math
+from typing import NamedTuple
+
+from bayes_rcinar.laws.innovations.base import Innovation
+from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
+from bayes_rcinar.laws.layout import BERNOULLI, BETA, FIXED, NEGBIN_THINNING, UNIFORM_COEFFICIENT
+from bayes_rcinar.laws.thinning.general import general_terms
+from bayes_rcinar.laws.thinning.negbin.geometric import geometric_terms
+from bayes_rcinar.laws.thinning.negbin.recurrence import recurrent
+from bayes_rcinar.laws.thinning.negbin.tabulated import (
+    tabulated,
+    tabulated_exclusive,
+    tabulated_open,
+)
+from bayes_rcinar.laws.thinning.negbin.terms import across_fixed, first_order_terms, mixture_terms
+from bayes_rcinar.laws.thinning.negbin.two_lags import two_lags
+from bayes_rcinar.laws.thinning.quadrature import smooth_sum
+from bayes_rcinar.laws.thinning.saddle import saddle_terms
+from bayes_rcinar.native.routines import Routine
+
+# Up to this count, the sums for large ones would not repay their compiling.
+LARGE_COUNT = 300
+
+
+class Sums(NamedTuple):
+    """The routines that sum a step law. A transition goes to direct, then shortcut, then terms.
+
+    Attributes
+    ----------
+    terms
+        Serves any transition that the others leave.
+    shortcut
+        Is quicker where many transitions share a theta.
+    one_lag, first_order
+        The shortcut and the terms of one lag, on which a shortcut of several builds.
+    smooth
+        Spares the terms most of a sum of two parts, at large counts.
+    direct
+        Takes a fixed time, however large the counts.
+    """
+
+    terms: Routine
+    shortcut: Routine | None = None
+    one_lag: Routine | None = None
+    first_order: Routine | None = None
+    smooth: Routine | None = None
+    direct: Routine | None = None
+
+
+def choose_sums(
+    innovation: Innovation, kinds: tuple[int, ...], *, exclusive: bool, large: bool
+) -> Sums:
+    """Choose how to sum an innovation with the survivors of some lags."""
+    if not isinstance(innovation, NegativeBinomial):
+        return Sums(terms=general_terms)
+    if len(kinds) == 1:
+        sums = _for_one_lag(innovation, kinds[0], large=large)
+    elif exclusive:
+        sums = Sums(terms=mixture_terms, shortcut=tabulated_exclusive, one_lag=tabulated)
+    elif large and kinds == (FIXED, FIXED) and innovation.zero == 0:
+        sums = Sums(
+            terms=mixture_terms, shortcut=two_lags, one_lag=tabulated, first_order=first_order_terms
+        )
+    else:
+        sums = Sums(terms=mixture_terms)
+    if not large:
+        return sums
+    return sums._replace(smooth=smooth_sum, direct=_direct(innovation, kinds, exclusive=exclusive))
+
+
+def choose_closed_gap(innovation: Innovation, kinds: tuple[int, ...]) -> Routine | None:
+    """Return the closed form of the sum over a gap, if there is one."""
+    uninflated = isinstance(innovation, NegativeBinomial) and innovation.zero == 0
+    return across_fixed if uninflated and kinds == (FIXED,) else None
+
+
+def _for_one_lag(innovation: NegativeBinomial, kind: int, *, large: bool) -> Sums:
+    single = innovation.zero == 0 and kind in (FIXED, NEGBIN_THINNING, BETA)
+    terms = first_order_terms if single else mixture_terms
+    if kind == UNIFORM_COEFFICIENT:
+        return Sums(terms=terms)
+    if kind == NEGBIN_THINNING:
+        return Sums(terms=terms, shortcut=tabulated_open)
+    if kind == FIXED and single and innovation.size == math.inf and not large:
+        return Sums(terms=terms, shortcut=recurrent)
+    return Sums(terms=terms, shortcut=tabulated)
+
+
+def _direct(
+    innovation: NegativeBinomial, kinds: tuple[int, ...], *, exclusive: bool
+) -> Routine | None:
+    if innovation.zero != 0:
+        return None
+    if innovation.size == 1 and kinds == (NEGBIN_THINNING,):
+        return geometric_terms
+    binomial = exclusive or set(kinds) == {FIXED} or kinds == (BERNOULLI,)
+    return saddle_terms if binomial and innovation.size == math.inf else None
