@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.data.series import MISSING
-from bayes_rcinar.laws import layout, tables
+from bayes_rcinar.laws import layout, pmfs
 from bayes_rcinar.laws.gaps.across import across
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
@@ -124,13 +124,13 @@ class Step:
 
     def widths(self, theta: Floats) -> Ints:
         """Return how many counts the innovation spans under each row of theta."""
-        return tables.innovation_widths(floats(theta), self._linked())
+        return pmfs.innovation_widths(floats(theta), self._linked())
 
     def innovations(self, theta: Floats) -> Table:
         """Return the law of the innovation under each row of theta."""
         width = int(self.widths(theta).max())
         check_table(len(theta), width)
-        return Table.trimmed(tables.innovation_table(floats(theta), self.for_tables, width))
+        return Table.trimmed(pmfs.innovation_table(floats(theta), self.for_tables, width))
 
     def batches(self, theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
         """Group the draws by how far their tables reach, and yield each group with its width.
@@ -165,9 +165,9 @@ class Step:
 
     def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
-        width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
+        width = pmfs.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
         check_table(len(theta), width)
-        mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
+        mass = pmfs.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
         return Table.trimmed(mass)
 
     def survivors_of(self, x: Ints, theta: Floats) -> Table:
@@ -179,7 +179,7 @@ class Step:
         counts = np.broadcast_to(x.reshape(len(x), -1), phis.shape)
         check_table(len(x), int(x.max()) + 1)
         return Table.trimmed(
-            tables.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
+            pmfs.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
         )
 
     def thin(self, before: Table, theta: Floats) -> Table:
@@ -189,7 +189,7 @@ class Step:
             return self.survivors(counts, before.mass, theta)
         check_table(len(theta), before.stop)
         return Table.trimmed(
-            tables.thinned_table(before.mass, before.start, floats(theta), self._law)
+            pmfs.thinned_table(before.mass, before.start, floats(theta), self._law)
         )
 
     def spread(self, typical: Floats, theta: Floats, counts: Ints) -> int:

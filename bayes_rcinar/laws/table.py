@@ -9,7 +9,7 @@ from scipy import fft
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.data import limits
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws import tables
+from bayes_rcinar.laws import pmfs
 
 # What lies beyond the last column of a table.
 _LOST = 1e-15
@@ -63,7 +63,7 @@ class Table:
         """Return the law of the sum of two independent counts."""
         left, right = self.mass, other.mass
         if left.shape[1] * right.shape[1] <= _DIRECT:
-            return Table.trimmed(tables.convolve_rows(left, right), self.start + other.start)
+            return Table.trimmed(pmfs.convolve_rows(left, right), self.start + other.start)
         width = left.shape[1] + right.shape[1] - 1
         size = fft.next_fast_len(width, real=True)
         mass = fft.irfft(fft.rfft(left, size) * fft.rfft(right, size), size)[:, :width]

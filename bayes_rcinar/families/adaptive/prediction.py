@@ -13,9 +13,9 @@ from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import Walks
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.bins import Bins
+from bayes_rcinar.laws.pmfs import mixture_table
 from bayes_rcinar.laws.step import Step
 from bayes_rcinar.laws.table import Table, check_table
-from bayes_rcinar.laws.tables import mixture_table
 
 # The fewest paths that stand for a step.
 _FEWEST = 48

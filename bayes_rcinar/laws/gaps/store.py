@@ -7,14 +7,9 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.gaps.interface import Gap
-from bayes_rcinar.laws.layout import (
-    NEGBIN_THINNING,
-    StepLaw,
-    call_log_pmf,
-    survivor_part,
-)
+from bayes_rcinar.laws.layout import NEGBIN_THINNING, StepLaw, call_log_pmf, survivor_part
 from bayes_rcinar.laws.parts import UNIFORM, score, score_step, uniform_score
-from bayes_rcinar.laws.tables import fill_part, reach
+from bayes_rcinar.laws.pmfs import fill_part, reach
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 

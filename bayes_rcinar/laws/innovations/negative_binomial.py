@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Numbers
-from bayes_rcinar.laws import parts, tables
+from bayes_rcinar.laws import parts, pmfs
 from bayes_rcinar.laws.innovations.base import Innovation, Wider, cumulants_from_factorial
 from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, PMF, REACH, SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.marginal import beta, log_normal
@@ -20,7 +20,7 @@ _ZERO = Parameter("zero", excluded=(1.0,), prior=Always(beta(1, 2)))
 @REACH
 def _reach(params: Floats) -> int:
     valid = params[SIZE] > 0.0 and 0.0 <= params[ZERO] < 1.0
-    return tables.reach(innovation_part(params)) if valid else -1
+    return pmfs.reach(innovation_part(params)) if valid else -1
 
 
 @LOG_PMF
@@ -45,7 +45,7 @@ def _log_pmf(params: Floats, low: int, high: int, logs: Floats, scores: Floats) 
 @PMF
 def _pmf(params: Floats, mass: Floats) -> None:
     # Only a uniform part has ratios, so any array serves in their place.
-    low, high = tables.fill_part(innovation_part(params), mass, mass)
+    low, high = pmfs.fill_part(innovation_part(params), mass, mass)
     for k in range(low, high + 1):
         mass[k] *= 1.0 - params[ZERO]
     mass[0] += params[ZERO]

@@ -46,7 +46,7 @@ _USUAL, _WIDEST = 1e-23, 1e-280
 _LIKELY = math.log(_USUAL / NEGLIGIBLE)
 
 
-class _Table(NamedTuple):
+class _InnovationLogs(NamedTuple):
     """An innovation's log-probabilities and scores by count, filled over the span."""
 
     slot: int
@@ -57,7 +57,7 @@ class _Table(NamedTuple):
 
 
 @helper
-def _cover(table: _Table, low: int, high: int) -> None:
+def _cover(table: _InnovationLogs, low: int, high: int) -> None:
     if low < table.span[0] or high > table.span[1]:
         call_log_pmf(table.slot, (table.params, low, high, table.logs, table.scores))
         table.span[0], table.span[1] = low, high
@@ -91,7 +91,9 @@ def _top(logs: Floats, low: int, high: int, centre: int, slope: float) -> tuple[
 
 
 @helper
-def _find_slope(y: int, count: int, low: int, high: int, table: _Table, scratch: Scratch) -> float:
+def _find_slope(
+    y: int, count: int, low: int, high: int, table: _InnovationLogs, scratch: Scratch
+) -> float:
     """Return the log of the tilt at which the peaks of all the parts sum to y."""
     below, above, slope = -500.0, 500.0, 0.0
     while above - below > 1e-4:
@@ -105,7 +107,7 @@ def _find_slope(y: int, count: int, low: int, high: int, table: _Table, scratch:
 
 
 @helper
-def _convolve(y: int, count: int, table: _Table, scratch: Scratch, careful: bool) -> float:
+def _convolve(y: int, count: int, table: _InnovationLogs, scratch: Scratch, careful: bool) -> float:
     """Return the log-probability that some survivors and the innovation sum to y.
 
     Each part's window is left holding its law given that sum. Unless it is careful, the result
@@ -150,7 +152,7 @@ def _transition(
     x: Ints,
     theta: Floats,
     law: StepLaw,
-    table: _Table,
+    table: _InnovationLogs,
     scratch: Scratch,
     grad: Floats,
     careful: bool,
@@ -185,7 +187,7 @@ def general_terms(
         if not math.isnan(logp[t]):
             continue
         row = theta[t if len(theta) > 1 else 0]
-        table = _Table(law.slots.log_pmf, row[3 * len(law.kinds) :], logs, scores, span)
+        table = _InnovationLogs(law.slots.log_pmf, row[3 * len(law.kinds) :], logs, scores, span)
         same = True
         for k in range(3 * x.shape[1], law.width):
             same &= row[k] == theta[earlier, k]
