@@ -24,8 +24,8 @@ from bayes_rcinar.laws.parts import (
     ratio,
     rebound,
 )
+from bayes_rcinar.laws.simd import add_scaled
 from bayes_rcinar.laws.thinning.convolution import fill_window
-from bayes_rcinar.laws.vectors import add_scaled
 from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
 
 _NEGLIGIBLE = 1e-24

@@ -1,12 +1,20 @@
-"""The log-probability of a count given the earlier ones, with its gradient."""
+"""The log-probability of a count, or of a tail, given the earlier counts, with its gradient."""
 
 import math
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import StepLaw, call_terms, is_valid
-from bayes_rcinar.native.jit import allocating, kernel
+from bayes_rcinar.laws.layout import LAM, StepLaw, call_terms, is_valid
+from bayes_rcinar.native.jit import allocating, kernel, variable
+
+# How many counts are summed between two looks at what is left.
+_BLOCK = 32
+# An upper tail below this is summed by itself, since 1 less the rest would lose its digits.
+_SMALL_TAIL = 1e-6
+# The log of the share of a sum below which further terms are left out.
+_NEGLIGIBLE = -40.0
+_ENDLESS = 2**62
 
 
 @allocating
@@ -45,3 +53,54 @@ def step_terms(theta: Floats, y: Ints, x: Ints, law: StepLaw) -> tuple[Floats, F
 def step_logp(theta: Floats, y: Ints, x: Ints, law: StepLaw) -> tuple[Floats, Floats]:
     """Run `step_terms` for Python."""
     return step_terms(theta, y, x, law)
+
+
+@allocating
+def _summed(theta: Floats, x: Ints, law: StepLaw, first: int, last: int, grad: Floats) -> float:
+    """Return the log-probability of a range of counts after one row of x, and set its gradient."""
+    lagged, bulk_end = np.empty((_BLOCK, len(x)), np.int64), theta[0, LAM]
+    for i in range(len(x)):
+        bulk_end += x[i]
+        for k in range(_BLOCK):
+            lagged[k, i] = x[i]
+    total, start = -math.inf, first
+    while start <= last:
+        counts = np.arange(start, min(start + _BLOCK - 1, last) + 1)
+        terms, slopes = step_terms(theta, counts, lagged[: len(counts)], law)
+        largest = -math.inf
+        for k in range(len(counts)):
+            if terms[k] > -math.inf:
+                largest, total = max(largest, terms[k]), np.logaddexp(total, terms[k])
+                for j in range(len(grad)):
+                    grad[j] += math.exp(terms[k] - total) * (slopes[k, j] - grad[j])
+        start += _BLOCK
+        # A mixture has valleys, so only a sum that is all but complete may stop early.
+        nearly_all = first > 0 or total == -math.inf or total > -_SMALL_TAIL
+        if nearly_all and not (start <= bulk_end or largest > total + _NEGLIGIBLE):
+            break
+    return total
+
+
+@kernel
+def step_log_tail(
+    theta: Floats, y: Ints, x: Ints, law: StepLaw, upper: Ints
+) -> tuple[Floats, Floats]:
+    """Do as `step_logp` does for the counts up to each y, or for those above it if upper[0]."""
+    logs, grads = np.empty(len(y)), np.zeros((len(y), law.width))
+    for t in range(len(y)):
+        at, grad = min(t, len(theta) - 1), grads[t]
+        row = theta[at : at + 1]
+        if not is_valid(theta[at], law) or x[t].min() < 0:
+            logs[t] = -math.inf
+            continue
+        below = min(_summed(row, x[t], law, variable(0), y[t], grad), 0.0)
+        above = -math.expm1(below)
+        if not upper[0]:
+            logs[t] = below
+        elif above > _SMALL_TAIL:
+            logs[t] = math.log(above)
+            for j in range(len(grad)):
+                grad[j] *= -math.exp(below) / above
+        else:
+            logs[t] = _summed(row, x[t], law, y[t] + 1, variable(_ENDLESS), grad)
+    return logs, grads

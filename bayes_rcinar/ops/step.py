@@ -14,12 +14,11 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.laws.cumulative import step_log_tail
 from bayes_rcinar.laws.innovations import INNOVATIONS
 from bayes_rcinar.laws.layout import FIXED, LAM, StepLaw
 from bayes_rcinar.laws.simulation import draw_each
 from bayes_rcinar.laws.step import Step
-from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.laws.terms import step_log_tail, step_logp
 from bayes_rcinar.native.jit import source_hash
 from bayes_rcinar.ops.kernel import KernelOp, Tensor
 

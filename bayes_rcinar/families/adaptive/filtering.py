@@ -19,7 +19,7 @@ from bayes_rcinar.families.adaptive.layout import (
 )
 from bayes_rcinar.families.adaptive.recursion import advance, outlook, surprise
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.vectors import dot
+from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 

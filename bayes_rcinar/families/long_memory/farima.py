@@ -6,7 +6,7 @@ import numpy as np
 from rocket_fft import r2r_genuine_hartley
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.laws.vectors import dot
+from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 

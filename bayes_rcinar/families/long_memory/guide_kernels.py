@@ -27,7 +27,7 @@ from bayes_rcinar.families.long_memory.density import (
     tables_for,
 )
 from bayes_rcinar.families.long_memory.kernels import AMPLITUDE, D, Structure, given_path
-from bayes_rcinar.laws.vectors import add_scaled, dot
+from bayes_rcinar.laws.simd import add_scaled, dot
 from bayes_rcinar.native.jit import allocating, kernel, variable
 
 # Added to amplitudes, so that their ratio exists where they are fixed at 0.

@@ -14,8 +14,8 @@ from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.long_memory.farima import hartley, predictor, shrink, spectrum
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.laws.layout import LAM, StepLaw
+from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.laws.terms import step_terms
-from bayes_rcinar.laws.vectors import dot
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 PHI, AMPLITUDE, D, _OWN = range(4)

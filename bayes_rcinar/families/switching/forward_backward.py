@@ -7,7 +7,7 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered, row_mask
 from bayes_rcinar.families.switching.unrolled import SMALL, run_backward, run_forward
-from bayes_rcinar.laws.elementary import exp
+from bayes_rcinar.laws.simd import exp
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered, row_mask
-from bayes_rcinar.laws.elementary import log
+from bayes_rcinar.laws.simd import log
 from bayes_rcinar.native.jit import allocating, helper
 from bayes_rcinar.native.stack import on_stack
 

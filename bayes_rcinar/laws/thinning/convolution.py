@@ -25,7 +25,7 @@ from bayes_rcinar.laws.parts import (
     uniform_log_pmf,
     uniform_score,
 )
-from bayes_rcinar.laws.vectors import add_scaled, dot
+from bayes_rcinar.laws.simd import add_scaled, dot
 from bayes_rcinar.native.jit import allocating, helper
 
 # Terms below this share of the largest are dropped.

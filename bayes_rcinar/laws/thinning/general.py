@@ -13,6 +13,7 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.layout import TERMS, StepLaw, call_log_pmf
 from bayes_rcinar.laws.parts import last_term
+from bayes_rcinar.laws.simd import add_scaled
 from bayes_rcinar.laws.thinning.convolution import (
     FORWARD,
     HIGH,
@@ -37,7 +38,6 @@ from bayes_rcinar.laws.thinning.mixture import (
     pull_survivors,
     scratch_for,
 )
-from bayes_rcinar.laws.vectors import add_scaled
 from bayes_rcinar.native.jit import helper, variable
 
 # The cut-off of the survivors' windows in the usual case, and in the last resort.

@@ -12,9 +12,9 @@ import numpy as np
 from numba import carray
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.laws.elementary import exp, log_and_gap
 from bayes_rcinar.laws.layout import SMOOTH
 from bayes_rcinar.laws.parts import OPEN, Part, rebound
+from bayes_rcinar.laws.simd import exp, log_and_gap
 from bayes_rcinar.native.jit import helper, variable, vector_helper
 from bayes_rcinar.native.stack import on_stack
 

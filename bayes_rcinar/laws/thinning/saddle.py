@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.elementary import arctan, cos_and_sin, exp, log_and_gap, log_near_one
 from bayes_rcinar.laws.layout import FIXED, LAM, TERMS, StepLaw
+from bayes_rcinar.laws.simd import arctan, cos_and_sin, exp, log_and_gap, log_near_one
 from bayes_rcinar.native.jit import vector_helper
 
 # A block is filled up to whole lanes, since a loop's remainder would not use SIMD.

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.elementary import log
 from bayes_rcinar.laws.layout import LAM, TERMS, StepLaw
+from bayes_rcinar.laws.simd import log
 
 # The most cells that a table may have for each transition that it serves.
 _CELLS = 1000

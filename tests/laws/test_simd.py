@@ -5,19 +5,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayes_rcinar.laws import elementary
+from bayes_rcinar.laws import simd
 from bayes_rcinar.native.jit import kernel
 
 
 @kernel
 def _all_of(x, w, small):
-    others = elementary.log_near_one(small), elementary.arctan(small), elementary.cos_and_sin(small)
-    return elementary.exp(x), elementary.log_and_gap(w), others
+    others = simd.log_near_one(small), simd.arctan(small), simd.cos_and_sin(small)
+    return simd.exp(x), simd.log_and_gap(w), others
 
 
 @kernel
 def _log(x):
-    return elementary.log(x)
+    return simd.log(x)
 
 
 @given(st.floats(1e-300, 1e300) | st.floats(0.5, 2))

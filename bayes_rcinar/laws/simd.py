@@ -1,11 +1,12 @@
-"""Elementary functions written out, so that loops over them use SIMD."""
+"""Inner loops that use SIMD, and elementary functions written out so that such loops can."""
 
 import math
 
 import numpy as np
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.laws.special import artanh_tail
-from bayes_rcinar.native.jit import inlined
+from bayes_rcinar.native.jit import inlined, vector_helper
 
 _LOG_2 = math.log(2.0)
 # Added to a float's bits, this makes the exponent that of the nearest power of 2.
@@ -69,3 +70,20 @@ def cos_and_sin(x: float) -> tuple[float, float]:
     s, c = x * x, _FACTORS
     cos = c[0] - s * (c[2] - s * (c[4] - s * (c[6] - s * (c[8] - s * (c[10] - s * c[12])))))
     return cos, x * (c[1] - s * (c[3] - s * (c[5] - s * (c[7] - s * (c[9] - s * c[11])))))
+
+
+@vector_helper
+def add_scaled(target: Floats, at: int, source: Floats, start: int, n: int, scale: float) -> None:
+    """Add n scaled entries of the source, from start, to the target at an offset."""
+    # Unsigned indices spare the wrap-around check, which would block SIMD.
+    for i in range(n):
+        target[np.uint64(at + i)] += scale * source[np.uint64(start + i)]
+
+
+@vector_helper
+def dot(left: Floats, left_at: int, right: Floats, right_at: int, n: int) -> float:
+    """Return the inner product of n entries of each array, from an offset in each."""
+    total = 0.0
+    for i in range(n):
+        total += left[np.uint64(left_at + i)] * right[np.uint64(right_at + i)]
+    return total
