@@ -14,7 +14,6 @@ from bayes_rcinar.laws.marginal import (
     AtMeans,
     Marginal,
     SmoothPmf,
-    beta,
     dirichlet_entry,
     log_ratio,
 )
@@ -22,12 +21,6 @@ from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.setting import Setting
 
 type Priors = Mapping[str, Any] | None
-
-
-def _default(setting: Setting, parameter: Parameter, entry: int) -> Entry:
-    if parameter.mean_of:
-        return None
-    return parameter.prior(setting.series.observed, entry) if parameter.prior else beta(1, 1)
 
 
 def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
@@ -49,7 +42,7 @@ def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
         raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
     pairs = list(zip(space.owners, space.labels, strict=True))
     entries = [
-        chosen[label] if label in chosen else _default(setting, p, entry)
+        chosen[label] if label in chosen else p.default_prior(setting.series.observed, entry)
         for p in space.parameters
         for entry, label in enumerate(p.labels)
     ]

@@ -9,7 +9,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.marginal import normal
-from bayes_rcinar.laws.parameters import ByEntry, Parameter
+from bayes_rcinar.laws.parameters import Parameter
 
 
 def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
@@ -26,7 +26,7 @@ def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
             ((dim, labels),),
             *line,
             excluded=line,
-            prior=ByEntry(tuple(normal(0, sds.get(k, 1)) for k in labels)),
+            prior=tuple(normal(0, sds.get(k, 1)) for k in labels),
         )
         for name, dim, labels in named
         if labels
@@ -68,7 +68,7 @@ class Effects:
 
     def _phis(self, theta: Floats, steps: list[int] | slice) -> Floats:
         shifts = self.beta[:, -self.on_phi :] @ self.design[steps, -self.on_phi :].T
-        return shifted(theta[:, :1], shifts, self.most)
+        return shifted(theta[:, [layout.PHI]], shifts, self.most)
 
     def at(self, theta: Floats, step: int) -> Floats:
         """Return each draw's theta at one step. It may have a middle axis of components."""
@@ -77,7 +77,7 @@ class Effects:
         theta = theta.copy()
         theta[..., layout.LAM] *= self.rates([step]).reshape(-1, *[1] * (theta.ndim - 2))
         if self.on_phi:
-            theta[:, :1] = self._phis(theta, [step])
+            theta[:, [layout.PHI]] = self._phis(theta, [step])
         return theta
 
     def peak(self, theta: Floats) -> Floats:

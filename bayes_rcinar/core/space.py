@@ -17,7 +17,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.parameters import Parameter, Params
+from bayes_rcinar.laws.parameters import Parameter, Params, Role
 
 _ROUNDING = 1e-12
 
@@ -84,6 +84,15 @@ class Space:
             p.name: slice(stop - math.prod(p.shape), stop)
             for p, stop in zip(self.parameters, stops, strict=True)
         }
+
+    def entries_in(self, role: Role) -> slice:
+        """Return the entries of the parameter that has a role."""
+        return next(self.slices[p.name] for p in self.parameters if p.role == role)
+
+    @cached_property
+    def most_phi(self) -> float:
+        """The largest value of the first coefficient that thins."""
+        return float(self.box[self.entries_in("thinning")][0, 1])
 
     @cached_property
     def placing(self) -> list[Parameter]:

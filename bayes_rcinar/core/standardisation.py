@@ -48,7 +48,7 @@ class Standardisation:
             for column in columns if slopes not in keep else ():
                 if space.labels[column - rows.shape[1]] not in keep:
                     scale[column] = rows[:, column].std() or 1.0
-        return cls(space, centre, scale, float(space.box[0, 1]))
+        return cls(space, centre, scale, space.most_phi)
 
     def design(self, design: Floats) -> Floats:
         """Return the standardised design."""

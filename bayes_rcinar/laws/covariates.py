@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import LAM, PHI
 from bayes_rcinar.native.jit import allocating, helper
 
 
@@ -42,7 +42,7 @@ def vary(theta: Floats, beta: Floats, design: Floats, on_phi: int, most: float) 
         for k in range(len(beta) - on_phi, len(beta)):
             linear += beta[k] * design[row, 1 + k]
         if on_phi:
-            out[row, 0] = most / (1.0 + (most - theta[0]) / theta[0] * math.exp(-linear))
+            out[row, PHI] = most / (1.0 + (most - theta[PHI]) / theta[PHI] * math.exp(-linear))
     return out
 
 
@@ -76,9 +76,9 @@ def pull_back(
                 for j in range(on_lam):
                     by_beta[j] += slope * varied[row, k] * design[row, 1 + j]
                 slope *= varied[row, k] / theta[k]
-            elif on_phi and k == 0 and 0.0 < theta[0] < most:
-                slope *= varied[row, 0] * (1.0 - varied[row, 0] / most)
+            elif on_phi and k == PHI and 0.0 < theta[PHI] < most:
+                slope *= varied[row, PHI] * (1.0 - varied[row, PHI] / most)
                 for j in range(on_lam, len(by_beta)):
                     by_beta[j] += slope * design[row, 1 + j]
-                slope /= theta[0] * (1.0 - theta[0] / most)
+                slope /= theta[PHI] * (1.0 - theta[PHI] / most)
             by_theta[k] += slope

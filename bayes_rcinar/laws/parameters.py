@@ -4,37 +4,18 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.marginal import Marginal, log_normal
+from bayes_rcinar.laws.marginal import Marginal, beta, log_normal
 
 type Params = Mapping[str, Any]
-# Takes the observed counts, and the place of an entry within its parameter.
-type DefaultPrior = Callable[[Ints, int], Marginal]
+type Role = Literal["thinning", "mean"]
+# One for all entries, or one for each, or a function of the observed counts and an entry's place.
+type DefaultPrior = Marginal | tuple[Marginal, ...] | Callable[[Ints, int], Marginal]
 
-
-@dataclass(frozen=True)
-class Always:
-    """A default prior that does not depend on the series."""
-
-    marginal: Marginal
-
-    def __call__(self, observed: Ints, entry: int) -> Marginal:
-        """Return it."""
-        return self.marginal
-
-
-@dataclass(frozen=True)
-class ByEntry:
-    """Such a prior for each entry."""
-
-    marginals: tuple[Marginal, ...]
-
-    def __call__(self, observed: Ints, entry: int) -> Marginal:
-        """Return the entry's."""
-        return self.marginals[entry]
+_UNIFORM = beta(1, 1)
 
 
 @dataclass(frozen=True)
@@ -76,7 +57,10 @@ class Parameter:
     mean_of
         The name of such a distribution, if this parameter is only its mean.
     prior
-        The default. Without one, it is uniform.
+        The default.
+    role
+        What shared code knows it as, whatever its name: the coefficients that thin the earlier
+        counts, or a mean that sets the size of the counts.
     """
 
     name: str
@@ -88,7 +72,8 @@ class Parameter:
     stochastic: bool = False
     anchor: int | None = None
     mean_of: str | None = None
-    prior: DefaultPrior | None = field(default=None, compare=False)
+    prior: DefaultPrior = field(default=_UNIFORM, compare=False)
+    role: Role | None = field(default=None, compare=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -98,6 +83,14 @@ class Parameter:
     def named(self) -> bool:
         """Whether its entries bear the names of covariates."""
         return bool(self.axes) and self.dims[0].endswith("covariate")
+
+    def default_prior(self, observed: Ints, entry: int) -> Marginal | None:
+        """Return an entry's prior for some counts. The mean of a distribution has none."""
+        if self.mean_of:
+            return None
+        if isinstance(self.prior, tuple):
+            return self.prior[entry]
+        return self.prior(observed, entry) if callable(self.prior) else self.prior
 
     def listed(self, given: Any, what: str) -> object:
         """Put what a user gave by covariate in the entries' order. Anything else stays as it is."""

@@ -12,6 +12,7 @@ from bayes_rcinar.laws.layout import (
     LAM,
     LAW,
     NEGBIN_THINNING,
+    PHI,
     UNIFORM_COEFFICIENT,
     VECTOR,
     StepLaw,
@@ -79,7 +80,7 @@ def theta_at(now: Floats, theta: Floats, phis: Floats, rates: Floats, d: int, t:
     for k in range(len(theta)):
         now[k] = theta[k]
     if len(phis):
-        now[0] = phis[d, t]
+        now[PHI] = phis[d, t]
     if len(rates):
         now[LAM] *= rates[d, t]
 

@@ -99,14 +99,8 @@ class Parameterised(ABC):
     def effects(self, draws: Floats, design: Floats) -> Effects:
         """Return each draw's effects over some rows of the design."""
         size, count = len(self.space), max(design.shape[1] - 1, 0)
-        return Effects(
-            draws[:, size - count : size], design, len(self.regressors.exog_phi), self.most_phi
-        )
-
-    @property
-    def most_phi(self) -> float:
-        """The largest value of the first phi."""
-        return float(self.space.box[0, 1])
+        on_phi = len(self.regressors.exog_phi)
+        return Effects(draws[:, size - count : size], design, on_phi, self.space.most_phi)
 
     @property
     def dimension(self) -> int:

@@ -25,7 +25,7 @@ class Simulating(Scoring):
 
     def largest_mean(self, values: Floats) -> float:
         """Return the largest mean that a parameter states, before any covariates."""
-        return float(values[self.space.slices["lam"]].max())
+        return float(values[self.space.entries_in("mean")].max())
 
     def burn_in(self, times: Future, steps: int) -> Floats:
         """Return the design of some times, after that of earlier steps which are to be dropped."""

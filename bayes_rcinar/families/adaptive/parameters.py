@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
-from bayes_rcinar.laws.parameters import Always, DefaultPrior, Parameter
+from bayes_rcinar.laws.parameters import DefaultPrior, Parameter
 
 # A deviation or a trend that kept more than this of itself would hardly fade.
 KEPT = 0.98
@@ -23,34 +23,34 @@ def _real(name: str, prior: DefaultPrior) -> Parameter:
     return Parameter(name, (), -math.inf, math.inf, (-math.inf, math.inf), prior=prior)
 
 
-PHI = Parameter("phi", prior=Always(beta(1, 3)))
+PHI = Parameter("phi", prior=beta(1, 3), role="thinning")
 MEAN = (
-    Parameter("level_gain", prior=Always(beta(2, 7))),
+    Parameter("level_gain", prior=beta(2, 7)),
     Parameter("reversion", excluded=(1.0,), prior=_over_the_series),
-    _real("level_start", Always(normal(0, 1))),
-    Parameter("deviation_gain", prior=Always(beta(1, 1.5))),
-    Parameter("persistence", lower=-KEPT, upper=KEPT, prior=Always(normal(0.6, 0.35))),
-    Parameter("rebound", lower=-0.95, upper=0.95, prior=Always(normal(0, 0.3))),
-    Parameter("offset", upper=math.inf, excluded=(0.0, math.inf), prior=Always(log_normal(0.5, 1))),
-    Parameter("robustness", prior=Always(beta(1, 10))),
+    _real("level_start", normal(0, 1)),
+    Parameter("deviation_gain", prior=beta(1, 1.5)),
+    Parameter("persistence", lower=-KEPT, upper=KEPT, prior=normal(0.6, 0.35)),
+    Parameter("rebound", lower=-0.95, upper=0.95, prior=normal(0, 0.3)),
+    Parameter("offset", upper=math.inf, excluded=(0.0, math.inf), prior=log_normal(0.5, 1)),
+    Parameter("robustness", prior=beta(1, 10)),
 )
 TREND = (
-    Parameter("trend_gain", prior=Always(beta(2, 15))),
-    Parameter("damping", upper=KEPT, prior=Always(beta(30, 2))),
+    Parameter("trend_gain", prior=beta(2, 15)),
+    Parameter("damping", upper=KEPT, prior=beta(30, 2)),
     _real("trend_start", _small_slope),
 )
 # A robust model's damping may be fixed at up to 1, though its default prior stops short of that.
 LASTING_TREND = (
     TREND[0],
-    Parameter("damping", prior=Always(replace(beta(30, 2), upper=KEPT))),
+    Parameter("damping", prior=replace(beta(30, 2), upper=KEPT)),
     TREND[2],
 )
 SPREAD = (
-    _real("spread_power", Always(normal(0.3, 0.4))),
-    Parameter("spread_gain", prior=Always(beta(1, 8))),
-    Parameter("outliers", prior=Always(beta(1, 30))),
+    _real("spread_power", normal(0.3, 0.4)),
+    Parameter("spread_gain", prior=beta(1, 8)),
+    Parameter("outliers", prior=beta(1, 30)),
 )
-SEASON_GAIN = Parameter("season_gain", prior=Always(beta(1, 15)))
+SEASON_GAIN = Parameter("season_gain", prior=beta(1, 15))
 
 # One short series says little of these, so a panel's series share them.
 SHARED = (

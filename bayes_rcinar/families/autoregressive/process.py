@@ -32,7 +32,7 @@ from bayes_rcinar.laws.gaps.across import across
 from bayes_rcinar.laws.gaps.interface import Gap
 from bayes_rcinar.laws.innovations.base import MARGIN, cumulants_from_factorial
 from bayes_rcinar.laws.marginal import beta, log_normal
-from bayes_rcinar.laws.parameters import Always, ByEntry, Parameter, Params
+from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.step import Step
 
 
@@ -73,18 +73,16 @@ class Autoregressive(Process):
 
         # Entries that compete by themselves for a total of 1 lean towards 0.
         shared, flat = beta(1, len(self.lags)), beta(1, 1)
-        priors = ByEntry(tuple(flat if c.extra == "weight" else shared for c in self.coefficients))
+        priors = tuple(flat if c.extra == "weight" else shared for c in self.coefficients)
         most = tuple(c.most for c in self.coefficients)
-        phi = Parameter("phi", (("lag", self.lags),), upper=most, prior=priors)
-        weight = Parameter(
-            "weight", axes("weight"), prior=Always(shared if self.exclusive else flat)
-        )
+        phi = Parameter("phi", (("lag", self.lags),), upper=most, prior=priors, role="thinning")
+        weight = Parameter("weight", axes("weight"), prior=shared if self.exclusive else flat)
         kappa = Parameter(
             "kappa",
             axes("kappa"),
             upper=math.inf,
             excluded=(0.0,),
-            prior=Always(log_normal(2, 1.5)),
+            prior=log_normal(2, 1.5),
         )
         extras = [p for p in (weight, kappa) if p.labels]
         weights = {lag: (f"weight[{lag}]",) for lag in self._lags_with("weight")}
@@ -140,7 +138,11 @@ class Autoregressive(Process):
             places,
             Observations(rows, floats(series.design[chosen])),
             Structure(
-                self.places, self.step.neutral, law, len(self.regressors.exog_phi), self.most_phi
+                self.places,
+                self.step.neutral,
+                law,
+                len(self.regressors.exog_phi),
+                self.space.most_phi,
             ),
         )
 

@@ -18,7 +18,7 @@ from bayes_rcinar.laws.coefficients import Coefficient
 from bayes_rcinar.laws.innovations import INNOVATIONS
 from bayes_rcinar.laws.layout import SIZE
 from bayes_rcinar.laws.marginal import beta, normal
-from bayes_rcinar.laws.parameters import ByEntry, Parameter
+from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.table import Tally
 from bayes_rcinar.model import Model
 
@@ -50,7 +50,7 @@ class Tracking(Autoregressive):
         priors = (
             beta(1, 1) if name == "level" else normal(0, 1) for name in self.regressors.on_lam
         )
-        return (replace(slopes, prior=ByEntry(tuple(priors))),)
+        return (replace(slopes, prior=tuple(priors)),)
 
     @property
     def phi_takes_covariates(self) -> bool:

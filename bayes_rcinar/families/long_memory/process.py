@@ -61,7 +61,7 @@ class LongMemory(Process):
     @cached_property
     def space(self) -> Space:
         own = (
-            Parameter("phi"),
+            Parameter("phi", role="thinning"),
             Parameter("amplitude", upper=0.5),
             Parameter("d", upper=0.5, excluded=(0.5,)),
         )

@@ -35,10 +35,11 @@ from bayes_rcinar.families.switching.kernels import (
 from bayes_rcinar.families.switching.starts import guesses
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations.base import LAM
 from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
 from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.marginal import dirichlet_entry
-from bayes_rcinar.laws.parameters import ByEntry, NearTheMean, Parameter, Params
+from bayes_rcinar.laws.parameters import NearTheMean, Parameter, Params
 from bayes_rcinar.laws.step import Step
 
 
@@ -73,8 +74,8 @@ class Switching(Process):
     def space(self) -> Space:
         states = tuple(range(self.states))
         each = (("state", states),)
-        phi = Parameter("phi", excluded=(1.0,))
-        mu = Parameter("mu", upper=math.inf, excluded=(0.0, math.inf), prior=NearTheMean())
+        phi = Parameter("phi", excluded=(1.0,), role="thinning")
+        mu = replace(LAM, name="mu", excluded=(0.0, math.inf), level=False, prior=NearTheMean())
         lam = replace(self.innovation.plain_mean, axes=each)
         shapes = [
             replace(p, axes=each + p.axes) if p.name == lam.mean_of else p
@@ -102,7 +103,7 @@ class Switching(Process):
             rules.append(Constraint(f"Row {i} of transition must sum to 1", terms))
         # A state stays with mean probability 0.8.
         alphas = np.where(np.eye(self.states), 4 * (self.states - 1), 1).flat
-        prior = ByEntry(tuple(map(dirichlet_entry, alphas)))
+        prior = tuple(map(dirichlet_entry, alphas))
         transition = Parameter(
             "transition", (*each, ("next_state", states)), stochastic=True, prior=prior
         )
@@ -151,9 +152,6 @@ class Switching(Process):
     @property
     def dimension(self) -> int:
         return super().dimension - self.states * (self.states - 1) * self.known
-
-    def largest_mean(self, values: Floats) -> float:
-        return float(values[self.space.slices["lam" if "lam" in self.space else "mu"]].max())
 
     def check_regressors(self) -> None:
         if self.regressors and "lam" not in self.space:

@@ -21,7 +21,9 @@ def _below_the_mean(observed: Ints, entry: int) -> Marginal:
     return Marginal("Exponential", {"lam": 1 / (observed.mean() + 1)}, 0.0, math.inf)
 
 
-LAM = Parameter("lam", upper=math.inf, excluded=(math.inf,), level=True, prior=_below_the_mean)
+LAM = Parameter(
+    "lam", upper=math.inf, excluded=(math.inf,), level=True, prior=_below_the_mean, role="mean"
+)
 
 
 class Wider(NamedTuple):

@@ -124,7 +124,7 @@ class Free(Innovation):
 
     @property
     def mean(self) -> Parameter:
-        return replace(LAM, level=False, mean_of="pmf", prior=None)
+        return replace(LAM, level=False, mean_of="pmf")
 
     @property
     def shapes(self) -> tuple[Parameter, ...]:

@@ -10,11 +10,11 @@ from bayes_rcinar.laws import parts, pmfs
 from bayes_rcinar.laws.innovations.base import Innovation, Wider, cumulants_from_factorial
 from bayes_rcinar.laws.layout import DRAW, LAM, LOG_PMF, PMF, REACH, SIZE, ZERO, innovation_part
 from bayes_rcinar.laws.marginal import beta, log_normal
-from bayes_rcinar.laws.parameters import Always, Parameter, Params
+from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.simulation import draw_negbin
 
-_SIZE = Parameter("size", upper=math.inf, excluded=(0.0,), prior=Always(log_normal(1, 2)))
-_ZERO = Parameter("zero", excluded=(1.0,), prior=Always(beta(1, 2)))
+_SIZE = Parameter("size", upper=math.inf, excluded=(0.0,), prior=log_normal(1, 2))
+_ZERO = Parameter("zero", excluded=(1.0,), prior=beta(1, 2))
 
 
 @REACH
