@@ -14,6 +14,7 @@ from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.shrinkage import shrunk
 from bayes_rcinar.bayes.start import posterior_mode
 from bayes_rcinar.core import transform_kernels as kernels
+from bayes_rcinar.core.effects import SLOPES
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.laws.marginal import Marginal
 from bayes_rcinar.laws.parameters import Parameter
@@ -128,7 +129,7 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
             placed[mean.name] = pm.Deterministic(mean.name, average, dims=mean.dims)
         values = values_of(placed)
         for parameter in (p for p in space.parameters if p.name in prior.scales.changed):
-            slopes = {"lam": "beta", "phi": "gamma"}.get(parameter.name)
+            slopes = SLOPES.get(parameter.name)
             needed = values_of(name for name in placed if name in (parameter.name, slopes))
             own = prior.scales.own(needed, pt)[space.slices[parameter.name]]
             pm.Deterministic(parameter.name, own.reshape(parameter.shape), dims=parameter.dims)

@@ -1,6 +1,5 @@
 """The effects of covariates on lam and phi, for many draws. See `laws.covariates`."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,28 +8,22 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.marginal import normal
-from bayes_rcinar.laws.parameters import Parameter
+from bayes_rcinar.laws.parameters import Parameter, unbounded
+
+# The coefficients of the columns that act on each parameter.
+SLOPES = {"lam": "beta", "phi": "gamma"}
 
 
 def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
     """Return the coefficients on log lam and on logit phi, which end a process's values."""
-    named = (
-        ("beta", "covariate", regressors.on_lam),
-        ("gamma", "phi_covariate", regressors.exog_phi),
-    )
     # Higher harmonics are smaller. A fit then shrinks them by what the series shows.
-    line, sds = (-math.inf, math.inf), {wave.name: 1 / wave.order for wave in regressors.waves}
-    return tuple(
-        Parameter(
-            name,
-            ((dim, labels),),
-            *line,
-            excluded=line,
-            prior=tuple(normal(0, sds.get(k, 1)) for k in labels),
-        )
-        for name, dim, labels in named
-        if labels
-    )
+    sds = {wave.name: 1 / wave.order for wave in regressors.waves}
+    parameters = []
+    for target, dim in (("lam", "covariate"), ("phi", "phi_covariate")):
+        if names := tuple(regressors.names[column] for column in regressors.columns_on(target)):
+            priors = tuple(normal(0, sds.get(name, 1)) for name in names)
+            parameters.append(unbounded(SLOPES[target], priors, axes=((dim, names),)))
+    return tuple(parameters)
 
 
 def no_effects(regressors: Regressors) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Numbers
+from bayes_rcinar.core.effects import SLOPES
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.exposure import exposed_rows
@@ -36,17 +37,12 @@ class Standardisation:
             usual = rows[exposed, :1].mean(axis=0)
             rows = np.column_stack([np.where(exposed[:, None], rows[:, :1], usual), rows[:, 1:]])
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
-        edge = 1 + len(regressors.on_lam)
-        exog = list(range(edge - len(regressors.exog), edge))
-        on_phi = list(range(edge, rows.shape[1]))
-        if "lam" not in keep:
-            centre[regressors.own_columns] = rows[:, regressors.own_columns].mean(axis=0)
-        for name, slopes, columns in (("lam", "beta", exog), ("phi", "gamma", on_phi)):
-            if regressors.from_user and name not in keep:
-                moved = columns + [0] * (name == "lam")
-                centre[moved] = rows[:, moved].mean(axis=0)
-            for column in columns if slopes not in keep else ():
-                if space.labels[column - rows.shape[1]] not in keep:
+        for term in regressors.terms:
+            columns, slopes = regressors.columns_of(term.key), SLOPES[term.acts_on]
+            if term.centred and term.acts_on not in keep:
+                centre[columns] = rows[:, columns].mean(axis=0)
+            for column, name in zip(columns, term.names, strict=True):
+                if term.scaled and slopes not in keep and f"{slopes}[{name}]" not in keep:
                     scale[column] = rows[:, column].std() or 1.0
         return cls(space, centre, scale, space.most_phi)
 

@@ -1,4 +1,4 @@
-"""A user's covariates and exposure, checked and lined up with the counts."""
+"""The design: which terms a model has, and the order of their columns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,15 +11,19 @@ from numpy.typing import NDArray
 
 from bayes_rcinar.data.categories import Levels, expanded, levels_of
 from bayes_rcinar.data.clock import Clock
-from bayes_rcinar.data.exposure import exposed_rows, log_exposure
-from bayes_rcinar.data.frames import as_pandas, is_foreign
+from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
-from bayes_rcinar.data.labels import TIMED, aligned
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.data.seasons import Season, Wave, waves_of
+from bayes_rcinar.data.seasons import Season
+from bayes_rcinar.data.terms.base import Term, Times
+from bayes_rcinar.data.terms.columns import Covariates, Exposure, as_frame
+from bayes_rcinar.data.terms.season import Leads, Seasonal, Wave, wave_columns, waves_of
 from bayes_rcinar.errors import DataError
 
 type Columns = pd.DataFrame | pd.Series | NDArray[Any] | list[Any] | dict[str, Any] | None
+
+# The terms that a user supplies.
+_ARGUMENTS = ("exposure", "exog", "exog_phi")
 
 
 @dataclass(frozen=True)
@@ -36,50 +40,68 @@ class Regressors:
     own: tuple[str, ...] = ()
     levels: Levels = ()
 
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms that have columns, in their order.
+
+        Kernels count on the exposure coming first, then the seasons, and those of phi last.
+        """
+        terms = (
+            Seasonal("season", tuple(wave.name for wave in self.waves), waves=self.waves),
+            Term("own", self.own),
+            Covariates("exog", self.exog, levels=self.levels),
+            Covariates("exog_phi", self.exog_phi, acts_on="phi", levels=self.levels),
+        )
+        present = tuple(term for term in terms if term.names)
+        return (Exposure("exposure", ("exposure",)), *present) if present or self.exposure else ()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The name of each column."""
+        return tuple(name for term in self.terms for name in term.names)
+
+    def columns_of(self, key: str) -> list[int]:
+        """Return the columns of a term, if it has any."""
+        keys = [term.key for term in self.terms for _ in term.names]
+        return [column for column, owner in enumerate(keys) if owner == key]
+
+    def columns_on(self, parameter: str) -> list[int]:
+        """Return the columns whose coefficients act on lam, or on phi."""
+        acting = [term for term in self.terms[1:] if term.acts_on == parameter]
+        return [column for term in acting for column in self.columns_of(term.key)]
+
     def __bool__(self) -> bool:
-        return bool(self.seasons or self.own or self.from_user)
+        return bool(self.terms)
 
     @property
     def from_user(self) -> bool:
         """Whether any column has to come from the user."""
-        return bool(self.exposure or self.exog or self.exog_phi)
+        return any(getattr(self, what) for what in _ARGUMENTS)
 
     @cached_property
     def waves(self) -> tuple[Wave, ...]:
         """The seasonal columns."""
         return waves_of(self.seasons)
 
-    @property
+    @cached_property
     def on_lam(self) -> tuple[str, ...]:
-        return tuple(wave.name for wave in self.waves) + self.own + self.exog
+        return tuple(self.names[column] for column in self.columns_on("lam"))
 
     @property
     def own_columns(self) -> slice:
-        return slice(1 + len(self.waves), 1 + len(self.waves) + len(self.own))
+        columns = self.columns_of("own")
+        return slice(columns[0], columns[-1] + 1) if columns else slice(0, 0)
 
     @property
     def user_columns(self) -> dict[str, list[int]]:
         """The columns of a design that each of a user's arguments fills, if it was given."""
-        edge = 1 + len(self.on_lam)
-        spans = {
-            "exposure": range(self.exposure),
-            "exog": range(edge - len(self.exog), edge),
-            "exog_phi": range(edge, edge + len(self.exog_phi)),
-        }
-        return {what: list(span) for what, span in spans.items() if span}
+        return {what: self.columns_of(what) for what in _ARGUMENTS if getattr(self, what)}
 
     def wave_columns(
-        self,
-        steps: NDArray[np.int64],
-        leads: Mapping[float, NDArray[np.float64] | float] | None = None,
+        self, steps: NDArray[np.int64], leads: Leads | None = None
     ) -> NDArray[np.float64]:
         """Return the seasonal columns for some steps, to which a clock may add for each period."""
-        columns = np.empty((len(steps), len(self.waves)))
-        for column, (name, period, order) in zip(columns.T, self.waves, strict=True):
-            # Taking the remainder makes the rows of a whole period equal, and so count once.
-            turns = (steps + (leads or {}).get(period, 0)) % period / period
-            column[:] = getattr(np, name[:3])(2 * np.pi * order * turns)
-        return columns
+        return wave_columns(self.waves, steps, leads or {})
 
     def design(
         self,
@@ -97,87 +119,61 @@ class Regressors:
         width = len(self.on_lam) + len(self.exog_phi)
         job = f"A design of {len(index):,} times and {width:,} columns"
         check_cells(4 * len(index) * width, job, "Use fewer harmonics or covariates.")
-        wanted = {"exposure": self.exposure, "exog": self.exog, "exog_phi": self.exog_phi}
-        blocks = {}
-        for what, names in wanted.items():
-            if (given.get(what) is None) == bool(names):
-                listed = f" ({', '.join(names)})" if isinstance(names, tuple) and names else ""
+        for what in _ARGUMENTS:
+            fitted = getattr(self, what)
+            if fitted and given.get(what) is None:
+                listed = "" if what == "exposure" else f" ({', '.join(fitted)})"
                 raise DataError(
                     f"The model was fitted with {what}{listed}, so pass {what}= for these times."
-                    if names
-                    else f"The model was fitted without {what}, so it cannot use any."
                 )
-            if names:
-                blocks[what] = _lined_up(given[what], what, names, index, own, dict(self.levels))
-        if not self:
-            return np.empty((len(index), 0))
-        exposure = blocks.get("exposure", np.ones((len(index), 1)))
-        if (exposure < 0).any():
-            at = int(np.argmax(exposure < 0))
-            raise DataError(
-                f"The exposure at {label_text(index[at])} is negative: {exposure[at, 0]:g}."
-            )
-        leads = {period: clock.leads(index, period) for period, _ in self.seasons if clock}
-        return np.column_stack(
-            [
-                log_exposure(exposure),
-                self.wave_columns(start + np.arange(len(index)), leads),
-                np.zeros((len(index), len(self.own))),
-                *(blocks[w] for w in ("exog", "exog_phi") if w in blocks),
-            ]
-        )
+            if not fitted and given.get(what) is not None:
+                raise DataError(f"The model was fitted without {what}, so it cannot use any.")
+        times = Times(index, own, start, clock)
+        blocks = [term.columns(times, given) for term in self.terms]
+        return np.column_stack(blocks) if blocks else np.empty((len(index), 0))
 
     def check(
         self, design: NDArray[np.float64], index: pd.Index, *, estimable: bool = False
     ) -> None:
         """Raise an error if the rows that are needed lack a value, or cannot be told apart."""
-        names = ["exposure", *self.on_lam, *self.exog_phi]
         if np.isnan(design).any():
             row, column = np.argwhere(np.isnan(design))[0]
             raise DataError(
-                f"The covariate {names[column]!r} has no value at {label_text(index[row])}. Supply "
-                "one; or, if the count is missing there too, pass missing='drop'."
+                f"The covariate {self.names[column]!r} has no value at {label_text(index[row])}. "
+                "Supply one; or, if the count is missing there too, pass missing='drop'."
             )
-        if estimable and not exposed_rows(design).any():
+        if not estimable:
+            return
+        if not exposed_rows(design).any():
             raise DataError("The exposure is 0 at every time, so the rate cannot be estimated.")
-        edge = 1 + len(self.on_lam)
-        for columns in (range(1, edge), range(edge, len(names))) if estimable else ():
-            block = design[:, columns] - design[:, columns].mean(axis=0)
-            block /= np.maximum(np.abs(design[:, columns]).max(axis=0, initial=0), 1e-300)
-            # Each diagonal entry is what the earlier columns leave unexplained of this one.
-            left = np.abs(
-                np.diag(
-                    np.linalg.qr(np.vstack([block, 0 * block[:1].repeat(len(columns), 0)]), "r")
-                )
-            )
-            for k in np.flatnonzero(left < 1e-9 * np.sqrt(len(block))):
-                earlier = ", ".join(names[c] for c in columns[:k])
-                cause = (
-                    "constant" if np.abs(block[:, k]).max() < 1e-9 else f"collinear with {earlier}"
-                )
-                raise DataError(
-                    f"The covariate {names[columns[k]]!r} is {cause}, so its coefficient cannot "
-                    "be estimated. The model already has an intercept."
-                )
+        for columns in map(self.columns_on, ("lam", "phi")):
+            _check_independent(design[:, columns], [self.names[column] for column in columns])
+
+
+def _check_independent(columns: NDArray[np.float64], names: list[str]) -> None:
+    block = (columns - columns.mean(axis=0)) / np.abs(columns).max(axis=0, initial=1e-300)
+    # Each diagonal entry is what the earlier columns leave unexplained of this one.
+    left = np.abs(np.diag(np.linalg.qr(np.pad(block, ((0, len(names)), (0, 0))), "r")))
+    for k in np.flatnonzero(left < 1e-9 * np.sqrt(len(block))):
+        constant = np.abs(block[:, k]).max() < 1e-9
+        cause = "constant" if constant else f"collinear with {', '.join(names[:k])}"
+        raise DataError(
+            f"The covariate {names[k]!r} is {cause}, so its coefficient cannot be estimated. The "
+            "model already has an intercept."
+        )
 
 
 def with_columns(regressors: Regressors, given: Mapping[str, object]) -> Regressors:
     """Add a user's covariates and exposure."""
-    frames = {
-        what: _frame(given[what], what)
-        for what in ("exog", "exog_phi")
-        if given.get(what) is not None
-    }
-    levels = tuple(
-        dict(pair for what, frame in frames.items() for pair in levels_of(frame, what)).items()
-    )
-    names = {what: _names(expanded(frame, dict(levels)), what) for what, frame in frames.items()}
+    frames = {k: as_frame(given[k], k) for k in ("exog", "exog_phi") if given.get(k) is not None}
+    levels = dict(pair for what, frame in frames.items() for pair in levels_of(frame, what))
+    names = {what: _names(expanded(frame, levels), what) for what, frame in frames.items()}
     return replace(
         regressors,
         exposure=given.get("exposure") is not None,
         exog=names.get("exog", ()),
         exog_phi=names.get("exog_phi", ()),
-        levels=levels,
+        levels=tuple(levels.items()),
     )
 
 
@@ -186,81 +182,3 @@ def _names(frame: pd.DataFrame, what: str) -> tuple[str, ...]:
     if not names or len(set(names)) < len(names):
         raise DataError(f"{what} needs one or more columns with distinct names, not {list(names)}.")
     return names
-
-
-def _frame(columns: object, what: str) -> pd.DataFrame:
-    try:
-        frame = pd.DataFrame(as_pandas(columns))
-    except ValueError as error:
-        raise DataError(f"{what} must be a column or a table of numbers: {error}") from None
-    numbered = list(frame.columns) == list(range(frame.shape[1]))
-    return frame.set_axis([f"x{c + 1}" if numbered else str(c) for c in frame.columns], axis=1)
-
-
-def _without_extras(frame: pd.DataFrame, names: tuple[str, ...], times: pd.Index) -> pd.DataFrame:
-    """Keep the columns that were fitted. Among the others, one of dates labels bare rows."""
-    extras = frame.drop(columns=list(names))
-    dates = [c for c in extras if c == str(times.name) or extras[c].dtype.kind == "M"]
-    if len(dates) == 1 and isinstance(times, TIMED) and isinstance(frame.index, pd.RangeIndex):
-        frame = frame.set_index(dates[0])
-    return frame[list(names)]
-
-
-def _lined_up(
-    columns: object,
-    what: str,
-    names: object,
-    index: pd.Index,
-    own: pd.Index,
-    levels: Mapping[str, tuple[str, ...]],
-) -> NDArray[np.float64]:
-    frame = _frame(columns, what)
-    if what != "exposure":
-        frame = expanded(frame, levels)
-    names = names if isinstance(names, tuple) else tuple(frame.columns[:1])
-    unnamed = [f"x{c + 1}" for c in range(len(names))]
-    # Where the fit's columns had no names, a table from outside pandas can only go by place.
-    by_place = list(names) == unnamed and is_foreign(columns) and frame.shape[1] == len(names)
-    # Columns without names are told apart by place alone, so one too many is a mistake.
-    may_have_extras = what != "exposure" and list(names) != unnamed and frame.columns.is_unique
-    labelled = not is_foreign(columns) and (hasattr(columns, "columns") or hasattr(columns, "name"))
-    if set(frame.columns) == set(names):
-        frame = frame[list(names)]
-    elif may_have_extras and set(names) < set(frame.columns):
-        frame = _without_extras(frame, names, own)
-        labelled |= not isinstance(frame.index, pd.RangeIndex)
-    elif list(frame.columns) != unnamed and not by_place:
-        raise DataError(f"{what} has the columns {list(frame.columns)}, but needs {list(names)}.")
-    for name, column in frame.items():
-        if column.infer_objects().dtype.kind not in "iufb":
-            raise DataError(
-                f"The column {name!r} of {what} is not numeric, and was not fitted as categories."
-            )
-    numbered = own.equals(pd.RangeIndex(len(own)))
-    labels = frame.index if numbered else aligned(frame.index, own)
-    unlabelled = labels.equals(pd.RangeIndex(len(labels))) or (
-        numbered and labels.dtype != own.dtype
-    )
-    if labels.equals(own) or (unlabelled and len(labels) == len(own)):
-        values = frame.to_numpy(float, na_value=np.nan)
-        if len(own) < len(index):
-            values = pd.DataFrame(values, own).reindex(index).to_numpy()
-    elif labelled and labels.is_unique and own.isin(labels).all():
-        values = frame.set_axis(labels).reindex(index).to_numpy(float, na_value=np.nan)
-    elif unlabelled:
-        raise DataError(f"{what} has {len(labels)} rows, but there are {len(own)} times.")
-    else:
-        absent = own[~own.isin(labels)]
-        cause = f"has no row for {label_text(absent[0])}" if len(absent) else "has a time twice"
-        raise DataError(f"The rows of {what} are misaligned with the counts: it {cause}.")
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        if (name := names[column].partition("=")[0]) in levels:
-            raise DataError(
-                f"The column {name!r} of {what} has a new level at {label_text(index[row])}. The "
-                f"model knows {', '.join(levels[name])}."
-            )
-        raise DataError(
-            f"The column {names[column]!r} of {what} is infinite at {label_text(index[row])}."
-        )
-    return values

@@ -1,4 +1,4 @@
-"""Seasonal cycles, as sums of sine and cosine waves."""
+"""The periods of seasonal cycles, as a user gives them."""
 
 import math
 import numbers
@@ -19,14 +19,6 @@ class Season(NamedTuple):
 
     period: float
     harmonics: int
-
-
-class Wave(NamedTuple):
-    """One column of a design: the sine or cosine of some multiple of a period's angle."""
-
-    name: str
-    period: float
-    order: int
 
 
 def seasons_of(season: object, harmonics: object) -> tuple[Season, ...]:
@@ -52,23 +44,6 @@ def seasons_of(season: object, harmonics: object) -> tuple[Season, ...]:
         )
         for period, k, m in zip(periods, orders, most, strict=True)
     )
-
-
-def waves_of(seasons: Sequence[Season]) -> tuple[Wave, ...]:
-    """List the seasons' columns.
-
-    At half the period the sine is always 0, and is left out. So is a harmonic that a shorter
-    period already has, as the seventh of a week of hours is the first of a day.
-    """
-    waves = []
-    for period, harmonics in seasons:
-        suffix = f"_{period:g}" if len(seasons) > 1 else ""
-        taken = [k / own for own, most in seasons if own < period for k in range(1, most + 1)]
-        for k in range(1, harmonics + 1):
-            if not any(math.isclose(k / period, frequency) for frequency in taken):
-                shapes = ("cos",) if 2 * k == period else ("sin", "cos")
-                waves += [Wave(f"{shape}{k}{suffix}", period, k) for shape in shapes]
-    return tuple(waves)
 
 
 def periods_of(season: Periods) -> list[float] | None:

@@ -11,6 +11,7 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal
 
 type Params = Mapping[str, Any]
+type Axes = tuple[tuple[str, tuple[Hashable, ...]], ...]
 type Role = Literal["thinning", "mean"]
 # One for all entries, or one for each, or a function of the observed counts and an entry's place.
 type DefaultPrior = Marginal | tuple[Marginal, ...] | Callable[[Ints, int], Marginal]
@@ -64,7 +65,7 @@ class Parameter:
     """
 
     name: str
-    axes: tuple[tuple[str, tuple[Hashable, ...]], ...] = ()
+    axes: Axes = ()
     lower: float = 0.0
     upper: float | tuple[float, ...] = 1.0
     excluded: tuple[float, ...] = ()
@@ -112,3 +113,8 @@ class Parameter:
             return [self.name]
         entries = itertools.product(*(labels for _, labels in self.axes))
         return [f"{self.name}[{', '.join(map(str, entry))}]" for entry in entries]
+
+
+def unbounded(name: str, prior: DefaultPrior, axes: Axes = ()) -> Parameter:
+    """Return a parameter that may be any real number."""
+    return Parameter(name, axes, -math.inf, math.inf, (-math.inf, math.inf), prior=prior)

@@ -32,9 +32,8 @@ class Simulating(Scoring):
         if not self.regressors:
             return np.empty((steps + len(times), 0))
         earlier = np.repeat(times.design[:1], steps, axis=0)
-        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.wave_columns(
-            np.arange(-steps, 0)
-        )
+        waves = self.regressors.wave_columns(np.arange(-steps, 0))
+        earlier[:, self.regressors.columns_of("season")] = waves
         return np.vstack([earlier, times.design])
 
     def paths_ahead(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
-from bayes_rcinar.laws.parameters import DefaultPrior, Parameter
+from bayes_rcinar.laws.parameters import Parameter, unbounded
 
 # A deviation or a trend that kept more than this of itself would hardly fade.
 KEPT = 0.98
@@ -19,15 +19,11 @@ def _small_slope(observed: Ints, entry: int) -> Marginal:
     return normal(0, 2 / len(observed))
 
 
-def _real(name: str, prior: DefaultPrior) -> Parameter:
-    return Parameter(name, (), -math.inf, math.inf, (-math.inf, math.inf), prior=prior)
-
-
 PHI = Parameter("phi", prior=beta(1, 3), role="thinning")
 MEAN = (
     Parameter("level_gain", prior=beta(2, 7)),
     Parameter("reversion", excluded=(1.0,), prior=_over_the_series),
-    _real("level_start", normal(0, 1)),
+    unbounded("level_start", normal(0, 1)),
     Parameter("deviation_gain", prior=beta(1, 1.5)),
     Parameter("persistence", lower=-KEPT, upper=KEPT, prior=normal(0.6, 0.35)),
     Parameter("rebound", lower=-0.95, upper=0.95, prior=normal(0, 0.3)),
@@ -37,7 +33,7 @@ MEAN = (
 TREND = (
     Parameter("trend_gain", prior=beta(2, 15)),
     Parameter("damping", upper=KEPT, prior=beta(30, 2)),
-    _real("trend_start", _small_slope),
+    unbounded("trend_start", _small_slope),
 )
 # A robust model's damping may be fixed at up to 1, though its default prior stops short of that.
 LASTING_TREND = (
@@ -46,7 +42,7 @@ LASTING_TREND = (
     TREND[2],
 )
 SPREAD = (
-    _real("spread_power", normal(0.3, 0.4)),
+    unbounded("spread_power", normal(0.3, 0.4)),
     Parameter("spread_gain", prior=beta(1, 8)),
     Parameter("outliers", prior=beta(1, 30)),
 )
