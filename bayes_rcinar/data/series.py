@@ -17,13 +17,12 @@ from bayes_rcinar.data.frames import as_pandas, is_foreign
 from bayes_rcinar.data.index import label_text, regular_index
 from bayes_rcinar.data.labels import as_times, check_order
 from bayes_rcinar.data.limits import MAX_COUNT, check_length
+from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError
 
 type Counts = Sequence[Any] | NDArray[Any] | pd.Series
 type Environment = str | Sequence[int] | NDArray[np.integer] | pd.Series | None
-
-MISSING = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,7 @@ class CountSeries:
     @cached_property
     def seen(self) -> NDArray[np.int64]:
         """The positions of the counts that are not missing."""
-        return np.flatnonzero(self.values >= 0)
+        return np.flatnonzero(is_seen(self.values))
 
     @property
     def observed(self) -> NDArray[np.int64]:
@@ -96,12 +95,12 @@ class CountSeries:
 
     def filled(self) -> NDArray[np.float64]:
         """Return the counts with their mean in the gaps, for rough estimates and spectra."""
-        return np.where(self.values >= 0, self.values, self.observed.mean())
+        return np.where(is_seen(self.values), self.values, self.observed.mean())
 
     def to_pandas(self) -> pd.Series:
         """Return a copy as a pandas Series, with NaN where a count is missing."""
         series = pd.Series(self.values.copy(), index=self.index, name=self.name)
-        return series.where(self.values >= 0) if len(self.seen) < len(self) else series
+        return series.where(is_seen(self.values)) if len(self.seen) < len(self) else series
 
     def require(self, length: int, purpose: str) -> None:
         """Raise a `DataError` if the series has fewer counts than a purpose needs."""
@@ -120,7 +119,7 @@ class CountSeries:
         """Return the positions of the counts that are known, with all their lags."""
         if len(self.seen) == len(self):
             return np.arange(max(lags), len(self))
-        return max(lags) + np.flatnonzero(self.lagged(lags).min(axis=1) >= 0)
+        return max(lags) + np.flatnonzero(is_seen(self.lagged(lags)).all(axis=1))
 
     def transitions(self, lags: Sequence[int]) -> NDArray[np.int64]:
         """Return the rows of `lagged` in which nothing is missing."""
@@ -180,9 +179,10 @@ def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
     values, own = whole_counts(column), own_times(column, near, notes)
     check_order(column.index, own)
     index = grid_of(own, bool(column.attrs.get("consecutive")), near)
-    if not len(known := values[values >= 0]):
+    if not len(known := values[is_seen(values)]):
         raise DataError("Every count of the series is missing.")
-    notes += [hints.CUMULATIVE] * hints.looks_cumulative(known)
+    if hints.looks_cumulative(known):
+        notes.append(hints.CUMULATIVE)
     if len(own) < len(index) and not Schedule.of(index):
         hint = hints.changed_spacing(own) or hints.closed_times(own, len(index))
         notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(own))])

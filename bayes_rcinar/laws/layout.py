@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.data import observed
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part
-from bayes_rcinar.native.jit import helper
+from bayes_rcinar.native.jit import helper, inlined
 from bayes_rcinar.native.routines import Interface, Routine, linked
 
 FIXED, NEGBIN_THINNING, BETA, UNIFORM_COEFFICIENT, BERNOULLI = range(5)
@@ -111,6 +112,8 @@ SMOOTH = Interface((0.0,) * 5, 0.0, *[Part(0.0, 0.0, 0.0, 0.0)] * 2, 0.0, 0.0)
 
 call_log_pmf, call_pmf, call_draw, call_terms = LOG_PMF.call, PMF.call, DRAW.call, TERMS.call
 call_smooth, _call_reach = SMOOTH.call, REACH.call
+
+is_seen = inlined(observed.is_seen)
 
 
 @helper

@@ -17,6 +17,7 @@ from bayes_rcinar.laws.layout import (
     VECTOR,
     StepLaw,
     call_draw,
+    is_seen,
     is_valid,
 )
 from bayes_rcinar.native.jit import allocating, helper, kernel
@@ -96,7 +97,7 @@ def continue_series(
     rates: Floats,
     used: Floats,
 ) -> None:
-    """Fill the negative entries of each row of series, after its first max(lags), by its theta.
+    """Fill the missing counts of each row of series, after its first max(lags), by its theta.
 
     The coefficients of the last row's last steps go to used, as many as it has rows.
     """
@@ -108,7 +109,7 @@ def continue_series(
     length = series.shape[1]
     for d in range(len(series)):
         for t in range(lags[-1], length):
-            if series[d, t] >= 0:
+            if is_seen(series[d, t]):
                 continue
             for i in range(len(lags)):
                 x[i] = series[d, t - lags[i]]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.data.series import MISSING
+from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.laws import layout, pmfs
 from bayes_rcinar.laws.gaps.across import across
 from bayes_rcinar.laws.innovations.base import Innovation

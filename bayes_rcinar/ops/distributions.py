@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 from pytensor.raise_op import CheckAndRaise
 
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.data.series import as_column, whole_counts
 from bayes_rcinar.errors import DataError
@@ -36,7 +37,7 @@ def _counts(value: Tensor) -> Tensor:
     if not isinstance(value, Variable):
         array = _unmasked(value)
         counts = whole_counts(as_column(array.ravel()))
-        if counts.min() < 0:
+        if not is_seen(counts).all():
             raise DataError(
                 f"The count at position {counts.argmin()} is missing. Leave its steps out."
             )

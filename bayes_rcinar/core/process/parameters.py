@@ -15,6 +15,7 @@ from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries, Environment
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.innovations.base import Innovation
@@ -65,7 +66,7 @@ class Parameterised(ABC):
         step, exposed = self.step, exposed_rows(series.design)
         if exposed.all():
             return
-        most = np.where(series.values < 0, np.inf, series.values)
+        most = np.where(is_seen(series.values), series.values, np.inf)
         breeds = np.equal(step.kinds, NEGBIN_THINNING)
         for time in self.order + np.flatnonzero(~exposed[self.order :]):
             lagged = most[time - np.array(step.lags)]

@@ -3,7 +3,9 @@
 import math
 
 from bayes_rcinar.data.limits import MAX_COUNT
+from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.families.adaptive.layout import State
+from bayes_rcinar.laws.layout import is_seen
 from bayes_rcinar.native.jit import helper
 
 # Between these deviances a count goes from moving the states in full to not at all.
@@ -58,7 +60,7 @@ def pull_wildness(count: int, mean: float, extra: float, by: float) -> tuple[flo
 @helper
 def jump(count: int, run: float, mean: float, wild: float) -> tuple[float, float, float]:
     """Return the new run of wild counts, and the share and length of the jump to this one."""
-    if count < 0:
+    if not is_seen(count):
         return run, 0.0, 0.0
     run = wild * (1.0 + run)
     if run <= JUMP_RUN - 1.0:
@@ -71,7 +73,7 @@ def pull_jump(
     count: int, run: float, mean: float, wild: float, by: State
 ) -> tuple[float, float, float]:
     """Return the derivatives by the earlier run, by the wildness and by the mean."""
-    if count < 0:
+    if not is_seen(count):
         return by.run, 0.0, 0.0
     later, share, distance = jump(count, run, mean, wild)
     by_share = by.base * distance + by.level_variance
@@ -81,8 +83,8 @@ def pull_jump(
 
 @helper
 def thinned(count: int, run: float) -> int:
-    """Return the count that leaves survivors, or -1, as if it were missing, if it was set aside."""
-    return -1 if 0.5 < run < JUMP_RUN - 0.5 else count
+    """Return the count that leaves survivors, which is missing if it was set aside."""
+    return MISSING if 0.5 < run < JUMP_RUN - 0.5 else count
 
 
 @helper

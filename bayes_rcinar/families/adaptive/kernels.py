@@ -37,7 +37,7 @@ from bayes_rcinar.families.adaptive.recursion import (
     pull_widen,
     widen,
 )
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import LAM, is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
@@ -92,7 +92,7 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
         before = thinned(seen.rows[t, 1], state_at(trace.states, t).run)
         for k in range(width):
             theta[t, k] = given.theta[k]
-        theta[t, LAM] = now.lam if before >= 0 else now.mean
+        theta[t, LAM] = now.lam if is_seen(before) else now.mean
         x[t, 0] = max(before, 0) if given.theta[0] > 0.0 else 0
         if structure.power:
             theta[t, structure.precision] = now.precision
@@ -101,7 +101,7 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
     if given.own[OUTLIERS] > 0.0:
         _mix_outliers(terms, theta, y, x, given.own[OUTLIERS], structure)
     for t in range(n):
-        if y[t] < 0:
+        if not is_seen(y[t]):
             logp[t] = 0.0
             _scale_derivatives(terms, t, 0.0)
         elif structure.robust:
@@ -170,7 +170,7 @@ def _backward(
         )
         by_mean += through_surprise
         by_lam = terms.by_theta[t, LAM]
-        if thinned(seen.rows[t, 1], state.run) < 0:
+        if not is_seen(thinned(seen.rows[t, 1], state.run)):
             # After a gap, the innovation has the whole of the mean.
             by_mean, by_lam = by_mean + by_lam, 0.0
         by_log_lam, by_log_precision, through_width = _pull_outlook(

@@ -32,7 +32,7 @@ from bayes_rcinar.families.adaptive.layout import (
     Surprise,
 )
 from bayes_rcinar.families.adaptive.variances import doubt, gains, next_variances, pull_variances
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import LAM, is_seen
 from bayes_rcinar.native.jit import helper
 
 # The mean of z² / (1 + z² / 4) for a standard normal z.
@@ -100,7 +100,7 @@ def _extra_variance(now: Outlook, structure: Structure) -> float:
 @helper
 def surprise(count: int, now: Outlook, own: Floats, structure: Structure) -> Surprise:
     """Measure a count against its outlook. A missing one is no surprise."""
-    if count < 0:
+    if not is_seen(count):
         return Surprise(0.0, 0.0, 0.0, 1.0, 0.0, 0.0)
     centre, extra = now.mean + own[OFFSET], _extra_variance(now, structure)
     ratio = (now.mean + extra) / (centre * centre) + 1e-12
@@ -128,7 +128,7 @@ def pull_surprise(
 
     Those by the surprise's error, spread and wildness are given.
     """
-    if count < 0:
+    if not is_seen(count):
         return 0.0, 0.0, 0.0
     centre, square = now.mean + own[OFFSET], news.raw * news.raw / news.scale
     damping = 1.0 / (1.0 + own[ROBUSTNESS] * square)
@@ -175,13 +175,13 @@ def advance(
     deviation = own[PERSISTENCE] * (1.0 + own[REBOUND]) * seen - own[REBOUND] * state.earlier
     spread = _SPREAD_KEPT * state.spread + own[SPREAD_GAIN] * news.spread
     if not structure.robust:
-        last = float(count) if count >= 0 else now.mean
+        last = float(count) if is_seen(count) else now.mean
         return State(level, trend, deviation, seen, spread, last, 0.0, 0.0, 0.0, 0.0, 0.0)
     run, share, distance = jump(count, state.run, now.mean, news.wildness)
-    last = float(count) if thinned(count, run) >= 0 else now.mean
+    last = float(count) if is_seen(thinned(count, run)) else now.mean
     undone = returned(state.base, level)
     level, base = level - undone, state.base + undone + share * distance
-    of_level, of_both, of_deviation = next_variances(state, count >= 0, own)
+    of_level, of_both, of_deviation = next_variances(state, is_seen(count), own)
     # After a jump, the level is known only as well as one count tells it.
     of_level += share
     return State(
@@ -220,7 +220,9 @@ def pull_advance(
     by_own[SPREAD_GAIN] += by.spread * news.spread
 
     by_gains = (by_push * news.error, by_seen * news.error)
-    of_level, of_both, of_deviation = pull_variances(state, by, by_gains, count >= 0, own, by_own)
+    of_level, of_both, of_deviation = pull_variances(
+        state, by, by_gains, is_seen(count), own, by_own
+    )
     by_run, by_wildness, by_mean = pull_jump(count, state.run, now.mean, news.wildness, by)
     before = State(
         by_level,
@@ -236,5 +238,5 @@ def pull_advance(
         of_deviation,
     )
     by_error = by_push * level_gain + by_seen * deviation_gain
-    by_mean += by.last if thinned(count, after.run) < 0 else 0.0
+    by_mean += 0.0 if is_seen(thinned(count, after.run)) else by.last
     return before, (by_error, by.spread * own[SPREAD_GAIN], by_wildness), by_mean

@@ -18,7 +18,7 @@ from bayes_rcinar.families.adaptive.jumps import thinned
 from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import LAM, is_seen
 from bayes_rcinar.laws.simulation import call_draw_step
 from bayes_rcinar.native.jit import allocating, kernel, variable
 
@@ -67,7 +67,7 @@ def _draw(
 ) -> int:
     """Draw a count, and leave its lam and the count that it thins in the room."""
     theta, lagged, used = room
-    theta[LAM], lagged[0] = now.lam if before >= 0 else now.mean, max(before, 0)
+    theta[LAM], lagged[0] = now.lam if is_seen(before) else now.mean, max(before, 0)
     if structure.power:
         odd = given.own[OUTLIERS] > 0.0 and rng.random() < given.own[OUTLIERS]
         theta[structure.precision] = (

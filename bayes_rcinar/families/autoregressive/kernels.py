@@ -11,7 +11,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.laws.covariates import pull_back, vary
 from bayes_rcinar.laws.gaps.interface import Gap, call_across, call_closed_gap
-from bayes_rcinar.laws.layout import StepLaw
+from bayes_rcinar.laws.layout import StepLaw, is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, kernel
 
@@ -54,9 +54,9 @@ def _bridge(
     """Put each gap's term in its last row, and give all its rows that term's weight."""
     first = 0
     for row in range(len(rows)):
-        if rows[row, 1] >= 0:
+        if is_seen(rows[row, 1]):
             first = row
-        if rows[row, 0] < 0:
+        if not is_seen(rows[row, 0]):
             terms[row] = 0.0
         elif first < row:
             gap, shape = _gap(varied, rows, first, row), (row - first + 1, law.width)

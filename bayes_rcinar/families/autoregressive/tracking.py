@@ -10,6 +10,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.process import Autoregressive
@@ -36,7 +37,7 @@ class Tracking(Autoregressive):
 
     def _levels(self, counts: Ints) -> Floats:
         """Return the moving average up to each count. It stands still in a gap."""
-        known = pd.Series(counts).where(counts >= 0)
+        known = pd.Series(counts).where(is_seen(counts))
         return known.ewm(alpha=self.rate, adjust=False, ignore_na=True).mean().to_numpy()
 
     def with_own_columns(self, series: CountSeries) -> CountSeries:

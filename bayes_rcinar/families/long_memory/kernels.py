@@ -13,7 +13,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.long_memory.farima import hartley, predictor, shrink, spectrum
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
-from bayes_rcinar.laws.layout import LAM, StepLaw
+from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
 from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
@@ -76,7 +76,7 @@ def given_path(
     total, grad, by_path = np.zeros(1), np.zeros(len(values)), np.zeros(len(path))
     pulls, by_theta = weights.copy(), np.zeros(len(base))
     for t in range(n):
-        if y[t] < 0 or x[t, 0] < 0:
+        if not (is_seen(y[t]) and is_seen(x[t, 0])):
             terms[t] = pulls[t] = 0.0
         by_phi = pulls[t] * grads[t, 0]
         total[0] += weights[t] * terms[t]
@@ -166,9 +166,8 @@ def particle_filter(
             theta[i, 0] = phis[t, i] = min(max(phi, 0.0), 1.0)
             y[i], x[i, 0], before[t, i] = rows[t, 0], rows[t, 1], shares[i]
             theta[i, LAM] = varied[t if len(varied) > 1 else 0, LAM]
-        logp = (
-            step_terms(theta, y, x, law)[0] if min(rows[t, 0], rows[t, 1]) >= 0 else np.zeros(count)
-        )
+        complete = is_seen(rows[t, 0]) and is_seen(rows[t, 1])
+        logp = step_terms(theta, y, x, law)[0] if complete else np.zeros(count)
         top, total, squares = -math.inf, 0.0, 0.0
         for i in range(count):
             top = max(top, logp[i] if shares[i] > 0.0 else -math.inf)

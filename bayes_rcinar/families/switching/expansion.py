@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import StepLaw
+from bayes_rcinar.laws.layout import StepLaw, is_seen
 from bayes_rcinar.native.jit import allocating, helper, kernel
 
 # What switches: the marginal mean, phi, the mean under negative binomial thinning, or both.
@@ -110,7 +110,7 @@ def _first_state(
         for i in range(r if law[k] > 1e-15 else 0):
             for j in range(r):
                 jac[at + k, chain + i * r + j] = law[i] * inverse[j, k] / law[k]
-        if first >= 0 and structure.variant in (MEAN, MEAN_NEGBIN):
+        if is_seen(first) and structure.variant in (MEAN, MEAN_NEGBIN):
             mu = values[1 + k]
             rest, slope = (
                 ((first + 1) * math.log1p(mu), (first + 1) / (1 + mu))
@@ -126,7 +126,7 @@ def expand(values: Floats, structure: Structure, first: int) -> tuple[Floats, Fl
     """Return the parts of the model in one vector, and its Jacobian by the values.
 
     The parts are each component's theta, each edge's share of its move, and the unscaled log
-    of the first state's law given the first count (negative if there is none).
+    of the first state's law given the first count (which may be missing).
     """
     r, edges, shares = structure.states, structure.edges, structure.sources.size
     out = np.zeros(shares + len(edges) + r)

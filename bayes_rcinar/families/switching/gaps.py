@@ -15,7 +15,7 @@ from bayes_rcinar.families.switching.forward_backward import (
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import rate
 from bayes_rcinar.laws.gaps.interface import Crossing, Gap, call_across
-from bayes_rcinar.laws.layout import LAM, StepLaw
+from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 
@@ -32,14 +32,14 @@ class Emission(NamedTuple):
 def _next_gap(rows: Ints, path: Ints, t: int, way: int) -> tuple[int, int]:
     """Return the times of the counts around the next gap in a direction; else the end."""
     while 0 < t < len(path):
-        if way > 0 and rows[path[t, 0], 0] < 0:
+        if way > 0 and not is_seen(rows[path[t, 0], 0]):
             stop = t
-            while stop < len(path) and rows[path[stop, 0], 0] < 0:
+            while stop < len(path) and not is_seen(rows[path[stop, 0], 0]):
                 stop += 1
             return (t - 1, stop) if stop < len(path) else (len(path) - 1, -1)
-        if way < 0 and rows[path[t, 0], 0] >= 0 > rows[path[t, 0], 1]:
+        if way < 0 and is_seen(rows[path[t, 0], 0]) and not is_seen(rows[path[t, 0], 1]):
             start = t
-            while rows[path[start, 0], 1] < 0:
+            while not is_seen(rows[path[start, 0], 1]):
                 start -= 1
             return start - 1, t
         t += way

@@ -24,6 +24,7 @@ from bayes_rcinar.families.switching.gaps import (
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.families.switching.unrolled import add_flows, dense_moves
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
+from bayes_rcinar.laws.layout import is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
@@ -62,7 +63,7 @@ def _emissions(emission: Emission) -> tuple[Floats, Floats]:
     for c in range(len(theta)):
         terms, grad = step_terms(vary(theta[c], beta, design, variable(0), 1.0), y, x, law)
         for row in range(m):
-            logp[row, c] = terms[row] if y[row] >= 0 and x[row, 0] >= 0 else 0.0
+            logp[row, c] = terms[row] if is_seen(y[row]) and is_seen(x[row, 0]) else 0.0
         source, target = grad.reshape(-1), grads[c].reshape(-1)
         for k in range(len(source)):
             target[k] = source[k]

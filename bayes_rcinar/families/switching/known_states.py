@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.labels import aligned
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries, Environment, spread_over
 from bayes_rcinar.errors import DataError
@@ -77,9 +78,8 @@ def jumps(series: CountSeries, count: int) -> States:
     """
     now, before = series.lagged((1,)).T
     sizes = np.abs(now - before) / max(series.observed.std(ddof=1), 1e-300)
-    states = np.where(
-        np.minimum(now, before) < 0, UNKNOWN, np.clip(np.ceil(sizes) - 1, 0, count - 1)
-    )
+    classes = np.clip(np.ceil(sizes) - 1, 0, count - 1)
+    states = np.where(is_seen(now) & is_seen(before), classes, UNKNOWN)
     return np.append(states, UNKNOWN).astype(np.int64)
 
 

@@ -21,6 +21,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.scoring import Separate, check_gaps
 from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.data.series import CountSeries, Environment, distinct_rows
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.switching import expansion, known_states, prediction
@@ -207,7 +208,7 @@ class Switching(Process):
             return None
         return Separate(self.space.slices["transition"], *known_states.anderson_goodman(moves))
 
-    def components(self, draws: Floats, first: int = -1) -> Components:
+    def components(self, draws: Floats, first: int = MISSING) -> Components:
         """Return the step laws and the chain of each draw, given the first count if any."""
         r, count = self.states, len(self.edges)
         draws = draws[:, : self.space.slices["transition"].stop]
@@ -250,9 +251,8 @@ class Switching(Process):
         rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
         for theta in np.repeat(parts.theta[0, :, None], len(rows), axis=1):
             theta[:, layout.LAM] *= rates
-            logp.append(
-                np.where(rows.min(axis=1) < 0, 0.0, self.step.logp(rows[:, 0], rows[:, 1:], theta))
-            )
+            terms = self.step.logp(rows[:, 0], rows[:, 1:], theta)
+            logp.append(np.where(is_seen(rows).all(axis=1), terms, 0.0))
         moves = np.full((len(rows), self.states, self.states), -np.inf)
         with np.errstate(divide="ignore"):
             for (i, j, c), chance in zip(self.edges, parts.chances[0, 0], strict=True):

@@ -6,9 +6,10 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.transform import Transform
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import refuse_constant
-from bayes_rcinar.families.switching.known_states import anderson_goodman
+from bayes_rcinar.families.switching.known_states import UNKNOWN, anderson_goodman
 from bayes_rcinar.families.switching.process import Switching
 from bayes_rcinar.families.switching.results import SwitchingEstimate
 from bayes_rcinar.results.estimate import Estimate, Raw
@@ -43,7 +44,7 @@ def yule_walker(setting: Setting) -> Estimate:
     if series.states is None or moves is None:
         raise DataError("Yule-Walker needs known states: pass environment=, or use method='cml'.")
     refuse_constant(setting)
-    states = np.where(series.values < 0, -1, series.states)
+    states = np.where(is_seen(series.values), series.states, UNKNOWN)
     first = _solve(series.values[None], states, process.states)[0]
     if np.isnan(first[0]):
         raise DataError("The design is singular: no state lasts two steps with varying counts.")

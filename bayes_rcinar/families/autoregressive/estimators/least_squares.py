@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.space import Space
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.estimators.cml import refuse_constant
 from bayes_rcinar.estimators.delta import delta_method
 from bayes_rcinar.families.autoregressive.estimators.regression import Regression
@@ -61,7 +62,7 @@ def yule_walker(setting: Setting) -> Estimate:
     centred = y - y.mean()
     between = np.abs(lags[:, None] - lags)
     gamma = np.zeros(lags[-1] + 1)
-    seen = setting.series.values >= 0
+    seen = is_seen(setting.series.values)
     for k in np.union1d(between, lags):
         # Pairs that touch a gap add nothing, so the sum is scaled up by their share.
         gamma[k] = (
