@@ -36,8 +36,12 @@ class Slots(NamedTuple):
     ----------
     log_pmf, pmf, reach, draw
         The innovation's own.
-    terms, shortcut, one_lag, first_order, smooth, direct
-        See `thinning.routing.Sums`.
+    terms, shortcut
+        The log-probability of any transitions, and a quicker way for those that share a theta.
+    one_lag, first_order
+        The first-order shortcut and terms, on which a shortcut of several lags builds.
+    direct, smooth
+        For large counts: a way that is tried before all those, and a quicker sum of two parts.
     across, closed_gap
         The sum over a gap, and its closed form.
     draw_step

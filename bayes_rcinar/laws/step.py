@@ -17,7 +17,6 @@ from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.simulation import continue_series, draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
-from bayes_rcinar.laws.thinning.general import general_terms
 from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
 from bayes_rcinar.native.routines import Routine
 from bayes_rcinar.native.sharing import in_any_order
@@ -42,14 +41,14 @@ class Step:
         return replace(self, large=True)
 
     @cached_property
+    def _sums(self) -> Sums:
+        return choose_sums(self.innovation, self.kinds, exclusive=self.exclusive, large=self.large)
+
+    @cached_property
     def _routines(self) -> dict[str, Routine]:
-        innovation, kinds = self.innovation, self.kinds
-        named = {name: getattr(innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
-        named |= choose_sums(
-            innovation, kinds, exclusive=self.exclusive, large=self.large
-        )._asdict()
-        named |= {"across": across, "draw_step": draw_step}
-        named["closed_gap"] = choose_closed_gap(innovation, kinds)
+        named = {key: getattr(self.innovation, key) for key in ("log_pmf", "pmf", "reach", "draw")}
+        named |= self._sums | {"across": across, "draw_step": draw_step}
+        named["closed_gap"] = choose_closed_gap(self.innovation, self.kinds)
         return {name: routine for name, routine in named.items() if routine}
 
     @cached_property
@@ -67,9 +66,7 @@ class Step:
     @property
     def for_terms(self) -> StepLaw:
         """The law, ready for log-probabilities."""
-        if self._routines["terms"] is general_terms:
-            return self._linked("terms", "log_pmf")
-        return self._linked(*Sums._fields)
+        return self._linked(*self._sums)
 
     @property
     def for_gaps(self) -> StepLaw:

@@ -89,14 +89,13 @@ def _line_up(
     values = _rows_at(frame, what, times, labelled=labelled)
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
-        if (name := names[column].partition("=")[0]) in dict(levels):
+        time, name = label_text(times.index[row]), names[column].partition("=")[0]
+        if known := dict(levels).get(name):
             raise DataError(
-                f"The column {name!r} of {what} has a new level at {label_text(times.index[row])}. The "
-                f"model knows {', '.join(dict(levels)[name])}."
+                f"The column {name!r} of {what} has a new level at {time}. The model knows "
+                f"{', '.join(known)}."
             )
-        raise DataError(
-            f"The column {names[column]!r} of {what} is infinite at {label_text(times.index[row])}."
-        )
+        raise DataError(f"The column {names[column]!r} of {what} is infinite at {time}.")
     return values
 
 

@@ -1,7 +1,9 @@
-"""Which sum serves when. `terms.step_terms` calls those that are chosen here."""
+"""Which sum serves when.
+
+`terms.step_terms` offers each transition to ``direct``, then to ``shortcut``, and last to ``terms``.
+"""
 
 import math
-from typing import NamedTuple
 
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
@@ -23,30 +25,8 @@ from bayes_rcinar.native.routines import Routine
 # Up to this count, the sums for large ones would not repay their compiling.
 LARGE_COUNT = 300
 
-
-class Sums(NamedTuple):
-    """The routines that sum a step law. A transition goes to direct, then shortcut, then terms.
-
-    Attributes
-    ----------
-    terms
-        Serves any transition that the others leave.
-    shortcut
-        Is quicker where many transitions share a theta.
-    one_lag, first_order
-        The shortcut and the terms of one lag, on which a shortcut of several builds.
-    smooth
-        Spares the terms most of a sum of two parts, at large counts.
-    direct
-        Takes a fixed time, however large the counts.
-    """
-
-    terms: Routine
-    shortcut: Routine | None = None
-    one_lag: Routine | None = None
-    first_order: Routine | None = None
-    smooth: Routine | None = None
-    direct: Routine | None = None
+# By their names in `layout.Slots`.
+type Sums = dict[str, Routine | None]
 
 
 def choose_sums(
@@ -54,20 +34,20 @@ def choose_sums(
 ) -> Sums:
     """Choose how to sum an innovation with the survivors of some lags."""
     if not isinstance(innovation, NegativeBinomial):
-        return Sums(terms=general_terms)
+        return dict(terms=general_terms, log_pmf=innovation.log_pmf)
     if len(kinds) == 1:
         sums = _for_one_lag(innovation, kinds[0], large=large)
     elif exclusive:
-        sums = Sums(terms=mixture_terms, shortcut=tabulated_exclusive, one_lag=tabulated)
+        sums = dict(terms=mixture_terms, shortcut=tabulated_exclusive, one_lag=tabulated)
     elif large and kinds == (FIXED, FIXED) and innovation.zero == 0:
-        sums = Sums(
+        sums = dict(
             terms=mixture_terms, shortcut=two_lags, one_lag=tabulated, first_order=first_order_terms
         )
     else:
-        sums = Sums(terms=mixture_terms)
+        sums = dict(terms=mixture_terms)
     if not large:
         return sums
-    return sums._replace(smooth=smooth_sum, direct=_direct(innovation, kinds, exclusive=exclusive))
+    return dict(sums, smooth=smooth_sum, direct=_direct(innovation, kinds, exclusive=exclusive))
 
 
 def choose_closed_gap(innovation: Innovation, kinds: tuple[int, ...]) -> Routine | None:
@@ -80,12 +60,12 @@ def _for_one_lag(innovation: NegativeBinomial, kind: int, *, large: bool) -> Sum
     single = innovation.zero == 0 and kind in (FIXED, NEGBIN_THINNING, BETA)
     terms = first_order_terms if single else mixture_terms
     if kind == UNIFORM_COEFFICIENT:
-        return Sums(terms=terms)
+        return dict(terms=terms)
     if kind == NEGBIN_THINNING:
-        return Sums(terms=terms, shortcut=tabulated_open)
+        return dict(terms=terms, shortcut=tabulated_open)
     if kind == FIXED and single and innovation.size == math.inf and not large:
-        return Sums(terms=terms, shortcut=recurrent)
-    return Sums(terms=terms, shortcut=tabulated)
+        return dict(terms=terms, shortcut=recurrent)
+    return dict(terms=terms, shortcut=tabulated)
 
 
 def _direct(
