@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.laws import layout, pmfs
 from bayes_rcinar.laws.gaps.across import across
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.laws.simulation import continue_series, draw_step
+from bayes_rcinar.laws.simulation import draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
@@ -189,44 +188,15 @@ class Step:
             pmfs.thinned_table(before.mass, before.start, floats(theta), self._law)
         )
 
-    def spread(self, typical: Floats, theta: Floats, counts: Ints) -> int:
-        """Return how many values a step spans after a large count, or under long-tailed draws."""
+    def spread(self, theta: Floats, counts: Ints) -> int:
+        """Return how many values a step spans after a large count, or under long-tailed draws.
+
+        A draw may have several components, along a middle axis. Each adds to the cost.
+        """
+        typical, theta = np.atleast_2d(theta.mean(axis=0)), theta.reshape(-1, theta.shape[-1])
         large = np.full(len(self.lags), int(np.quantile(counts, 0.95)))
         law = self.survivors_of(large, typical).plus(self.innovations(typical))
+        usual = np.count_nonzero(law.mass > 1e-12) / len(typical)
         # The tail beyond the mean, so that a large but narrow innovation does not count.
         tails = self.widths(theta) - theta[:, layout.LAM]
-        return int(
-            max(np.count_nonzero(law.mass > 1e-12) / len(typical), np.quantile(tails, 0.99) / 3)
-        )
-
-    def paths(
-        self,
-        past: Ints,
-        steps: int,
-        theta: Floats,
-        rng: np.random.Generator,
-        coefficients: Floats | None = None,
-        *,
-        phis: Floats | None = None,
-        rates: Floats | None = None,
-    ) -> Ints:
-        """Continue a series once for each row of theta, filling in any counts that it lacks.
-
-        The past starts with max(lags) counts. Each path and later step may have its own first
-        phi, and its own factor on lam.
-        """
-        series = np.full((len(theta), len(past) + steps), MISSING)
-        series[:, : len(past)] = past
-        used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
-        varying = tuple(np.empty((0, 0)) if v is None else floats(v) for v in (phis, rates))
-        continue_series(
-            rng,
-            series,
-            ints(self.lags),
-            floats(theta),
-            self.for_draws,
-            varying[0],
-            varying[1],
-            used,
-        )
-        return series
+        return int(int(max(usual, np.quantile(tails, 0.99) / 3)) * np.sqrt(len(typical)))

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.effects import Effects, effect_parameters
+from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.exposure import exposed_rows
@@ -19,7 +20,7 @@ from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries, Environment
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.innovations.base import Innovation
-from bayes_rcinar.laws.layout import NEGBIN_THINNING
+from bayes_rcinar.laws.layout import FIXED, NEGBIN_THINNING
 from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.step import Step
 
@@ -47,10 +48,26 @@ class Parameterised(ABC):
         """How many counts the likelihood is conditional on."""
         return self.step.lags[-1]
 
-    @property
-    @abstractmethod
+    @cached_property
     def step(self) -> Step:
-        """The law of a count given its lags and its parameters."""
+        """The law of a count given its lags. By default one lag has a fixed coefficient."""
+        return Step((1,), (FIXED,), self.innovation)
+
+    @cached_property
+    def _in_theta(self) -> list[Parameter]:
+        return [p for p in self.space.parameters if p.name in dict(self.step.entries)]
+
+    @cached_property
+    def places(self) -> Ints:
+        """The place in theta of each entry of the values that the step law has."""
+        return self.step.places(self._in_theta)
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw as the step law reads it."""
+        theta = np.tile(self.step.neutral, (len(draws), 1))
+        parts = [draws[:, self.space.slices[p.name]] for p in self._in_theta]
+        theta[:, self.places] = np.hstack(parts)
+        return theta
 
     def check_size(self, length: int) -> None:
         """Refuse a series whose arrays, several for each lag, would exhaust memory."""
@@ -91,11 +108,6 @@ class Parameterised(ABC):
     def phi_takes_covariates(self) -> bool:
         """Whether covariates may act on the first phi."""
         return False
-
-    @property
-    def effect_parameters(self) -> tuple[Parameter, ...]:
-        """The covariates' coefficients, which end the values."""
-        return effect_parameters(self.regressors)
 
     def effects(self, draws: Floats, design: Floats) -> Effects:
         """Return each draw's effects over some rows of the design."""

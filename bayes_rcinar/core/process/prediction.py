@@ -105,6 +105,7 @@ class Process(Simulating):
         The times are those after the first max(lags). Anything hidden is as the series shows it.
         """
 
-    @abstractmethod
     def spread(self, draws: Floats, series: CountSeries) -> int:
         """Return how many counts a one-step distribution may span: a measure of its cost."""
+        theta = self.effects(draws, series.design).peak(self.theta(draws))
+        return self.step.spread(theta, series.observed)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -26,15 +26,15 @@ from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
 from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
 from bayes_rcinar.families.adaptive.prediction import Mixer
 from bayes_rcinar.families.adaptive.simulation import Origin, Walks, states_at, walk
-from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.parameters import Parameter, Params
-from bayes_rcinar.laws.step import Step
 
 # The paths of a forecast, of each of many predictions, and at most of all those together.
 _PATHS, _FEW_PATHS, _ALL_PATHS = 6000, 600, 12_000_000
 # The length of the simulation that gives the moments.
 _LONG = 1_000_000
+# The tables keep to a budget of their own, so any spread will do. This one leaves 400 draws.
+_SPREAD = 316
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,16 @@ class Adaptive(Process):
 
     trend: bool = False
     robust: bool = False
-    remembers_all = True
+    remembers_all = gaps_have_closed_form = True
     usually_shared = parameters.SHARED
 
     @cached_property
-    def step(self) -> Step:
-        return Step((1,), (layout.FIXED,), self.innovation)
-
-    @cached_property
-    def _own(self) -> tuple[Parameter, ...]:
-        trend = parameters.LASTING_TREND if self.robust else parameters.TREND
-        return parameters.MEAN + trend * self.trend + parameters.SPREAD * self.spreads
+    def _dynamics(self) -> tuple[Parameter, ...]:
+        """The parameters that say how the states move."""
+        dynamics: tuple[Parameter, ...] = parameters.MEAN
+        if self.trend:
+            dynamics += parameters.LASTING_TREND if self.robust else parameters.TREND
+        return dynamics + parameters.SPREAD if self.spreads else dynamics
 
     @property
     def spreads(self) -> bool:
@@ -62,23 +61,20 @@ class Adaptive(Process):
         return any(p.name == name for p in self.innovation.shapes)
 
     @cached_property
-    def _in_theta(self) -> tuple[Parameter, ...]:
-        return (parameters.PHI, self.innovation.mean, *self.innovation.shapes)
-
-    @cached_property
     def space(self) -> Space:
-        periods = tuple(period for period, _ in self.regressors.seasons)
-        gains = (replace(parameters.SEASON_GAIN, axes=(("season", periods),)),) * bool(periods)
+        listed = [parameters.PHI, self.innovation.mean, *self.innovation.shapes, *self._dynamics]
+        if periods := tuple(period for period, _ in self.regressors.seasons):
+            listed.append(replace(parameters.SEASON_GAIN, axes=(("season", periods),)))
         rule = Constraint("phi must be less than 1", ((1,), (-1, "phi")), strict=True)
-        return Space((*self._in_theta, *self._own, *gains, *self.effect_parameters), (rule,))
+        return Space((*listed, *effect_parameters(self.regressors)), (rule,))
 
     def structure(self, law: StepLaw) -> Structure:
         """Return the model as its kernels need it."""
-        own = [law.width + NAMES.index(p.name) for p in self._own]
+        dynamics = [law.width + NAMES.index(p.name) for p in self._dynamics]
         name, power = self.innovation.precision or ("lam", 0)
         periods, waves = [period for period, _ in self.regressors.seasons], self.regressors.waves
         return Structure(
-            ints([*self.step.places(self._in_theta), *own]),
+            ints([*self.places, *dynamics]),
             np.append(self.step.neutral, np.zeros(len(NAMES))),
             law,
             self.step.entries.index((name, None)),
@@ -87,10 +83,6 @@ class Adaptive(Process):
             floats([2 / wave.period for wave in waves]),
             self.robust,
         )
-
-    @property
-    def gaps_have_closed_form(self) -> bool:
-        return True
 
     def observations(self, series: CountSeries) -> Observations:
         """Return every transition, in order."""
@@ -113,7 +105,7 @@ class Adaptive(Process):
 
     def _filled(self, given: Params, defaults: dict[str, float]) -> Params:
         """Give each of the states' parameters that is left out its default, or 0."""
-        own = [p for p in self.space.parameters if p in self._own or p.name == "season_gain"]
+        own = [p for p in self.space.parameters if p in self._dynamics or p.name == "season_gain"]
         return {p.name: np.full(p.shape, defaults.get(p.name, 0.0)) for p in own} | dict(given)
 
     @property
@@ -320,5 +312,4 @@ class Adaptive(Process):
         return tabulated(rows, len(draws))
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
-        # The tables keep to a budget of their own. This leaves 400 draws.
-        return 316
+        return _SPREAD

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -97,20 +97,9 @@ class Autoregressive(Process):
             *extras,
             self.innovation.mean,
             *self.innovation.shapes,
-            *self.effect_parameters,
+            *effect_parameters(self.regressors),
         )
         return Space(parameters, tuple(constraints), first=("weight",))
-
-    @cached_property
-    def places(self) -> Ints:
-        """The place in theta of each entry of the values, up to the covariates' own."""
-        return self.step.places([p for p in self.space.parameters if not p.named])
-
-    def theta(self, draws: Floats) -> Floats:
-        """Write each draw as the kernels read it."""
-        theta = np.tile(self.step.neutral, (len(draws), 1))
-        theta[:, self.places] = draws[:, : len(self.places)]
-        return theta
 
     @property
     def gaps_have_closed_form(self) -> bool:
@@ -320,7 +309,7 @@ class Autoregressive(Process):
             ints(series.filled().round()),
         )
         rates, rng, terms = effects.rates(), np.random.default_rng(0), []
-        if self.regressors.exog_phi or self.regressors.own:
+        if self.regressors.exog_phi:
             return super().log_ahead(draws, series, times, horizon)
         for t in times:
             known = t - horizon + 1
@@ -344,7 +333,3 @@ class Autoregressive(Process):
             slopes = slopes * (along["phis"] / np.maximum(theta[:, :1], 1e-300))[..., None]
         lam = theta[:, [layout.LAM]] * effects.rates()
         return np.broadcast_to(slopes, (*lam.shape, len(self.lags))), lam
-
-    def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.theta(draws))
-        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

@@ -1,6 +1,7 @@
 """A first-order process whose innovations follow a moving average of the earlier counts."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
@@ -19,7 +22,6 @@ from bayes_rcinar.laws.coefficients import Coefficient
 from bayes_rcinar.laws.innovations import INNOVATIONS
 from bayes_rcinar.laws.layout import SIZE
 from bayes_rcinar.laws.marginal import beta, normal
-from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.table import Tally
 from bayes_rcinar.model import Model
 
@@ -33,7 +35,9 @@ class Tracking(Autoregressive):
     """Binomial thinning, and negative binomial innovations with the level as a covariate."""
 
     rate: float = 0.2
-    pools = False
+    pools = sums_gaps = phi_takes_covariates = False
+    # The level follows the simulated counts, which the quicker way does not allow for.
+    log_ahead = Process.log_ahead
 
     def _levels(self, counts: Ints) -> Floats:
         """Return the moving average up to each count. It stands still in a gap."""
@@ -45,21 +49,12 @@ class Tracking(Autoregressive):
         design[1:, self.regressors.own_columns.start] = np.log1p(self._levels(series.values)[:-1])
         return replace(series, design=design)
 
-    @property
-    def effect_parameters(self) -> tuple[Parameter, ...]:
-        (slopes,) = super().effect_parameters
-        priors = (
-            beta(1, 1) if name == "level" else normal(0, 1) for name in self.regressors.on_lam
-        )
-        return (replace(slopes, prior=tuple(priors)),)
-
-    @property
-    def phi_takes_covariates(self) -> bool:
-        return False
-
-    @property
-    def sums_gaps(self) -> bool:
-        return False
+    @cached_property
+    def space(self) -> Space:
+        space, names = super().space, self.regressors.on_lam
+        priors = tuple(beta(1, 1) if name == "level" else normal(0, 1) for name in names)
+        *others, slopes = space.parameters
+        return replace(space, parameters=(*others, replace(slopes, prior=priors)))
 
     def _walk(
         self, draws: Floats, past: CountSeries, design: Floats, seen: Ints, rng: np.random.Generator

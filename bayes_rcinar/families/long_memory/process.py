@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.fft import next_fast_len
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -32,7 +32,6 @@ from bayes_rcinar.families.long_memory.kernels import (
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations.base import MARGIN
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.laws.step import Step
 
 # The filter's cost grows as the square of the length, and a sampler stores the length a draw.
 MAX_LENGTH = 50_000
@@ -48,15 +47,7 @@ class LongMemory(Process):
     """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
 
     sharpness: float
-    pools = False
-
-    @cached_property
-    def step(self) -> Step:
-        return Step((1,), (layout.FIXED,), self.innovation)
-
-    @property
-    def sums_gaps(self) -> bool:
-        return False
+    pools = sums_gaps = False
 
     @cached_property
     def space(self) -> Space:
@@ -72,26 +63,13 @@ class LongMemory(Process):
             *own,
             self.innovation.plain_mean,
             *self.innovation.shapes,
-            *self.effect_parameters,
+            *effect_parameters(self.regressors),
         )
         return Space(parameters, constraints, first=("amplitude",))
 
-    @cached_property
-    def _places(self) -> Ints:
-        return self.step.places([self.innovation.mean, *self.innovation.shapes])
-
     def _structure(self, series: CountSeries) -> Structure:
         law = self.step.at(series.values).for_terms
-        return Structure(self.sharpness, self._places, self.step.neutral, law)
-
-    def theta(self, draws: Floats) -> Floats:
-        """Write each draw's step law at its mean coefficient."""
-        theta = np.tile(self.step.neutral, (len(draws), 1))
-        theta[:, 0], theta[:, self._places] = (
-            draws[:, PHI],
-            draws[:, D + 1 :][:, : len(self._places)],
-        )
-        return theta
+        return Structure(self.sharpness, self.places[1:], self.step.neutral, law)
 
     def coefficients(self, draws: Floats, paths: Floats) -> Floats:
         """Return the coefficients along each draw's latent path."""
@@ -276,7 +254,3 @@ class LongMemory(Process):
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         lam = self.theta(draws)[:, [layout.LAM]] * self.effects(draws, series.design[1:]).rates()
         return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
-
-    def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.theta(draws))
-        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

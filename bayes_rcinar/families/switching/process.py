@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -109,7 +109,7 @@ class Switching(Process):
             "transition", (*each, ("next_state", states)), stochastic=True, prior=prior
         )
         return Space(
-            (*named, *shapes, transition, *self.effect_parameters),
+            (*named, *shapes, transition, *effect_parameters(self.regressors)),
             tuple(rules),
             first=("mu",),
         )
@@ -218,6 +218,9 @@ class Switching(Process):
         chances = shares * draws[:, -r * r :][:, self.edges[:, 0] * r + self.edges[:, 1]]
         law = softmax(np.nan_to_num(parts[:, -r:], nan=0.0), axis=1)
         return Components(self.step, self.edges, floats(theta), np.stack([chances, shares], 1), law)
+
+    def theta(self, draws: Floats) -> Floats:
+        return self.components(draws).theta
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         lagged, design = series.lagged((1,)), series.design[1:]
@@ -342,7 +345,7 @@ class Switching(Process):
 
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         # Only the variant whose components are its states takes covariates.
-        likelihood, theta = self.likelihood(series), self.components(draws).theta
+        likelihood, theta = self.likelihood(series), self.theta(draws)
         means = np.array(
             [
                 self.beliefs(v, likelihood)[1][1:] @ own
@@ -350,10 +353,3 @@ class Switching(Process):
             ]
         )
         return means[..., :1], means[..., 1] * self.effects(draws, series.design[1:]).rates()
-
-    def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.components(draws).theta)
-        width = self.step.spread(
-            theta.mean(axis=0), theta.reshape(-1, theta.shape[-1]), series.observed
-        )
-        return int(width * math.sqrt(theta.shape[1]))
