@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import bayes_rcinar as br
-from bayes_rcinar.families.autoregressive.tracking import TrackingINAR
+from bayes_rcinar.families.autoregressive.legacy import TrackingINAR
 from tests import oracle
 
 
