@@ -31,12 +31,6 @@ def no_effects(regressors: Regressors) -> dict[str, Floats]:
     return {p.name: np.zeros(p.shape) for p in effect_parameters(regressors)}
 
 
-def shifted(phi: Floats, logit_shift: Floats, most: float) -> Floats:
-    """Move phi, as a share of its largest value, along the logit scale."""
-    odds = np.exp(np.clip(logit_shift, -700, 700))
-    return most * phi * odds / (most - phi + phi * odds)
-
-
 @dataclass(frozen=True, eq=False)
 class Effects:
     """Each draw's coefficients, with the design's row for each step."""
@@ -59,9 +53,12 @@ class Effects:
             return np.ones((len(self.beta), len(design)))
         return np.exp(design[:, 0] + self.beta[:, :edge] @ design[:, 1 : 1 + edge].T)
 
-    def _phis(self, theta: Floats, steps: list[int] | slice) -> Floats:
+    def phis(self, theta: Floats, steps: list[int] | slice = slice(None)) -> Floats:
+        """Return the first phi by draw and step, if any columns act on it."""
         shifts = self.beta[:, -self.on_phi :] @ self.design[steps, -self.on_phi :].T
-        return shifted(theta[:, [layout.PHI]], shifts, self.most)
+        # As a share of its largest value, phi moves along the logit scale.
+        phi, odds = theta[:, [layout.PHI]], np.exp(np.clip(shifts, -700, 700))
+        return self.most * phi * odds / (self.most - phi + phi * odds)
 
     def at(self, theta: Floats, step: int) -> Floats:
         """Return each draw's theta at one step. It may have a middle axis of components."""
@@ -70,7 +67,7 @@ class Effects:
         theta = theta.copy()
         theta[..., layout.LAM] *= self.rates([step]).reshape(-1, *[1] * (theta.ndim - 2))
         if self.on_phi:
-            theta[:, [layout.PHI]] = self._phis(theta, [step])
+            theta[:, [layout.PHI]] = self.phis(theta, [step])
         return theta
 
     def peak(self, theta: Floats) -> Floats:
@@ -80,10 +77,8 @@ class Effects:
         typical = replace(self, beta=self.beta.mean(axis=0, keepdims=True))
         return self.at(theta, int(typical.rates().argmax()))
 
-    def along(self, theta: Floats) -> dict[str, Floats]:
-        """Return what `Step.paths` takes to follow these steps."""
-        if not self:
-            return {}
-        return {"rates": self.rates()} | (
-            {"phis": self._phis(theta, slice(None))} if self.on_phi else {}
+    def then(self, design: Floats) -> "Effects":
+        """Append later steps."""
+        return replace(
+            self, design=np.vstack([self.design, design]) if len(self.design) else design
         )

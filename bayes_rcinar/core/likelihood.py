@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Likelihood:
     structure: tuple[object, ...]
 
     @property
-    def arguments(self) -> tuple[object, ...]:
+    def arguments(self) -> tuple[Floats, Observations, Any]:
         """What the kernel takes after the values."""
         return self.weights, self.observations, self.structure
 

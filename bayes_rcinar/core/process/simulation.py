@@ -9,6 +9,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.process.scoring import Scoring
+from bayes_rcinar.core.walker import LagWalker, Walker
 from bayes_rcinar.data.series import CountSeries
 
 
@@ -36,6 +37,15 @@ class Simulating(Scoring):
         earlier[:, self.regressors.columns_of("season")] = waves
         return np.vstack([earlier, times.design])
 
+    def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> Walker:
+        """For each draw in turn, start some paths after a series whose last count is known."""
+        raise NotImplementedError
+
+    def lag_walker(self, draws: Floats, past: Ints) -> LagWalker:
+        """Start a path for each draw after max(lags) counts."""
+        effects = self.effects(draws, np.empty((0, len(self.regressors.names))))
+        return LagWalker(self.step, self.theta(draws), past, effects)
+
     def paths_ahead(
         self,
         draws: Floats,
@@ -44,8 +54,8 @@ class Simulating(Scoring):
         repeats: int,
         rng: np.random.Generator,
     ) -> Ints:
-        """For each draw in turn, simulate some futures of a series whose last count is known."""
-        raise NotImplementedError
+        """Simulate some futures from `init`."""
+        return self.init(draws, series, repeats).step(future.design, rng)
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:

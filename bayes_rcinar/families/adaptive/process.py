@@ -25,12 +25,14 @@ from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
 from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
 from bayes_rcinar.families.adaptive.prediction import Mixer
-from bayes_rcinar.families.adaptive.simulation import Origin, Walks, states_at, walk
+from bayes_rcinar.families.adaptive.simulation import Origin, StateWalker, Walks, states_at
 from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.parameters import Parameter, Params
 
 # The paths of a forecast, of each of many predictions, and at most of all those together.
 _PATHS, _FEW_PATHS, _ALL_PATHS = 6000, 600, 12_000_000
+# The most numbers of the draws' states that are held at once.
+_STATE_CELLS = 10_000_000
 # The length of the simulation that gives the moments.
 _LONG = 1_000_000
 # The tables keep to a budget of their own, so any spread will do. This one leaves 400 draws.
@@ -145,54 +147,34 @@ class Adaptive(Process):
         lam = np.array([self.trace(values, series).outlooks[:, 1] for values in draws])
         return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
 
-    def _origins(self, draws: Floats, series: CountSeries, positions: Ints) -> Iterator[Origin]:
-        """Yield the states after the counts at some increasing positions."""
-        seen, structure = self.observations(series.extended()), self.structure(self.step.for_tables)
-        size = 1 + 10_000_000 // (len(draws) * (STATES + series.design.shape[1]))
+    def _walkers(
+        self, draws: Floats, series: CountSeries, positions: Ints, repeats: Ints | int = 1
+    ) -> Iterator[StateWalker]:
+        """Start paths after the counts at some increasing positions, so many a draw at each."""
+        seen, structure = self.observations(series.extended()), self._for_draws
+        size = 1 + _STATE_CELLS // (len(draws) * (STATES + series.design.shape[1]))
+        each = iter(np.broadcast_to(repeats, len(positions)).tolist())
         for first in range(0, len(positions), size):
             chosen = ints(positions[first : first + size])
-            for at, states, betas in zip(
-                chosen, *states_at(floats(draws), seen, structure, chosen), strict=True
-            ):
-                yield Origin(int(series.values[at]), states, betas)
+            states = states_at(floats(draws), seen, structure, chosen)
+            for count, *after in zip(series.values[chosen], *states, strict=True):
+                origin = Origin(np.full(len(draws), count), *after)
+                yield StateWalker(structure, draws, origin, next(each))
 
-    def _walk(
-        self,
-        draws: Floats,
-        origin: Origin,
-        design: Floats,
-        rng: np.random.Generator,
-        kept: int = 0,
-        repeats: int = 1,
-    ) -> Walks:
-        """Simulate a step for each row of a design, and keep them all unless told otherwise."""
-        structure = self._for_draws
-        check_cells(
-            4 * len(draws) * repeats * (kept or len(design)), "These simulations", "Use fewer."
-        )
-        return walk(
-            rng, floats(draws), origin, floats(design), structure, kept or len(design), repeats
-        )
+    def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> StateWalker:
+        return next(self._walkers(draws, series, ints([len(series) - 1]), repeats))
 
     @cached_property
     def _for_draws(self) -> Structure:
         return self.structure(self.step.for_draws)
 
-    def _from_first(
-        self, draws: Floats, first: int, design: Floats, rng: np.random.Generator
-    ) -> Walks:
-        """Simulate on from a series' first count."""
-        series = CountSeries(ints([first]), pd.RangeIndex(1), None, design[:1])
-        return self._walk(draws, next(self._origins(draws, series, ints([0]))), design[1:], rng)
-
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
-        named, rate = (
-            self.space.unpack(values),
-            self.effects(values[None], times.design[:1]).rates(),
-        )
-        lam = named["lam"] * np.exp(named["level_start"]) * rate.item()
+        named, start = self.space.unpack(values), times.design[:1]
+        rate = self.effects(values[None], start).rates().item()
+        lam = named["lam"] * np.exp(named["level_start"]) * rate
         first = int(rng.poisson(lam / (1 - named["phi"])))
-        walks = self._from_first(values[None], first, times.design, rng)
+        series = CountSeries(ints([first]), pd.RangeIndex(1), None, start)
+        walks = self.init(values[None], series).walk(times.design[1:], rng)
         return pd.DataFrame(
             {
                 "count": np.append(first, walks.counts),
@@ -209,20 +191,17 @@ class Adaptive(Process):
                 "With a reversion of 0 the level wanders off, so there are no such moments."
             )
         times = Future(np.empty((_LONG, 0)))
-        y = self.simulate(values, times, np.random.default_rng(0))["count"].to_numpy(float)[
-            _LONG // 10 :
-        ]
+        frame = self.simulate(values, times, np.random.default_rng(0))
+        y = frame["count"].to_numpy(float)[_LONG // 10 :]
         return Moments.of(y.mean(), y.var(), np.append(1, Correlogram.of(y, lags).values))
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        return self._from_first(draws, series.values[0], series.design, rng).counts.T
+        return self.init(draws, series[:1]).step(series.design[1:], rng)
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         times = self.covered(series)
-        pairs = zip(times, self._origins(draws, series, times - 1), strict=True)
-        return np.column_stack(
-            [self._walk(draws, at, series.design[[t]], rng).counts[0] for t, at in pairs]
-        )
+        pairs = zip(times, self._walkers(draws, series, times - 1), strict=True)
+        return np.column_stack([at.walk(series.design[[t]], rng).counts[0] for t, at in pairs])
 
     def _mixer(self, draws: Floats) -> Mixer:
         return Mixer(self.step, self._for_draws, draws)
@@ -230,16 +209,14 @@ class Adaptive(Process):
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        origin = next(self._origins(draws, series, ints([len(series) - 1])))
         repeats = -(-min(_PATHS, 5_000_000 // len(future)) // len(draws))
-        walks = self._walk(draws, origin, future.design, rng, repeats=repeats)
+        walker = self.init(draws, series, repeats)
+        walks = walker.walk(future.design, rng)
         # All of a draw's paths share their first step's law.
         first = Walks._make(part[:1, ::repeats] for part in walks)
 
         def sample(n: int, rng: np.random.Generator) -> Ints:
-            chosen = rng.integers(len(draws), size=n)
-            own = Origin(origin.last, origin.states[chosen], origin.betas[chosen])
-            return self._walk(draws[chosen], own, future.design, rng).counts.T
+            return walker[rng.integers(len(draws), size=n)].step(future.design, rng)
 
         law = self._mixer(draws).predictive(
             lambda h: (walks if h else first, h),
@@ -248,27 +225,16 @@ class Adaptive(Process):
         )
         return replace(law, paths=sample)
 
-    def paths_ahead(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        future: Future,
-        repeats: int,
-        rng: np.random.Generator,
-    ) -> Ints:
-        origin = next(self._origins(draws, series, ints([len(series) - 1])))
-        return self._walk(draws, origin, future.design, rng, repeats=repeats).counts.T
-
     def _walks_to(
         self, draws: Floats, series: CountSeries, times: Ints, origins: Ints, repeats: Ints
     ) -> list[Walks]:
         """Simulate the step into each time. Its own seed keeps later counts from touching it."""
         cells = 4 * len(draws) * int(repeats.sum())
         check_cells(cells, "These predictions", "Predict fewer times at once.")
-        states = self._origins(draws, series, origins)
+        walkers = self._walkers(draws, series, origins, repeats)
         return [
-            self._walk(draws, state, series.design[at + 1 : t + 1], np.random.default_rng(t), 1, n)
-            for t, at, state, n in zip(times, origins, states, repeats.tolist(), strict=True)
+            walker.walk(series.design[at + 1 : t + 1], np.random.default_rng(t), kept=1)
+            for t, at, walker in zip(times, origins, walkers, strict=True)
         ]
 
     def predict_ahead(
@@ -302,11 +268,9 @@ class Adaptive(Process):
     def in_gaps(self, draws: Floats, series: CountSeries) -> Predictive:
         """Simulate across each gap, and weight the paths by the count that ends it."""
         gaps, rows, rng = np.array(series.gaps()), [], np.random.default_rng(0)
-        for (start, stop), origin in zip(
-            gaps, self._origins(draws, series, gaps[:, 0]), strict=True
-        ):
-            design, repeats = series.design[start + 1 : stop + 1], -(-_PATHS // len(draws))
-            walks = self._walk(draws, origin, design, rng, repeats=repeats)
+        walkers = self._walkers(draws, series, gaps[:, 0], -(-_PATHS // len(draws)))
+        for (start, stop), walker in zip(gaps, walkers, strict=True):
+            walks = walker.walk(series.design[start + 1 : stop + 1], rng)
             weights = softmax(self._mixer(draws).logp(walks, -1, series.values[stop]))
             rows += [np.bincount(counts, weights) for counts in walks.counts[:-1]]
         return tabulated(rows, len(draws))

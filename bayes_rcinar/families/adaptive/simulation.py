@@ -1,11 +1,13 @@
 """Simulating on from chosen times in a series."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.families.adaptive.filtering import (
     Parameters,
     first_state,
@@ -15,12 +17,12 @@ from bayes_rcinar.families.adaptive.filtering import (
     take_in,
 )
 from bayes_rcinar.families.adaptive.jumps import thinned
-from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, Structure
+from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.layout import LAM, is_seen
+from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX, is_seen
 from bayes_rcinar.laws.simulation import call_draw_step
-from bayes_rcinar.native.jit import allocating, kernel, variable
+from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 
 class Walks(NamedTuple):
@@ -41,11 +43,14 @@ class Walks(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """A count, -1 if it is missing, with each draw's `State` and coefficients after it."""
+    """A count that may be missing, with the `State` and coefficients after it, by draw or path."""
 
-    last: int
+    last: Ints
     states: Floats
     betas: Floats
+
+
+_NOWHERE = Origin(COUNTS, MATRIX, MATRIX)
 
 
 class Room(NamedTuple):
@@ -76,6 +81,14 @@ def _draw(
     return call_draw_step(structure.law.slots.draw_step, (rng, lagged, theta, structure.law, used))
 
 
+@helper
+def _store(state: State, beta: Floats, state_row: Floats, beta_row: Floats) -> None:
+    for k in range(STATES):
+        state_row[k] = state[k]
+    for w in range(len(beta)):
+        beta_row[w] = beta[w]
+
+
 @kernel
 def states_at(
     draws: Floats, seen: Observations, structure: Structure, origins: Ints
@@ -90,19 +103,14 @@ def states_at(
         for o in range(len(origins)):
             while t < origins[o]:
                 now = look(state, beta, design, t, given, structure)
-                state, t = (
-                    take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0],
-                    t + 1,
-                )
-            for k in range(STATES):
-                states[o, d, k] = state[k]
-            for w in range(len(beta)):
-                betas[o, d, w] = beta[w]
+                state = take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0]
+                t += 1
+            _store(state, beta, states[o, d], betas[o, d])
     return states, betas
 
 
 @kernel
-def walk(
+def _walk(
     rng: np.random.Generator,
     draws: Floats,
     origin: Origin,
@@ -110,8 +118,12 @@ def walk(
     structure: Structure,
     kept: int,
     repeats: int,
+    ends: Origin,
 ) -> Walks:
-    """Simulate a step for each row of a design, several times a draw. Keep the last steps."""
+    """Simulate a step for each row of a design, several times a draw. Keep the last steps.
+
+    If the ends have any rows, they are told where each path stands.
+    """
     shape, steps = (kept, len(draws) * repeats), len(design)
     out = Walks(
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
@@ -120,9 +132,10 @@ def walk(
         given = parameters_of(draws[d], design, structure)
         room, beta = Room(given.theta.copy(), np.empty(1, np.int64), np.empty(1)), given.beta.copy()
         for path in range(d * repeats, (d + 1) * repeats):
-            state, count = state_at(origin.states, d), origin.last
+            start = path if len(origin.last) > len(draws) else d
+            state, count = state_at(origin.states, start), origin.last[start]
             for w in range(len(beta)):
-                beta[w] = origin.betas[d, w]
+                beta[w] = origin.betas[start, w]
             for s in range(steps):
                 now = look(state, beta, design, s, given, structure)
                 before = variable(thinned(count, state.run))
@@ -132,4 +145,37 @@ def walk(
                 if k >= 0:
                     out.before[k, path], out.counts[k, path] = room.lagged[0], count
                     out.lam[k, path], out.precision[k, path] = room.theta[LAM], now.precision
+            if len(ends.last):
+                ends.last[path] = count
+                _store(state, beta, ends.states[path], ends.betas[path])
     return out
+
+
+@dataclass(eq=False)
+class StateWalker:
+    """Paths that each carry their own states. Every draw has so many."""
+
+    structure: Structure
+    draws: Floats
+    origin: Origin
+    repeats: int = 1
+
+    def __getitem__(self, draws: Ints) -> "StateWalker":
+        """Choose among draws that have not moved yet, with one path for each."""
+        origin = Origin._make(part[draws] for part in self.origin)
+        return StateWalker(self.structure, self.draws[draws], origin)
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        paths = len(self.draws) * self.repeats
+        ends = Origin._make(np.empty((paths, *part.shape[1:]), part.dtype) for part in self.origin)
+        counts = self.walk(design, rng, ends=ends).counts
+        self.origin = ends
+        return counts.T
+
+    def walk(
+        self, design: Floats, rng: np.random.Generator, kept: int = 0, ends: Origin = _NOWHERE
+    ) -> Walks:
+        """Simulate as `step` does, but stay in place. Keep all the steps, or the last few."""
+        draws, kept, repeats = floats(self.draws), kept or len(design), self.repeats
+        check_cells(4 * len(draws) * repeats * kept, "These simulations", "Use fewer.")
+        return _walk(rng, draws, self.origin, floats(design), self.structure, kept, repeats, ends)

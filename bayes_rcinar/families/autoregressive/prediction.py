@@ -1,11 +1,15 @@
 """Predictive distributions when the coefficients are drawn independently at each step."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.walker import LagWalker
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.step import Step
@@ -38,36 +42,28 @@ def one_step(step: Step, theta: Floats, effects: Effects, x: Ints) -> Predictive
     return Predictive(table.mass[places], log_tail, len(theta), exact=True, start=table.start)
 
 
-def ahead(
-    step: Step, theta: Floats, effects: Effects, past: Ints, most: int, rng: np.random.Generator
-) -> Predictive:
-    """Return the law of each next count.
+def ahead(walker: LagWalker, future: Future, rng: np.random.Generator) -> Predictive:
+    """Return the law of each next count. Any that the walker's past lacks are simulated.
 
-    The past starts with max(lags) known counts. Any later ones that are missing are simulated,
-    and the effects cover all of those times before the future's.
-
-    With one lag the law is summed. With more, at most about so many paths are simulated up to the
-    step before and the last step is summed, so that every possible count keeps some probability.
+    With one lag the law is summed. With more, paths are simulated up to the step before and the
+    last step is summed, so that every possible count keeps some probability.
     """
-    lags, known, steps = np.array(step.lags), len(past), len(effects.design)
-    filled = known - step.lags[-1]
-    horizon, simple = steps - filled, len(lags) == 1 and not filled
+    step, theta, past = walker.law, walker.theta, walker.past
+    effects, horizon, most = walker.effects.then(future.design), len(future), future.paths
+    lags, known, filled = np.array(step.lags), len(past), len(past) - step.lags[-1]
+    simple = len(lags) == 1 and not filled
     certain = 0 if filled else step.lags[0]
-
-    def simulate(draws: Ints, rng: np.random.Generator) -> Ints:
-        return step.paths(past, horizon, theta[draws], rng, **effects[draws].along(theta[draws]))
 
     repeats = -(-(most if past.max() < 500 else min(most, 2_000)) // len(theta))
     repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
     each = np.repeat(np.arange(len(theta)), repeats)
     # The caller may go on to use its generator, which must not change the paths.
-    held, own = list[Ints](), rng.spawn(1)[0]
+    stream = rng.spawn(1)[0]
 
+    @cache
     def simulated() -> Ints:
         # A sum needs no paths, and so need not wait for the simulator to compile.
-        if not held:
-            held.append(simulate(each, own))
-        return held[0]
+        return walker[each].walk(future.design, stream)
 
     kept = np.minimum(theta[:, 0] * theta[:, 2], 1.0) if simple else 1.0
     level = effects.peak(theta)[:, layout.LAM] * np.minimum(horizon, 1 / (1 - kept + 1e-9))
@@ -84,10 +80,8 @@ def ahead(
         grouped = simulated().reshape(len(theta), repeats, -1)[batch]
         for h in range(horizon):
             x = grouped[:, : 1 if h < certain else repeats, known + h - lags]
-            shares, now = (
-                np.full(x.shape[:2], 1 / x.shape[1]),
-                effects[batch].at(theta[batch], filled + h),
-            )
+            shares = np.full(x.shape[:2], 1 / x.shape[1])
+            now = effects[batch].at(theta[batch], filled + h)
             tally.add(h, step.survivors(x, shares, now).plus(steady or step.innovations(now)))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
@@ -103,7 +97,7 @@ def ahead(
         return np.array(out)
 
     def sample(n: int, rng: np.random.Generator) -> Ints:
-        return simulate(rng.integers(len(theta), size=n), rng)[:, known:]
+        return walker[rng.integers(len(theta), size=n)].step(future.design, rng)
 
     return Predictive.tallied(tally, len(theta), log_tail, len(theta), exact, sample)
 

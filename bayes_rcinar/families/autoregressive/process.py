@@ -18,8 +18,9 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.core.starts import guesses
+from bayes_rcinar.core.walker import LagWalker
 from bayes_rcinar.data.series import CountSeries, distinct_rows
-from bayes_rcinar.families.autoregressive import prediction as prediction
+from bayes_rcinar.families.autoregressive import prediction
 from bayes_rcinar.families.autoregressive.kernels import (
     Structure,
     bridged_likelihood,
@@ -34,6 +35,9 @@ from bayes_rcinar.laws.innovations.base import MARGIN, cumulants_from_factorial
 from bayes_rcinar.laws.marginal import beta, log_normal
 from bayes_rcinar.laws.parameters import Parameter, Params
 from bayes_rcinar.laws.step import Step
+
+# The further steps that a simulation drops where covariates may raise the persistence.
+_BURN_FOR_VARYING_PHI = 1000
 
 
 @dataclass(frozen=True)
@@ -239,97 +243,67 @@ class Autoregressive(Process):
         return Moments.of(mean, variance, linear.autocorrelations(lags))
 
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
-        persistence, theta = self.coefficient_moment(1, values).sum(), self.theta(values[None])
+        draws, persistence = values[None], self.coefficient_moment(1, values).sum()
         # Long enough for the start's influence to shrink by exp(-30).
-        burn = int(min(self.order * 30 / (1 - persistence), 5e6)) + 1000 * bool(
-            self.regressors.exog_phi
-        )
-        effects, n = self.effects(values[None], self.burn_in(times, burn)), len(times)
-        past = rng.poisson(effects.at(theta, 0)[0, layout.LAM] / (1 - persistence), self.order)
-        used = np.empty((n, len(self.lags)))
-        counts = self.step.paths(past, burn + n, theta, rng, used, **effects.along(theta))[0, -n:]
+        burn = int(min(self.order * 30 / (1 - persistence), 5e6))
+        if self.regressors.exog_phi:
+            burn += _BURN_FOR_VARYING_PHI
+        design, used = self.burn_in(times, burn), np.empty((len(times), len(self.lags)))
+        lam = self.effects(draws, design).at(self.theta(draws), 0)[0, layout.LAM]
+        walker = self.lag_walker(draws, rng.poisson(lam / (1 - persistence), self.order))
+        counts = walker.walk(design, rng, used=used)[0, -len(times) :]
         latent = {f"coefficient[{lag}]": used[:, i] for i, lag in enumerate(self.lags)}
         return pd.DataFrame({"count": counts} | latent)
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        first, theta = ints(series.filled()[: self.order].round()), self.theta(draws)
-        along = self.effects(draws, series.design[self.order :]).along(theta)
-        return self.step.paths(first, len(series) - self.order, theta, rng, **along)[
-            :, self.order :
-        ]
+        walker = self.lag_walker(draws, ints(series.filled()[: self.order].round()))
+        return walker.step(series.design[self.order :], rng)
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        theta, columns = self.theta(draws), []
+        walker, columns = self.lag_walker(draws, series.values[: self.order]), []
         for start, stop in zip(self.origins(series) + 1, self.covered(series) + 1, strict=True):
-            along = self.effects(draws, series.design[start:stop]).along(theta)
-            past = series.values[start - self.order : start]
-            columns.append(self.step.paths(past, stop - start, theta, rng, **along)[:, -1].copy())
+            walker.past = series.values[start - self.order : start]
+            columns.append(walker.walk(series.design[start:stop], rng)[:, -1].copy())
         return np.column_stack(columns)
 
-    def _recent(self, series: CountSeries, future: Future) -> tuple[Ints, Floats]:
-        """Return the counts that a forecast starts from, and the design of every later step."""
+    def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> LagWalker:
         # Start from the last max(lags) counts in a row that are known, or else from the first.
         spans = series.seen[self.order - 1 :] - series.seen[: 1 - self.order or None]
         runs = series.seen[np.flatnonzero(spans < self.order)]
         start = int(runs[-1]) if len(runs) else 0
-        past = series.values[start:].copy()
+        past, draws = series.values[start:].copy(), draws.repeat(repeats, axis=0)
         past[: self.order] = series.filled()[start : start + self.order].round()
-        return past, np.vstack([series.design[start + self.order :], future.design])
-
-    def paths_ahead(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        future: Future,
-        repeats: int,
-        rng: np.random.Generator,
-    ) -> Ints:
-        (past, design), draws = self._recent(series, future), draws.repeat(repeats, axis=0)
-        along = self.effects(draws, design).along(theta := self.theta(draws))
-        return self.step.paths(past, len(future), theta, rng, **along)[:, len(past) :]
+        effects = self.effects(draws, series.design[start + self.order :])
+        return LagWalker(self.step, self.theta(draws), past, effects)
 
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        past, design = self._recent(series, future)
-        effects = self.effects(draws, design)
-        return prediction.ahead(self.step, self.theta(draws), effects, past, future.paths, rng)
+        return prediction.ahead(self.init(draws, series), future, rng)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
-        x, effects = (
-            series.values[times[:, None] - self.lags],
-            self.effects(draws, series.design[times]),
-        )
+        x = series.values[times[:, None] - self.lags]
+        effects = self.effects(draws, series.design[times])
         return prediction.one_step(self.step, self.theta(draws), effects, x)
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
-        theta, effects, filled = (
-            self.theta(draws),
-            self.effects(draws, series.design),
-            ints(series.filled().round()),
-        )
-        rates, rng, terms = effects.rates(), np.random.default_rng(0), []
         if self.regressors.exog_phi:
             return super().log_ahead(draws, series, times, horizon)
+        effects, filled = self.effects(draws, series.design), ints(series.filled().round())
+        walker = self.lag_walker(draws, filled[: self.order])
+        rng, terms = np.random.default_rng(0), []
         for t in times:
             known = t - horizon + 1
-            paths = self.step.paths(
-                filled[known - self.order : known],
-                horizon,
-                theta,
-                rng,
-                rates=rates[:, known : t + 1],
-            )
-            lagged = paths[:, -1 - np.array(self.lags)]
-            terms.append(
-                self.step.logp(np.full(len(draws), series.values[t]), lagged, effects.at(theta, t))
-            )
+            walker.past = filled[known - self.order : known]
+            lagged = walker.walk(series.design[known : t + 1], rng)[:, -1 - np.array(self.lags)]
+            actual = np.full(len(draws), series.values[t])
+            terms.append(self.step.logp(actual, lagged, effects.at(walker.theta, t)))
         return logsumexp(terms, axis=1) - np.log(len(draws))
 
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         theta, effects = self.theta(draws), self.effects(draws, series.design[self.order :])
         slopes = np.array([self.coefficient_moment(1, values) for values in draws])[:, None]
-        if "phis" in (along := effects.along(theta)):
-            slopes = slopes * (along["phis"] / np.maximum(theta[:, :1], 1e-300))[..., None]
+        if effects.on_phi:
+            slopes = slopes * (effects.phis(theta) / np.maximum(theta[:, :1], 1e-300))[..., None]
         lam = theta[:, [layout.LAM]] * effects.rates()
         return np.broadcast_to(slopes, (*lam.shape, len(self.lags))), lam

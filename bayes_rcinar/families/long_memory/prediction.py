@@ -8,11 +8,12 @@ from scipy.special import logsumexp
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.walker import LagWalker
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.step import Step
 from bayes_rcinar.laws.table import Tally
 
-# Runs `kernels.long_memory.particle_filter` on some values, with a number of particles.
+# Runs `kernels.particle_filter` on some values, with a number of particles.
 type Filter = Callable[[Floats, int, np.random.Generator], tuple[Floats, Floats, Floats, Floats]]
 
 PARTICLES = 4000
@@ -78,22 +79,20 @@ def one_step(
 
 
 def ahead(
-    step: Step,
-    theta: Floats,
-    effects: Effects,
+    walker: LagWalker,
+    design: Floats,
     coefficients: Callable[[Ints, int, np.random.Generator], Floats],
-    last: Ints,
     rng: np.random.Generator,
 ) -> Predictive:
     """Simulate each draw's future coefficients and counts, and sum the last step exactly."""
-    count, horizon = len(theta), len(effects.design)
+    step, theta, effects = walker.law, walker.theta, walker.effects.then(design)
+    count, horizon = len(theta), len(design)
 
     def simulate(draws: Ints, repeats: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        phis, each = coefficients(draws, repeats, rng), np.repeat(draws, repeats)
-        along = effects[each].along(theta[each])
-        return step.paths(last, horizon, theta[each], rng, phis=phis, **along), phis
+        phis = coefficients(draws, repeats, rng)
+        return walker[np.repeat(draws, repeats)].walk(design, rng, phis), phis
 
-    repeats = -(-min(_PATHS if last[0] < 500 else _PATHS // 10, 10**7 // horizon) // count)
+    repeats = -(-min(_PATHS if walker.past[0] < 500 else _PATHS // 10, 10**7 // horizon) // count)
     paths, phis = simulate(np.arange(count), repeats, rng)
     tally = Tally(horizon)
     for batch, _ in step.batches(effects.peak(theta), int(paths.max())):

@@ -67,10 +67,6 @@ class LongMemory(Process):
         )
         return Space(parameters, constraints, first=("amplitude",))
 
-    def _structure(self, series: CountSeries) -> Structure:
-        law = self.step.at(series.values).for_terms
-        return Structure(self.sharpness, self.places[1:], self.step.neutral, law)
-
     def coefficients(self, draws: Floats, paths: Floats) -> Floats:
         """Return the coefficients along each draw's latent path."""
         swing = draws[:, [AMPLITUDE]] * np.tanh(self.sharpness * paths)
@@ -99,22 +95,16 @@ class LongMemory(Process):
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         """Prepare the likelihood given a path, which only a sampler should use."""
-        rows, design = self._rows(series), floats(series.design[1:])
-        places = self.covered(series) - 1
-        return Likelihood(
-            path_likelihood,
-            np.ones(len(rows)),
-            places,
-            Observations(rows, design),
-            self._structure(series),
-        )
+        rows, law = self._rows(series), self.step.at(series.values).for_terms
+        structure = Structure(self.sharpness, self.places[1:], self.step.neutral, law)
+        seen, places = Observations(rows, floats(series.design[1:])), self.covered(series) - 1
+        return Likelihood(path_likelihood, np.ones(len(rows)), places, seen, structure)
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
-        arrays = (
-            Observations(self._rows(series), floats(series.design[1:])),
-            self._structure(series),
+        _, seen, structure = self.likelihood(series).arguments
+        return lambda values, count, rng: particle_filter(
+            rng, floats(values), seen, structure, count
         )
-        return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
 
     def loglik(
         self,
@@ -178,15 +168,12 @@ class LongMemory(Process):
 
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
         draws, n = values[None], len(times)
-        effects, theta = (
-            self.effects(draws, self.burn_in(times, self._burn(values))),
-            self.theta(draws),
-        )
-        path = self._draw_paths(draws, len(effects.design), rng)
+        design = self.burn_in(times, self._burn(values))
+        path = self._draw_paths(draws, len(design), rng)
         phis = self.coefficients(draws, path)
-        start = rng.poisson(effects.at(theta, 0)[:, layout.LAM] / (1 - values[PHI]))
-        counts = self.step.paths(
-            start, path.shape[1], theta, rng, phis=phis, **effects.along(theta)
+        lam = self.effects(draws, design).at(self.theta(draws), 0)[:, layout.LAM]
+        counts = self.lag_walker(draws, rng.poisson(lam / (1 - values[PHI]))).walk(
+            design, rng, phis
         )
         return pd.DataFrame(
             {"count": counts[0, -n:], "coefficient[1]": phis[0, -n:], "zeta": path[0, -n:]}
@@ -194,12 +181,10 @@ class LongMemory(Process):
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         """Simulate along a new path, or along that of any noise after the parameters."""
-        n, noise, theta = len(series) - 1, draws[:, len(self.space) :], self.theta(draws)
+        n, noise = len(series) - 1, draws[:, len(self.space) :]
         paths = self.paths(draws, noise, n) if noise.size else self._draw_paths(draws, n, rng)
-        along = self.effects(draws, series.design[1:]).along(theta) | {
-            "phis": self.coefficients(draws, paths)
-        }
-        return self.step.paths(series.values[:1], n, theta, rng, **along)[:, 1:]
+        walker = self.lag_walker(draws, series.values[:1])
+        return walker.walk(series.design[1:], rng, self.coefficients(draws, paths))[:, 1:]
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         run, origins = self._filter(series), self.origins(series)
@@ -207,13 +192,10 @@ class LongMemory(Process):
         for row, values in zip(phis, draws, strict=True):
             _, particles, shares, _ = run(values, prediction.FEW_PARTICLES, rng)
             row[:] = particles[origins, pick(shares[origins], rng)]
-        theta, columns = self.theta(draws), []
+        walker, columns = self.lag_walker(draws, series.values[:1]), []
         for k, origin in enumerate(origins):
-            along = self.effects(draws, series.design[[origin + 1]]).along(theta)
-            paths = self.step.paths(
-                series.values[[origin]], 1, theta, rng, phis=phis[:, [k]], **along
-            )
-            columns.append(paths[:, -1])
+            walker.past = series.values[[origin]]
+            columns.append(walker.walk(series.design[[origin + 1]], rng, phis[:, [k]])[:, -1])
         return np.column_stack(columns)
 
     def ahead(
@@ -223,10 +205,8 @@ class LongMemory(Process):
         count, size = len(draws), len(self.space)
         if draws.shape[1] == size:
             filters = np.repeat(draws, -(-8 // count), axis=0)
-            run, each = (
-                self._filter(series),
-                max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES),
-            )
+            run = self._filter(series)
+            each = max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES)
             ends = [run(values, each, rng)[3][::4] for values in filters]
             draws = np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
 
@@ -238,15 +218,12 @@ class LongMemory(Process):
                 np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
             )
 
-        theta, effects = self.theta(draws), self.effects(draws, future.design)
-        law = prediction.ahead(self.step, theta, effects, coefficients, series.values[-1:], rng)
-        return replace(law, draws=count)
+        walker = self.lag_walker(draws, series.values[-1:])
+        return replace(prediction.ahead(walker, future.design, coefficients, rng), draws=count)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
-        run, effects = (
-            self._filter(series[: int(times.max()) + 1]),
-            self.effects(draws, series.design[times]),
-        )
+        run = self._filter(series[: int(times.max()) + 1])
+        effects = self.effects(draws, series.design[times])
         return prediction.one_step(
             self.step, run, draws, self.theta(draws), effects, series.values, times
         )

@@ -1,6 +1,6 @@
 """Which sum serves when.
 
-`terms.step_terms` offers each transition to ``direct``, then to ``shortcut``, and last to ``terms``.
+`terms.step_terms` offers each transition to ``direct``, then ``shortcut``, then ``terms``.
 """
 
 import math

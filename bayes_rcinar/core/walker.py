@@ -1,0 +1,70 @@
+"""Simulated paths that go on from where they stand."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.data.observed import MISSING
+from bayes_rcinar.laws.simulation import continue_series
+from bayes_rcinar.laws.step import Step
+
+_NONE = np.empty((0, 0))
+
+
+class Walker(Protocol):
+    """Paths of one series. Those of several series go together by taking one step each in turn."""
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        """Move on by a time for each row of a design, and return each path's new counts."""
+
+
+@dataclass(eq=False)
+class LagWalker:
+    """Paths that remember only their last counts, with a row of theta for each.
+
+    Attributes
+    ----------
+    past, effects
+        The counts so far, shared or by path, of which the first max(lags) are known; and the
+        effects at the later ones, which may be missing.
+    """
+
+    law: Step
+    theta: Floats
+    past: Ints
+    effects: Effects
+
+    def __getitem__(self, draws: Ints) -> "LagWalker":
+        """Choose among paths that share their past."""
+        return replace(self, theta=self.theta[draws], effects=self.effects[draws])
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        known, paths = self.past.shape[-1], self.walk(design, rng)
+        self.past = paths[:, -self.law.lags[-1] :].copy()
+        self.effects = replace(self.effects, design=design[:0])
+        return paths[:, known:]
+
+    def walk(
+        self,
+        design: Floats,
+        rng: np.random.Generator,
+        phis: Floats | None = None,
+        used: Floats | None = None,
+    ) -> Ints:
+        """Return the paths with their past filled in, but stay in place.
+
+        Each path and step may be given its own first phi. The last path's last coefficients go
+        to used, as many as it has rows.
+        """
+        law, theta, effects = self.law, floats(self.theta), self.effects.then(design)
+        paths = np.full((len(theta), self.past.shape[-1] + len(design)), MISSING)
+        paths[:, : self.past.shape[-1]] = self.past
+        if phis is None:
+            phis = effects.phis(theta) if effects.on_phi else _NONE
+        rates = floats(effects.rates()) if effects else _NONE
+        used = _NONE if used is None else used
+        continue_series(rng, paths, ints(law.lags), theta, law.for_draws, floats(phis), rates, used)
+        return paths
