@@ -1,4 +1,7 @@
-"""Running the states through a series. Its rows are every transition, in order."""
+"""Running the states through a series. Its rows are every transition, in order.
+
+As in `recursion`, a step's partner ``pull_`` carries derivatives back through it.
+"""
 
 from typing import NamedTuple
 
@@ -7,90 +10,26 @@ import numpy as np
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.adaptive.layout import (
-    LEVEL_START,
+    DYNAMICS,
     OUTLOOKS,
     STATES,
     SURPRISES,
-    TREND_START,
     Outlook,
+    Parameters,
     State,
     Structure,
     Surprise,
 )
-from bayes_rcinar.families.adaptive.recursion import advance, outlook, surprise
+from bayes_rcinar.families.adaptive.recursion import (
+    advance,
+    outlook,
+    pull_advance,
+    pull_surprise,
+    surprise,
+)
 from bayes_rcinar.laws.covariates import coefficient_count
 from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.native.jit import allocating, helper, variable
-
-
-class Parameters(NamedTuple):
-    """One draw, by use.
-
-    Attributes
-    ----------
-    own
-        The states' own parameters.
-    gains
-        Each wave's, over its period.
-    """
-
-    theta: Floats
-    own: Floats
-    gains: Floats
-    beta: Floats
-
-
-@allocating
-def parameters_of(values: Floats, design: Floats, structure: Structure) -> Parameters:
-    """Sort a draw's values."""
-    both, count, gains = (
-        structure.neutral.copy(),
-        len(structure.places),
-        np.empty(len(structure.rates)),
-    )
-    for j in range(count):
-        both[structure.places[j]] = values[j]
-    for w in range(len(gains)):
-        gains[w] = values[count + structure.seasons[w]] * structure.rates[w]
-    beta, width = values[len(values) - coefficient_count(design) :].copy(), structure.law.width
-    return Parameters(both[:width], both[width:], gains, beta)
-
-
-@helper
-def first_state(count: int, own: Floats) -> State:
-    """Return the state after the first count."""
-    level, trend = own[LEVEL_START], own[TREND_START]
-    return State(level, trend, 0.0, 0.0, 0.0, float(count), 0.0, 0.0, 0.0, 0.0, 0.0)
-
-
-@helper
-def look(
-    state: State, beta: Floats, design: Floats, row: int, given: Parameters, structure: Structure
-) -> Outlook:
-    """Return a row's outlook, where beta has the waves' present coefficients."""
-    waves, season, shift = len(given.gains), 0.0, 0.0
-    if design.shape[1]:
-        season = dot(beta, variable(0), design[row], variable(1), waves)
-        shift = design[row, 0] + dot(beta, waves, design[row], 1 + waves, len(beta) - waves)
-    return outlook(state, season, shift, given.theta, given.own, structure)
-
-
-@helper
-def take_in(
-    count: int,
-    state: State,
-    now: Outlook,
-    beta: Floats,
-    design: Floats,
-    row: int,
-    given: Parameters,
-    structure: Structure,
-) -> tuple[State, Surprise]:
-    """Move the states by a count. The waves' coefficients move in place."""
-    news = surprise(count, now, given.own, structure)
-    for w in range(len(given.gains)):
-        beta[w] += given.gains[w] * news.error * design[row, 1 + w]
-    return advance(state, count, now, news, given.own, structure), news
 
 
 class Trace(NamedTuple):
@@ -123,18 +62,113 @@ def surprise_at(trace: Trace, t: int) -> Surprise:
 
 
 @allocating
+def parameters_of(values: Floats, design: Floats, structure: Structure) -> Parameters:
+    """Sort a draw's values."""
+    both, count = structure.neutral.copy(), len(structure.places)
+    gains = np.empty(len(structure.rates))
+    for j in range(count):
+        both[structure.places[j]] = values[j]
+    for w in range(len(gains)):
+        gains[w] = values[count + structure.seasons[w]] * structure.rates[w]
+    beta, width = values[len(values) - coefficient_count(design) :].copy(), structure.law.width
+    return Parameters(both[:width], both[width:].view(DYNAMICS), gains, beta)
+
+
+@helper
+def pull_parameters(by_both: Floats, by_gains: Floats, structure: Structure, grad: Floats) -> None:
+    """Write the derivatives by the values before beta, from those by theta and the dynamics."""
+    count = len(structure.places)
+    for j in range(count):
+        grad[j] = by_both[structure.places[j]]
+    for w in range(len(by_gains)):
+        grad[count + structure.seasons[w]] += by_gains[w] * structure.rates[w]
+
+
+@helper
+def first_state(count: int, given: Parameters) -> State:
+    """Return the state after the first count."""
+    level, trend = given.dynamics[0].level_start, given.dynamics[0].trend_start
+    return State(level, trend, 0.0, 0.0, 0.0, float(count), 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@helper
+def look(
+    state: State, beta: Floats, design: Floats, row: int, given: Parameters, structure: Structure
+) -> Outlook:
+    """Return a row's outlook, where beta has the waves' present coefficients."""
+    waves, season, shift = len(given.gains), 0.0, 0.0
+    if design.shape[1]:
+        season = dot(beta, variable(0), design[row], variable(1), waves)
+        shift = design[row, 0] + dot(beta, waves, design[row], 1 + waves, len(beta) - waves)
+    return outlook(state, season, shift, given, structure)
+
+
+@helper
+def pull_look(by_season: float, by_shift: float, design: Floats, row: int, by: Parameters) -> None:
+    """Add the derivatives by beta, from those that `pull_outlook` returns."""
+    for w in range(len(by.beta)):
+        by.beta[w] += (by_season if w < len(by.gains) else by_shift) * design[row, 1 + w]
+
+
+@helper
+def take_in(
+    count: int,
+    state: State,
+    now: Outlook,
+    beta: Floats,
+    design: Floats,
+    row: int,
+    given: Parameters,
+    structure: Structure,
+) -> tuple[State, Surprise]:
+    """Move the states by a count. The waves' coefficients move in place."""
+    news = surprise(count, now, given.dynamics[0], structure)
+    for w in range(len(given.gains)):
+        beta[w] += given.gains[w] * news.error * design[row, 1 + w]
+    return advance(state, count, now, news, given.dynamics[0], structure), news
+
+
+@helper
+def pull_take_in(
+    by_after: State,
+    trace: Trace,
+    seen: Observations,
+    t: int,
+    given: Parameters,
+    by: Parameters,
+    structure: Structure,
+) -> tuple[State, float, float, float]:
+    """Return the derivatives by the state, and by the count's mean, extra variance and doubt."""
+    count, now, news = seen.rows[t, 0], outlook_at(trace, t), surprise_at(trace, t)
+    state, after = state_at(trace.states, t), state_at(trace.states, t + 1)
+    dynamics, by_dynamics = given.dynamics[0], by.dynamics[0]
+    by_state, (by_error, by_spread, by_wildness), through_advance = pull_advance(
+        state, after, by_after, count, now, news, dynamics, by_dynamics, structure
+    )
+    through_waves = 0.0
+    for w in range(len(given.gains)):
+        by_move = by.beta[w] * seen.design[t, 1 + w]
+        by.gains[w] += by_move * news.error
+        through_waves += by_move * given.gains[w]
+    by_news = (by_error + through_waves, by_spread, by_wildness)
+    through_surprise, by_extra, by_doubt = pull_surprise(
+        count, now, news, by_news, dynamics, by_dynamics, structure
+    )
+    return by_state, through_advance + through_surprise, by_extra, by_doubt
+
+
+@allocating
 def run_filter(given: Parameters, seen: Observations, structure: Structure) -> Trace:
     """Run the recursion, and keep all that it finds."""
-    n, beta, state = len(seen.rows), given.beta.copy(), first_state(seen.rows[0, 1], given.own)
+    n, beta, state = len(seen.rows), given.beta.copy(), first_state(seen.rows[0, 1], given)
     trace = Trace(np.empty((n + 1, STATES)), np.empty((n, OUTLOOKS)), np.empty((n, SURPRISES)))
     for t in range(n + 1):
         for k in range(STATES):
             trace.states[t, k] = state[k]
         if t < n:
             now = look(state, beta, seen.design, t, given, structure)
-            state, news = take_in(
-                seen.rows[t, 0], state, now, beta, seen.design, t, given, structure
-            )
+            count = seen.rows[t, 0]
+            state, news = take_in(count, state, now, beta, seen.design, t, given, structure)
             for k in range(OUTLOOKS):
                 trace.outlooks[t, k] = now[k]
             for k in range(SURPRISES):

@@ -1,11 +1,13 @@
 """How the adaptive model and its states reach a kernel."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.layout import StepLaw
 
-# The entries of the vector of the states' own parameters.
+# The parameters that say how the states move. Kernels read them as the fields of a record.
 NAMES = (
     "level_gain",
     "reversion",
@@ -22,22 +24,8 @@ NAMES = (
     "spread_gain",
     "outliers",
 )
-(
-    LEVEL_GAIN,
-    REVERSION,
-    LEVEL_START,
-    DEVIATION_GAIN,
-    PERSISTENCE,
-    REBOUND,
-    TREND_GAIN,
-    DAMPING,
-    TREND_START,
-    OFFSET,
-    ROBUSTNESS,
-    SPREAD_POWER,
-    SPREAD_GAIN,
-    OUTLIERS,
-) = range(len(NAMES))
+DYNAMICS = np.dtype([(name, np.float64) for name in NAMES], align=True)
+type Dynamics = Any
 
 
 class Structure(NamedTuple):
@@ -64,6 +52,23 @@ class Structure(NamedTuple):
     seasons: Ints
     rates: Floats
     robust: bool
+
+
+class Parameters(NamedTuple):
+    """One draw, by use.
+
+    Attributes
+    ----------
+    dynamics
+        An array of one record. Only the array keeps that record's memory alive.
+    gains
+        Each wave's, over its period.
+    """
+
+    theta: Floats
+    dynamics: np.ndarray
+    gains: Floats
+    beta: Floats
 
 
 class State(NamedTuple):
@@ -117,6 +122,25 @@ class Outlook(NamedTuple):
     mean: float
     excess: float
     doubt: float
+
+
+class ByOutlook(NamedTuple):
+    """The derivatives by what an `Outlook` gives to a count's term and to the states' move.
+
+    Attributes
+    ----------
+    extra
+        By the count's variance less its mean.
+    run
+        By the run of wild counts, after which a stray one is likelier.
+    """
+
+    lam: float
+    precision: float
+    mean: float
+    extra: float
+    doubt: float
+    run: float
 
 
 class Surprise(NamedTuple):

@@ -8,7 +8,7 @@ from scipy.special import expit, logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.predictive import MOST_CELLS, Predictive
-from bayes_rcinar.families.adaptive.layout import OUTLIERS, Structure
+from bayes_rcinar.families.adaptive.layout import NAMES, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import Walks
 from bayes_rcinar.laws import layout
@@ -76,7 +76,8 @@ class Mixer:
         both = np.tile(structure.neutral, (len(self.draws), 1))
         both[:, structure.places] = self.draws[:, : len(structure.places)]
         both = np.repeat(both, walks.lam.shape[1] // len(both), axis=0)
-        theta, odd, lam = floats(both[:, :width]), both[:, width + OUTLIERS], walks.lam[row]
+        theta, lam = floats(both[:, :width]), walks.lam[row]
+        odd = both[:, width + NAMES.index("outliers")]
         theta[:, layout.LAM], before = lam, walks.before[row] * (theta[:, 0] > 0)
         if structure.power:
             theta[:, structure.precision] = walks.precision[row]

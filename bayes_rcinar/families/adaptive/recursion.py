@@ -6,7 +6,6 @@ with ``by`` is the derivative of the log-likelihood by the thing named.
 
 import math
 
-from bayes_rcinar.arrays import Floats
 from bayes_rcinar.families.adaptive.jumps import (
     jump,
     pull_jump,
@@ -17,22 +16,16 @@ from bayes_rcinar.families.adaptive.jumps import (
     wildness,
 )
 from bayes_rcinar.families.adaptive.layout import (
-    DAMPING,
-    OFFSET,
-    PERSISTENCE,
-    REBOUND,
-    REVERSION,
-    ROBUSTNESS,
-    SPREAD_GAIN,
-    SPREAD_POWER,
-    TREND_GAIN,
+    ByOutlook,
+    Dynamics,
     Outlook,
+    Parameters,
     State,
     Structure,
     Surprise,
 )
 from bayes_rcinar.families.adaptive.variances import doubt, gains, next_variances, pull_variances
-from bayes_rcinar.laws.layout import LAM, is_seen
+from bayes_rcinar.laws.layout import LAM, PHI, is_seen
 from bayes_rcinar.native.jit import helper
 
 # The mean of z² / (1 + z² / 4) for a standard normal z.
@@ -65,9 +58,11 @@ def pull_widen(
 
 
 @helper
-def narrowing(eta: float, state: State, own: Floats, structure: Structure) -> tuple[float, float]:
+def narrowing(
+    eta: float, state: State, dynamics: Dynamics, structure: Structure
+) -> tuple[float, float]:
     """Return the log of the states' factor on the precision, and its slope in the plain one."""
-    plain = own[SPREAD_POWER] * eta - state.spread
+    plain = dynamics.spread_power * eta - state.spread
     if not structure.robust or plain >= 0.0:
         return plain, 1.0
     # Unbounded, a wide law draws low counts, which lower the level and widen the law again.
@@ -77,18 +72,76 @@ def narrowing(eta: float, state: State, own: Floats, structure: Structure) -> tu
 
 @helper
 def outlook(
-    state: State, season: float, shift: float, theta: Floats, own: Floats, structure: Structure
+    state: State, season: float, shift: float, given: Parameters, structure: Structure
 ) -> Outlook:
     """Return the next count's law, given the seasons' and the covariates' effects."""
+    theta, dynamics = given.theta, given.dynamics[0]
     eta = state.level + state.deviation + season + state.base
     lam, precision, excess = theta[LAM] * math.exp(eta + shift), math.inf, 0.0
     factor = doubt(state)
     if structure.power:
-        precision = theta[structure.precision] * math.exp(narrowing(eta, state, own, structure)[0])
+        log_factor = narrowing(eta, state, dynamics, structure)[0]
+        precision = theta[structure.precision] * math.exp(log_factor)
         if factor != 1.0:
             precision = widen(precision, lam, factor, structure)
         excess = (lam * lam if structure.power == 2 else lam) / precision
-    return Outlook(eta, lam, precision, theta[0] * state.last + lam, excess, factor)
+    return Outlook(eta, lam, precision, theta[PHI] * state.last + lam, excess, factor)
+
+
+@helper
+def pull_outlook(
+    state: State,
+    now: Outlook,
+    by_now: ByOutlook,
+    by_state: State,
+    given: Parameters,
+    by: Parameters,
+    structure: Structure,
+) -> tuple[State, float, float]:
+    """Add to the derivatives by the state. Return them, and those by the season and the shift."""
+    theta, dynamics, at = given.theta, given.dynamics[0], structure.precision
+    by_log_lam = (by_now.lam + by_now.mean - by_now.extra * (structure.power == 1)) * now.lam
+    by_log_lam += by_now.extra * structure.power * now.excess
+    by_log_precision, by_doubt = 0.0, by_now.doubt
+    if structure.power and now.precision < math.inf:
+        by_log_wide = by_now.precision * now.precision - by_now.extra * now.excess
+        by_log_precision, by_lam, by_factor = pull_widen(
+            now.precision, now.lam, now.doubt, by_log_wide, structure
+        )
+        by_log_lam += by_lam * now.lam
+        by_doubt += by_factor
+        by.theta[at] += by_log_precision / theta[at]
+    by.theta[PHI] += by_now.mean * state.last
+    by.theta[LAM] += by_log_lam / theta[LAM]
+    by_narrowing = by_log_precision * narrowing(now.eta, state, dynamics, structure)[1]
+    by.dynamics[0].spread_power += by_narrowing * now.eta
+    by_eta = by_log_lam + by_narrowing * dynamics.spread_power
+    by_state = State(
+        by_state.level + by_eta,
+        by_state.trend,
+        by_state.deviation + by_eta,
+        by_state.earlier,
+        by_state.spread - by_narrowing,
+        by_now.mean * theta[PHI],
+        by_state.base + by_eta,
+        by_state.run + by_now.run,
+        by_state.level_variance + by_doubt if structure.robust else 0.0,
+        by_state.covariance + 2.0 * by_doubt if structure.robust else 0.0,
+        by_state.deviation_variance + by_doubt if structure.robust else 0.0,
+    )
+    return by_state, by_eta, by_log_lam
+
+
+@helper
+def arrivals(before: int, now: Outlook) -> float:
+    """Return the innovation's mean. After a missing count, the expected survivors join it."""
+    return now.lam if is_seen(before) else now.mean
+
+
+@helper
+def pull_arrivals(before: int, by_arrivals: float) -> tuple[float, float]:
+    """Return the derivatives by lam and by the count's mean."""
+    return (by_arrivals, 0.0) if is_seen(before) else (0.0, by_arrivals)
 
 
 @helper
@@ -98,17 +151,17 @@ def _extra_variance(now: Outlook, structure: Structure) -> float:
 
 
 @helper
-def surprise(count: int, now: Outlook, own: Floats, structure: Structure) -> Surprise:
+def surprise(count: int, now: Outlook, dynamics: Dynamics, structure: Structure) -> Surprise:
     """Measure a count against its outlook. A missing one is no surprise."""
     if not is_seen(count):
         return Surprise(0.0, 0.0, 0.0, 1.0, 0.0, 0.0)
-    centre, extra = now.mean + own[OFFSET], _extra_variance(now, structure)
+    centre, extra = now.mean + dynamics.offset, _extra_variance(now, structure)
     ratio = (now.mean + extra) / (centre * centre) + 1e-12
     scale = math.log1p(ratio)
     # The states' own doubt is on the log scale already, so it shifts nothing there.
-    raw = math.log((count + own[OFFSET]) / centre) + 0.5 * scale / now.doubt
+    raw = math.log((count + dynamics.offset) / centre) + 0.5 * scale / now.doubt
     square = raw * raw / scale
-    error = raw / math.sqrt(1.0 + own[ROBUSTNESS] * square)
+    error = raw / math.sqrt(1.0 + dynamics.robustness * square)
     spread = square / (1.0 + 0.25 * square) - _USUAL
     wild = wildness(count, now.mean, extra) if structure.robust else 0.0
     return Surprise((1.0 - wild) * error, (1.0 - wild) * spread, raw, scale, ratio, wild)
@@ -120,8 +173,8 @@ def pull_surprise(
     now: Outlook,
     news: Surprise,
     by_news: tuple[float, float, float],
-    own: Floats,
-    by_own: Floats,
+    dynamics: Dynamics,
+    by_dynamics: Dynamics,
     structure: Structure,
 ) -> tuple[float, float, float]:
     """Return the derivatives by the count's mean, its variance less that mean, and the doubt.
@@ -130,17 +183,17 @@ def pull_surprise(
     """
     if not is_seen(count):
         return 0.0, 0.0, 0.0
-    centre, square = now.mean + own[OFFSET], news.raw * news.raw / news.scale
-    damping = 1.0 / (1.0 + own[ROBUSTNESS] * square)
+    centre, square = now.mean + dynamics.offset, news.raw * news.raw / news.scale
+    damping = 1.0 / (1.0 + dynamics.robustness * square)
     error, spread = news.raw * math.sqrt(damping), square / (1.0 + 0.25 * square) - _USUAL
     by_error, by_spread = (1.0 - news.wildness) * by_news[0], (1.0 - news.wildness) * by_news[1]
     by_damped = -0.5 * by_error * error * damping
-    by_own[ROBUSTNESS] += by_damped * square
-    by_square = by_damped * own[ROBUSTNESS] + by_spread / (1.0 + 0.25 * square) ** 2
+    by_dynamics.robustness += by_damped * square
+    by_square = by_damped * dynamics.robustness + by_spread / (1.0 + 0.25 * square) ** 2
     by_raw = by_error * math.sqrt(damping) + by_square * 2.0 * news.raw / news.scale
     by_ratio = (0.5 * by_raw / now.doubt - by_square * square / news.scale) / (1.0 + news.ratio)
     by_centre = -(by_raw + 2.0 * by_ratio * (news.ratio - 1e-12)) / centre
-    by_own[OFFSET] += by_centre + by_raw / (count + own[OFFSET])
+    by_dynamics.offset += by_centre + by_raw / (count + dynamics.offset)
     by_variance = by_ratio / (centre * centre)
     by_doubt = -0.5 * by_raw * news.scale / now.doubt**2
     if not 0.0 < news.wildness < 1.0:
@@ -164,16 +217,18 @@ def revert(level: float, reversion: float, structure: Structure) -> tuple[float,
 
 @helper
 def advance(
-    state: State, count: int, now: Outlook, news: Surprise, own: Floats, structure: Structure
+    state: State, count: int, now: Outlook, news: Surprise, dynamics: Dynamics, structure: Structure
 ) -> State:
     """Move the states one step on."""
-    level_gain, deviation_gain = gains(state, own)
+    level_gain, deviation_gain = gains(state, dynamics)
     push = level_gain * news.error
-    trend = own[DAMPING] * (state.trend + own[TREND_GAIN] * push)
-    level = revert(state.level + push + trend, own[REVERSION], structure)[0]
+    trend = dynamics.damping * (state.trend + dynamics.trend_gain * push)
+    level = revert(state.level + push + trend, dynamics.reversion, structure)[0]
     seen = state.deviation + deviation_gain * news.error
-    deviation = own[PERSISTENCE] * (1.0 + own[REBOUND]) * seen - own[REBOUND] * state.earlier
-    spread = _SPREAD_KEPT * state.spread + own[SPREAD_GAIN] * news.spread
+    deviation = (
+        dynamics.persistence * (1.0 + dynamics.rebound) * seen - dynamics.rebound * state.earlier
+    )
+    spread = _SPREAD_KEPT * state.spread + dynamics.spread_gain * news.spread
     if not structure.robust:
         last = float(count) if is_seen(count) else now.mean
         return State(level, trend, deviation, seen, spread, last, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -181,7 +236,7 @@ def advance(
     last = float(count) if is_seen(thinned(count, run)) else now.mean
     undone = returned(state.base, level)
     level, base = level - undone, state.base + undone + share * distance
-    of_level, of_both, of_deviation = next_variances(state, is_seen(count), own)
+    of_level, of_both, of_deviation = next_variances(state, is_seen(count), dynamics)
     # After a jump, the level is known only as well as one count tells it.
     of_level += share
     return State(
@@ -197,38 +252,40 @@ def pull_advance(
     count: int,
     now: Outlook,
     news: Surprise,
-    own: Floats,
-    by_own: Floats,
+    dynamics: Dynamics,
+    by_dynamics: Dynamics,
     structure: Structure,
 ) -> tuple[State, tuple[float, float, float], float]:
     """Return the derivatives by the state, by what `pull_surprise` takes, and by the mean."""
-    level_gain, deviation_gain = gains(state, own)
+    level_gain, deviation_gain = gains(state, dynamics)
     push = level_gain * news.error
-    level, slope, by_reversion = revert(state.level + push + after.trend, own[REVERSION], structure)
+    level, slope, by_reversion = revert(
+        state.level + push + after.trend, dynamics.reversion, structure
+    )
     by_reverted, by_base = pull_returned(state.base, level, by)
-    by_own[REVERSION] += by_reverted * by_reversion
+    by_dynamics.reversion += by_reverted * by_reversion
     by_level = by_reverted * slope
     by_trend = by.trend + by_level
-    by_own[DAMPING] += by_trend * (state.trend + own[TREND_GAIN] * push)
-    by_trend *= own[DAMPING]
-    by_own[TREND_GAIN] += by_trend * push
-    by_push = by_level + by_trend * own[TREND_GAIN]
+    by_dynamics.damping += by_trend * (state.trend + dynamics.trend_gain * push)
+    by_trend *= dynamics.damping
+    by_dynamics.trend_gain += by_trend * push
+    by_push = by_level + by_trend * dynamics.trend_gain
 
-    by_own[PERSISTENCE] += by.deviation * (1.0 + own[REBOUND]) * after.earlier
-    by_own[REBOUND] += by.deviation * (own[PERSISTENCE] * after.earlier - state.earlier)
-    by_seen = by.earlier + by.deviation * own[PERSISTENCE] * (1.0 + own[REBOUND])
-    by_own[SPREAD_GAIN] += by.spread * news.spread
+    by_dynamics.persistence += by.deviation * (1.0 + dynamics.rebound) * after.earlier
+    by_dynamics.rebound += by.deviation * (dynamics.persistence * after.earlier - state.earlier)
+    by_seen = by.earlier + by.deviation * dynamics.persistence * (1.0 + dynamics.rebound)
+    by_dynamics.spread_gain += by.spread * news.spread
 
     by_gains = (by_push * news.error, by_seen * news.error)
     of_level, of_both, of_deviation = pull_variances(
-        state, by, by_gains, is_seen(count), own, by_own
+        state, by, by_gains, is_seen(count), dynamics, by_dynamics
     )
     by_run, by_wildness, by_mean = pull_jump(count, state.run, now.mean, news.wildness, by)
     before = State(
         by_level,
         by_trend,
         by_seen,
-        -by.deviation * own[REBOUND],
+        -by.deviation * dynamics.rebound,
         by.spread * _SPREAD_KEPT,
         0.0,
         by_base,
@@ -239,4 +296,4 @@ def pull_advance(
     )
     by_error = by_push * level_gain + by_seen * deviation_gain
     by_mean += 0.0 if is_seen(thinned(count, after.run)) else by.last
-    return before, (by_error, by.spread * own[SPREAD_GAIN], by_wildness), by_mean
+    return before, (by_error, by.spread * dynamics.spread_gain, by_wildness), by_mean

@@ -9,7 +9,6 @@ from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.families.adaptive.filtering import (
-    Parameters,
     first_state,
     look,
     parameters_of,
@@ -17,10 +16,10 @@ from bayes_rcinar.families.adaptive.filtering import (
     take_in,
 )
 from bayes_rcinar.families.adaptive.jumps import thinned
-from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, State, Structure
-from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
+from bayes_rcinar.families.adaptive.layout import STATES, Outlook, Parameters, State, Structure
+from bayes_rcinar.families.adaptive.recursion import WIDENING, arrivals, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX, is_seen
+from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX
 from bayes_rcinar.laws.simulation import call_draw_step
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
@@ -72,9 +71,10 @@ def _draw(
 ) -> int:
     """Draw a count, and leave its lam and the count that it thins in the room."""
     theta, lagged, used = room
-    theta[LAM], lagged[0] = now.lam if is_seen(before) else now.mean, max(before, 0)
+    theta[LAM], lagged[0] = arrivals(before, now), max(before, 0)
     if structure.power:
-        odd = given.own[OUTLIERS] > 0.0 and rng.random() < given.own[OUTLIERS]
+        outliers = given.dynamics[0].outliers
+        odd = outliers > 0.0 and rng.random() < outliers
         theta[structure.precision] = (
             widen(now.precision, theta[LAM], WIDENING, structure) if odd else now.precision
         )
@@ -99,7 +99,7 @@ def states_at(
     betas = np.empty((len(origins), len(draws), coefficient_count(design)))
     for d in range(len(draws)):
         given = parameters_of(draws[d], design, structure)
-        state, beta, t = first_state(rows[0, 1], given.own), given.beta.copy(), variable(0)
+        state, beta, t = first_state(rows[0, 1], given), given.beta.copy(), variable(0)
         for o in range(len(origins)):
             while t < origins[o]:
                 now = look(state, beta, design, t, given, structure)
