@@ -12,7 +12,7 @@ from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.kernels import bent, placed, pulled_back
 from bayes_rcinar.bayes.shrinkage import shrunk
 from bayes_rcinar.bayes.start import Mode
-from bayes_rcinar.core.latent import Guide
+from bayes_rcinar.core.likelihood import Guide
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.layout import COUNT_MATRIX, MATRIX, VECTOR

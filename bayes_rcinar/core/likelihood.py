@@ -1,8 +1,8 @@
-"""The likelihood of one series, as a kernel with its arrays."""
+"""The likelihood of one series, as a kernel with its arrays, and a guide to any latent path."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -76,3 +76,24 @@ class Likelihood:
         for k, values in enumerate(draws):
             out[k] = run(values, *arguments)[1][self.places] if moved[k] else out[k - 1]
         return out
+
+
+class Guide(Protocol):
+    """Coordinates for the path, called its noise, whose posterior is about standard normal.
+
+    A guide is exact however poorly it was fitted. That decides only how well the chains mix.
+    """
+
+    @property
+    def size(self) -> int:
+        """How many noises follow the parameters in the likelihood's values."""
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The likelihood given the path. Its total includes the noise's own log-density."""
+
+    def paths(self, draws: Floats, noise: Floats) -> dict[str, Floats]:
+        """Return by name the paths that each draw makes of its noise."""
+
+    def refined(self, draws: Floats, noise: Floats) -> Self:
+        """Return the guide that suits some draws of a pilot run."""

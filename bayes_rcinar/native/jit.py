@@ -9,6 +9,9 @@ from typing import Any, cast
 
 import numba
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from bayes_rcinar.native.sharing import cached
 from bayes_rcinar.native.unlinked import AVAILABLE, HelperCompiler
@@ -101,3 +104,17 @@ def inlined[F: Callable[..., Any]](function: F) -> F:
     """Compile a helper of numbers whose code goes into its callers, whose loops can so use SIMD."""
     options = {"_nrt": False, "fastmath": {"contract"}, "forceinline": True}
     return cast(F, _compiler(**_INNER, **options)(function))
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(_: object, size: Any) -> Any:
+    """Return a pointer to a constant number of floats, which last until the caller returns.
+
+    It is scratch space for a function that is called too often to allocate.
+    """
+
+    def generate(context: Any, builder: Any, *_: object) -> object:
+        element = context.get_data_type(types.float64)
+        return cgutils.alloca_once(builder, element, size.literal_value)
+
+    return types.CPointer(types.float64)(size), generate

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.latent import Guide
-from bayes_rcinar.core.likelihood import Likelihood
+from bayes_rcinar.core.likelihood import Guide, Likelihood
 from bayes_rcinar.core.process.parameters import Parameterised
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError

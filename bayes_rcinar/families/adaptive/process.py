@@ -20,7 +20,7 @@ from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.adaptive import parameters, starts
+from bayes_rcinar.families.adaptive import parameters
 from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
 from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
@@ -122,9 +122,9 @@ class Adaptive(Process):
         return self.space.checked(filled, edge=edge)
 
     def starts(self, series: CountSeries) -> list[Floats]:
-        guesses = [starts.usual(series.observed, self.innovation)]
-        if self.robust and starts.is_uneven(series.observed):
-            guesses.append(starts.from_the_first(series, self.innovation, self.trend))
+        guesses = [parameters.start_from_mean(series.observed, self.innovation)]
+        if self.robust and parameters.is_uneven(series.observed):
+            guesses.append(parameters.start_from_first(series, self.innovation, self.trend))
         return [
             self.space.pack(self._filled(guess | no_effects(self.regressors), parameters.TYPICAL))
             for guess in guesses

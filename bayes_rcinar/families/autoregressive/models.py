@@ -11,10 +11,15 @@ from bayes_rcinar.data.limits import MAX_LAG
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.autoregressive.empirical_estimate import EmpiricalEstimate
-from bayes_rcinar.families.autoregressive.estimators.empirical import empirical
-from bayes_rcinar.families.autoregressive.estimators.least_squares import cls, wang_cls, yule_walker
+from bayes_rcinar.families.autoregressive.estimators.least_squares import (
+    cls,
+    empirical,
+    mqe,
+    wang_cls,
+    wcls,
+    yule_walker,
+)
 from bayes_rcinar.families.autoregressive.estimators.ratio import METHODS
-from bayes_rcinar.families.autoregressive.estimators.weighted import mqe, wcls
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.families.autoregressive.process import Autoregressive
 from bayes_rcinar.laws.coefficients import COEFFICIENTS, THINNINGS, Bernoulli

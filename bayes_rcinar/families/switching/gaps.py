@@ -6,13 +6,15 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.switching.forward_backward import (
+from bayes_rcinar.families.switching.passes import (
+    Adjoints,
+    Chain,
+    Filtered,
     backward,
     forward,
     normalise_logs,
     settle,
 )
-from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import rate
 from bayes_rcinar.laws.gaps.interface import Crossing, Gap, call_across
 from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen

@@ -8,21 +8,24 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.families.switching.expansion import Structure, expand
-from bayes_rcinar.families.switching.forward_backward import (
-    backward,
-    forward,
-    normalise_logs,
-    scaled,
-    settle,
-)
 from bayes_rcinar.families.switching.gaps import (
     Emission,
     backward_through_gaps,
     forward_through_gaps,
     missing_counts,
 )
-from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
-from bayes_rcinar.families.switching.unrolled import add_flows, dense_moves
+from bayes_rcinar.families.switching.passes import (
+    Adjoints,
+    Chain,
+    Filtered,
+    add_flows,
+    backward,
+    dense_moves,
+    forward,
+    normalise_logs,
+    scaled,
+    settle,
+)
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.laws.layout import is_seen
 from bayes_rcinar.laws.terms import step_terms

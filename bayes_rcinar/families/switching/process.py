@@ -27,12 +27,12 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.switching import expansion, known_states, prediction
 from bayes_rcinar.families.switching.components import Components
 from bayes_rcinar.families.switching.expansion import Structure, expand_each
-from bayes_rcinar.families.switching.forward_backward import likeliest_path
 from bayes_rcinar.families.switching.kernels import (
     Results,
     bridged_switching_likelihood,
     switching_likelihood,
 )
+from bayes_rcinar.families.switching.passes import likeliest_path
 from bayes_rcinar.families.switching.starts import guesses
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations import INNOVATIONS

@@ -21,7 +21,7 @@ def continue_switching(
 ) -> Ints:
     """Fill each row of series and of states after its first entry; return the components used.
 
-    States that are already at least 0 stay. See `forward_backward` for the edges and their chances.
+    States that are already at least 0 stay. See `passes.Chain` for the edges and their chances.
     """
     components, x, used = np.zeros(series.shape, np.int64), np.empty(1, np.int64), np.empty(1)
     now = np.empty(theta.shape[2])

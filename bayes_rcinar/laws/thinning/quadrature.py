@@ -15,8 +15,7 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.laws.layout import SMOOTH
 from bayes_rcinar.laws.parts import OPEN, Part, rebound
 from bayes_rcinar.laws.simd import exp, log_and_gap
-from bayes_rcinar.native.jit import helper, variable, vector_helper
-from bayes_rcinar.native.stack import on_stack
+from bayes_rcinar.native.jit import helper, on_stack, variable, vector_helper
 
 # The rules of 8 and of 16 points, one after the other. The weights undo the normal density.
 _NODES, _WEIGHTS = np.hstack([np.polynomial.hermite_e.hermegauss(n) for n in (8, 16)])
