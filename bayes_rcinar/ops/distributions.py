@@ -60,6 +60,8 @@ def _real(value: Tensor) -> Tensor:
 class _Thinned(pm.Discrete):
     """Builds the arrays that the kernels read from a user's tensors."""
 
+    rv_op = StepRV()
+
     def __new__(cls, name: str, *args: Tensor, observed: Tensor = None, **kwargs: Tensor) -> Tensor:
         if observed is not None and not isinstance(observed, Variable):
             # PyMC would round fractions down without a word.
@@ -181,8 +183,6 @@ class INAR(_Thinned):
     ...     cases = br.distributions.INAR("cases", y[:-1], phi, lam, observed=y[1:])
     """
 
-    rv_op = StepRV()
-
     @classmethod
     def dist(
         cls,
@@ -217,8 +217,6 @@ class RCINAR(_Thinned):
         The probability that a Bernoulli coefficient is ``phi`` and not 0. In a mixed list,
         the entries of ``kappa`` and ``weight`` at other lags have no effect.
     """
-
-    rv_op = StepRV()
 
     @classmethod
     def dist(
@@ -259,8 +257,6 @@ class DDRCINAR(_Thinned):
     weight : tensor_like
         The probability that each lag is the one that acts. They sum to at most 1.
     """
-
-    rv_op = StepRV()
 
     @classmethod
     def dist(

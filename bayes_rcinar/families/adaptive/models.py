@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.adaptive.process import Adaptive
 from bayes_rcinar.families.adaptive.results import AdaptiveEstimate, AdaptiveFit
-from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations import innovation_named
 from bayes_rcinar.model import Model
 from bayes_rcinar.results.advice import Cures
 
@@ -53,7 +52,7 @@ class AdaptiveINAR(Model[Adaptive]):
     _fit_class, _estimate_classes = AdaptiveFit, (AdaptiveEstimate,)
 
     def __post_init__(self) -> None:
-        if INNOVATIONS[one_of(self.innovation, INNOVATIONS, "innovation")].mean.mean_of:
+        if innovation_named(self.innovation).mean.mean_of:
             raise DataError(
                 f"The mean of a {self.innovation!r} innovation is no parameter that states could "
                 "move. Use 'compoisson' or 'negbin'."
@@ -70,10 +69,9 @@ class AdaptiveINAR(Model[Adaptive]):
             )
 
     def _assemble(self) -> Adaptive:
-        return Adaptive(self.trend, self.robust, innovation=INNOVATIONS[self.innovation])
+        return Adaptive(self.trend, self.robust, innovation=innovation_named(self.innovation))
 
     def _cures(self) -> Cures:
         trend = None if self.trend else "trend=True"
-        return (
-            super()._cures()._replace(trend=trend, shift="a column in exog that marks the change")
-        )
+        shift = "a column in exog that marks the change"
+        return super()._cures()._replace(trend=trend, shift=shift)

@@ -23,7 +23,7 @@ from bayes_rcinar.families.autoregressive.estimators.ratio import METHODS
 from bayes_rcinar.families.autoregressive.moment_estimate import MomentEstimate
 from bayes_rcinar.families.autoregressive.process import Autoregressive
 from bayes_rcinar.laws.coefficients import COEFFICIENTS, THINNINGS, Bernoulli
-from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations import innovation_named
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.model import Model
 from bayes_rcinar.model.base import process_of
@@ -69,7 +69,7 @@ class _AutoregressiveModel(Model[Autoregressive]):
         def lag(lag: int) -> str | None:
             if lag in process.lags:
                 return cures.shift
-            return f"adding lag {lag}" + ", with DDRCINAR" * isinstance(self, NINAR2)
+            return f"adding lag {lag}{', with DDRCINAR' if isinstance(self, NINAR2) else ''}"
 
         return cures._replace(wider=cures.wider or wider, lag=lag)
 
@@ -146,15 +146,12 @@ class INAR(_AutoregressiveModel):
 
     def __post_init__(self) -> None:
         self._set(lags=_lags(self.lags))
-        one_of(self.innovation, INNOVATIONS, "innovation")
-        one_of(self.thinning, THINNINGS, "thinning")
         super().__post_init__()
 
     def _assemble(self) -> Autoregressive:
-        lags = _lags(self.lags)
-        return Autoregressive(
-            lags, (THINNINGS[self.thinning],) * len(lags), innovation=INNOVATIONS[self.innovation]
-        )
+        lags, innovation = _lags(self.lags), innovation_named(self.innovation)
+        thinning = THINNINGS[one_of(self.thinning, THINNINGS, "thinning")]
+        return Autoregressive(lags, (thinning,) * len(lags), innovation=innovation)
 
 
 @dataclass(frozen=True, repr=False)
@@ -196,7 +193,6 @@ class RCINAR(_AutoregressiveModel):
     coefficient: str | Mapping[int, str] | Sequence[str] = "beta"
 
     def __post_init__(self) -> None:
-        one_of(self.innovation, INNOVATIONS, "innovation")
         given: Any = self.coefficient
         keys = sorted(whole(lag, "A lag") for lag in given) if isinstance(given, Mapping) else 1
         lags = _lags(keys if self.lags is None else self.lags)
@@ -224,9 +220,8 @@ class RCINAR(_AutoregressiveModel):
 
     def _assemble(self) -> Autoregressive:
         coefficients = tuple(COEFFICIENTS[name] for name in self._names())
-        return Autoregressive(
-            _lags(self.lags), coefficients, innovation=INNOVATIONS[self.innovation]
-        )
+        innovation = innovation_named(self.innovation)
+        return Autoregressive(_lags(self.lags), coefficients, innovation=innovation)
 
 
 @dataclass(frozen=True, repr=False)
@@ -258,14 +253,11 @@ class DDRCINAR(_AutoregressiveModel):
 
     def __post_init__(self) -> None:
         self._set(lags=_lags(self.lags))
-        one_of(self.innovation, INNOVATIONS, "innovation")
         super().__post_init__()
 
     def _assemble(self) -> Autoregressive:
-        lags = _lags(self.lags)
-        return Autoregressive(
-            lags, (Bernoulli,) * len(lags), innovation=INNOVATIONS[self.innovation], exclusive=True
-        )
+        lags, innovation = _lags(self.lags), innovation_named(self.innovation)
+        return Autoregressive(lags, (Bernoulli,) * len(lags), innovation=innovation, exclusive=True)
 
 
 @dataclass(frozen=True, repr=False)
@@ -286,10 +278,6 @@ class NINAR2(_AutoregressiveModel):
     innovation: str = "poisson"
 
     lags = (1, 2)
-
-    def __post_init__(self) -> None:
-        one_of(self.innovation, INNOVATIONS, "innovation")
-        super().__post_init__()
 
     def _assemble(self) -> Autoregressive:
         return process_of(DDRCINAR(2, self.innovation))

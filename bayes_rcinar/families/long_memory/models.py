@@ -9,7 +9,7 @@ from typing import Unpack, cast
 import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
-from bayes_rcinar.data.options import Seed, generator, one_of, whole
+from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.long_memory.path_fit import PathFit
@@ -17,7 +17,7 @@ from bayes_rcinar.families.long_memory.prediction import PARTICLES
 from bayes_rcinar.families.long_memory.process import LongMemory
 from bayes_rcinar.families.long_memory.semiparametric import semiparametric
 from bayes_rcinar.families.long_memory.semiparametric_estimate import SemiparametricEstimate
-from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations import innovation_named
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.model import Model
 from bayes_rcinar.results.estimate import Estimate, reported
@@ -59,11 +59,10 @@ class LongMemoryINAR(Model[LongMemory]):
         if not isinstance(self.sharpness, numbers.Real) or not 0 < self.sharpness < math.inf:
             raise DataError(f"sharpness must be a positive number, not {self.sharpness!r}.")
         self._set(sharpness=float(self.sharpness))
-        one_of(self.innovation, INNOVATIONS, "innovation")
         super().__post_init__()
 
     def _assemble(self) -> LongMemory:
-        return LongMemory(self.sharpness, innovation=INNOVATIONS[self.innovation])
+        return LongMemory(self.sharpness, innovation=innovation_named(self.innovation))
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:

@@ -4,17 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries, Environment, spread_over
 from bayes_rcinar.errors import DataError
-
-type States = NDArray[np.int64]
 
 UNKNOWN = -1
 
@@ -33,7 +30,7 @@ def known_states(
     return replace(series, states=states, rule=environment)
 
 
-def given_states(environment: Environment, index: pd.Index, count: int) -> States:
+def given_states(environment: Environment, index: pd.Index, count: int) -> Ints:
     """Check the user's states, one for each time of an index."""
     if isinstance(environment, str) or np.asarray(environment).ndim != 1:
         raise DataError(f"The environment must be a list of states here, not {environment!r}.")
@@ -56,7 +53,7 @@ def given_states(environment: Environment, index: pd.Index, count: int) -> State
     return column.to_numpy().astype(np.int64)
 
 
-def moves(states: States, count: int) -> NDArray[np.float64]:
+def moves(states: Ints, count: int) -> Floats:
     """Count the moves from each state to each."""
     pairs = (states[:-1] * count + states[1:])[(states[:-1] >= 0) & (states[1:] >= 0)]
     return np.bincount(pairs, minlength=count**2).reshape(count, count).astype(float)
@@ -71,7 +68,7 @@ def check_occurs(series: CountSeries, count: int) -> None:
         raise DataError(f"State {state} {how} in the environment{source}. Use fewer states.")
 
 
-def jumps(series: CountSeries, count: int) -> States:
+def jumps(series: CountSeries, count: int) -> Ints:
     """Class each time by the size of the next change, in standard deviations of the series.
 
     Where there is no next change, as at the last time, the state stays unknown.
@@ -83,7 +80,7 @@ def jumps(series: CountSeries, count: int) -> States:
     return np.append(states, UNKNOWN).astype(np.int64)
 
 
-def kmeans(values: np.ndarray, count: int) -> States:
+def kmeans(values: np.ndarray, count: int) -> Ints:
     """Return the clusters of least squares, numbered from the lowest.
 
     On a line the best clusters are intervals, which dynamic programming finds exactly.

@@ -14,7 +14,7 @@ from bayes_rcinar.families.switching.known_states import given_states
 from bayes_rcinar.families.switching.process import Switching
 from bayes_rcinar.families.switching.results import SwitchingEstimate, SwitchingFit
 from bayes_rcinar.families.switching.yule_walker import yule_walker
-from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations import INNOVATIONS, innovation_named
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.model import Model
 from bayes_rcinar.results.advice import Cures
@@ -169,5 +169,4 @@ class MSINAR(_SwitchingModel):
     innovation: str = "poisson"
 
     def _assemble(self) -> Switching:
-        innovation = INNOVATIONS[one_of(self.innovation, INNOVATIONS, "innovation")]
-        return Switching(expansion.BOTH, self.states, innovation=innovation)
+        return Switching(expansion.BOTH, self.states, innovation=innovation_named(self.innovation))

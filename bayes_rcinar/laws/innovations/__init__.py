@@ -2,6 +2,7 @@
 
 import math
 
+from bayes_rcinar.data.options import one_of
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.innovations.compoisson import ComPoisson
 from bayes_rcinar.laws.innovations.free import Free
@@ -18,3 +19,8 @@ INNOVATIONS: dict[str, Innovation] = {
     "compoisson": ComPoisson(),
     "free": Free(),
 }
+
+
+def innovation_named(name: str) -> Innovation:
+    """Return the law that a user names."""
+    return INNOVATIONS[one_of(name, INNOVATIONS, "innovation")]
