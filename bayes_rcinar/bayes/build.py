@@ -131,8 +131,8 @@ def build(setting: Setting, prior: JointPrior) -> pm.Model:
         for parameter in (p for p in space.parameters if p.name in prior.scales.changed):
             slopes = SLOPES.get(parameter.name)
             needed = values_of(name for name in placed if name in (parameter.name, slopes))
-            own = prior.scales.own(needed, pt)[space.slices[parameter.name]]
-            pm.Deterministic(parameter.name, own.reshape(parameter.shape), dims=parameter.dims)
+            unscaled = prior.scales.own(needed, pt)[space.slices[parameter.name]]
+            pm.Deterministic(parameter.name, unscaled.reshape(parameter.shape), dims=parameter.dims)
         if size := setting.process.latent_size(setting.series):
             values = pt.concatenate([values, pm.Normal("noise", shape=size)])
         law = series_law(setting)

@@ -88,7 +88,7 @@ def _read_rows(parameter: Parameter, prior: Any) -> list[Marginal | float]:
         drawn = type(row).__name__ == "Dirichlet"
         numbers_ = np.asarray(getattr(row, "alpha", None) if drawn else row)
         if len(rows) != count or numbers_.shape != (width,) or numbers_.dtype.kind not in "iuf":
-            each = f"a list of {count} rows, each such a Dirichlet or " * (count > 1)
+            each = f"a list of {count} rows, each such a Dirichlet or " if count > 1 else ""
             raise DataError(
                 f"The prior of {parameter.name} must be a preliz.Dirichlet of {width} numbers, or "
                 f"{each}{width} fixed probabilities."

@@ -41,14 +41,12 @@ def wave_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float
     sds, axes = prior.table[entries, 2], mode.axes[places]
     precision = np.linalg.inv(axes @ axes.T)
     roots, vectors = np.linalg.eigh(precision - np.diag(sds**-2))
-    information, pull = (
-        (vectors * np.maximum(roots, 0)) @ vectors.T,
-        precision @ mode.centre[places],
-    )
+    information = (vectors * np.maximum(roots, 0)) @ vectors.T
+    pull = precision @ mode.centre[places]
     periods, orders = np.array([(wave.period, wave.order) for wave in waves]).T
     for period in np.tile(np.unique(periods), 1 + (np.ptp(periods) > 0)):
-        own, grid = periods == period, np.tile(np.log(sds), (len(_DECAY), 1))
-        grid[:, own] = _LOG_SCALE[:, None] - _DECAY[:, None] * np.log(orders[own])
+        in_season, grid = periods == period, np.tile(np.log(sds), (len(_DECAY), 1))
+        grid[:, in_season] = _LOG_SCALE[:, None] - _DECAY[:, None] * np.log(orders[in_season])
         sds = np.exp(softmax(_LOG_PRIOR + _log_evidence(np.exp(grid), information, pull)) @ grid)
     return dict(zip(entries, sds.tolist(), strict=True))
 

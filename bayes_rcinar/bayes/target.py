@@ -100,8 +100,8 @@ class Target:
         # The chains may have found different modes, so each counts from its own mean.
         chains = coordinates.reshape(z.shape)
         deviations = chains - chains.mean(axis=1, keepdims=True)
-        found = self.mode.after(deviations.reshape(coordinates.shape))
-        other._aim(Mode(self.mode.centre, found.precision, 0 * found.skews), None)
+        spread = self.mode.after(deviations.reshape(coordinates.shape))
+        other._aim(Mode(self.mode.centre, spread.precision, 0 * spread.skews), None)
         return other
 
     def model(self) -> pm.Model:

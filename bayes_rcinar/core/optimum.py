@@ -77,10 +77,10 @@ def maximise(
     options = {"ftol": tolerance / scale, "gtol": 1e-6 / scale, "maxiter": 1000, "maxcor": 20}
     bounds = [(EDGE, 1 - EDGE)] * len(start)
     with one_thread:
-        found = minimize(
+        search = minimize(
             cost, origin.point, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-    return Optimum(objective, shift, found.x, height - found.fun * scale)
+    return Optimum(objective, shift, search.x, height - search.fun * scale)
 
 
 def maximise_from(
@@ -111,10 +111,10 @@ def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
         return (-value, -gradient @ axes) if finite else (1e10, np.zeros_like(z))
 
     with one_thread:
-        found = minimize(
+        search = minimize(
             cost, 0 * start, jac=True, method="L-BFGS-B", options={"gtol": 0.05, "ftol": 0}
         )
-    return start + axes @ found.x
+    return start + axes @ search.x
 
 
 def curvature(objective: Objective, point: Floats, below: Floats, above: Floats) -> Floats:

@@ -159,8 +159,8 @@ class JointPrior:
         import preliz  # noqa: PLC0415 (slow to import)
 
         entries, mu, sigma = self._ratios
-        if (own := np.isin(entries, row)).any():
-            return SmoothPmf(tuple(mu[own][1:].tolist()), float(sigma[own][0]))
+        if (in_row := np.isin(entries, row)).any():
+            return SmoothPmf(tuple(mu[in_row][1:].tolist()), float(sigma[in_row][0]))
         if self.transform.varies[row[0]]:
             return preliz.Dirichlet(self.concentrations[row])
         return self.transform.box[row, 0].tolist()
@@ -193,8 +193,8 @@ class JointPrior:
             elif not self.concentrations[j] and j not in ratios:
                 values[:, j] = entry.preliz.rvs(n, random_state=rng)
         for row in (row for row in self.space.rows if isinstance(entries[row[0]], Marginal)):
-            if (own := np.isin(ratios, row)).any():
-                steps = rng.normal(mu[own], sigma[own], (n, len(row)))
+            if (in_row := np.isin(ratios, row)).any():
+                steps = rng.normal(mu[in_row], sigma[in_row], (n, len(row)))
                 values[:, row] = softmax(np.cumsum(steps, axis=1), axis=1)
             else:
                 values[:, row] = rng.dirichlet(self.concentrations[row], n)

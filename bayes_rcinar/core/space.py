@@ -126,13 +126,13 @@ class Space:
     @cached_property
     def pmfs(self) -> list[Pmf]:
         """Each distribution over the counts."""
-        entries, found = np.arange(len(self)), []
+        entries, pmfs = np.arange(len(self)), []
         for mean in (p for p in self.parameters if p.mean_of):
             p = next(p for p in self.parameters if p.name == mean.mean_of)
             rows = entries[self.slices[p.name]].reshape(-1, p.shape[-1])
             pairs = zip(rows, entries[self.slices[mean.name]], strict=True)
-            found += [Pmf(row, row[p.anchor or 0], j) for row, j in pairs]
-        return found
+            pmfs += [Pmf(row, row[p.anchor or 0], j) for row, j in pairs]
+        return pmfs
 
     @cached_property
     def derived(self) -> np.ndarray:
@@ -180,10 +180,10 @@ class Space:
         """Return the parameters that constraints tie to one, directly or through others."""
         owner = {label: p.name for p in self.parameters for label in p.labels}
         groups = [{owner[k] for _, *labels in c.terms for k in labels} for c in self.constraints]
-        found = {name}
+        tied = {name}
         for _ in self.parameters:
-            found = found.union(*(group for group in groups if group & found))
-        return found
+            tied = tied.union(*(group for group in groups if group & tied))
+        return tied
 
     def renumbering(self, states: np.ndarray) -> np.ndarray:
         """Return the entries to read so that the old states in each row become 0, 1, 2, ..."""

@@ -25,7 +25,7 @@ def _text(column: pd.Series) -> pd.Series:
 
 def levels_of(frame: pd.DataFrame, what: str) -> Levels:
     """Return the levels that occur in each column of categories or text, in their own order."""
-    found = []
+    by_column = []
     for name, column in frame.items():
         categorical, known = isinstance(column.dtype, pd.CategoricalDtype), column.dropna()
         if not categorical and pd.api.types.infer_dtype(known) != "string":
@@ -40,8 +40,8 @@ def levels_of(frame: pd.DataFrame, what: str) -> Levels:
             raise DataError(
                 f"The column {name!r} of {what} needs 2 to {_MOST} levels, but has {len(levels):,}."
             )
-        found.append((str(name), levels))
-    return tuple(found)
+        by_column.append((str(name), levels))
+    return tuple(by_column)
 
 
 def doubt_about_first(levels: tuple[str, ...], codes: NDArray[np.intp]) -> str | None:

@@ -160,43 +160,43 @@ def own_times(
     return times
 
 
-def grid_of(own: pd.Index, consecutive: bool, near: pd.Index | None) -> pd.Index:
+def grid_of(times: pd.Index, consecutive: bool, near: pd.Index | None) -> pd.Index:
     """Return the regular index of some times. Opening hours that nearby times have are kept."""
     schedule = Schedule.of(near)
-    if not (schedule and isinstance(own, pd.DatetimeIndex)):
-        return regular_index(own, consecutive)
-    if not (held := schedule.holds(regular_index(own, True))).all():
+    if not (schedule and isinstance(times, pd.DatetimeIndex)):
+        return regular_index(times, consecutive)
+    if not (held := schedule.holds(regular_index(times, True))).all():
         raise DataError(
-            f"The time {label_text(own[held.argmin()])} is closed in the fitted series, which is "
+            f"The time {label_text(times[held.argmin()])} is closed in the fitted series, which is "
             f"open on {schedule}. Leave it out, or fit again."
         )
-    return schedule.between(own)
+    return schedule.between(times)
 
 
 def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
     """Check a user's counts and their index. Times that the index lacks become missing."""
     column, notes = as_column(y), list[str]()
-    values, own = whole_counts(column), own_times(column, near, notes)
-    check_order(column.index, own)
-    index = grid_of(own, bool(column.attrs.get("consecutive")), near)
+    values, times = whole_counts(column), own_times(column, near, notes)
+    check_order(column.index, times)
+    index = grid_of(times, bool(column.attrs.get("consecutive")), near)
     if not len(known := values[is_seen(values)]):
         raise DataError("Every count of the series is missing.")
     if hints.looks_cumulative(known):
         notes.append(hints.CUMULATIVE)
-    if len(own) < len(index) and not Schedule.of(index):
-        hint = hints.changed_spacing(own) or hints.closed_times(own, len(index))
-        notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(own))])
-    values, design = spread_over(values, own, index), np.empty((len(index), 0))
+    if len(times) < len(index) and not Schedule.of(index):
+        hint = hints.changed_spacing(times) or hints.closed_times(times, len(index))
+        notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(times))])
+    values, design = spread_over(values, times, index), np.empty((len(index), 0))
     return CountSeries(values, index, column.name, design, notes=tuple(dict.fromkeys(notes)))
 
 
-def spread_over(values: NDArray[np.int64], own: pd.Index, index: pd.Index) -> NDArray[np.int64]:
+def spread_over(values: NDArray[np.int64], times: pd.Index, index: pd.Index) -> NDArray[np.int64]:
     """Put values from a user's own times onto a fuller index, with -1 between them."""
-    if len(own) == len(index):
+    if len(times) == len(index):
         return values
     full = np.full(len(index), MISSING)
     # Filled-in decimal years may differ from the user's own in the last digit.
-    full[index.get_indexer(own, "nearest" if index.dtype.kind == "f" else None)] = values
+    full[index.get_indexer(times, "nearest" if index.dtype.kind == "f" else None)] = values
     return full
 
 

@@ -87,8 +87,8 @@ class Marginal:
         if self.parts or self.family == LOG_RATIO:
             return self.params
         names = FAMILIES[self.family]
-        own = self.params if set(names) == set(self.params) else vars(self.preliz)
-        params = {name: float(own[name]) for name in names}
+        known = self.params if set(names) == set(self.params) else vars(self.preliz)
+        params = {name: float(known[name]) for name in names}
         # PreliZ's b is a scale, and PyMC's a rate.
         return params | {"b": 1 / params["b"]} if self.family == "AsymmetricLaplace" else params
 

@@ -191,11 +191,9 @@ def thinned_table(before: Floats, start: int, theta: Floats, law: StepLaw) -> Fl
 @kernel
 def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Floats:
     """Return for each row the sum of its ``shares[r]`` of Binomial(``x[r]``, ``phis[r]``)."""
-    table, unused, mass = (
-        np.zeros((len(x), largest + 1)),
-        np.empty(largest + 1),
-        np.empty(largest + 1),
-    )
+    table = np.zeros((len(x), largest + 1))
+    unused = np.empty(largest + 1)
+    mass = np.empty(largest + 1)
     for d in range(len(x)):
         for r in range(x.shape[1]):
             low, high = fill_part(Part(BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)

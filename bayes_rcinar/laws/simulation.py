@@ -101,11 +101,9 @@ def continue_series(
 
     The coefficients of the last row's last steps go to used, as many as it has rows.
     """
-    x, coefficients, now = (
-        np.empty(len(lags), np.int64),
-        np.empty(len(lags)),
-        np.empty(theta.shape[1]),
-    )
+    x = np.empty(len(lags), np.int64)
+    coefficients = np.empty(len(lags))
+    now = np.empty(theta.shape[1])
     length = series.shape[1]
     for d in range(len(series)):
         for t in range(lags[-1], length):

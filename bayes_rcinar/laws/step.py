@@ -110,13 +110,13 @@ class Step:
 
     def places(self, parameters: Sequence[Parameter]) -> Ints:
         """Return the place in theta of each entry of some parameters."""
-        found = []
+        places = []
         for p in parameters:
             lags = p.axes[0][1] if p.name in layout.PER_LAG and p.axes else (*self.lags, None)
-            found += [
+            places += [
                 j for j, (name, lag) in enumerate(self.entries) if name == p.name and lag in lags
             ]
-        return ints(found)
+        return ints(places)
 
     def widths(self, theta: Floats) -> Ints:
         """Return how many counts the innovation spans under each row of theta."""

@@ -90,10 +90,8 @@ class Tally:
             before, after = (short + width // 8 if short > 0 else 0 for short in (before, after))
             before = min(before, self._start)
             check_table(rows, before + width + after)
-            self._sums, self._start = (
-                np.pad(self._sums, ((0, 0), (before, after))),
-                self._start - before,
-            )
+            self._sums = np.pad(self._sums, ((0, 0), (before, after)))
+            self._start = self._start - before
         self._sums[chosen, table.start - self._start : table.stop - self._start] += table.mass
 
     def table(self, draws: int) -> Table:

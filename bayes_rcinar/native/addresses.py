@@ -19,10 +19,10 @@ _results: dict[tuple[NumbaType, ...], NumbaType] = {}
 def address(kernel: Dispatcher, *examples: object) -> int:
     """Compile a kernel for arguments like these, and return what `call_at` needs to call it."""
     inputs = tuple(map(numba.typeof, examples))
-    found, result = address_of(kernel, inputs)
+    start, result = address_of(kernel, inputs)
     if _results.setdefault(inputs, result) != result:
         raise TypeError(f"Kernels that take {inputs} must all return {_results[inputs]}.")
-    return found
+    return start
 
 
 def _typed(typing_context: object, at: NumbaType, given: NumbaType) -> tuple[Signature, object]:

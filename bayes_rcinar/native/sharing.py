@@ -53,8 +53,8 @@ class _SharedCache(FunctionCache):
         self.turn = ExitStack()
 
     def load_overload(self, sig: object, target_context: object) -> object:
-        if (found := super().load_overload(sig, target_context)) is not None:
-            return found
+        if (entry := super().load_overload(sig, target_context)) is not None:
+            return entry
         from filelock import FileLock, Timeout  # noqa: PLC0415 (slow to import)
 
         if action := _on_miss.get():

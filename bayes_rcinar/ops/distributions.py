@@ -84,7 +84,7 @@ class _Thinned(pm.Discrete):
                 "or a shape as shape=."
             )
         p = len(kinds)
-        innovation, own = _innovation(options)
+        innovation, shapes = _innovation(options)
         x = _counts(previous)[..., None] if lags is None else _counts(previous)
         if x.ndim == 0 or x.type.shape[-1] not in (p, None):
             raise DataError(f"The last axis of previous must have one count for each of {p} lags.")
@@ -99,19 +99,21 @@ class _Thinned(pm.Discrete):
             owner = {"kappa": layout.BETA, "weight": layout.BERNOULLI}.get(name)
             for entry, kind in zip(entries, kinds, strict=True):
                 columns.append(entry if owner in (None, kind) else _real(neutral))
-        columns = pt.broadcast_arrays(*(c.astype("float64") for c in [*columns, *own]))
+        columns = pt.broadcast_arrays(*(c.astype("float64") for c in [*columns, *shapes]))
         x = pt.specify_shape(x, (*[None] * (x.ndim - 1), p))
         op = StepRV(Step(tuple(range(1, p + 1)), tuple(kinds), innovation, exclusive))
         # PyMC takes the Op from the class, and this one depends on the law.
-        own_class: Tensor = type(cls.__name__, (pm.Discrete,), {})
-        own_class.rv_op = op
-        return own_class.dist([x, pt.stack(columns, axis=-1)], **options)
+        subclass: Tensor = type(cls.__name__, (pm.Discrete,), {})
+        subclass.rv_op = op
+        return subclass.dist([x, pt.stack(columns, axis=-1)], **options)
 
 
 def _innovation(options: dict[str, Tensor]) -> tuple[Innovation, list[Tensor]]:
     """Take the innovation's parameters out of the options. Return it, and its entries of theta."""
     name, lam = options.pop("innovation", None), options.pop("lam")
-    given = {own: v for key, own in _SHAPES.items() if (v := options.pop(key, None)) is not None}
+    given = {
+        shape: v for key, shape in _SHAPES.items() if (v := options.pop(key, None)) is not None
+    }
     values = {key: _real(value) for key, value in given.items()}
     names = INNOVATIONS if name is None else [one_of(name, INNOVATIONS, "innovation")]
     laws = [INNOVATIONS[k] for k in names if {p.name for p in INNOVATIONS[k].shapes} == set(given)]

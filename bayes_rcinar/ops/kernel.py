@@ -85,9 +85,10 @@ def _funcify(op: KernelOp, node: Apply, **_: object) -> tuple[Callable[..., obje
     names: dict[str, object] = {"call": call, "contiguous": contiguous, "np": np}
     arguments = "".join(f"{written(layout, inputs, names)}, " for layout in op.layouts)
     kept = ", ".join(
-        f"found[{i}]" if rank else f"np.asarray(found[{i}][0])" for i, rank in enumerate(op.ranks)
+        f"results[{i}]" if rank else f"np.asarray(results[{i}][0])"
+        for i, rank in enumerate(op.ranks)
     )
-    source = f"def run({', '.join(inputs)}):\n    found = call(({arguments}))\n    return {kept}"
+    source = f"def run({', '.join(inputs)}):\n    results = call(({arguments}))\n    return {kept}"
     run = numba_njit(compile_numba_function_src(source, "run", names))
     digest = hashlib.sha256(source.encode()).hexdigest()[:16]
     return run, f"{symbol}_{digest}_{source_hash(__name__)}"

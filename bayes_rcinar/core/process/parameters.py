@@ -156,7 +156,7 @@ class Parameterised(ABC):
         raise DataError(NO_STATES)
 
     def attach_states(
-        self, series: CountSeries, environment: Environment, own: pd.Index
+        self, series: CountSeries, environment: Environment, given_times: pd.Index
     ) -> CountSeries:
         """Give each count a state, from a rule or from a list for the user's own times."""
         raise DataError(NO_STATES)

@@ -62,9 +62,11 @@ class Process(Simulating):
         direct = np.isin(times, series.complete(self.step.lags))
         if direct.all():
             return self.one_step(draws, series, times)
-        laws = [self.one_step(draws, series, times[direct])] if direct.any() else []
-        laws.append(self.predict_ahead(draws, series, times[~direct], 1))
-        rows = [np.flatnonzero(direct)] * (len(laws) - 1) + [np.flatnonzero(~direct)]
+        later = self.predict_ahead(draws, series, times[~direct], 1)
+        laws, rows = [later], [np.flatnonzero(~direct)]
+        if direct.any():
+            laws.insert(0, self.one_step(draws, series, times[direct]))
+            rows.insert(0, np.flatnonzero(direct))
         return combined(laws, rows, np.ones(len(laws)))
 
     def predict_ahead(

@@ -33,8 +33,8 @@ def _size(mean: float, extra: float) -> float:
 
 @helper
 def _deviance(count: int, mean: float, size: float) -> float:
-    own_term = count * math.log(count / mean) if count else 0.0
-    return 2.0 * (own_term - (count + size) * math.log1p((count - mean) / (mean + size)))
+    saturated = count * math.log(count / mean) if count else 0.0
+    return 2.0 * (saturated - (count + size) * math.log1p((count - mean) / (mean + size)))
 
 
 @helper

@@ -55,10 +55,8 @@ class Components:
             cuts = expit(np.linspace(-1, 1, count - 1) * np.log(len(order)))
             cuts = (cuts + np.linspace(0, 1, count - 1)) / 2
             edges = np.unique(np.r_[0, np.round(cuts * len(order)), len(order)].astype(int))
-        chosen, total = (
-            order[(edges[:-1] + edges[1:]) // 2],
-            np.append(0, np.cumsum(self.shares[order])),
-        )
+        chosen = order[(edges[:-1] + edges[1:]) // 2]
+        total = np.append(0, np.cumsum(self.shares[order]))
         return Components(self.step, self.before[chosen], self.theta[chosen], np.diff(total[edges]))
 
 

@@ -107,8 +107,10 @@ class Adaptive(Process):
 
     def _filled(self, given: Params, defaults: dict[str, float]) -> Params:
         """Give each of the states' parameters that is left out its default, or 0."""
-        own = [p for p in self.space.parameters if p in self._dynamics or p.name == "season_gain"]
-        return {p.name: np.full(p.shape, defaults.get(p.name, 0.0)) for p in own} | dict(given)
+        optional = [
+            p for p in self.space.parameters if p in self._dynamics or p.name == "season_gain"
+        ]
+        return {p.name: np.full(p.shape, defaults.get(p.name, 0.0)) for p in optional} | dict(given)
 
     @property
     def omitted(self) -> dict[str, object]:

@@ -64,8 +64,8 @@ def _bridge(
                 arguments = (gap.theta.reshape(shape), law, gap.first, gap.last)
                 terms[row], slopes = call_closed_gap(law.slots.closed_gap, arguments)
             else:
-                found = call_across(law.slots.across, (gap, law, np.ones(1)))
-                terms[row], slopes = found.logp[0], found.by_theta.reshape(shape)
+                crossing = call_across(law.slots.across, (gap, law, np.ones(1)))
+                terms[row], slopes = crossing.logp[0], crossing.by_theta.reshape(shape)
             for s in range(len(slopes)):
                 pulls[first + s] = pulls[row]
                 for k in range(law.width):

@@ -62,10 +62,8 @@ def density(path: Floats, d: float, tables: Floats) -> Density:
     signals[_PI, 0], signals[_PATH, 0] = 1.0, path[0]
     for t in range(1, n):
         signals[_PATH, t], weight = tables[_G, t] * path[t], -tables[_G, t - 1] / t
-        signals[_PI, t], signals[_PI_SLOPE, t] = (
-            d * weight,
-            weight * (1.0 + d * tables[_G_SLOPE, t - 1]),
-        )
+        signals[_PI, t] = d * weight
+        signals[_PI_SLOPE, t] = weight * (1.0 + d * tables[_G_SLOPE, t - 1])
     r2c(signals, spectra, along, True, 1.0, 1)
     for k in range(n + 1):
         product[0, k] = spectra[_PATH, k] * spectra[_PI, k]

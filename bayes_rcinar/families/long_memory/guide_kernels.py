@@ -88,12 +88,12 @@ def _cosines(signal: Floats, kind: int) -> Floats:
 
 @allocating
 def _placed(values: Floats, guide: Guided, error_variance: float) -> Placed:
-    own, n = len(guide.centre), len(guide.slopes)
+    size, n = len(guide.centre), len(guide.slopes)
     table, zero = np.zeros((7, n)), variable(0)
     gain = (values[AMPLITUDE] + SLIGHT) / (guide.centre[AMPLITUDE] + SLIGHT)
-    for j in range(own + 1):
-        change = values[j] - guide.centre[j] if j < own else 1.0
-        if j < own and guide.logged[j]:
+    for j in range(size + 1):
+        change = values[j] - guide.centre[j] if j < size else 1.0
+        if j < size and guide.logged[j]:
             change = math.log(values[j] / guide.centre[j])
         add_scaled(table[MEAN], zero, guide.means[j], zero, n, change)
         add_scaled(table[WAVES], zero, guide.waves[j], zero, n, change)
@@ -109,7 +109,7 @@ def _placed(values: Floats, guide: Guided, error_variance: float) -> Placed:
     for k in range(n):
         variance = error_variance * table[POWERS, k] / (1.0 + (table[POWERS, k] - 1.0) * pinned)
         table[VARIANCES, k] = variance
-        table[LOOSE, k] = gain * variance * table[WAVES, k] + math.sqrt(variance) * values[own + k]
+        table[LOOSE, k] = gain * variance * table[WAVES, k] + math.sqrt(variance) * values[size + k]
     loose = _cosines(table[LOOSE], variable(3))
     for t in range(n):
         table[LOOSE, t] = loose[t]
@@ -127,7 +127,7 @@ def _pull_back(
     grad: Floats,
 ) -> float:
     """Add the gradient through the path and its log-Jacobian. Return that by log error variance."""
-    (table, gain, pinned), own, n = placed, len(guide.centre), len(by_path)
+    (table, gain, pinned), size, n = placed, len(guide.centre), len(by_path)
     by_loose, by_mean, zero = np.empty(n), np.empty(n), variable(0)
     for t in range(n):
         by_loose[t] = by_path[t] * table[NARROWING, t]
@@ -136,9 +136,9 @@ def _pull_back(
     by_gain = by_error = by_pinned = by_d = 0.0
     for k in range(n):
         variance, power = table[VARIANCES, k], table[POWERS, k]
-        grad[own + k] = by_waves[k] * math.sqrt(variance)
+        grad[size + k] = by_waves[k] * math.sqrt(variance)
         by_mean_wave = by_waves[k] * variance * table[WAVES, k]
-        by_variance = gain * by_mean_wave + 0.5 * (grad[own + k] * values[own + k] + 1.0)
+        by_variance = gain * by_mean_wave + 0.5 * (grad[size + k] * values[size + k] + 1.0)
         shared = by_variance / (1.0 + (power - 1.0) * pinned)
         by_gain, by_pinned = by_gain + by_mean_wave, by_pinned - shared * (power - 1.0)
         by_error += by_variance - (shared * (1.0 - pinned) if k == 0 else 0.0)
@@ -152,7 +152,7 @@ def _pull_back(
     by_gain += 2.0 * by_strength * error_variance * gain
     grad[AMPLITUDE] += by_gain / (guide.centre[AMPLITUDE] + SLIGHT)
     grad[D] += by_d
-    for j in range(own):
+    for j in range(size):
         unit = values[j] if guide.logged[j] else 1.0
         grad[j] += dot(by_mean, zero, guide.means[j], zero, n) / unit
         grad[j] += dot(by_waves, zero, guide.waves[j], zero, n) / unit

@@ -18,7 +18,7 @@ from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
-PHI, AMPLITUDE, D, _OWN = range(4)
+PHI, AMPLITUDE, D, _INNOVATION = range(4)
 
 
 class Structure(NamedTuple):
@@ -40,7 +40,7 @@ def _tanh(value: float) -> float:
 def _theta(values: Floats, places: Ints, neutral: Floats) -> Floats:
     theta = neutral.copy()
     for k in range(len(places)):
-        theta[places[k]] = values[_OWN + k]
+        theta[places[k]] = values[_INNOVATION + k]
     return theta
 
 
@@ -63,9 +63,9 @@ def given_path(
     The values may go on past the parameters, and the path past the series.
     """
     (rows, design, _), (sharpness, places, neutral, law) = seen, structure
-    n, own = len(rows), _OWN + len(places)
-    stop, base = own + coefficient_count(design), _theta(values, places, neutral)
-    theta = _repeated(vary(base, values[own:stop], design, variable(0), 1.0), n)
+    n, start = len(rows), _INNOVATION + len(places)
+    stop, base = start + coefficient_count(design), _theta(values, places, neutral)
+    theta = _repeated(vary(base, values[start:stop], design, variable(0), 1.0), n)
     y, x, swing = np.empty(n, np.int64), np.empty((n, 1), np.int64), np.empty(n)
     for t in range(n):
         swing[t] = _tanh(sharpness * path[t])
@@ -83,9 +83,9 @@ def given_path(
         grad[PHI] += by_phi
         grad[AMPLITUDE] += by_phi * swing[t]
         by_path[t] = by_phi * values[AMPLITUDE] * sharpness * (1.0 - swing[t] * swing[t])
-    pull_back(pulls, grads, theta, base, design, variable(0), 1.0, by_theta, grad[own:stop])
+    pull_back(pulls, grads, theta, base, design, variable(0), 1.0, by_theta, grad[start:stop])
     for k in range(len(places)):
-        grad[_OWN + k] = by_theta[places[k]]
+        grad[_INNOVATION + k] = by_theta[places[k]]
     return total, terms, grad, by_path
 
 
@@ -97,7 +97,7 @@ def path_likelihood(
 
     The white noise from which the path is made follows the parameters in the values.
     """
-    start = _OWN + len(structure.places) + coefficient_count(seen.design)
+    start = _INNOVATION + len(structure.places) + coefficient_count(seen.design)
     size = len(values) - start
     roots, slopes = spectrum(values[D], size)
     shaped = np.empty(size)
@@ -150,7 +150,11 @@ def particle_filter(
     terms, phis, before = np.empty(n), np.empty((n, count)), np.empty((n, count))
     paths, weights, shares = np.empty((count, n)), np.empty(n), np.full(count, 1.0 / count)
     varied = vary(
-        _theta(values, places, neutral), values[_OWN + len(places) :], design, variable(0), 1.0
+        _theta(values, places, neutral),
+        values[_INNOVATION + len(places) :],
+        design,
+        variable(0),
+        1.0,
     )
     theta, variance = _repeated(varied[:1], count), 1.0
     y, x = np.empty(count, np.int64), np.empty((count, 1), np.int64)

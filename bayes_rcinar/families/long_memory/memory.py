@@ -82,7 +82,7 @@ def memory_of(values: np.ndarray, method: str, bandwidth: int | None = None) -> 
     if method == "gph":
         d = -(logs @ np.log(power)) / (2 * logs @ logs)
         return MemoryEstimate(float(d), error * np.pi / 6**0.5, m, method)
-    found = minimize_scalar(
+    search = minimize_scalar(
         lambda d: np.log(power @ np.exp(2 * d * logs)), bounds=(-1, 2), options={"xatol": 1e-9}
     )
-    return MemoryEstimate(float(found.x), error, m, method)
+    return MemoryEstimate(float(search.x), error, m, method)

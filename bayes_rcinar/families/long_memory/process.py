@@ -51,7 +51,7 @@ class LongMemory(Process):
 
     @cached_property
     def space(self) -> Space:
-        own = (
+        of_coefficient = (
             Parameter("phi", role="thinning"),
             Parameter("amplitude", upper=0.5),
             Parameter("d", upper=0.5, excluded=(0.5,)),
@@ -60,7 +60,7 @@ class LongMemory(Process):
         rules = (((1, "phi"), (-1, "amplitude")), ((1,), (-1, "phi"), (-1, "amplitude")))
         constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
         parameters = (
-            *own,
+            *of_coefficient,
             self.innovation.plain_mean,
             *self.innovation.shapes,
             *effect_parameters(self.regressors),
@@ -135,9 +135,9 @@ class LongMemory(Process):
         """Return admissible values near these. The amplitude keeps to a share of its room."""
         phi = min(max(phi, MARGIN), 1 - MARGIN)
         amplitude = min(amplitude, room * min(phi, 1 - phi))
-        own = {"phi": phi, "amplitude": amplitude, "d": min(max(d, 0.0), 0.49)}
+        named = {"phi": phi, "amplitude": amplitude, "d": min(max(d, 0.0), 0.49)}
         return self.space.pack(
-            own | self.innovation.nearest(lam, noise) | no_effects(self.regressors)
+            named | self.innovation.nearest(lam, noise) | no_effects(self.regressors)
         )
 
     def moments(self, values: Floats, lags: int) -> Moments:

@@ -54,10 +54,8 @@ def _cross(
 ) -> Crossing:
     """Sum over the gap between two times."""
     (theta, beta, law, (rows, design, path)), edges = emission, chain.edges
-    steps, chances = (
-        np.empty((stop - start, len(theta), law.width)),
-        np.zeros((stop - start, len(edges))),
-    )
+    steps = np.empty((stop - start, len(theta), law.width))
+    chances = np.zeros((stop - start, len(edges)))
     for s in range(stop - start):
         row, state = path[start + 1 + s, 0], path[start + 1 + s, 1]
         for c in range(len(theta)):
@@ -91,18 +89,18 @@ def forward_through_gaps(chain: Chain, emission: Emission, filtered: Filtered) -
 
 @helper
 def _add_crossing(
-    start: int, found: Crossing, path: Ints, adjoints: Adjoints, by_theta: Floats
+    start: int, crossing: Crossing, path: Ints, adjoints: Adjoints, by_theta: Floats
 ) -> None:
-    for s in range(len(found.by_theta)):
+    for s in range(len(crossing.by_theta)):
         row, known = path[start + 1 + s, 0], int(path[start + 1 + s, 1] >= 0)
         for c in range(len(by_theta)):
             for k in range(by_theta.shape[2]):
-                by_theta[c, row, k] += found.by_theta[s, c, k]
-        for e in range(found.by_chance.shape[1]):
-            adjoints.by_chance[known, e] += found.by_chance[s, e]
-        for i in range(found.posterior.shape[1]):
-            for k in range(found.posterior.shape[2]):
-                adjoints.smoothed[start + s, i] += found.posterior[s, i, k]
+                by_theta[c, row, k] += crossing.by_theta[s, c, k]
+        for e in range(crossing.by_chance.shape[1]):
+            adjoints.by_chance[known, e] += crossing.by_chance[s, e]
+        for i in range(crossing.posterior.shape[1]):
+            for k in range(crossing.posterior.shape[2]):
+                adjoints.smoothed[start + s, i] += crossing.posterior[s, i, k]
 
 
 @allocating
@@ -124,9 +122,9 @@ def backward_through_gaps(
         backward(stop, done, weights, chain, filtered, adjoints)
         settle(stop, weights[stop - 1], filtered.beliefs, adjoints.smoothed)
         pull = adjoints.smoothed[stop].copy()
-        found = _cross(start, stop, chain, emission, filtered.beliefs, pull)
-        _add_crossing(start, found, chain.path, adjoints, by_theta)
-        posteriors.append(found.posterior)
+        crossing = _cross(start, stop, chain, emission, filtered.beliefs, pull)
+        _add_crossing(start, crossing, chain.path, adjoints, by_theta)
+        posteriors.append(crossing.posterior)
         done = start
         start, stop = _next_gap(rows, chain.path, done, variable(-1))
     return done, posteriors

@@ -108,12 +108,20 @@ def _pull_emissions(
     """Carry the derivatives by each transition's law back to the components and covariates."""
     theta, beta, law, (_, design, _) = emission
     for c in range(len(theta)):
-        varied, own = vary(theta[c], beta, design, variable(0), 1.0), by_theta[c * law.width :]
+        varied, by_row = vary(theta[c], beta, design, variable(0), 1.0), by_theta[c * law.width :]
         pull_back(
-            by_logp[:, c].copy(), grads[c], varied, theta[c], design, variable(0), 1.0, own, by_beta
+            by_logp[:, c].copy(),
+            grads[c],
+            varied,
+            theta[c],
+            design,
+            variable(0),
+            1.0,
+            by_row,
+            by_beta,
         )
         ones = np.ones(in_gaps.shape[1])
-        pull_back(ones, in_gaps[c], varied, theta[c], design, variable(0), 1.0, own, by_beta)
+        pull_back(ones, in_gaps[c], varied, theta[c], design, variable(0), 1.0, by_row, by_beta)
 
 
 @helper
@@ -121,12 +129,10 @@ def _pull_chain(
     transition: Floats, chain: Chain, adjoints: Adjoints, by_transition: Floats, by_rest: Floats
 ) -> None:
     """Carry the derivatives by the chain back to its matrix, its shares and its first law."""
-    edges, chances, by_chance, r = (
-        chain.edges,
-        chain.chances,
-        adjoints.by_chance,
-        adjoints.smoothed.shape[1],
-    )
+    edges = chain.edges
+    chances = chain.chances
+    by_chance = adjoints.by_chance
+    r = adjoints.smoothed.shape[1]
     for e in range(len(edges)):
         move = edges[e, 0] * r + edges[e, 1]
         if chances[0, e] > 0.0:
@@ -142,10 +148,10 @@ def _likelihood(
     values: Floats, weights: Floats, seen: Observations, structure: Structure, gaps: bool | None
 ) -> Results:
     n, r, law, size = len(weights), structure.states, structure.law, structure.sources.size
-    own = len(values) - coefficient_count(seen.design)
-    parts, jacobian = expand(values[:own], structure, seen.path[0, 0])
-    emission = Emission(parts[:size].reshape(structure.sources.shape), values[own:], law, seen)
-    (logp, grads), transition = _emissions(emission), values[own - r * r : own]
+    end = len(values) - coefficient_count(seen.design)
+    parts, jacobian = expand(values[:end], structure, seen.path[0, 0])
+    emission = Emission(parts[:size].reshape(structure.sources.shape), values[end:], law, seen)
+    (logp, grads), transition = _emissions(emission), values[end - r * r : end]
     chain = _chain(transition, parts[size:], structure, seen.path, logp)
 
     # Numba drops these branches if gaps is None, so complete series never wait for their code.
@@ -169,10 +175,10 @@ def _likelihood(
     add_flows(by_move, chain.edges, adjoints.by_chance, adjoints.by_logp)
 
     total, grad, by_part = np.zeros(1), np.zeros(len(values)), np.zeros(len(parts))
-    _pull_emissions(emission, adjoints.by_logp, grads, in_gaps, by_part, grad[own:])
-    _pull_chain(transition, chain, adjoints, grad[own - r * r :], by_part[size:])
+    _pull_emissions(emission, adjoints.by_logp, grads, in_gaps, by_part, grad[end:])
+    _pull_chain(transition, chain, adjoints, grad[end - r * r :], by_part[size:])
     for k in range(len(parts)):
-        for j in range(own if by_part[k] != 0.0 and math.isfinite(by_part[k]) else 0):
+        for j in range(end if by_part[k] != 0.0 and math.isfinite(by_part[k]) else 0):
             grad[j] += by_part[k] * jacobian[k, j]
     for t in range(n):
         total[0] += weights[t] * filtered.terms[t]

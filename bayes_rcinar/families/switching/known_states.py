@@ -17,11 +17,13 @@ UNKNOWN = -1
 
 
 def known_states(
-    series: CountSeries, environment: Environment, own: pd.Index, count: int
+    series: CountSeries, environment: Environment, given_times: pd.Index, count: int
 ) -> CountSeries:
     """Attach a state to each count, from a rule or from the user's list for their own times."""
     if not isinstance(environment, str):
-        states = spread_over(given_states(environment, own, count), own, series.index)
+        states = spread_over(
+            given_states(environment, given_times, count), given_times, series.index
+        )
         return replace(series, states=states, rule=None)
     if one_of(environment, ("kmeans", "jumps"), "environment") == "jumps":
         return replace(series, states=jumps(series, count), rule=environment)
@@ -103,8 +105,10 @@ def kmeans(values: np.ndarray, count: int) -> Ints:
             cuts = np.arange(least, min(most, j - 1) + 1)
             gains = previous[cuts] + (total[j] - total[cuts]) ** 2 / (size[j] - size[cuts])
             best[j], starts[k, j] = gains.max(), cuts[gains.argmax()]
-            halves += [(low, j - 1, least, starts[k, j])] * (low < j)
-            halves += [(j + 1, high, starts[k, j], most)] * (j < high)
+            if low < j:
+                halves.append((low, j - 1, least, starts[k, j]))
+            if j < high:
+                halves.append((j + 1, high, starts[k, j], most))
     borders = [len(levels)]
     for k in range(count - 1, 0, -1):
         borders.append(starts[k, borders[-1]])

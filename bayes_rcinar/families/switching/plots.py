@@ -39,8 +39,8 @@ def plot_states(series: pd.Series, probabilities: pd.DataFrame, ax: Axes | None)
     ax.plot(times, series.to_numpy(), "-", color="0.1", lw=0.8, label="observed")
     likeliest = probabilities.to_numpy().argmax(axis=1)
     for state, colour in enumerate(colours):
-        own = likeliest == state
-        ax.scatter(times[own], series[own], 14, [colour], zorder=3, label=f"state {state}")
+        chosen = likeliest == state
+        ax.scatter(times[chosen], series[chosen], 14, [colour], zorder=3, label=f"state {state}")
     panel.stackplot(edges(times), shares, colors=colours, step="post", linewidth=0)
     panel.set(ylim=(0, 1), yticks=(0, 0.5, 1), ylabel="probability\nof each state")
     panel.yaxis.set_major_formatter(PercentFormatter(1))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -92,8 +92,12 @@ class Switching(Process):
             named = [phi, replace(mu, axes=each)]
             negbin = self.variant == expansion.MEAN_NEGBIN
             rule = f"phi must be at most min(mu) / {'(1 + max(mu))' if negbin else 'max(mu)'}"
-            for i, j in pairs + [(i, i) for i in states] * negbin:
-                terms = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"), *[(-1, "phi")] * negbin)
+            if negbin:
+                pairs += [(i, i) for i in states]
+            for i, j in pairs:
+                terms: tuple[tuple[Any, ...], ...] = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"))
+                if negbin:
+                    terms += ((-1, "phi"),)
                 rules.append(Constraint(rule, terms))
         key = named[self.variant != expansion.PHI].name
         for i in states[: 0 if self.known else -1]:
@@ -132,9 +136,9 @@ class Switching(Process):
         space, entries = self.space, np.arange(len(self.space))
         sources = np.full((self.edges[:, 2].max() + 1, len(self.step.neutral)), -1)
         for p in space.parameters:
-            places, own = self.step.places([replace(p, axes=())]), entries[space.slices[p.name]]
+            places, copied = self.step.places([replace(p, axes=())]), entries[space.slices[p.name]]
             # Wherever a state has its own value, the components are the states.
-            sources[:, places] = own.reshape(-1, len(places)) if len(places) else -1
+            sources[:, places] = copied.reshape(-1, len(places)) if len(places) else -1
         if self.variant == expansion.MEAN_NEGBIN:
             sources[:, layout.LAM] = np.append(entries[space.slices["mu"]], 0)
         return sources
@@ -174,9 +178,9 @@ class Switching(Process):
         return known_states.given_states(environment, index, self.states)
 
     def attach_states(
-        self, series: CountSeries, environment: Environment, own: pd.Index
+        self, series: CountSeries, environment: Environment, given_times: pd.Index
     ) -> CountSeries:
-        return known_states.known_states(series, environment, own, self.states)
+        return known_states.known_states(series, environment, given_times, self.states)
 
     def check_size(self, length: int) -> None:
         job = f"A series of {length:,} counts with {self.states} states"
@@ -240,8 +244,8 @@ class Switching(Process):
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
         """Return the filtered and the smoothed law of the state at each time."""
         smoothing = cast(Structure, likelihood.structure)._replace(smooths=True)
-        found = Results(*replace(likelihood, structure=smoothing).run(values))
-        return np.maximum(found.filtered, 0.0), np.clip(found.smoothed, 0.0, 1.0)
+        results = Results(*replace(likelihood, structure=smoothing).run(values))
+        return np.maximum(results.filtered, 0.0), np.clip(results.smoothed, 0.0, 1.0)
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
         return Results(*self.likelihood(series).run(values)).missing
@@ -286,13 +290,10 @@ class Switching(Process):
         return pd.DataFrame({"count": counts, "state": path, "coefficient[1]": phi[used]})
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        parts, effects = (
-            self.components(draws, series.values[0]),
-            self.effects(draws, series.design[1:]),
-        )
-        return parts.paths(series.values[0], parts.first, Future.of(series).path, effects, rng)[0][
-            :, 1:
-        ]
+        parts = self.components(draws, series.values[0])
+        effects = self.effects(draws, series.design[1:])
+        states = Future.of(series).path
+        return parts.paths(series.values[0], parts.first, states, effects, rng)[0][:, 1:]
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         origins, parts, columns = self.origins(series), self.components(draws), []
@@ -313,10 +314,8 @@ class Switching(Process):
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        now, effects = (
-            self._filtered(draws, series, series.seen[-1:])[:, 0],
-            self.effects(draws, future.design),
-        )
+        now = self._filtered(draws, series, series.seen[-1:])[:, 0]
+        effects = self.effects(draws, future.design)
         return prediction.ahead(
             self.components(draws), effects, now, series.values[-1], future, rng
         )
@@ -346,10 +345,6 @@ class Switching(Process):
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         # Only the variant whose components are its states takes covariates.
         likelihood, theta = self.likelihood(series), self.theta(draws)
-        means = np.array(
-            [
-                self.beliefs(v, likelihood)[1][1:] @ own
-                for v, own in zip(draws, theta[..., [0, layout.LAM]], strict=True)
-            ]
-        )
+        pairs = zip(draws, theta[..., [layout.PHI, layout.LAM]], strict=True)
+        means = np.array([self.beliefs(v, likelihood)[1][1:] @ by_state for v, by_state in pairs])
         return means[..., :1], means[..., 1] * self.effects(draws, series.design[1:]).rates()

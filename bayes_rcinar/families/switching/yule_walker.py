@@ -49,18 +49,18 @@ def yule_walker(setting: Setting) -> Estimate:
     if np.isnan(first[0]):
         raise DataError("The design is singular: no state lasts two steps with varying counts.")
     transition, chain_cov = anderson_goodman(moves)
-    own = np.concatenate([first, transition])
-    values = own
-    if process.space.fault(own):
+    raw = np.concatenate([first, transition])
+    values = raw
+    if process.space.fault(raw):
         transform = Transform(process.space)
         values = np.concatenate(
-            [transform.values(transform.coordinates(own, 14.0))[: len(first)], transition]
+            [transform.values(transform.coordinates(raw, 14.0))[: len(first)], transition]
         )
 
     count = int(np.clip(2e7 // len(series), 30, _REPLICATES))
     later = process.replicate(np.tile(values, (count, 1)), series, np.random.default_rng(0))
     again = _solve(np.insert(later, 0, series.values[0], axis=1), states, process.states)
-    cov = np.zeros((len(own), len(own)))
+    cov = np.zeros((len(raw), len(raw)))
     cov[: len(first), : len(first)] = np.cov(again[~np.isnan(again[:, 0])].T)
     cov[len(first) :, len(first) :] = chain_cov
-    return SwitchingEstimate(setting, values, "yw", Raw(process.space, own, cov))
+    return SwitchingEstimate(setting, values, "yw", Raw(process.space, raw, cov))

@@ -148,12 +148,10 @@ def work_for(size: int) -> Work:
 def thin(move: Move, before: Floats, gap: Gap, law: StepLaw, store: Store, work: Work) -> bool:
     """Write what a move starts from, and its survivors. Return whether it can happen."""
     edges, chances, theta = gap.edges, gap.chances[move.step], gap.theta[move.step, move.component]
-    source, kept, shelf, live = (
-        work.source,
-        work.kept,
-        min(move.component, len(store.rows) - 1),
-        False,
-    )
+    source = work.source
+    kept = work.kept
+    shelf = min(move.component, len(store.rows) - 1)
+    live = False
     for k in range(len(source)):
         source[k] = kept[k] = 0.0
     for e in range(len(edges)):
@@ -243,7 +241,7 @@ def _forward(gap: Gap, law: StepLaw, size: int) -> tuple[Floats, Store, float]:
 
 
 @allocating
-def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, found: Crossing) -> None:
+def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, crossing: Crossing) -> None:
     """Take the last step in logs, so that an outlier after the gap keeps a finite value.
 
     Given a pull, also start the derivatives, with those by the law before in the posterior's place.
@@ -255,7 +253,7 @@ def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, found: Cros
     terms = [
         step_terms(gap.theta[h - 1, c].reshape((1, width)), y, x, law) for c in range(components)
     ]
-    joint, out = np.empty((len(edges), size)), found.logp
+    joint, out = np.empty((len(edges), size)), crossing.logp
     for e in range(len(edges)):
         i, j, c, chance = edges[e, 0], edges[e, 1], edges[e, 2], gap.chances[h - 1, e]
         logp = terms[c][0]
@@ -266,19 +264,19 @@ def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, found: Cros
                 out[j] = max(out[j], joint[e, k]) + math.log1p(math.exp(-abs(out[j] - joint[e, k])))
     for e in range(len(edges) if len(pull) else 0):
         i, j, c = edges[e, 0], edges[e, 1], edges[e, 2]
-        by_theta, grads = found.by_theta[h - 1, c], terms[c][1]
+        by_theta, grads = crossing.by_theta[h - 1, c], terms[c][1]
         for k in range(size):
             if joint[e, k] > -math.inf:
                 flow = pull[j] * math.exp(joint[e, k] - out[j])
-                found.posterior[h - 1, i, k] += flow / before[i, k]
-                found.by_chance[h - 1, e] += flow
+                crossing.posterior[h - 1, i, k] += flow / before[i, k]
+                crossing.by_chance[h - 1, e] += flow
                 add_scaled(by_theta, variable(0), grads[k], variable(0), width, flow)
 
 
 @allocating
-def _backward(gap: Gap, law: StepLaw, laws: Floats, store: Store, found: Crossing) -> None:
+def _backward(gap: Gap, law: StepLaw, laws: Floats, store: Store, crossing: Crossing) -> None:
     """Carry the derivatives back through the earlier steps."""
-    (h, r, size), edges, by_law, zero = laws.shape, gap.edges, found.posterior, variable(0)
+    (h, r, size), edges, by_law, zero = laws.shape, gap.edges, crossing.posterior, variable(0)
     work = work_for(size)
     for s in range(h - 2, -1, -1):
         for j in range(r):
@@ -286,12 +284,12 @@ def _backward(gap: Gap, law: StepLaw, laws: Floats, store: Store, found: Crossin
                 move = Move(s, j, c)
                 if not thin(move, laws[s], gap, law, store, work):
                     continue
-                pull_move(move, by_law[s + 1, j], gap, law, store, work, found.by_theta[s, c])
+                pull_move(move, by_law[s + 1, j], gap, law, store, work, crossing.by_theta[s, c])
                 for e in range(len(edges)):
                     if edges[e, 1] == j and edges[e, 2] == c:
                         i, chance = edges[e, 0], gap.chances[s, e]
                         add_scaled(by_law[s, i], zero, work.by_source, zero, size, chance)
-                        found.by_chance[s, e] += chance * dot(
+                        crossing.by_chance[s, e] += chance * dot(
                             laws[s, i], zero, work.by_source, zero, size
                         )
     for s in range(h):
@@ -313,9 +311,9 @@ def across(gap: Gap, law: StepLaw, pull: Floats) -> Crossing:
     while lost > _LOST and size < widest:
         size = min(size * 3 // 2, widest)
         laws, store, lost = _forward(gap, law, size)
-    found = Crossing(logp, by_theta, by_chance, np.zeros(laws.shape))
+    crossing = Crossing(logp, by_theta, by_chance, np.zeros(laws.shape))
     if lost <= 1e-6:
-        _last_step(gap, law, laws[h - 1], pull, found)
+        _last_step(gap, law, laws[h - 1], pull, crossing)
         if len(pull):
-            _backward(gap, law, laws, store, found)
-    return found
+            _backward(gap, law, laws, store, crossing)
+    return crossing

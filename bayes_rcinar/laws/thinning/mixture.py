@@ -119,15 +119,15 @@ def pull_survivors(count: int, x: Ints, theta: Floats, law: StepLaw, scratch: Sc
 
 
 @helper
-def add_component(total: float, grad: Floats, logp: float, own: Floats) -> float:
+def add_component(total: float, grad: Floats, logp: float, slopes: Floats) -> float:
     """Add a component to a log-probability, and keep the gradient that of the new total."""
     if total == -math.inf:
         for j in range(len(grad)):
-            grad[j] = own[j]
+            grad[j] = slopes[j]
         return logp
     odds = math.exp(-abs(logp - total))
     large = 1.0 / (1.0 + odds)
     old, new = (odds * large, large) if logp > total else (large, odds * large)
     for j in range(len(grad)):
-        grad[j] = old * grad[j] + new * own[j]
+        grad[j] = old * grad[j] + new * slopes[j]
     return max(total, logp) + math.log1p(odds)

@@ -160,10 +160,8 @@ def _trapezoid(work: Floats, grid: _Grid, cutoff: float) -> _Sums:
     none, half, more = _Sums(0.0, 0.0, 0.0, 0.0, 0.0), variable(_BATCH // 2), variable(_MORE)
     _write_nodes(work, grid, -half, 2 * half)
     sums = _added(none, work, 2 * half)
-    below, above = (
-        _outermost(work, half, variable(-1), math.inf),
-        _outermost(work, half, 2 * half, math.inf),
-    )
+    below = _outermost(work, half, variable(-1), math.inf)
+    above = _outermost(work, half, 2 * half, math.inf)
     for start, way, term in ((-half - more, -1, below), (half, 1, above)):
         while term > cutoff * sums.total:
             _write_nodes(work, grid, start, more)
@@ -184,10 +182,8 @@ def smooth_sum(
     sums, sd = _Sums(0.0, 0.0, 0.0, 0.0, 0.0), 1.0 / math.sqrt(max(bend, 1e-30))
     if sd < _LEAST_SD:
         return 0.0, 0.0, 0.0, 0.0, 0.0
-    work, slope = (
-        carray(on_stack(_CELLS), (_Z + 1, _BATCH)),
-        math.log(_slope(first, peak) / _slope(second, y - peak)),
-    )
+    work = carray(on_stack(_CELLS), (_Z + 1, _BATCH))
+    slope = math.log(_slope(first, peak) / _slope(second, y - peak))
     _write_arguments(work, first, second, peak, y - peak)
     for g in range(_OTHER + 1):
         for j in range(0 if work[_Z, g] else _BATCH):

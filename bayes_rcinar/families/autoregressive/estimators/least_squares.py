@@ -129,10 +129,10 @@ def _parameters_from(
 
     raw = Raw(space, formula(beta), delta_method(formula, beta, cov))
     values = process.nearest(*regression.split(beta), share)
-    own = values.copy()
+    unmoved = values.copy()
     for p in parameters:
-        own[process.space.slices[p.name]] = raw.values[space.slices[p.name]]
-    return (values if process.space.fault(own) else own), raw, notes
+        unmoved[process.space.slices[p.name]] = raw.values[space.slices[p.name]]
+    return (values if process.space.fault(unmoved) else unmoved), raw, notes
 
 
 def _pilot(regression: Regression) -> tuple[Floats, Floats, Floats]:
@@ -195,7 +195,7 @@ def mqe(setting: Setting) -> Estimate:
         return [of_mean / first_sd[:, None], of_square / second_sd[:, None]]
 
     root = np.sqrt(np.tile(regression.counts, 2))
-    found = least_squares(
+    search = least_squares(
         lambda beta: root * np.concatenate(residuals(beta)),
         start,
         lambda beta: -root[:, None] * np.concatenate(slopes(beta)),
@@ -204,9 +204,9 @@ def mqe(setting: Setting) -> Estimate:
         xtol=1e-12,
         ftol=1e-14,
     )
-    beta = found.x
+    beta = search.x
     cov = regression.sandwich(slopes(beta), residuals(beta), slopes(beta))
-    return _from_moments(setting, regression, beta, cov, "mqe", converged=found.success)
+    return _from_moments(setting, regression, beta, cov, "mqe", converged=search.success)
 
 
 def empirical(

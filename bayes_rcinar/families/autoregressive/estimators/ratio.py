@@ -99,12 +99,12 @@ class Ratio:
 
         def furthest(sign: float) -> float:
             best = angles[np.argmin(sign * rim)]
-            found = minimize_scalar(
+            search = minimize_scalar(
                 lambda angle: np.clip(sign * self.edge(angle, cutoff)[axis], -1e150, 1e150),
                 bounds=(best - step, best + step),
                 options={"xatol": 1e-3},
             )
-            return sign * min(found.fun, (sign * rim).min())
+            return sign * min(search.fun, (sign * rim).min())
 
         return furthest(1.0), furthest(-1.0)
 
@@ -118,9 +118,9 @@ class Ratio:
         if np.isinf(heights).all():
             return math.inf
         best = grid[np.argmin(heights)]
-        found = minimize_scalar(
+        search = minimize_scalar(
             lambda t: min(self(centre + t * way), _HUGE),
             bounds=(best - 1, best + 1),
             options={"xatol": 1e-2},
         )
-        return min(found.fun, *heights)
+        return min(search.fun, *heights)

@@ -131,7 +131,7 @@ class Regression:
     ) -> Floats:
         """Return the joint covariance of both steps, given the weights of each."""
         slopes = self.slopes(beta)
-        own = np.column_stack([0 * self.mean_regressors, self.variance_regressors])
-        instruments = [(slopes[0].T * first).T, (own.T * second).T]
+        of_variance = np.column_stack([0 * self.mean_regressors, self.variance_regressors])
+        instruments = [(slopes[0].T * first).T, (of_variance.T * second).T]
         errors = self.y - self.mean(beta)
         return self.sandwich(instruments, [errors, errors**2 - self.variance(beta)], slopes)

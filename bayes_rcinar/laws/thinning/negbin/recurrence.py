@@ -48,5 +48,5 @@ def recurrent(shared: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats, gra
             grad[t, LAM] = table[before + one, now] * scale - 1.0
     # In a loop of their own, the logarithms use SIMD. Only the chances just written are positive.
     for t in range(len(y)):
-        found = log(logp[t])
-        logp[t] = found if logp[t] > 0.0 else logp[t]
+        logged = log(logp[t])
+        logp[t] = logged if logp[t] > 0.0 else logp[t]

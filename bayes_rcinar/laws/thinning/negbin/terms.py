@@ -76,7 +76,7 @@ def _convolve(y: int, count: int, innovates: bool, scratch: Scratch, smooth: int
 def _transition(
     y: int, x: Ints, theta: Floats, law: StepLaw, scratch: Scratch, grad: Floats
 ) -> float:
-    parts, scores, own = scratch.parts, scratch.scores, scratch.grad
+    parts, scores, slopes = scratch.parts, scratch.scores, scratch.grad
     zero, innovation, total = theta[ZERO], innovation_part(theta), -math.inf
     for choice in range(count_choices(x, law)):
         for structural in range(2 if zero > 0.0 else 1):
@@ -89,13 +89,13 @@ def _transition(
                 continue
             pull_survivors(count, x, theta, law, scratch)
             if structural:
-                own[ZERO] = 1.0 / zero
+                slopes[ZERO] = 1.0 / zero
             else:
-                own[LAM] = scores[count, 0] / (1.0 - zero)
-                own[SIZE] = -scores[count, 1] * innovation.d * innovation.d
-                own[ZERO] = (scores[count, 0] * innovation.p - 1.0) / (1.0 - zero)
+                slopes[LAM] = scores[count, 0] / (1.0 - zero)
+                slopes[SIZE] = -scores[count, 1] * innovation.d * innovation.d
+                slopes[ZERO] = (scores[count, 0] * innovation.p - 1.0) / (1.0 - zero)
             logp += math.log(chance * (zero if structural else 1.0 - zero))
-            total = add_component(total, grad, logp, own)
+            total = add_component(total, grad, logp, slopes)
     return total
 
 
@@ -132,11 +132,9 @@ def across_fixed(theta: Floats, law: StepLaw, x: int, y: int) -> tuple[float, Fl
     if logp > -math.inf:
         earlier = scores[0, 0] * laws[0, 2]
         for s in range(h):
-            own = scores[s + 1, 0] * laws[s + 1, 2]
-            grad[s, 0], grad[s, LAM] = (
-                earlier / max(theta[s, 0], 1e-300),
-                own / max(theta[s, LAM], 1e-300),
-            )
+            by_log_mean = scores[s + 1, 0] * laws[s + 1, 2]
+            grad[s, 0] = earlier / max(theta[s, 0], 1e-300)
+            grad[s, LAM] = by_log_mean / max(theta[s, LAM], 1e-300)
             grad[s, SIZE] = -scores[s + 1, 1] * laws[s + 1, 3] ** 2
-            earlier += own
+            earlier += by_log_mean
     return logp, grad

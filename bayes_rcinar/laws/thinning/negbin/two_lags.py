@@ -91,10 +91,8 @@ def two_lags(shared: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats, grad
         terms, slopes = np.full(size, math.nan), np.zeros((size, 6))
         for t in times:
             for j in range(nodes[t - first, 2]):
-                rest[at], lagged[at, 0] = (
-                    y[t] - nodes[t - first, 0] - j * nodes[t - first, 1],
-                    x[t, 0],
-                )
+                rest[at] = y[t] - nodes[t - first, 0] - j * nodes[t - first, 1]
+                lagged[at, 0] = x[t, 0]
                 at += 1
         call_terms(step.slots.one_lag, (one, rest, lagged, step, terms, slopes))
         call_terms(step.slots.first_order, (one, rest, lagged, step, terms, slopes))
