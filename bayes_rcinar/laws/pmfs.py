@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws import parts
 from bayes_rcinar.laws.layout import (
     BERNOULLI,
     NEGBIN_THINNING,
@@ -15,15 +16,7 @@ from bayes_rcinar.laws.layout import (
     innovation_reach,
     survivor_part,
 )
-from bayes_rcinar.laws.parts import (
-    BOUNDED,
-    OPEN,
-    UNIFORM,
-    Part,
-    fill_uniform_ratios,
-    ratio,
-    rebound,
-)
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part
 from bayes_rcinar.laws.simd import add_scaled
 from bayes_rcinar.laws.thinning.convolution import fill_window
 from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
@@ -48,13 +41,13 @@ def fill_part(part: Part, ratios: Floats, mass: Floats) -> tuple[int, int]:
     last = min(reach(part), len(mass) - 1)
     low, high = variable(0), last
     if part.family == UNIFORM:
-        fill_uniform_ratios(part, ratios, last)
+        parts.fill_uniform_ratios(part, ratios, last)
         high = 0
     while low < high:
         k = (low + high) // 2
-        up, down = ratio(part, float(k), part.d)
+        up, down = parts.ratio(part, float(k), part.d)
         low, high = (k + 1, high) if up > down else (low, k)
-    cutoff = _NEGLIGIBLE / rebound(part, float(last))
+    cutoff = _NEGLIGIBLE / parts.rebound(part, float(last))
     first, final, _ = fill_window(part, ratios, mass, int(low), last, 1.0, cutoff)
     return first, final
 

@@ -5,21 +5,8 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import (
-    BERNOULLI,
-    COUNTS,
-    GENERATOR,
-    LAM,
-    LAW,
-    NEGBIN_THINNING,
-    PHI,
-    UNIFORM_COEFFICIENT,
-    VECTOR,
-    StepLaw,
-    call_draw,
-    is_seen,
-    is_valid,
-)
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.layout import LAM, PHI, StepLaw, call_draw, is_seen, is_valid
 from bayes_rcinar.native.jit import allocating, helper, kernel
 from bayes_rcinar.native.routines import Interface
 
@@ -44,7 +31,7 @@ def _beta(rng: np.random.Generator, a: float, b: float) -> float:
     return 1.0 / (1.0 + math.exp(second - first))
 
 
-_STEP = Interface(0, GENERATOR, COUNTS, VECTOR, LAW, VECTOR)
+_STEP = Interface(0, layout.GENERATOR, layout.COUNTS, layout.VECTOR, layout.LAW, layout.VECTOR)
 call_draw_step = _STEP.call
 
 
@@ -59,16 +46,16 @@ def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, law: StepLaw, us
         if law.exclusive:
             phi = phi if 0.0 <= ticket < weight else 0.0
             ticket -= weight
-        elif law.kinds[i] == BERNOULLI:
+        elif law.kinds[i] == layout.BERNOULLI:
             phi = phi if rng.random() < weight else 0.0
-        elif law.kinds[i] == UNIFORM_COEFFICIENT:
+        elif law.kinds[i] == layout.UNIFORM_COEFFICIENT:
             phi *= 2.0 * rng.random()
         elif kappa < math.inf and 0.0 < phi < 1.0:
             phi = _beta(rng, phi * kappa, (1.0 - phi) * kappa)
         used[i] = phi
         if x[i] == 0 or phi == 0.0:
             continue
-        if law.kinds[i] == NEGBIN_THINNING:
+        if law.kinds[i] == layout.NEGBIN_THINNING:
             count += draw_negbin(rng, x[i] * phi, float(x[i]))
         else:
             count += x[i] if phi == 1.0 else rng.binomial(x[i], phi)

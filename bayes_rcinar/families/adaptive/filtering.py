@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.families.adaptive import recursion
 from bayes_rcinar.families.adaptive.layout import (
     DYNAMICS,
     OUTLOOKS,
@@ -19,13 +20,6 @@ from bayes_rcinar.families.adaptive.layout import (
     State,
     Structure,
     Surprise,
-)
-from bayes_rcinar.families.adaptive.recursion import (
-    advance,
-    outlook,
-    pull_advance,
-    pull_surprise,
-    surprise,
 )
 from bayes_rcinar.laws.covariates import coefficient_count
 from bayes_rcinar.laws.simd import dot
@@ -100,7 +94,7 @@ def look(
     if design.shape[1]:
         season = dot(beta, variable(0), design[row], variable(1), waves)
         shift = design[row, 0] + dot(beta, waves, design[row], 1 + waves, len(beta) - waves)
-    return outlook(state, season, shift, given, structure)
+    return recursion.outlook(state, season, shift, given, structure)
 
 
 @helper
@@ -122,10 +116,10 @@ def take_in(
     structure: Structure,
 ) -> tuple[State, Surprise]:
     """Move the states by a count. The waves' coefficients move in place."""
-    news = surprise(count, now, given.dynamics[0], structure)
+    news = recursion.surprise(count, now, given.dynamics[0], structure)
     for w in range(len(given.gains)):
         beta[w] += given.gains[w] * news.error * design[row, 1 + w]
-    return advance(state, count, now, news, given.dynamics[0], structure), news
+    return recursion.advance(state, count, now, news, given.dynamics[0], structure), news
 
 
 @helper
@@ -142,7 +136,7 @@ def pull_take_in(
     count, now, news = seen.rows[t, 0], outlook_at(trace, t), surprise_at(trace, t)
     state, after = state_at(trace.states, t), state_at(trace.states, t + 1)
     dynamics, by_dynamics = given.dynamics[0], by.dynamics[0]
-    by_state, (by_error, by_spread, by_wildness), through_advance = pull_advance(
+    by_state, (by_error, by_spread, by_wildness), through_advance = recursion.pull_advance(
         state, after, by_after, count, now, news, dynamics, by_dynamics, structure
     )
     through_waves = 0.0
@@ -151,7 +145,7 @@ def pull_take_in(
         by.gains[w] += by_move * news.error
         through_waves += by_move * given.gains[w]
     by_news = (by_error + through_waves, by_spread, by_wildness)
-    through_surprise, by_extra, by_doubt = pull_surprise(
+    through_surprise, by_extra, by_doubt = recursion.pull_surprise(
         count, now, news, by_news, dynamics, by_dynamics, structure
     )
     return by_state, through_advance + through_surprise, by_extra, by_doubt

@@ -10,26 +10,11 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.adaptive.filtering import (
-    Trace,
-    outlook_at,
-    parameters_of,
-    pull_look,
-    pull_parameters,
-    pull_take_in,
-    run_filter,
-    state_at,
-)
+from bayes_rcinar.families.adaptive import filtering, recursion
+from bayes_rcinar.families.adaptive.filtering import Trace, outlook_at, state_at
 from bayes_rcinar.families.adaptive.jumps import or_stray, thinned
 from bayes_rcinar.families.adaptive.layout import DYNAMICS, ByOutlook, Parameters, State, Structure
-from bayes_rcinar.families.adaptive.recursion import (
-    WIDENING,
-    arrivals,
-    pull_arrivals,
-    pull_outlook,
-    pull_widen,
-    widen,
-)
+from bayes_rcinar.families.adaptive.recursion import WIDENING, pull_widen, widen
 from bayes_rcinar.laws.layout import LAM, PHI, is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel
@@ -85,7 +70,7 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
         before = thinned(seen.rows[t, 1], state_at(trace.states, t).run)
         for k in range(width):
             theta[t, k] = given.theta[k]
-        theta[t, LAM] = arrivals(before, now)
+        theta[t, LAM] = recursion.arrivals(before, now)
         x[t, 0] = max(before, 0) if given.theta[PHI] > 0.0 else 0
         if structure.power:
             theta[t, structure.precision] = now.precision
@@ -113,7 +98,7 @@ def _pull_term(
         if not (structure.power and k == structure.precision):
             by.theta[k] += terms.by_theta[t, k]
     by.dynamics[0].outliers += terms.by_outliers[t]
-    by_lam, by_mean = pull_arrivals(before, terms.by_theta[t, LAM])
+    by_lam, by_mean = recursion.pull_arrivals(before, terms.by_theta[t, LAM])
     return by_lam, by_mean, terms.by_theta[t, structure.precision]
 
 
@@ -130,17 +115,17 @@ def _pull_filter(
     by_state = State(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     for t in range(len(seen.rows) - 1, -1, -1):
         state, now = state_at(trace.states, t), outlook_at(trace, t)
-        by_state, through_states, by_extra, by_doubt = pull_take_in(
+        by_state, through_states, by_extra, by_doubt = filtering.pull_take_in(
             by_state, trace, seen, t, given, by, structure
         )
         before = thinned(seen.rows[t, 1], state.run)
         by_lam, through_term, by_precision = _pull_term(terms, t, before, by, structure)
         by_mean = through_states + through_term
         by_now = ByOutlook(by_lam, by_precision, by_mean, by_extra, by_doubt, terms.by_run[t])
-        by_state, by_season, by_shift = pull_outlook(
+        by_state, by_season, by_shift = recursion.pull_outlook(
             state, now, by_now, by_state, given, by, structure
         )
-        pull_look(by_season, by_shift, seen.design, t, by)
+        filtering.pull_look(by_season, by_shift, seen.design, t, by)
     by.dynamics[0].level_start, by.dynamics[0].trend_start = by_state.level, by_state.trend
 
 
@@ -149,8 +134,8 @@ def adaptive_likelihood(
     values: Floats, weights: Floats, seen: Observations, structure: Structure
 ) -> tuple[Floats, Floats, Floats]:
     """Return the weighted log-likelihood, its terms, and its gradient by the values."""
-    given = parameters_of(values, seen.design, structure)
-    trace = run_filter(given, seen, structure)
+    given = filtering.parameters_of(values, seen.design, structure)
+    trace = filtering.run_filter(given, seen, structure)
     terms = _terms(given, trace, seen, structure)
     total, grad, by_both = np.zeros(1), np.zeros(len(values)), np.zeros(len(structure.neutral))
     width, by_beta = structure.law.width, grad[len(values) - len(given.beta) :]
@@ -161,11 +146,12 @@ def adaptive_likelihood(
             total[0] += weights[t] * terms.logp[t]
         _scale_derivatives(terms, t, weights[t])
     _pull_filter(terms, given, trace, seen, structure, by)
-    pull_parameters(by_both, by.gains, structure, grad)
+    filtering.pull_parameters(by_both, by.gains, structure, grad)
     return total, terms.logp, grad
 
 
 @kernel
 def traced(values: Floats, seen: Observations, structure: Structure) -> Trace:
     """Run `filtering.run_filter` for Python."""
-    return run_filter(parameters_of(values, seen.design, structure), seen, structure)
+    given = filtering.parameters_of(values, seen.design, structure)
+    return filtering.run_filter(given, seen, structure)

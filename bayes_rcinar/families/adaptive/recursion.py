@@ -6,15 +6,7 @@ with ``by`` is the derivative of the log-likelihood by the thing named.
 
 import math
 
-from bayes_rcinar.families.adaptive.jumps import (
-    jump,
-    pull_jump,
-    pull_returned,
-    pull_wildness,
-    returned,
-    thinned,
-    wildness,
-)
+from bayes_rcinar.families.adaptive import jumps
 from bayes_rcinar.families.adaptive.layout import (
     ByOutlook,
     Dynamics,
@@ -163,7 +155,7 @@ def surprise(count: int, now: Outlook, dynamics: Dynamics, structure: Structure)
     square = raw * raw / scale
     error = raw / math.sqrt(1.0 + dynamics.robustness * square)
     spread = square / (1.0 + 0.25 * square) - _USUAL
-    wild = wildness(count, now.mean, extra) if structure.robust else 0.0
+    wild = jumps.wildness(count, now.mean, extra) if structure.robust else 0.0
     return Surprise((1.0 - wild) * error, (1.0 - wild) * spread, raw, scale, ratio, wild)
 
 
@@ -199,7 +191,9 @@ def pull_surprise(
     if not 0.0 < news.wildness < 1.0:
         return by_centre + by_variance, by_variance, by_doubt
     by_wildness = by_news[2] - by_news[0] * error - by_news[1] * spread
-    by_mean, by_extra = pull_wildness(count, now.mean, _extra_variance(now, structure), by_wildness)
+    by_mean, by_extra = jumps.pull_wildness(
+        count, now.mean, _extra_variance(now, structure), by_wildness
+    )
     return by_centre + by_variance + by_mean, by_variance + by_extra, by_doubt
 
 
@@ -232,9 +226,9 @@ def advance(
     if not structure.robust:
         last = float(count) if is_seen(count) else now.mean
         return State(level, trend, deviation, seen, spread, last, 0.0, 0.0, 0.0, 0.0, 0.0)
-    run, share, distance = jump(count, state.run, now.mean, news.wildness)
-    last = float(count) if is_seen(thinned(count, run)) else now.mean
-    undone = returned(state.base, level)
+    run, share, distance = jumps.jump(count, state.run, now.mean, news.wildness)
+    last = float(count) if is_seen(jumps.thinned(count, run)) else now.mean
+    undone = jumps.returned(state.base, level)
     level, base = level - undone, state.base + undone + share * distance
     of_level, of_both, of_deviation = next_variances(state, is_seen(count), dynamics)
     # After a jump, the level is known only as well as one count tells it.
@@ -262,7 +256,7 @@ def pull_advance(
     level, slope, by_reversion = revert(
         state.level + push + after.trend, dynamics.reversion, structure
     )
-    by_reverted, by_base = pull_returned(state.base, level, by)
+    by_reverted, by_base = jumps.pull_returned(state.base, level, by)
     by_dynamics.reversion += by_reverted * by_reversion
     by_level = by_reverted * slope
     by_trend = by.trend + by_level
@@ -280,7 +274,7 @@ def pull_advance(
     of_level, of_both, of_deviation = pull_variances(
         state, by, by_gains, is_seen(count), dynamics, by_dynamics
     )
-    by_run, by_wildness, by_mean = pull_jump(count, state.run, now.mean, news.wildness, by)
+    by_run, by_wildness, by_mean = jumps.pull_jump(count, state.run, now.mean, news.wildness, by)
     before = State(
         by_level,
         by_trend,
@@ -295,5 +289,5 @@ def pull_advance(
         of_deviation,
     )
     by_error = by_push * level_gain + by_seen * deviation_gain
-    by_mean += 0.0 if is_seen(thinned(count, after.run)) else by.last
+    by_mean += 0.0 if is_seen(jumps.thinned(count, after.run)) else by.last
     return before, (by_error, by.spread * dynamics.spread_gain, by_wildness), by_mean

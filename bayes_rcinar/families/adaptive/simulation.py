@@ -8,13 +8,8 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.families.adaptive.filtering import (
-    first_state,
-    look,
-    parameters_of,
-    state_at,
-    take_in,
-)
+from bayes_rcinar.families.adaptive import filtering
+from bayes_rcinar.families.adaptive.filtering import look, state_at, take_in
 from bayes_rcinar.families.adaptive.jumps import thinned
 from bayes_rcinar.families.adaptive.layout import STATES, Outlook, Parameters, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, arrivals, widen
@@ -98,8 +93,8 @@ def states_at(
     states = np.empty((len(origins), len(draws), STATES))
     betas = np.empty((len(origins), len(draws), coefficient_count(design)))
     for d in range(len(draws)):
-        given = parameters_of(draws[d], design, structure)
-        state, beta, t = first_state(rows[0, 1], given), given.beta.copy(), variable(0)
+        given = filtering.parameters_of(draws[d], design, structure)
+        state, beta, t = filtering.first_state(rows[0, 1], given), given.beta.copy(), variable(0)
         for o in range(len(origins)):
             while t < origins[o]:
                 now = look(state, beta, design, t, given, structure)
@@ -129,7 +124,7 @@ def _walk(
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
     )
     for d in range(len(draws)):
-        given = parameters_of(draws[d], design, structure)
+        given = filtering.parameters_of(draws[d], design, structure)
         room, beta = Room(given.theta.copy(), np.empty(1, np.int64), np.empty(1)), given.beta.copy()
         for path in range(d * repeats, (d + 1) * repeats):
             start = path if len(origin.last) > len(draws) else d

@@ -20,12 +20,8 @@ from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.core.walker import LagWalker
 from bayes_rcinar.data.series import CountSeries, distinct_rows
-from bayes_rcinar.families.autoregressive import prediction
-from bayes_rcinar.families.autoregressive.kernels import (
-    Structure,
-    bridged_likelihood,
-    complete_likelihood,
-)
+from bayes_rcinar.families.autoregressive import kernels, prediction
+from bayes_rcinar.families.autoregressive.kernels import Structure
 from bayes_rcinar.families.autoregressive.second_order import SecondOrder
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.coefficients import Coefficient
@@ -126,7 +122,7 @@ class Autoregressive(Process):
         step = self.step.at(series.values)
         law = step.for_closed_gaps if bridged else step.for_terms
         return Likelihood(
-            bridged_likelihood if bridged else complete_likelihood,
+            kernels.bridged_likelihood if bridged else kernels.complete_likelihood,
             floats(np.bincount(places, minlength=len(rows))),
             places,
             Observations(rows, floats(series.design[chosen])),

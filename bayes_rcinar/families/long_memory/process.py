@@ -19,16 +19,9 @@ from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.long_memory import farima, prediction
+from bayes_rcinar.families.long_memory import farima, kernels, prediction
 from bayes_rcinar.families.long_memory.guide import PathGuide
-from bayes_rcinar.families.long_memory.kernels import (
-    AMPLITUDE,
-    PHI,
-    D,
-    Structure,
-    particle_filter,
-    path_likelihood,
-)
+from bayes_rcinar.families.long_memory.kernels import AMPLITUDE, PHI, D, Structure
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations.base import MARGIN
 from bayes_rcinar.laws.parameters import Parameter
@@ -98,11 +91,11 @@ class LongMemory(Process):
         rows, law = self._rows(series), self.step.at(series.values).for_terms
         structure = Structure(self.sharpness, self.places[1:], self.step.neutral, law)
         seen, places = Observations(rows, floats(series.design[1:])), self.covered(series) - 1
-        return Likelihood(path_likelihood, np.ones(len(rows)), places, seen, structure)
+        return Likelihood(kernels.path_likelihood, np.ones(len(rows)), places, seen, structure)
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
         _, seen, structure = self.likelihood(series).arguments
-        return lambda values, count, rng: particle_filter(
+        return lambda values, count, rng: kernels.particle_filter(
             rng, floats(values), seen, structure, count
         )
 

@@ -6,15 +6,8 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.switching.passes import (
-    Adjoints,
-    Chain,
-    Filtered,
-    backward,
-    forward,
-    normalise_logs,
-    settle,
-)
+from bayes_rcinar.families.switching import passes
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import rate
 from bayes_rcinar.laws.gaps.interface import Crossing, Gap, call_across
 from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
@@ -78,11 +71,11 @@ def forward_through_gaps(chain: Chain, emission: Emission, filtered: Filtered) -
     rows, done = emission.seen.rows, variable(0)
     start, stop = _next_gap(rows, chain.path, done + 1, variable(1))
     while stop > 0:
-        forward(done, stop - 1, chain, filtered)
+        passes.forward(done, stop - 1, chain, filtered)
         logp = _cross(start, stop, chain, emission, filtered.beliefs, np.empty(0)).logp
         for j in range(len(logp)):
             filtered.beliefs[stop, j] = logp[j]
-        filtered.terms[stop - 1], done = normalise_logs(filtered.beliefs, stop), stop
+        filtered.terms[stop - 1], done = passes.normalise_logs(filtered.beliefs, stop), stop
         start, stop = _next_gap(rows, chain.path, done + 1, variable(1))
     return done
 
@@ -119,8 +112,8 @@ def backward_through_gaps(
     rows, done, posteriors = emission.seen.rows, len(weights), [np.zeros((1, 0, 0))]
     start, stop = _next_gap(rows, chain.path, done, variable(-1))
     while stop > 0:
-        backward(stop, done, weights, chain, filtered, adjoints)
-        settle(stop, weights[stop - 1], filtered.beliefs, adjoints.smoothed)
+        passes.backward(stop, done, weights, chain, filtered, adjoints)
+        passes.settle(stop, weights[stop - 1], filtered.beliefs, adjoints.smoothed)
         pull = adjoints.smoothed[stop].copy()
         crossing = _cross(start, stop, chain, emission, filtered.beliefs, pull)
         _add_crossing(start, crossing, chain.path, adjoints, by_theta)

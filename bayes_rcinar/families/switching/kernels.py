@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.families.switching import passes
 from bayes_rcinar.families.switching.expansion import Structure, expand
 from bayes_rcinar.families.switching.gaps import (
     Emission,
@@ -14,18 +15,7 @@ from bayes_rcinar.families.switching.gaps import (
     forward_through_gaps,
     missing_counts,
 )
-from bayes_rcinar.families.switching.passes import (
-    Adjoints,
-    Chain,
-    Filtered,
-    add_flows,
-    backward,
-    dense_moves,
-    forward,
-    normalise_logs,
-    scaled,
-    settle,
-)
+from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.laws.layout import is_seen
 from bayes_rcinar.laws.terms import step_terms
@@ -78,11 +68,11 @@ def _chain(
     transition: Floats, shares: Floats, structure: Structure, path: Ints, logp: Floats
 ) -> Chain:
     edges, r = structure.edges, structure.states
-    chances, odds = np.empty((2, len(edges))), scaled(logp)
+    chances, odds = np.empty((2, len(edges))), passes.scaled(logp)
     for e in range(len(edges)):
         chances[1, e] = shares[e]
         chances[0, e] = shares[e] * transition[edges[e, 0] * r + edges[e, 1]]
-    return Chain(path, edges, chances, logp, odds, dense_moves(r, edges, chances, odds))
+    return Chain(path, edges, chances, logp, odds, passes.dense_moves(r, edges, chances, odds))
 
 
 @allocating
@@ -92,7 +82,7 @@ def _start(first: Floats, chain: Chain) -> Filtered:
     beliefs = np.empty((n + 1, len(first)))
     for j in range(len(first)):
         beliefs[0, j] = first[j] if known < 0 else 0.0 if known == j else -math.inf
-    normalise_logs(beliefs, variable(0))
+    passes.normalise_logs(beliefs, variable(0))
     return Filtered(beliefs, np.empty(n), np.zeros(n + 1), np.empty(len(chain.edges)))
 
 
@@ -158,7 +148,7 @@ def _likelihood(
     filtered, done = _start(parts[-r:], chain), variable(0)
     if gaps is not None:
         done = forward_through_gaps(chain, emission, filtered)
-    forward(done, n, chain, filtered)
+    passes.forward(done, n, chain, filtered)
 
     kept = n + 1 if structure.smooths or gaps is not None else 2
     smoothed, by_move = np.zeros((kept, r)), np.zeros(chain.moves.shape)
@@ -170,9 +160,9 @@ def _likelihood(
             weights, chain, emission, filtered, adjoints, in_gaps
         )
         missing = missing_counts(posteriors)
-    backward(variable(0), done, weights, chain, filtered, adjoints)
-    settle(variable(0), 0.0, filtered.beliefs, smoothed)
-    add_flows(by_move, chain.edges, adjoints.by_chance, adjoints.by_logp)
+    passes.backward(variable(0), done, weights, chain, filtered, adjoints)
+    passes.settle(variable(0), 0.0, filtered.beliefs, smoothed)
+    passes.add_flows(by_move, chain.edges, adjoints.by_chance, adjoints.by_logp)
 
     total, grad, by_part = np.zeros(1), np.zeros(len(values)), np.zeros(len(parts))
     _pull_emissions(emission, adjoints.by_logp, grads, in_gaps, by_part, grad[end:])

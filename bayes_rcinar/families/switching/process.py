@@ -24,14 +24,10 @@ from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.data.series import CountSeries, Environment, distinct_rows
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.switching import expansion, known_states, prediction
+from bayes_rcinar.families.switching import expansion, kernels, known_states, prediction
 from bayes_rcinar.families.switching.components import Components
 from bayes_rcinar.families.switching.expansion import Structure, expand_each
-from bayes_rcinar.families.switching.kernels import (
-    Results,
-    bridged_switching_likelihood,
-    switching_likelihood,
-)
+from bayes_rcinar.families.switching.kernels import Results
 from bayes_rcinar.families.switching.passes import likeliest_path
 from bayes_rcinar.families.switching.starts import guesses
 from bayes_rcinar.laws import layout
@@ -234,7 +230,7 @@ class Switching(Process):
             check_gaps(series)
         step = self.step.at(series.values)
         return Likelihood(
-            bridged_switching_likelihood if bridged else switching_likelihood,
+            kernels.bridged_switching_likelihood if bridged else kernels.switching_likelihood,
             np.ones(len(places)),
             self.covered(series) - 1,
             Observations(ints(lagged[firsts]), floats(design[firsts]), ints(path)),

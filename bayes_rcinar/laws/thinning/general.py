@@ -14,30 +14,9 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.layout import TERMS, StepLaw, call_log_pmf
 from bayes_rcinar.laws.parts import last_term
 from bayes_rcinar.laws.simd import add_scaled
-from bayes_rcinar.laws.thinning.convolution import (
-    FORWARD,
-    HIGH,
-    LOW,
-    MASS,
-    NEGLIGIBLE,
-    PEAK,
-    RATIO,
-    backward,
-    fill_windows,
-    forward,
-    mean_score,
-    part_of,
-    prepare,
-    rise,
-)
-from bayes_rcinar.laws.thinning.mixture import (
-    Scratch,
-    add_component,
-    begin_component,
-    count_choices,
-    pull_survivors,
-    scratch_for,
-)
+from bayes_rcinar.laws.thinning import convolution, mixture
+from bayes_rcinar.laws.thinning.convolution import FORWARD, HIGH, LOW, MASS, NEGLIGIBLE, PEAK, RATIO
+from bayes_rcinar.laws.thinning.mixture import Scratch
 from bayes_rcinar.native.jit import helper, variable
 
 # The cut-off of the survivors' windows in the usual case, and in the last resort.
@@ -68,11 +47,11 @@ def _place_peaks(y: int, count: int, tilt: float, scratch: Scratch) -> int:
     """Mark where each tilted part peaks, and return the sum of those counts."""
     total = 0
     for f in range(count):
-        part = part_of(scratch.parts, f)
+        part = convolution.part_of(scratch.parts, f)
         low, high = variable(0), int(last_term(part, float(y)))
         while low < high:
             k = (low + high) // 2
-            rising = rise(part, k, part.d, scratch.work[RATIO, f, k]) > tilt
+            rising = convolution.rise(part, k, part.d, scratch.work[RATIO, f, k]) > tilt
             low, high = (k + 1, high) if rising else (low, k)
         scratch.marks[PEAK, f] = low
         total += low
@@ -114,7 +93,7 @@ def _convolve(y: int, count: int, table: _InnovationLogs, scratch: Scratch, care
     may be out by the usual cut-off.
     """
     work, marks = scratch.work, scratch.marks
-    least, most, slack = prepare(y, scratch.parts, count, work)
+    least, most, slack = convolution.prepare(y, scratch.parts, count, work)
     first, last, slope = int(max(y - most, 0.0)), y - int(least), 0.0
     for attempt in range(int(careful), (3 if careful else 1) if last >= 0 else 0):
         if attempt == 1:
@@ -122,7 +101,7 @@ def _convolve(y: int, count: int, table: _InnovationLogs, scratch: Scratch, care
             slope = _find_slope(y, count, first, last, table, scratch)
         cutoff, tilt = _WIDEST if attempt == 2 else _USUAL, math.exp(slope)
         centre = y - _place_peaks(y, count, tilt, scratch)
-        logp = fill_windows(y, scratch.parts, count, tilt, cutoff * slack, work, marks)
+        logp = convolution.fill_windows(y, scratch.parts, count, tilt, cutoff * slack, work, marks)
         low = high = y
         for f in range(count):
             low, high = low - marks[HIGH, f], high - marks[LOW, f]
@@ -137,11 +116,11 @@ def _convolve(y: int, count: int, table: _InnovationLogs, scratch: Scratch, care
         marks[LOW, count], marks[HIGH, count] = low, high
         for m in range(low, high + 1):
             work[MASS, count, m] = math.exp(table.logs[m] - (m - centre) * slope - top)
-        forward(y, count + 1, work, marks)
+        convolution.forward(y, count + 1, work, marks)
         total = work[FORWARD, count, y]
         exact = NEGLIGIBLE * total * math.exp(top - ceiling) > cutoff
         if exact or (attempt != 1 and total > 1e-290):
-            backward(y, count + 1, work, marks)
+            convolution.backward(y, count + 1, work, marks)
             return logp + top + math.log(total)
     return -math.inf
 
@@ -158,19 +137,20 @@ def _transition(
     careful: bool,
 ) -> float:
     total, work, marks = -math.inf, scratch.work, scratch.marks
-    for choice in range(count_choices(x, law)):
-        count, chance = begin_component(choice, x, theta, law, scratch)
+    for choice in range(mixture.count_choices(x, law)):
+        count, chance = mixture.begin_component(choice, x, theta, law, scratch)
         logp = _convolve(y, count, table, scratch, careful) if chance > 0.0 else -math.inf
         if logp == -math.inf:
             continue
         for f in range(count):
-            part = part_of(scratch.parts, f)
-            scratch.scores[f, 0], scratch.scores[f, 1] = mean_score(part, f, work, marks)
-        pull_survivors(count, x, theta, law, scratch)
+            part = convolution.part_of(scratch.parts, f)
+            by_p, by_d = convolution.mean_score(part, f, work, marks)
+            scratch.scores[f, 0], scratch.scores[f, 1] = by_p, by_d
+        mixture.pull_survivors(count, x, theta, law, scratch)
         for m in range(marks[LOW, count], marks[HIGH, count] + 1):
             share, size = work[MASS, count, m], len(table.params)
             add_scaled(scratch.grad, 3 * len(x), table.scores[m], variable(0), size, share)
-        total = add_component(total, grad, logp + math.log(chance), scratch.grad)
+        total = mixture.add_component(total, grad, logp + math.log(chance), scratch.grad)
     return total
 
 
@@ -179,7 +159,7 @@ def general_terms(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
 ) -> None:
     """Evaluate transitions under any innovation."""
-    scratch, span = scratch_for(y, logp, law), np.empty(2, np.int64)
+    scratch, span = mixture.scratch_for(y, logp, law), np.empty(2, np.int64)
     size = scratch.work.shape[2]
     logs, scores = np.empty(size), np.empty((size, law.width - 3 * x.shape[1]))
     span[0], span[1], earlier = 0, -1, len(theta) - 1

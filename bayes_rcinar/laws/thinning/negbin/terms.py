@@ -18,15 +18,9 @@ from bayes_rcinar.laws.layout import (
     survivor_part,
 )
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part, log_pmf, score
+from bayes_rcinar.laws.thinning import mixture
 from bayes_rcinar.laws.thinning.convolution import part_of, sum_of_many, sum_of_two, workspace
-from bayes_rcinar.laws.thinning.mixture import (
-    Scratch,
-    add_component,
-    begin_component,
-    count_choices,
-    pull_survivors,
-    scratch_for,
-)
+from bayes_rcinar.laws.thinning.mixture import Scratch
 from bayes_rcinar.native.jit import helper
 
 _NO_SURVIVORS = Part(BOUNDED, 0.0, 0.5, 0.0)
@@ -78,16 +72,16 @@ def _transition(
 ) -> float:
     parts, scores, slopes = scratch.parts, scratch.scores, scratch.grad
     zero, innovation, total = theta[ZERO], innovation_part(theta), -math.inf
-    for choice in range(count_choices(x, law)):
+    for choice in range(mixture.count_choices(x, law)):
         for structural in range(2 if zero > 0.0 else 1):
-            count, chance = begin_component(choice, x, theta, law, scratch)
+            count, chance = mixture.begin_component(choice, x, theta, law, scratch)
             parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = innovation
             if not chance > 0.0:
                 continue
             logp = _convolve(y, count, structural == 0, scratch, law.slots.smooth)
             if logp == -math.inf:
                 continue
-            pull_survivors(count, x, theta, law, scratch)
+            mixture.pull_survivors(count, x, theta, law, scratch)
             if structural:
                 slopes[ZERO] = 1.0 / zero
             else:
@@ -95,7 +89,7 @@ def _transition(
                 slopes[SIZE] = -scores[count, 1] * innovation.d * innovation.d
                 slopes[ZERO] = (scores[count, 0] * innovation.p - 1.0) / (1.0 - zero)
             logp += math.log(chance * (zero if structural else 1.0 - zero))
-            total = add_component(total, grad, logp, slopes)
+            total = mixture.add_component(total, grad, logp, slopes)
     return total
 
 
@@ -104,7 +98,7 @@ def mixture_terms(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
 ) -> None:
     """Evaluate a mixture over which lags act, and whether the innovation is a structural zero."""
-    scratch = scratch_for(y, logp, law)
+    scratch = mixture.scratch_for(y, logp, law)
     for t in range(len(y)):
         if math.isnan(logp[t]):
             row = theta[t if len(theta) > 1 else 0]
