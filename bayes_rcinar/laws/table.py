@@ -91,7 +91,7 @@ class Tally:
             before = min(before, self._start)
             check_table(rows, before + width + after)
             self._sums = np.pad(self._sums, ((0, 0), (before, after)))
-            self._start = self._start - before
+            self._start -= before
         self._sums[chosen, table.start - self._start : table.stop - self._start] += table.mass
 
     def table(self, draws: int) -> Table:

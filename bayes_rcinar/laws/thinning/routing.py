@@ -25,7 +25,7 @@ from bayes_rcinar.native.routines import Routine
 # Up to this count, the sums for large ones would not repay their compiling.
 LARGE_COUNT = 300
 
-# By their names in `layout.Slots`.
+# Routines by their names in `layout.Slots`, which says what each does.
 type Sums = dict[str, Routine | None]
 
 
@@ -57,6 +57,7 @@ def choose_closed_gap(innovation: Innovation, kinds: tuple[int, ...]) -> Routine
 
 
 def _for_one_lag(innovation: NegativeBinomial, kind: int, *, large: bool) -> Sums:
+    # Zero inflation makes a law a mixture, and so do the other kinds of coefficient.
     single = innovation.zero == 0 and kind in (FIXED, NEGBIN_THINNING, BETA)
     terms = first_order_terms if single else mixture_terms
     if kind == UNIFORM_COEFFICIENT:
@@ -71,6 +72,7 @@ def _for_one_lag(innovation: NegativeBinomial, kind: int, *, large: bool) -> Sum
 def _direct(
     innovation: NegativeBinomial, kinds: tuple[int, ...], *, exclusive: bool
 ) -> Routine | None:
+    """Return the sum whose cost does not grow with the counts, if the law has one."""
     if innovation.zero != 0:
         return None
     if innovation.size == 1 and kinds == (NEGBIN_THINNING,):
