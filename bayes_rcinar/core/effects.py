@@ -79,6 +79,5 @@ class Effects:
 
     def then(self, design: Floats) -> "Effects":
         """Append later steps."""
-        return replace(
-            self, design=np.vstack([self.design, design]) if len(self.design) else design
-        )
+        rows = np.vstack([self.design, design]) if len(self.design) else design
+        return Effects(self.beta, rows, self.on_phi, self.most)

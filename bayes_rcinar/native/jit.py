@@ -94,6 +94,11 @@ def helper[F: Callable[..., Any]](function: F) -> F:
     return cast(F, _compiler(**_INNER, _nrt=False)(function))
 
 
+def stage[F: Callable[..., Any]](function: F) -> F:
+    """Compile a helper into its caller's loop, where passing its many arguments would be slow."""
+    return cast(F, _compiler(**_INNER, _nrt=False, forceinline=True)(function))
+
+
 def vector_helper[F: Callable[..., Any]](function: F) -> F:
     """Compile a helper whose sums may be reordered, so that its loops use SIMD."""
     options = {"_nrt": False, "fastmath": {"reassoc", "contract"}}

@@ -41,7 +41,7 @@ def test_the_digest_changes_with_what_is_imported_in_any_folder(edited, tmp_path
 
 def compiled_modules():
     decorated = re.compile(
-        r"^@(kernel|helper|allocating|vector_helper|inlined|calling|_?[A-Z])", re.M
+        r"^@(kernel|helper|allocating|vector_helper|inlined|stage|calling|_?[A-Z])", re.M
     )
     files = [name for name, text in SOURCES.items() if decorated.search(text)]
     return ["bayes_rcinar." + name.removesuffix(".py").replace("/", ".") for name in files]

@@ -21,7 +21,7 @@ from bayes_rcinar.data.series import CountSeries, Environment
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import FIXED, NEGBIN_THINNING
-from bayes_rcinar.laws.parameters import Parameter, Params
+from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.laws.step import Step
 
 NO_STATES = "This model has no states, and so no environment."
@@ -54,19 +54,19 @@ class Parameterised(ABC):
         return Step((1,), (FIXED,), self.innovation)
 
     @cached_property
-    def _in_theta(self) -> list[Parameter]:
-        return [p for p in self.space.parameters if p.name in dict(self.step.entries)]
+    def _in_theta(self) -> Ints:
+        names = dict(self.step.entries)
+        return np.flatnonzero([owner.name in names for owner in self.space.owners])
 
     @cached_property
     def places(self) -> Ints:
         """The place in theta of each entry of the values that the step law has."""
-        return self.step.places(self._in_theta)
+        return self.step.places(self.space.parameters)
 
     def theta(self, draws: Floats) -> Floats:
         """Write each draw as the step law reads it."""
         theta = np.tile(self.step.neutral, (len(draws), 1))
-        parts = [draws[:, self.space.slices[p.name]] for p in self._in_theta]
-        theta[:, self.places] = np.hstack(parts)
+        theta[:, self.places] = draws[:, self._in_theta]
         return theta
 
     def check_size(self, length: int) -> None:

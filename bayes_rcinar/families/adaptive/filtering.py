@@ -23,7 +23,7 @@ from bayes_rcinar.families.adaptive.layout import (
 )
 from bayes_rcinar.laws.covariates import coefficient_count
 from bayes_rcinar.laws.simd import dot
-from bayes_rcinar.native.jit import allocating, helper, variable
+from bayes_rcinar.native.jit import allocating, helper, stage, variable
 
 
 class Trace(NamedTuple):
@@ -97,7 +97,7 @@ def look(
     return recursion.outlook(state, season, shift, given, structure)
 
 
-@helper
+@stage
 def pull_look(by_season: float, by_shift: float, design: Floats, row: int, by: Parameters) -> None:
     """Add the derivatives by beta, from those that `pull_outlook` returns."""
     for w in range(len(by.beta)):
@@ -122,7 +122,7 @@ def take_in(
     return recursion.advance(state, count, now, news, given.dynamics[0], structure), news
 
 
-@helper
+@stage
 def pull_take_in(
     by_after: State,
     trace: Trace,

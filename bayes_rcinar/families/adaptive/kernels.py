@@ -17,7 +17,7 @@ from bayes_rcinar.families.adaptive.layout import DYNAMICS, ByOutlook, Parameter
 from bayes_rcinar.families.adaptive.recursion import WIDENING, pull_widen, widen
 from bayes_rcinar.laws.layout import LAM, PHI, is_seen
 from bayes_rcinar.laws.terms import step_terms
-from bayes_rcinar.native.jit import allocating, helper, kernel
+from bayes_rcinar.native.jit import allocating, helper, kernel, stage
 
 
 class _Terms(NamedTuple):
@@ -89,7 +89,7 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
     return terms
 
 
-@helper
+@stage
 def _pull_term(
     terms: _Terms, t: int, before: int, by: Parameters, structure: Structure
 ) -> tuple[float, float, float]:

@@ -18,7 +18,7 @@ from bayes_rcinar.families.adaptive.layout import (
 )
 from bayes_rcinar.families.adaptive.variances import doubt, gains, next_variances, pull_variances
 from bayes_rcinar.laws.layout import LAM, PHI, is_seen
-from bayes_rcinar.native.jit import helper
+from bayes_rcinar.native.jit import helper, stage
 
 # The mean of z² / (1 + z² / 4) for a standard normal z.
 _USUAL = 0.629
@@ -62,7 +62,7 @@ def narrowing(
     return _WIDEST * bent, 1.0 - bent * bent
 
 
-@helper
+@stage
 def outlook(
     state: State, season: float, shift: float, given: Parameters, structure: Structure
 ) -> Outlook:
@@ -80,7 +80,7 @@ def outlook(
     return Outlook(eta, lam, precision, theta[PHI] * state.last + lam, excess, factor)
 
 
-@helper
+@stage
 def pull_outlook(
     state: State,
     now: Outlook,
