@@ -1,7 +1,5 @@
 """Predictive distributions when the coefficients are drawn independently at each step."""
 
-from functools import cache
-
 import numpy as np
 from scipy.special import logsumexp
 
@@ -58,12 +56,13 @@ def ahead(walker: LagWalker, future: Future, rng: np.random.Generator) -> Predic
     repeats = max(1, min(repeats, 20_000_000 // (len(theta) * (known + horizon))))
     each = np.repeat(np.arange(len(theta)), repeats)
     # The caller may go on to use its generator, which must not change the paths.
-    stream = rng.spawn(1)[0]
+    held, stream = list[Ints](), rng.spawn(1)[0]
 
-    @cache
     def simulated() -> Ints:
         # A sum needs no paths, and so need not wait for the simulator to compile.
-        return walker[each].walk(future.design, stream)
+        if not held:
+            held.append(walker[each].walk(future.design, stream))
+        return held[0]
 
     kept = np.minimum(theta[:, 0] * theta[:, 2], 1.0) if simple else 1.0
     level = effects.peak(theta)[:, layout.LAM] * np.minimum(horizon, 1 / (1 - kept + 1e-9))
