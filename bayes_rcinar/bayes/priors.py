@@ -14,7 +14,6 @@ from bayes_rcinar.laws.marginal import (
     AtMeans,
     Marginal,
     SmoothPmf,
-    beta,
     dirichlet_entry,
     log_ratio,
 )
@@ -22,12 +21,6 @@ from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.setting import Setting
 
 type Priors = Mapping[str, Any] | None
-
-
-def _default(setting: Setting, parameter: Parameter, entry: int) -> Entry:
-    if parameter.mean_of:
-        return None
-    return parameter.prior(setting.series.observed, entry) if parameter.prior else beta(1, 1)
 
 
 def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
@@ -49,7 +42,7 @@ def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
         raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
     pairs = list(zip(space.owners, space.labels, strict=True))
     entries = [
-        chosen[label] if label in chosen else _default(setting, p, entry)
+        chosen[label] if label in chosen else p.default_prior(setting.series.observed, entry)
         for p in space.parameters
         for entry, label in enumerate(p.labels)
     ]
@@ -95,7 +88,7 @@ def _read_rows(parameter: Parameter, prior: Any) -> list[Marginal | float]:
         drawn = type(row).__name__ == "Dirichlet"
         numbers_ = np.asarray(getattr(row, "alpha", None) if drawn else row)
         if len(rows) != count or numbers_.shape != (width,) or numbers_.dtype.kind not in "iuf":
-            each = f"a list of {count} rows, each such a Dirichlet or " * (count > 1)
+            each = f"a list of {count} rows, each such a Dirichlet or " if count > 1 else ""
             raise DataError(
                 f"The prior of {parameter.name} must be a preliz.Dirichlet of {width} numbers, or "
                 f"{each}{width} fixed probabilities."

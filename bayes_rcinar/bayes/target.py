@@ -12,7 +12,7 @@ from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.kernels import bent, placed, pulled_back
 from bayes_rcinar.bayes.shrinkage import shrunk
 from bayes_rcinar.bayes.start import Mode
-from bayes_rcinar.core.latent import Guide
+from bayes_rcinar.core.likelihood import Guide
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.layout import COUNT_MATRIX, MATRIX, VECTOR
@@ -100,8 +100,8 @@ class Target:
         # The chains may have found different modes, so each counts from its own mean.
         chains = coordinates.reshape(z.shape)
         deviations = chains - chains.mean(axis=1, keepdims=True)
-        found = self.mode.after(deviations.reshape(coordinates.shape))
-        other._aim(Mode(self.mode.centre, found.precision, 0 * found.skews), None)
+        spread = self.mode.after(deviations.reshape(coordinates.shape))
+        other._aim(Mode(self.mode.centre, spread.precision, 0 * spread.skews), None)
         return other
 
     def model(self) -> pm.Model:

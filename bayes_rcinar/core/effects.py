@@ -1,6 +1,5 @@
 """The effects of covariates on lam and phi, for many draws. See `laws.covariates`."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,39 +8,27 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.marginal import normal
-from bayes_rcinar.laws.parameters import ByEntry, Parameter
+from bayes_rcinar.laws.parameters import Parameter, unbounded
+
+# The coefficients of the columns that act on each parameter.
+SLOPES = {"lam": "beta", "phi": "gamma"}
 
 
 def effect_parameters(regressors: Regressors) -> tuple[Parameter, ...]:
     """Return the coefficients on log lam and on logit phi, which end a process's values."""
-    named = (
-        ("beta", "covariate", regressors.on_lam),
-        ("gamma", "phi_covariate", regressors.exog_phi),
-    )
     # Higher harmonics are smaller. A fit then shrinks them by what the series shows.
-    line, sds = (-math.inf, math.inf), {wave.name: 1 / wave.order for wave in regressors.waves}
-    return tuple(
-        Parameter(
-            name,
-            ((dim, labels),),
-            *line,
-            excluded=line,
-            prior=ByEntry(tuple(normal(0, sds.get(k, 1)) for k in labels)),
-        )
-        for name, dim, labels in named
-        if labels
-    )
+    sds = {wave.name: 1 / wave.order for wave in regressors.waves}
+    parameters = []
+    for target, dim in (("lam", "covariate"), ("phi", "phi_covariate")):
+        if names := tuple(regressors.names[column] for column in regressors.columns_on(target)):
+            priors = tuple(normal(0, sds.get(name, 1)) for name in names)
+            parameters.append(unbounded(SLOPES[target], priors, axes=((dim, names),)))
+    return tuple(parameters)
 
 
 def no_effects(regressors: Regressors) -> dict[str, Floats]:
     """Return those coefficients at 0."""
     return {p.name: np.zeros(p.shape) for p in effect_parameters(regressors)}
-
-
-def shifted(phi: Floats, logit_shift: Floats, most: float) -> Floats:
-    """Move phi, as a share of its largest value, along the logit scale."""
-    odds = np.exp(np.clip(logit_shift, -700, 700))
-    return most * phi * odds / (most - phi + phi * odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +53,12 @@ class Effects:
             return np.ones((len(self.beta), len(design)))
         return np.exp(design[:, 0] + self.beta[:, :edge] @ design[:, 1 : 1 + edge].T)
 
-    def _phis(self, theta: Floats, steps: list[int] | slice) -> Floats:
+    def phis(self, theta: Floats, steps: list[int] | slice = slice(None)) -> Floats:
+        """Return the first phi by draw and step, if any columns act on it."""
         shifts = self.beta[:, -self.on_phi :] @ self.design[steps, -self.on_phi :].T
-        return shifted(theta[:, :1], shifts, self.most)
+        # As a share of its largest value, phi moves along the logit scale.
+        phi, odds = theta[:, [layout.PHI]], np.exp(np.clip(shifts, -700, 700))
+        return self.most * phi * odds / (self.most - phi + phi * odds)
 
     def at(self, theta: Floats, step: int) -> Floats:
         """Return each draw's theta at one step. It may have a middle axis of components."""
@@ -77,7 +67,7 @@ class Effects:
         theta = theta.copy()
         theta[..., layout.LAM] *= self.rates([step]).reshape(-1, *[1] * (theta.ndim - 2))
         if self.on_phi:
-            theta[:, :1] = self._phis(theta, [step])
+            theta[:, [layout.PHI]] = self.phis(theta, [step])
         return theta
 
     def peak(self, theta: Floats) -> Floats:
@@ -87,10 +77,7 @@ class Effects:
         typical = replace(self, beta=self.beta.mean(axis=0, keepdims=True))
         return self.at(theta, int(typical.rates().argmax()))
 
-    def along(self, theta: Floats) -> dict[str, Floats]:
-        """Return what `Step.paths` takes to follow these steps."""
-        if not self:
-            return {}
-        return {"rates": self.rates()} | (
-            {"phis": self._phis(theta, slice(None))} if self.on_phi else {}
-        )
+    def then(self, design: Floats) -> "Effects":
+        """Append later steps."""
+        rows = np.vstack([self.design, design]) if len(self.design) else design
+        return Effects(self.beta, rows, self.on_phi, self.most)

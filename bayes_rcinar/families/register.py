@@ -6,8 +6,8 @@ from typing import Any
 
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
+from bayes_rcinar.families.autoregressive.legacy import TrackingINAR
 from bayes_rcinar.families.autoregressive.models import DDRCINAR, INAR, NINAR2, RCINAR
-from bayes_rcinar.families.autoregressive.tracking import TrackingINAR
 from bayes_rcinar.families.long_memory.models import LongMemoryINAR
 from bayes_rcinar.families.switching.models import MSINAR, GRrINAR, RrINAR, RrNGINAR
 from bayes_rcinar.model import AnyModel

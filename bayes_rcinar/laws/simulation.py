@@ -5,19 +5,8 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import (
-    BERNOULLI,
-    COUNTS,
-    GENERATOR,
-    LAM,
-    LAW,
-    NEGBIN_THINNING,
-    UNIFORM_COEFFICIENT,
-    VECTOR,
-    StepLaw,
-    call_draw,
-    is_valid,
-)
+from bayes_rcinar.laws import layout
+from bayes_rcinar.laws.layout import LAM, PHI, StepLaw, call_draw, is_seen, is_valid
 from bayes_rcinar.native.jit import allocating, helper, kernel
 from bayes_rcinar.native.routines import Interface
 
@@ -42,7 +31,7 @@ def _beta(rng: np.random.Generator, a: float, b: float) -> float:
     return 1.0 / (1.0 + math.exp(second - first))
 
 
-_STEP = Interface(0, GENERATOR, COUNTS, VECTOR, LAW, VECTOR)
+_STEP = Interface(0, layout.GENERATOR, layout.COUNTS, layout.VECTOR, layout.LAW, layout.VECTOR)
 call_draw_step = _STEP.call
 
 
@@ -57,16 +46,16 @@ def draw_step(rng: np.random.Generator, x: Ints, theta: Floats, law: StepLaw, us
         if law.exclusive:
             phi = phi if 0.0 <= ticket < weight else 0.0
             ticket -= weight
-        elif law.kinds[i] == BERNOULLI:
+        elif law.kinds[i] == layout.BERNOULLI:
             phi = phi if rng.random() < weight else 0.0
-        elif law.kinds[i] == UNIFORM_COEFFICIENT:
+        elif law.kinds[i] == layout.UNIFORM_COEFFICIENT:
             phi *= 2.0 * rng.random()
         elif kappa < math.inf and 0.0 < phi < 1.0:
             phi = _beta(rng, phi * kappa, (1.0 - phi) * kappa)
         used[i] = phi
         if x[i] == 0 or phi == 0.0:
             continue
-        if law.kinds[i] == NEGBIN_THINNING:
+        if law.kinds[i] == layout.NEGBIN_THINNING:
             count += draw_negbin(rng, x[i] * phi, float(x[i]))
         else:
             count += x[i] if phi == 1.0 else rng.binomial(x[i], phi)
@@ -79,7 +68,7 @@ def theta_at(now: Floats, theta: Floats, phis: Floats, rates: Floats, d: int, t:
     for k in range(len(theta)):
         now[k] = theta[k]
     if len(phis):
-        now[0] = phis[d, t]
+        now[PHI] = phis[d, t]
     if len(rates):
         now[LAM] *= rates[d, t]
 
@@ -95,19 +84,17 @@ def continue_series(
     rates: Floats,
     used: Floats,
 ) -> None:
-    """Fill the negative entries of each row of series, after its first max(lags), by its theta.
+    """Fill the missing counts of each row of series, after its first max(lags), by its theta.
 
     The coefficients of the last row's last steps go to used, as many as it has rows.
     """
-    x, coefficients, now = (
-        np.empty(len(lags), np.int64),
-        np.empty(len(lags)),
-        np.empty(theta.shape[1]),
-    )
+    x = np.empty(len(lags), np.int64)
+    coefficients = np.empty(len(lags))
+    now = np.empty(theta.shape[1])
     length = series.shape[1]
     for d in range(len(series)):
         for t in range(lags[-1], length):
-            if series[d, t] >= 0:
+            if is_seen(series[d, t]):
                 continue
             for i in range(len(lags)):
                 x[i] = series[d, t - lags[i]]

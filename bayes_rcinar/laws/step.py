@@ -8,21 +8,17 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.data.series import MISSING
-from bayes_rcinar.laws import layout, tables
+from bayes_rcinar.laws import layout, pmfs
 from bayes_rcinar.laws.gaps.across import across
-from bayes_rcinar.laws.general import general_terms
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.laws.simulation import continue_series, draw_step
+from bayes_rcinar.laws.simulation import draw_step
 from bayes_rcinar.laws.table import Table, check_table
 from bayes_rcinar.laws.terms import step_logp
+from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
 from bayes_rcinar.native.routines import Routine
 from bayes_rcinar.native.sharing import in_any_order
-
-# Below this count, the routines for large ones would not repay their compiling.
-_LARGE = 300
 
 
 @dataclass(frozen=True)
@@ -37,17 +33,21 @@ class Step:
 
     def at(self, counts: Ints) -> "Step":
         """Return the same law, with the routines for large counts if these need them."""
-        return self._for_large if counts.max(initial=0) > _LARGE else self
+        return self._for_large if counts.max(initial=0) > LARGE_COUNT else self
 
     @cached_property
     def _for_large(self) -> "Step":
         return replace(self, large=True)
 
     @cached_property
+    def _sums(self) -> Sums:
+        return choose_sums(self.innovation, self.kinds, exclusive=self.exclusive, large=self.large)
+
+    @cached_property
     def _routines(self) -> dict[str, Routine]:
-        own = {name: getattr(self.innovation, name) for name in ("log_pmf", "pmf", "reach", "draw")}
-        sums = self.innovation.sums(self.kinds, self.exclusive, self.large)._asdict()
-        named = own | sums | {"across": across, "draw_step": draw_step}
+        named = {key: getattr(self.innovation, key) for key in ("log_pmf", "pmf", "reach", "draw")}
+        named |= self._sums | {"across": across, "draw_step": draw_step}
+        named["closed_gap"] = choose_closed_gap(self.innovation, self.kinds)
         return {name: routine for name, routine in named.items() if routine}
 
     @cached_property
@@ -65,16 +65,7 @@ class Step:
     @property
     def for_terms(self) -> StepLaw:
         """The law, ready for log-probabilities."""
-        tabulates = self._routines["terms"] is general_terms
-        return self._linked(
-            "terms",
-            "shortcut",
-            "one_lag",
-            "first_order",
-            "smooth",
-            "direct",
-            *["log_pmf"] * tabulates,
-        )
+        return self._linked(*self._sums)
 
     @property
     def for_gaps(self) -> StepLaw:
@@ -119,23 +110,23 @@ class Step:
 
     def places(self, parameters: Sequence[Parameter]) -> Ints:
         """Return the place in theta of each entry of some parameters."""
-        found = []
+        places = []
         for p in parameters:
             lags = p.axes[0][1] if p.name in layout.PER_LAG and p.axes else (*self.lags, None)
-            found += [
+            places += [
                 j for j, (name, lag) in enumerate(self.entries) if name == p.name and lag in lags
             ]
-        return ints(found)
+        return ints(places)
 
     def widths(self, theta: Floats) -> Ints:
         """Return how many counts the innovation spans under each row of theta."""
-        return tables.innovation_widths(floats(theta), self._linked())
+        return pmfs.innovation_widths(floats(theta), self._linked())
 
     def innovations(self, theta: Floats) -> Table:
         """Return the law of the innovation under each row of theta."""
         width = int(self.widths(theta).max())
         check_table(len(theta), width)
-        return Table.trimmed(tables.innovation_table(floats(theta), self.for_tables, width))
+        return Table.trimmed(pmfs.innovation_table(floats(theta), self.for_tables, width))
 
     def batches(self, theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
         """Group the draws by how far their tables reach, and yield each group with its width.
@@ -170,9 +161,9 @@ class Step:
 
     def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
-        width = tables.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
+        width = pmfs.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
         check_table(len(theta), width)
-        mass = tables.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
+        mass = pmfs.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
         return Table.trimmed(mass)
 
     def survivors_of(self, x: Ints, theta: Floats) -> Table:
@@ -184,7 +175,7 @@ class Step:
         counts = np.broadcast_to(x.reshape(len(x), -1), phis.shape)
         check_table(len(x), int(x.max()) + 1)
         return Table.trimmed(
-            tables.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
+            pmfs.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
         )
 
     def thin(self, before: Table, theta: Floats) -> Table:
@@ -194,47 +185,18 @@ class Step:
             return self.survivors(counts, before.mass, theta)
         check_table(len(theta), before.stop)
         return Table.trimmed(
-            tables.thinned_table(before.mass, before.start, floats(theta), self._law)
+            pmfs.thinned_table(before.mass, before.start, floats(theta), self._law)
         )
 
-    def spread(self, typical: Floats, theta: Floats, counts: Ints) -> int:
-        """Return how many values a step spans after a large count, or under long-tailed draws."""
+    def spread(self, theta: Floats, counts: Ints) -> int:
+        """Return how many values a step spans after a large count, or under long-tailed draws.
+
+        A draw may have several components, along a middle axis. Each adds to the cost.
+        """
+        typical, theta = np.atleast_2d(theta.mean(axis=0)), theta.reshape(-1, theta.shape[-1])
         large = np.full(len(self.lags), int(np.quantile(counts, 0.95)))
         law = self.survivors_of(large, typical).plus(self.innovations(typical))
+        usual = np.count_nonzero(law.mass > 1e-12) / len(typical)
         # The tail beyond the mean, so that a large but narrow innovation does not count.
         tails = self.widths(theta) - theta[:, layout.LAM]
-        return int(
-            max(np.count_nonzero(law.mass > 1e-12) / len(typical), np.quantile(tails, 0.99) / 3)
-        )
-
-    def paths(
-        self,
-        past: Ints,
-        steps: int,
-        theta: Floats,
-        rng: np.random.Generator,
-        coefficients: Floats | None = None,
-        *,
-        phis: Floats | None = None,
-        rates: Floats | None = None,
-    ) -> Ints:
-        """Continue a series once for each row of theta, filling in any counts that it lacks.
-
-        The past starts with max(lags) counts. Each path and later step may have its own first
-        phi, and its own factor on lam.
-        """
-        series = np.full((len(theta), len(past) + steps), MISSING)
-        series[:, : len(past)] = past
-        used = np.empty((0, len(self.lags))) if coefficients is None else coefficients
-        varying = tuple(np.empty((0, 0)) if v is None else floats(v) for v in (phis, rates))
-        continue_series(
-            rng,
-            series,
-            ints(self.lags),
-            floats(theta),
-            self.for_draws,
-            varying[0],
-            varying[1],
-            used,
-        )
-        return series
+        return int(int(max(usual, np.quantile(tails, 0.99) / 3)) * np.sqrt(len(typical)))

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 from pytensor.raise_op import CheckAndRaise
 
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import one_of, whole
 from bayes_rcinar.data.series import as_column, whole_counts
 from bayes_rcinar.errors import DataError
@@ -36,7 +37,7 @@ def _counts(value: Tensor) -> Tensor:
     if not isinstance(value, Variable):
         array = _unmasked(value)
         counts = whole_counts(as_column(array.ravel()))
-        if counts.min() < 0:
+        if not is_seen(counts).all():
             raise DataError(
                 f"The count at position {counts.argmin()} is missing. Leave its steps out."
             )
@@ -58,6 +59,8 @@ def _real(value: Tensor) -> Tensor:
 
 class _Thinned(pm.Discrete):
     """Builds the arrays that the kernels read from a user's tensors."""
+
+    rv_op = StepRV()
 
     def __new__(cls, name: str, *args: Tensor, observed: Tensor = None, **kwargs: Tensor) -> Tensor:
         if observed is not None and not isinstance(observed, Variable):
@@ -81,7 +84,7 @@ class _Thinned(pm.Discrete):
                 "or a shape as shape=."
             )
         p = len(kinds)
-        innovation, own = _innovation(options)
+        innovation, shapes = _innovation(options)
         x = _counts(previous)[..., None] if lags is None else _counts(previous)
         if x.ndim == 0 or x.type.shape[-1] not in (p, None):
             raise DataError(f"The last axis of previous must have one count for each of {p} lags.")
@@ -96,19 +99,21 @@ class _Thinned(pm.Discrete):
             owner = {"kappa": layout.BETA, "weight": layout.BERNOULLI}.get(name)
             for entry, kind in zip(entries, kinds, strict=True):
                 columns.append(entry if owner in (None, kind) else _real(neutral))
-        columns = pt.broadcast_arrays(*(c.astype("float64") for c in [*columns, *own]))
+        columns = pt.broadcast_arrays(*(c.astype("float64") for c in [*columns, *shapes]))
         x = pt.specify_shape(x, (*[None] * (x.ndim - 1), p))
         op = StepRV(Step(tuple(range(1, p + 1)), tuple(kinds), innovation, exclusive))
         # PyMC takes the Op from the class, and this one depends on the law.
-        own_class: Tensor = type(cls.__name__, (pm.Discrete,), {})
-        own_class.rv_op = op
-        return own_class.dist([x, pt.stack(columns, axis=-1)], **options)
+        subclass: Tensor = type(cls.__name__, (pm.Discrete,), {})
+        subclass.rv_op = op
+        return subclass.dist([x, pt.stack(columns, axis=-1)], **options)
 
 
 def _innovation(options: dict[str, Tensor]) -> tuple[Innovation, list[Tensor]]:
     """Take the innovation's parameters out of the options. Return it, and its entries of theta."""
     name, lam = options.pop("innovation", None), options.pop("lam")
-    given = {own: v for key, own in _SHAPES.items() if (v := options.pop(key, None)) is not None}
+    given = {
+        shape: v for key, shape in _SHAPES.items() if (v := options.pop(key, None)) is not None
+    }
     values = {key: _real(value) for key, value in given.items()}
     names = INNOVATIONS if name is None else [one_of(name, INNOVATIONS, "innovation")]
     laws = [INNOVATIONS[k] for k in names if {p.name for p in INNOVATIONS[k].shapes} == set(given)]
@@ -180,8 +185,6 @@ class INAR(_Thinned):
     ...     cases = br.distributions.INAR("cases", y[:-1], phi, lam, observed=y[1:])
     """
 
-    rv_op = StepRV()
-
     @classmethod
     def dist(
         cls,
@@ -216,8 +219,6 @@ class RCINAR(_Thinned):
         The probability that a Bernoulli coefficient is ``phi`` and not 0. In a mixed list,
         the entries of ``kappa`` and ``weight`` at other lags have no effect.
     """
-
-    rv_op = StepRV()
 
     @classmethod
     def dist(
@@ -258,8 +259,6 @@ class DDRCINAR(_Thinned):
     weight : tensor_like
         The probability that each lag is the one that acts. They sum to at most 1.
     """
-
-    rv_op = StepRV()
 
     @classmethod
     def dist(

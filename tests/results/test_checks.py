@@ -7,7 +7,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import bayes_rcinar as br
 from bayes_rcinar.data.correlation import Correlogram
-from bayes_rcinar.families.autoregressive.tracking import TrackingINAR
+from bayes_rcinar.families.autoregressive.legacy import TrackingINAR
 from tests import cases, oracle
 from tests.families.switching import oracle as literal
 

@@ -3,23 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.effects import Effects, effect_parameters
+from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries, Environment
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.innovations.base import Innovation
-from bayes_rcinar.laws.layout import NEGBIN_THINNING
-from bayes_rcinar.laws.parameters import Parameter, Params
+from bayes_rcinar.laws.layout import FIXED, NEGBIN_THINNING
+from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.laws.step import Step
 
 NO_STATES = "This model has no states, and so no environment."
@@ -46,10 +48,26 @@ class Parameterised(ABC):
         """How many counts the likelihood is conditional on."""
         return self.step.lags[-1]
 
-    @property
-    @abstractmethod
+    @cached_property
     def step(self) -> Step:
-        """The law of a count given its lags and its parameters."""
+        """The law of a count given its lags. By default one lag has a fixed coefficient."""
+        return Step((1,), (FIXED,), self.innovation)
+
+    @cached_property
+    def _in_theta(self) -> Ints:
+        names = dict(self.step.entries)
+        return np.flatnonzero([owner.name in names for owner in self.space.owners])
+
+    @cached_property
+    def places(self) -> Ints:
+        """The place in theta of each entry of the values that the step law has."""
+        return self.step.places(self.space.parameters)
+
+    def theta(self, draws: Floats) -> Floats:
+        """Write each draw as the step law reads it."""
+        theta = np.tile(self.step.neutral, (len(draws), 1))
+        theta[:, self.places] = draws[:, self._in_theta]
+        return theta
 
     def check_size(self, length: int) -> None:
         """Refuse a series whose arrays, several for each lag, would exhaust memory."""
@@ -65,7 +83,7 @@ class Parameterised(ABC):
         step, exposed = self.step, exposed_rows(series.design)
         if exposed.all():
             return
-        most = np.where(series.values < 0, np.inf, series.values)
+        most = np.where(is_seen(series.values), series.values, np.inf)
         breeds = np.equal(step.kinds, NEGBIN_THINNING)
         for time in self.order + np.flatnonzero(~exposed[self.order :]):
             lagged = most[time - np.array(step.lags)]
@@ -91,22 +109,11 @@ class Parameterised(ABC):
         """Whether covariates may act on the first phi."""
         return False
 
-    @property
-    def effect_parameters(self) -> tuple[Parameter, ...]:
-        """The covariates' coefficients, which end the values."""
-        return effect_parameters(self.regressors)
-
     def effects(self, draws: Floats, design: Floats) -> Effects:
         """Return each draw's effects over some rows of the design."""
         size, count = len(self.space), max(design.shape[1] - 1, 0)
-        return Effects(
-            draws[:, size - count : size], design, len(self.regressors.exog_phi), self.most_phi
-        )
-
-    @property
-    def most_phi(self) -> float:
-        """The largest value of the first phi."""
-        return float(self.space.box[0, 1])
+        on_phi = len(self.regressors.exog_phi)
+        return Effects(draws[:, size - count : size], design, on_phi, self.space.most_phi)
 
     @property
     def dimension(self) -> int:
@@ -149,7 +156,7 @@ class Parameterised(ABC):
         raise DataError(NO_STATES)
 
     def attach_states(
-        self, series: CountSeries, environment: Environment, own: pd.Index
+        self, series: CountSeries, environment: Environment, given_times: pd.Index
     ) -> CountSeries:
         """Give each count a state, from a rule or from a list for the user's own times."""
         raise DataError(NO_STATES)

@@ -62,9 +62,11 @@ class Process(Simulating):
         direct = np.isin(times, series.complete(self.step.lags))
         if direct.all():
             return self.one_step(draws, series, times)
-        laws = [self.one_step(draws, series, times[direct])] if direct.any() else []
-        laws.append(self.predict_ahead(draws, series, times[~direct], 1))
-        rows = [np.flatnonzero(direct)] * (len(laws) - 1) + [np.flatnonzero(~direct)]
+        later = self.predict_ahead(draws, series, times[~direct], 1)
+        laws, rows = [later], [np.flatnonzero(~direct)]
+        if direct.any():
+            laws.insert(0, self.one_step(draws, series, times[direct]))
+            rows.insert(0, np.flatnonzero(direct))
         return combined(laws, rows, np.ones(len(laws)))
 
     def predict_ahead(
@@ -105,6 +107,7 @@ class Process(Simulating):
         The times are those after the first max(lags). Anything hidden is as the series shows it.
         """
 
-    @abstractmethod
     def spread(self, draws: Floats, series: CountSeries) -> int:
         """Return how many counts a one-step distribution may span: a measure of its cost."""
+        theta = self.effects(draws, series.design).peak(self.theta(draws))
+        return self.step.spread(theta, series.observed)

@@ -9,6 +9,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.process.scoring import Scoring
+from bayes_rcinar.core.walker import LagWalker, Walker
 from bayes_rcinar.data.series import CountSeries
 
 
@@ -25,17 +26,25 @@ class Simulating(Scoring):
 
     def largest_mean(self, values: Floats) -> float:
         """Return the largest mean that a parameter states, before any covariates."""
-        return float(values[self.space.slices["lam"]].max())
+        return float(values[self.space.entries_in("mean")].max())
 
     def burn_in(self, times: Future, steps: int) -> Floats:
         """Return the design of some times, after that of earlier steps which are to be dropped."""
         if not self.regressors:
             return np.empty((steps + len(times), 0))
         earlier = np.repeat(times.design[:1], steps, axis=0)
-        earlier[:, 1 : 1 + len(self.regressors.waves)] = self.regressors.wave_columns(
-            np.arange(-steps, 0)
-        )
+        waves = self.regressors.wave_columns(np.arange(-steps, 0))
+        earlier[:, self.regressors.columns_of("season")] = waves
         return np.vstack([earlier, times.design])
+
+    def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> Walker:
+        """For each draw in turn, start some paths after a series whose last count is known."""
+        raise NotImplementedError
+
+    def lag_walker(self, draws: Floats, past: Ints) -> LagWalker:
+        """Start a path for each draw after max(lags) counts."""
+        effects = self.effects(draws, np.empty((0, len(self.regressors.names))))
+        return LagWalker(self.step, self.theta(draws), past, effects)
 
     def paths_ahead(
         self,
@@ -45,8 +54,8 @@ class Simulating(Scoring):
         repeats: int,
         rng: np.random.Generator,
     ) -> Ints:
-        """For each draw in turn, simulate some futures of a series whose last count is known."""
-        raise NotImplementedError
+        """Simulate some futures from `init`."""
+        return self.init(draws, series, repeats).step(future.design, rng)
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:

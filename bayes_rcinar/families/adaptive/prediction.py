@@ -8,14 +8,14 @@ from scipy.special import expit, logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.predictive import MOST_CELLS, Predictive
-from bayes_rcinar.families.adaptive.layout import OUTLIERS, Structure
+from bayes_rcinar.families.adaptive.layout import NAMES, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import Walks
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.bins import Bins
+from bayes_rcinar.laws.pmfs import mixture_table
 from bayes_rcinar.laws.step import Step
 from bayes_rcinar.laws.table import Table, check_table
-from bayes_rcinar.laws.tables import mixture_table
 
 # The fewest paths that stand for a step.
 _FEWEST = 48
@@ -55,10 +55,8 @@ class Components:
             cuts = expit(np.linspace(-1, 1, count - 1) * np.log(len(order)))
             cuts = (cuts + np.linspace(0, 1, count - 1)) / 2
             edges = np.unique(np.r_[0, np.round(cuts * len(order)), len(order)].astype(int))
-        chosen, total = (
-            order[(edges[:-1] + edges[1:]) // 2],
-            np.append(0, np.cumsum(self.shares[order])),
-        )
+        chosen = order[(edges[:-1] + edges[1:]) // 2]
+        total = np.append(0, np.cumsum(self.shares[order]))
         return Components(self.step, self.before[chosen], self.theta[chosen], np.diff(total[edges]))
 
 
@@ -76,7 +74,8 @@ class Mixer:
         both = np.tile(structure.neutral, (len(self.draws), 1))
         both[:, structure.places] = self.draws[:, : len(structure.places)]
         both = np.repeat(both, walks.lam.shape[1] // len(both), axis=0)
-        theta, odd, lam = floats(both[:, :width]), both[:, width + OUTLIERS], walks.lam[row]
+        theta, lam = floats(both[:, :width]), walks.lam[row]
+        odd = both[:, width + NAMES.index("outliers")]
         theta[:, layout.LAM], before = lam, walks.before[row] * (theta[:, 0] > 0)
         if structure.power:
             theta[:, structure.precision] = walks.precision[row]

@@ -1,26 +1,22 @@
 """Simulating on from chosen times in a series."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.adaptive.filtering import (
-    Parameters,
-    first_state,
-    look,
-    parameters_of,
-    state_at,
-    take_in,
-)
+from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.families.adaptive import filtering
+from bayes_rcinar.families.adaptive.filtering import look, state_at, take_in
 from bayes_rcinar.families.adaptive.jumps import thinned
-from bayes_rcinar.families.adaptive.layout import OUTLIERS, STATES, Outlook, Structure
-from bayes_rcinar.families.adaptive.recursion import WIDENING, widen
+from bayes_rcinar.families.adaptive.layout import STATES, Outlook, Parameters, State, Structure
+from bayes_rcinar.families.adaptive.recursion import WIDENING, arrivals, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.layout import LAM
+from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX
 from bayes_rcinar.laws.simulation import call_draw_step
-from bayes_rcinar.native.jit import allocating, kernel, variable
+from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 
 class Walks(NamedTuple):
@@ -41,11 +37,14 @@ class Walks(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """A count, -1 if it is missing, with each draw's `State` and coefficients after it."""
+    """A count that may be missing, with the `State` and coefficients after it, by draw or path."""
 
-    last: int
+    last: Ints
     states: Floats
     betas: Floats
+
+
+_NOWHERE = Origin(COUNTS, MATRIX, MATRIX)
 
 
 class Room(NamedTuple):
@@ -67,13 +66,22 @@ def _draw(
 ) -> int:
     """Draw a count, and leave its lam and the count that it thins in the room."""
     theta, lagged, used = room
-    theta[LAM], lagged[0] = now.lam if before >= 0 else now.mean, max(before, 0)
+    theta[LAM], lagged[0] = arrivals(before, now), max(before, 0)
     if structure.power:
-        odd = given.own[OUTLIERS] > 0.0 and rng.random() < given.own[OUTLIERS]
+        outliers = given.dynamics[0].outliers
+        odd = outliers > 0.0 and rng.random() < outliers
         theta[structure.precision] = (
             widen(now.precision, theta[LAM], WIDENING, structure) if odd else now.precision
         )
     return call_draw_step(structure.law.slots.draw_step, (rng, lagged, theta, structure.law, used))
+
+
+@helper
+def _store(state: State, beta: Floats, state_row: Floats, beta_row: Floats) -> None:
+    for k in range(STATES):
+        state_row[k] = state[k]
+    for w in range(len(beta)):
+        beta_row[w] = beta[w]
 
 
 @kernel
@@ -85,24 +93,19 @@ def states_at(
     states = np.empty((len(origins), len(draws), STATES))
     betas = np.empty((len(origins), len(draws), coefficient_count(design)))
     for d in range(len(draws)):
-        given = parameters_of(draws[d], design, structure)
-        state, beta, t = first_state(rows[0, 1], given.own), given.beta.copy(), variable(0)
+        given = filtering.parameters_of(draws[d], design, structure)
+        state, beta, t = filtering.first_state(rows[0, 1], given), given.beta.copy(), variable(0)
         for o in range(len(origins)):
             while t < origins[o]:
                 now = look(state, beta, design, t, given, structure)
-                state, t = (
-                    take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0],
-                    t + 1,
-                )
-            for k in range(STATES):
-                states[o, d, k] = state[k]
-            for w in range(len(beta)):
-                betas[o, d, w] = beta[w]
+                state = take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0]
+                t += 1
+            _store(state, beta, states[o, d], betas[o, d])
     return states, betas
 
 
 @kernel
-def walk(
+def _walk(
     rng: np.random.Generator,
     draws: Floats,
     origin: Origin,
@@ -110,19 +113,24 @@ def walk(
     structure: Structure,
     kept: int,
     repeats: int,
+    ends: Origin,
 ) -> Walks:
-    """Simulate a step for each row of a design, several times a draw. Keep the last steps."""
+    """Simulate a step for each row of a design, several times a draw. Keep the last steps.
+
+    If the ends have any rows, they are told where each path stands.
+    """
     shape, steps = (kept, len(draws) * repeats), len(design)
     out = Walks(
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
     )
     for d in range(len(draws)):
-        given = parameters_of(draws[d], design, structure)
+        given = filtering.parameters_of(draws[d], design, structure)
         room, beta = Room(given.theta.copy(), np.empty(1, np.int64), np.empty(1)), given.beta.copy()
         for path in range(d * repeats, (d + 1) * repeats):
-            state, count = state_at(origin.states, d), origin.last
+            start = path if len(origin.last) > len(draws) else d
+            state, count = state_at(origin.states, start), origin.last[start]
             for w in range(len(beta)):
-                beta[w] = origin.betas[d, w]
+                beta[w] = origin.betas[start, w]
             for s in range(steps):
                 now = look(state, beta, design, s, given, structure)
                 before = variable(thinned(count, state.run))
@@ -132,4 +140,37 @@ def walk(
                 if k >= 0:
                     out.before[k, path], out.counts[k, path] = room.lagged[0], count
                     out.lam[k, path], out.precision[k, path] = room.theta[LAM], now.precision
+            if len(ends.last):
+                ends.last[path] = count
+                _store(state, beta, ends.states[path], ends.betas[path])
     return out
+
+
+@dataclass(eq=False)
+class StateWalker:
+    """Paths that each carry their own states. Every draw has so many."""
+
+    structure: Structure
+    draws: Floats
+    origin: Origin
+    repeats: int = 1
+
+    def __getitem__(self, draws: Ints) -> "StateWalker":
+        """Choose among draws that have not moved yet, with one path for each."""
+        origin = Origin._make(part[draws] for part in self.origin)
+        return StateWalker(self.structure, self.draws[draws], origin)
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        paths = len(self.draws) * self.repeats
+        ends = Origin._make(np.empty((paths, *part.shape[1:]), part.dtype) for part in self.origin)
+        counts = self.walk(design, rng, ends=ends).counts
+        self.origin = ends
+        return counts.T
+
+    def walk(
+        self, design: Floats, rng: np.random.Generator, kept: int = 0, ends: Origin = _NOWHERE
+    ) -> Walks:
+        """Simulate as `step` does, but stay in place. Keep all the steps, or the last few."""
+        draws, kept, repeats = floats(self.draws), kept or len(design), self.repeats
+        check_cells(4 * len(draws) * repeats * kept, "These simulations", "Use fewer.")
+        return _walk(rng, draws, self.origin, floats(design), self.structure, kept, repeats, ends)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.fft import next_fast_len
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -19,20 +19,12 @@ from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.long_memory import farima, prediction
+from bayes_rcinar.families.long_memory import farima, kernels, prediction
 from bayes_rcinar.families.long_memory.guide import PathGuide
-from bayes_rcinar.families.long_memory.kernels import (
-    AMPLITUDE,
-    PHI,
-    D,
-    Structure,
-    particle_filter,
-    path_likelihood,
-)
+from bayes_rcinar.families.long_memory.kernels import AMPLITUDE, PHI, D, Structure
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations.base import MARGIN
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.laws.step import Step
 
 # The filter's cost grows as the square of the length, and a sampler stores the length a draw.
 MAX_LENGTH = 50_000
@@ -48,20 +40,12 @@ class LongMemory(Process):
     """A first-order process with the coefficient phi + amplitude * tanh(sharpness * zeta)."""
 
     sharpness: float
-    pools = False
-
-    @cached_property
-    def step(self) -> Step:
-        return Step((1,), (layout.FIXED,), self.innovation)
-
-    @property
-    def sums_gaps(self) -> bool:
-        return False
+    pools = sums_gaps = False
 
     @cached_property
     def space(self) -> Space:
-        own = (
-            Parameter("phi"),
+        of_coefficient = (
+            Parameter("phi", role="thinning"),
             Parameter("amplitude", upper=0.5),
             Parameter("d", upper=0.5, excluded=(0.5,)),
         )
@@ -69,29 +53,12 @@ class LongMemory(Process):
         rules = (((1, "phi"), (-1, "amplitude")), ((1,), (-1, "phi"), (-1, "amplitude")))
         constraints = tuple(Constraint(rule, terms, strict=True) for terms in rules)
         parameters = (
-            *own,
+            *of_coefficient,
             self.innovation.plain_mean,
             *self.innovation.shapes,
-            *self.effect_parameters,
+            *effect_parameters(self.regressors),
         )
         return Space(parameters, constraints, first=("amplitude",))
-
-    @cached_property
-    def _places(self) -> Ints:
-        return self.step.places([self.innovation.mean, *self.innovation.shapes])
-
-    def _structure(self, series: CountSeries) -> Structure:
-        law = self.step.at(series.values).for_terms
-        return Structure(self.sharpness, self._places, self.step.neutral, law)
-
-    def theta(self, draws: Floats) -> Floats:
-        """Write each draw's step law at its mean coefficient."""
-        theta = np.tile(self.step.neutral, (len(draws), 1))
-        theta[:, 0], theta[:, self._places] = (
-            draws[:, PHI],
-            draws[:, D + 1 :][:, : len(self._places)],
-        )
-        return theta
 
     def coefficients(self, draws: Floats, paths: Floats) -> Floats:
         """Return the coefficients along each draw's latent path."""
@@ -121,22 +88,16 @@ class LongMemory(Process):
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         """Prepare the likelihood given a path, which only a sampler should use."""
-        rows, design = self._rows(series), floats(series.design[1:])
-        places = self.covered(series) - 1
-        return Likelihood(
-            path_likelihood,
-            np.ones(len(rows)),
-            places,
-            Observations(rows, design),
-            self._structure(series),
-        )
+        rows, law = self._rows(series), self.step.at(series.values).for_terms
+        structure = Structure(self.sharpness, self.places[1:], self.step.neutral, law)
+        seen, places = Observations(rows, floats(series.design[1:])), self.covered(series) - 1
+        return Likelihood(kernels.path_likelihood, np.ones(len(rows)), places, seen, structure)
 
     def _filter(self, series: CountSeries) -> prediction.Filter:
-        arrays = (
-            Observations(self._rows(series), floats(series.design[1:])),
-            self._structure(series),
+        _, seen, structure = self.likelihood(series).arguments
+        return lambda values, count, rng: kernels.particle_filter(
+            rng, floats(values), seen, structure, count
         )
-        return lambda values, count, rng: particle_filter(rng, floats(values), *arrays, count)
 
     def loglik(
         self,
@@ -167,9 +128,9 @@ class LongMemory(Process):
         """Return admissible values near these. The amplitude keeps to a share of its room."""
         phi = min(max(phi, MARGIN), 1 - MARGIN)
         amplitude = min(amplitude, room * min(phi, 1 - phi))
-        own = {"phi": phi, "amplitude": amplitude, "d": min(max(d, 0.0), 0.49)}
+        named = {"phi": phi, "amplitude": amplitude, "d": min(max(d, 0.0), 0.49)}
         return self.space.pack(
-            own | self.innovation.nearest(lam, noise) | no_effects(self.regressors)
+            named | self.innovation.nearest(lam, noise) | no_effects(self.regressors)
         )
 
     def moments(self, values: Floats, lags: int) -> Moments:
@@ -200,15 +161,12 @@ class LongMemory(Process):
 
     def simulate(self, values: Floats, times: Future, rng: np.random.Generator) -> pd.DataFrame:
         draws, n = values[None], len(times)
-        effects, theta = (
-            self.effects(draws, self.burn_in(times, self._burn(values))),
-            self.theta(draws),
-        )
-        path = self._draw_paths(draws, len(effects.design), rng)
+        design = self.burn_in(times, self._burn(values))
+        path = self._draw_paths(draws, len(design), rng)
         phis = self.coefficients(draws, path)
-        start = rng.poisson(effects.at(theta, 0)[:, layout.LAM] / (1 - values[PHI]))
-        counts = self.step.paths(
-            start, path.shape[1], theta, rng, phis=phis, **effects.along(theta)
+        lam = self.effects(draws, design).at(self.theta(draws), 0)[:, layout.LAM]
+        counts = self.lag_walker(draws, rng.poisson(lam / (1 - values[PHI]))).walk(
+            design, rng, phis
         )
         return pd.DataFrame(
             {"count": counts[0, -n:], "coefficient[1]": phis[0, -n:], "zeta": path[0, -n:]}
@@ -216,12 +174,10 @@ class LongMemory(Process):
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         """Simulate along a new path, or along that of any noise after the parameters."""
-        n, noise, theta = len(series) - 1, draws[:, len(self.space) :], self.theta(draws)
+        n, noise = len(series) - 1, draws[:, len(self.space) :]
         paths = self.paths(draws, noise, n) if noise.size else self._draw_paths(draws, n, rng)
-        along = self.effects(draws, series.design[1:]).along(theta) | {
-            "phis": self.coefficients(draws, paths)
-        }
-        return self.step.paths(series.values[:1], n, theta, rng, **along)[:, 1:]
+        walker = self.lag_walker(draws, series.values[:1])
+        return walker.walk(series.design[1:], rng, self.coefficients(draws, paths))[:, 1:]
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         run, origins = self._filter(series), self.origins(series)
@@ -229,13 +185,10 @@ class LongMemory(Process):
         for row, values in zip(phis, draws, strict=True):
             _, particles, shares, _ = run(values, prediction.FEW_PARTICLES, rng)
             row[:] = particles[origins, pick(shares[origins], rng)]
-        theta, columns = self.theta(draws), []
+        walker, columns = self.lag_walker(draws, series.values[:1]), []
         for k, origin in enumerate(origins):
-            along = self.effects(draws, series.design[[origin + 1]]).along(theta)
-            paths = self.step.paths(
-                series.values[[origin]], 1, theta, rng, phis=phis[:, [k]], **along
-            )
-            columns.append(paths[:, -1])
+            walker.past = series.values[[origin]]
+            columns.append(walker.walk(series.design[[origin + 1]], rng, phis[:, [k]])[:, -1])
         return np.column_stack(columns)
 
     def ahead(
@@ -245,10 +198,8 @@ class LongMemory(Process):
         count, size = len(draws), len(self.space)
         if draws.shape[1] == size:
             filters = np.repeat(draws, -(-8 // count), axis=0)
-            run, each = (
-                self._filter(series),
-                max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES),
-            )
+            run = self._filter(series)
+            each = max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES)
             ends = [run(values, each, rng)[3][::4] for values in filters]
             draws = np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
 
@@ -260,15 +211,12 @@ class LongMemory(Process):
                 np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
             )
 
-        theta, effects = self.theta(draws), self.effects(draws, future.design)
-        law = prediction.ahead(self.step, theta, effects, coefficients, series.values[-1:], rng)
-        return replace(law, draws=count)
+        walker = self.lag_walker(draws, series.values[-1:])
+        return replace(prediction.ahead(walker, future.design, coefficients, rng), draws=count)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
-        run, effects = (
-            self._filter(series[: int(times.max()) + 1]),
-            self.effects(draws, series.design[times]),
-        )
+        run = self._filter(series[: int(times.max()) + 1])
+        effects = self.effects(draws, series.design[times])
         return prediction.one_step(
             self.step, run, draws, self.theta(draws), effects, series.values, times
         )
@@ -276,7 +224,3 @@ class LongMemory(Process):
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         lam = self.theta(draws)[:, [layout.LAM]] * self.effects(draws, series.design[1:]).rates()
         return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
-
-    def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.theta(draws))
-        return self.step.spread(theta.mean(axis=0, keepdims=True), theta, series.observed)

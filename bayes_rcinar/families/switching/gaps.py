@@ -6,16 +6,11 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.families.switching.forward_backward import (
-    backward,
-    forward,
-    normalise_logs,
-    settle,
-)
+from bayes_rcinar.families.switching import passes
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import rate
 from bayes_rcinar.laws.gaps.interface import Crossing, Gap, call_across
-from bayes_rcinar.laws.layout import LAM, StepLaw
+from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 
@@ -32,14 +27,14 @@ class Emission(NamedTuple):
 def _next_gap(rows: Ints, path: Ints, t: int, way: int) -> tuple[int, int]:
     """Return the times of the counts around the next gap in a direction; else the end."""
     while 0 < t < len(path):
-        if way > 0 and rows[path[t, 0], 0] < 0:
+        if way > 0 and not is_seen(rows[path[t, 0], 0]):
             stop = t
-            while stop < len(path) and rows[path[stop, 0], 0] < 0:
+            while stop < len(path) and not is_seen(rows[path[stop, 0], 0]):
                 stop += 1
             return (t - 1, stop) if stop < len(path) else (len(path) - 1, -1)
-        if way < 0 and rows[path[t, 0], 0] >= 0 > rows[path[t, 0], 1]:
+        if way < 0 and is_seen(rows[path[t, 0], 0]) and not is_seen(rows[path[t, 0], 1]):
             start = t
-            while rows[path[start, 0], 1] < 0:
+            while not is_seen(rows[path[start, 0], 1]):
                 start -= 1
             return start - 1, t
         t += way
@@ -52,10 +47,8 @@ def _cross(
 ) -> Crossing:
     """Sum over the gap between two times."""
     (theta, beta, law, (rows, design, path)), edges = emission, chain.edges
-    steps, chances = (
-        np.empty((stop - start, len(theta), law.width)),
-        np.zeros((stop - start, len(edges))),
-    )
+    steps = np.empty((stop - start, len(theta), law.width))
+    chances = np.zeros((stop - start, len(edges)))
     for s in range(stop - start):
         row, state = path[start + 1 + s, 0], path[start + 1 + s, 1]
         for c in range(len(theta)):
@@ -78,29 +71,29 @@ def forward_through_gaps(chain: Chain, emission: Emission, filtered: Filtered) -
     rows, done = emission.seen.rows, variable(0)
     start, stop = _next_gap(rows, chain.path, done + 1, variable(1))
     while stop > 0:
-        forward(done, stop - 1, chain, filtered)
+        passes.forward(done, stop - 1, chain, filtered)
         logp = _cross(start, stop, chain, emission, filtered.beliefs, np.empty(0)).logp
         for j in range(len(logp)):
             filtered.beliefs[stop, j] = logp[j]
-        filtered.terms[stop - 1], done = normalise_logs(filtered.beliefs, stop), stop
+        filtered.terms[stop - 1], done = passes.normalise_logs(filtered.beliefs, stop), stop
         start, stop = _next_gap(rows, chain.path, done + 1, variable(1))
     return done
 
 
 @helper
 def _add_crossing(
-    start: int, found: Crossing, path: Ints, adjoints: Adjoints, by_theta: Floats
+    start: int, crossing: Crossing, path: Ints, adjoints: Adjoints, by_theta: Floats
 ) -> None:
-    for s in range(len(found.by_theta)):
+    for s in range(len(crossing.by_theta)):
         row, known = path[start + 1 + s, 0], int(path[start + 1 + s, 1] >= 0)
         for c in range(len(by_theta)):
             for k in range(by_theta.shape[2]):
-                by_theta[c, row, k] += found.by_theta[s, c, k]
-        for e in range(found.by_chance.shape[1]):
-            adjoints.by_chance[known, e] += found.by_chance[s, e]
-        for i in range(found.posterior.shape[1]):
-            for k in range(found.posterior.shape[2]):
-                adjoints.smoothed[start + s, i] += found.posterior[s, i, k]
+                by_theta[c, row, k] += crossing.by_theta[s, c, k]
+        for e in range(crossing.by_chance.shape[1]):
+            adjoints.by_chance[known, e] += crossing.by_chance[s, e]
+        for i in range(crossing.posterior.shape[1]):
+            for k in range(crossing.posterior.shape[2]):
+                adjoints.smoothed[start + s, i] += crossing.posterior[s, i, k]
 
 
 @allocating
@@ -119,12 +112,12 @@ def backward_through_gaps(
     rows, done, posteriors = emission.seen.rows, len(weights), [np.zeros((1, 0, 0))]
     start, stop = _next_gap(rows, chain.path, done, variable(-1))
     while stop > 0:
-        backward(stop, done, weights, chain, filtered, adjoints)
-        settle(stop, weights[stop - 1], filtered.beliefs, adjoints.smoothed)
+        passes.backward(stop, done, weights, chain, filtered, adjoints)
+        passes.settle(stop, weights[stop - 1], filtered.beliefs, adjoints.smoothed)
         pull = adjoints.smoothed[stop].copy()
-        found = _cross(start, stop, chain, emission, filtered.beliefs, pull)
-        _add_crossing(start, found, chain.path, adjoints, by_theta)
-        posteriors.append(found.posterior)
+        crossing = _cross(start, stop, chain, emission, filtered.beliefs, pull)
+        _add_crossing(start, crossing, chain.path, adjoints, by_theta)
+        posteriors.append(crossing.posterior)
         done = start
         start, stop = _next_gap(rows, chain.path, done, variable(-1))
     return done, posteriors

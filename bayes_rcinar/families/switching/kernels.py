@@ -7,14 +7,8 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.families.switching import passes
 from bayes_rcinar.families.switching.expansion import Structure, expand
-from bayes_rcinar.families.switching.forward_backward import (
-    backward,
-    forward,
-    normalise_logs,
-    scaled,
-    settle,
-)
 from bayes_rcinar.families.switching.gaps import (
     Emission,
     backward_through_gaps,
@@ -22,8 +16,8 @@ from bayes_rcinar.families.switching.gaps import (
     missing_counts,
 )
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
-from bayes_rcinar.families.switching.unrolled import add_flows, dense_moves
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
+from bayes_rcinar.laws.layout import is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
@@ -62,7 +56,7 @@ def _emissions(emission: Emission) -> tuple[Floats, Floats]:
     for c in range(len(theta)):
         terms, grad = step_terms(vary(theta[c], beta, design, variable(0), 1.0), y, x, law)
         for row in range(m):
-            logp[row, c] = terms[row] if y[row] >= 0 and x[row, 0] >= 0 else 0.0
+            logp[row, c] = terms[row] if is_seen(y[row]) and is_seen(x[row, 0]) else 0.0
         source, target = grad.reshape(-1), grads[c].reshape(-1)
         for k in range(len(source)):
             target[k] = source[k]
@@ -74,11 +68,11 @@ def _chain(
     transition: Floats, shares: Floats, structure: Structure, path: Ints, logp: Floats
 ) -> Chain:
     edges, r = structure.edges, structure.states
-    chances, odds = np.empty((2, len(edges))), scaled(logp)
+    chances, odds = np.empty((2, len(edges))), passes.scaled(logp)
     for e in range(len(edges)):
         chances[1, e] = shares[e]
         chances[0, e] = shares[e] * transition[edges[e, 0] * r + edges[e, 1]]
-    return Chain(path, edges, chances, logp, odds, dense_moves(r, edges, chances, odds))
+    return Chain(path, edges, chances, logp, odds, passes.dense_moves(r, edges, chances, odds))
 
 
 @allocating
@@ -88,7 +82,7 @@ def _start(first: Floats, chain: Chain) -> Filtered:
     beliefs = np.empty((n + 1, len(first)))
     for j in range(len(first)):
         beliefs[0, j] = first[j] if known < 0 else 0.0 if known == j else -math.inf
-    normalise_logs(beliefs, variable(0))
+    passes.normalise_logs(beliefs, variable(0))
     return Filtered(beliefs, np.empty(n), np.zeros(n + 1), np.empty(len(chain.edges)))
 
 
@@ -104,12 +98,20 @@ def _pull_emissions(
     """Carry the derivatives by each transition's law back to the components and covariates."""
     theta, beta, law, (_, design, _) = emission
     for c in range(len(theta)):
-        varied, own = vary(theta[c], beta, design, variable(0), 1.0), by_theta[c * law.width :]
+        varied, by_row = vary(theta[c], beta, design, variable(0), 1.0), by_theta[c * law.width :]
         pull_back(
-            by_logp[:, c].copy(), grads[c], varied, theta[c], design, variable(0), 1.0, own, by_beta
+            by_logp[:, c].copy(),
+            grads[c],
+            varied,
+            theta[c],
+            design,
+            variable(0),
+            1.0,
+            by_row,
+            by_beta,
         )
         ones = np.ones(in_gaps.shape[1])
-        pull_back(ones, in_gaps[c], varied, theta[c], design, variable(0), 1.0, own, by_beta)
+        pull_back(ones, in_gaps[c], varied, theta[c], design, variable(0), 1.0, by_row, by_beta)
 
 
 @helper
@@ -117,12 +119,10 @@ def _pull_chain(
     transition: Floats, chain: Chain, adjoints: Adjoints, by_transition: Floats, by_rest: Floats
 ) -> None:
     """Carry the derivatives by the chain back to its matrix, its shares and its first law."""
-    edges, chances, by_chance, r = (
-        chain.edges,
-        chain.chances,
-        adjoints.by_chance,
-        adjoints.smoothed.shape[1],
-    )
+    edges = chain.edges
+    chances = chain.chances
+    by_chance = adjoints.by_chance
+    r = adjoints.smoothed.shape[1]
     for e in range(len(edges)):
         move = edges[e, 0] * r + edges[e, 1]
         if chances[0, e] > 0.0:
@@ -138,17 +138,17 @@ def _likelihood(
     values: Floats, weights: Floats, seen: Observations, structure: Structure, gaps: bool | None
 ) -> Results:
     n, r, law, size = len(weights), structure.states, structure.law, structure.sources.size
-    own = len(values) - coefficient_count(seen.design)
-    parts, jacobian = expand(values[:own], structure, seen.path[0, 0])
-    emission = Emission(parts[:size].reshape(structure.sources.shape), values[own:], law, seen)
-    (logp, grads), transition = _emissions(emission), values[own - r * r : own]
+    end = len(values) - coefficient_count(seen.design)
+    parts, jacobian = expand(values[:end], structure, seen.path[0, 0])
+    emission = Emission(parts[:size].reshape(structure.sources.shape), values[end:], law, seen)
+    (logp, grads), transition = _emissions(emission), values[end - r * r : end]
     chain = _chain(transition, parts[size:], structure, seen.path, logp)
 
     # Numba drops these branches if gaps is None, so complete series never wait for their code.
     filtered, done = _start(parts[-r:], chain), variable(0)
     if gaps is not None:
         done = forward_through_gaps(chain, emission, filtered)
-    forward(done, n, chain, filtered)
+    passes.forward(done, n, chain, filtered)
 
     kept = n + 1 if structure.smooths or gaps is not None else 2
     smoothed, by_move = np.zeros((kept, r)), np.zeros(chain.moves.shape)
@@ -160,15 +160,15 @@ def _likelihood(
             weights, chain, emission, filtered, adjoints, in_gaps
         )
         missing = missing_counts(posteriors)
-    backward(variable(0), done, weights, chain, filtered, adjoints)
-    settle(variable(0), 0.0, filtered.beliefs, smoothed)
-    add_flows(by_move, chain.edges, adjoints.by_chance, adjoints.by_logp)
+    passes.backward(variable(0), done, weights, chain, filtered, adjoints)
+    passes.settle(variable(0), 0.0, filtered.beliefs, smoothed)
+    passes.add_flows(by_move, chain.edges, adjoints.by_chance, adjoints.by_logp)
 
     total, grad, by_part = np.zeros(1), np.zeros(len(values)), np.zeros(len(parts))
-    _pull_emissions(emission, adjoints.by_logp, grads, in_gaps, by_part, grad[own:])
-    _pull_chain(transition, chain, adjoints, grad[own - r * r :], by_part[size:])
+    _pull_emissions(emission, adjoints.by_logp, grads, in_gaps, by_part, grad[end:])
+    _pull_chain(transition, chain, adjoints, grad[end - r * r :], by_part[size:])
     for k in range(len(parts)):
-        for j in range(own if by_part[k] != 0.0 and math.isfinite(by_part[k]) else 0):
+        for j in range(end if by_part[k] != 0.0 and math.isfinite(by_part[k]) else 0):
             grad[j] += by_part[k] * jacobian[k, j]
     for t in range(n):
         total[0] += weights[t] * filtered.terms[t]

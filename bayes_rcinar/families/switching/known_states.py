@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.labels import aligned
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.series import CountSeries, Environment, spread_over
 from bayes_rcinar.errors import DataError
-
-type States = NDArray[np.int64]
 
 UNKNOWN = -1
 
 
 def known_states(
-    series: CountSeries, environment: Environment, own: pd.Index, count: int
+    series: CountSeries, environment: Environment, given_times: pd.Index, count: int
 ) -> CountSeries:
     """Attach a state to each count, from a rule or from the user's list for their own times."""
     if not isinstance(environment, str):
-        states = spread_over(given_states(environment, own, count), own, series.index)
+        states = spread_over(
+            given_states(environment, given_times, count), given_times, series.index
+        )
         return replace(series, states=states, rule=None)
     if one_of(environment, ("kmeans", "jumps"), "environment") == "jumps":
         return replace(series, states=jumps(series, count), rule=environment)
@@ -32,7 +32,7 @@ def known_states(
     return replace(series, states=states, rule=environment)
 
 
-def given_states(environment: Environment, index: pd.Index, count: int) -> States:
+def given_states(environment: Environment, index: pd.Index, count: int) -> Ints:
     """Check the user's states, one for each time of an index."""
     if isinstance(environment, str) or np.asarray(environment).ndim != 1:
         raise DataError(f"The environment must be a list of states here, not {environment!r}.")
@@ -55,7 +55,7 @@ def given_states(environment: Environment, index: pd.Index, count: int) -> State
     return column.to_numpy().astype(np.int64)
 
 
-def moves(states: States, count: int) -> NDArray[np.float64]:
+def moves(states: Ints, count: int) -> Floats:
     """Count the moves from each state to each."""
     pairs = (states[:-1] * count + states[1:])[(states[:-1] >= 0) & (states[1:] >= 0)]
     return np.bincount(pairs, minlength=count**2).reshape(count, count).astype(float)
@@ -70,20 +70,19 @@ def check_occurs(series: CountSeries, count: int) -> None:
         raise DataError(f"State {state} {how} in the environment{source}. Use fewer states.")
 
 
-def jumps(series: CountSeries, count: int) -> States:
+def jumps(series: CountSeries, count: int) -> Ints:
     """Class each time by the size of the next change, in standard deviations of the series.
 
     Where there is no next change, as at the last time, the state stays unknown.
     """
     now, before = series.lagged((1,)).T
     sizes = np.abs(now - before) / max(series.observed.std(ddof=1), 1e-300)
-    states = np.where(
-        np.minimum(now, before) < 0, UNKNOWN, np.clip(np.ceil(sizes) - 1, 0, count - 1)
-    )
+    classes = np.clip(np.ceil(sizes) - 1, 0, count - 1)
+    states = np.where(is_seen(now) & is_seen(before), classes, UNKNOWN)
     return np.append(states, UNKNOWN).astype(np.int64)
 
 
-def kmeans(values: np.ndarray, count: int) -> States:
+def kmeans(values: np.ndarray, count: int) -> Ints:
     """Return the clusters of least squares, numbered from the lowest.
 
     On a line the best clusters are intervals, which dynamic programming finds exactly.
@@ -106,8 +105,10 @@ def kmeans(values: np.ndarray, count: int) -> States:
             cuts = np.arange(least, min(most, j - 1) + 1)
             gains = previous[cuts] + (total[j] - total[cuts]) ** 2 / (size[j] - size[cuts])
             best[j], starts[k, j] = gains.max(), cuts[gains.argmax()]
-            halves += [(low, j - 1, least, starts[k, j])] * (low < j)
-            halves += [(j + 1, high, starts[k, j], most)] * (j < high)
+            if low < j:
+                halves.append((low, j - 1, least, starts[k, j]))
+            if j < high:
+                halves.append((j + 1, high, starts[k, j], most))
     borders = [len(levels)]
     for k in range(count - 1, 0, -1):
         borders.append(starts[k, borders[-1]])

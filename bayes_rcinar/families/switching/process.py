@@ -5,14 +5,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.effects import no_effects
+from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
 from bayes_rcinar.core.moments import Moments
@@ -21,24 +21,22 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.scoring import Separate, check_gaps
 from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.data.series import CountSeries, Environment, distinct_rows
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.families.switching import expansion, known_states, prediction
+from bayes_rcinar.families.switching import expansion, kernels, known_states, prediction
 from bayes_rcinar.families.switching.components import Components
 from bayes_rcinar.families.switching.expansion import Structure, expand_each
-from bayes_rcinar.families.switching.forward_backward import likeliest_path
-from bayes_rcinar.families.switching.kernels import (
-    Results,
-    bridged_switching_likelihood,
-    switching_likelihood,
-)
+from bayes_rcinar.families.switching.kernels import Results
+from bayes_rcinar.families.switching.passes import likeliest_path
 from bayes_rcinar.families.switching.starts import guesses
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations import INNOVATIONS
+from bayes_rcinar.laws.innovations.base import LAM
 from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
 from bayes_rcinar.laws.layout import StepLaw
 from bayes_rcinar.laws.marginal import dirichlet_entry
-from bayes_rcinar.laws.parameters import ByEntry, NearTheMean, Parameter, Params
+from bayes_rcinar.laws.parameters import NearTheMean, Parameter, Params
 from bayes_rcinar.laws.step import Step
 
 
@@ -73,8 +71,8 @@ class Switching(Process):
     def space(self) -> Space:
         states = tuple(range(self.states))
         each = (("state", states),)
-        phi = Parameter("phi", excluded=(1.0,))
-        mu = Parameter("mu", upper=math.inf, excluded=(0.0, math.inf), prior=NearTheMean())
+        phi = Parameter("phi", excluded=(1.0,), role="thinning")
+        mu = replace(LAM, name="mu", excluded=(0.0, math.inf), level=False, prior=NearTheMean())
         lam = replace(self.innovation.plain_mean, axes=each)
         shapes = [
             replace(p, axes=each + p.axes) if p.name == lam.mean_of else p
@@ -90,8 +88,12 @@ class Switching(Process):
             named = [phi, replace(mu, axes=each)]
             negbin = self.variant == expansion.MEAN_NEGBIN
             rule = f"phi must be at most min(mu) / {'(1 + max(mu))' if negbin else 'max(mu)'}"
-            for i, j in pairs + [(i, i) for i in states] * negbin:
-                terms = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"), *[(-1, "phi")] * negbin)
+            if negbin:
+                pairs += [(i, i) for i in states]
+            for i, j in pairs:
+                terms: tuple[tuple[Any, ...], ...] = ((1, f"mu[{j}]"), (-1, "phi", f"mu[{i}]"))
+                if negbin:
+                    terms += ((-1, "phi"),)
                 rules.append(Constraint(rule, terms))
         key = named[self.variant != expansion.PHI].name
         for i in states[: 0 if self.known else -1]:
@@ -102,12 +104,12 @@ class Switching(Process):
             rules.append(Constraint(f"Row {i} of transition must sum to 1", terms))
         # A state stays with mean probability 0.8.
         alphas = np.where(np.eye(self.states), 4 * (self.states - 1), 1).flat
-        prior = ByEntry(tuple(map(dirichlet_entry, alphas)))
+        prior = tuple(map(dirichlet_entry, alphas))
         transition = Parameter(
             "transition", (*each, ("next_state", states)), stochastic=True, prior=prior
         )
         return Space(
-            (*named, *shapes, transition, *self.effect_parameters),
+            (*named, *shapes, transition, *effect_parameters(self.regressors)),
             tuple(rules),
             first=("mu",),
         )
@@ -130,9 +132,9 @@ class Switching(Process):
         space, entries = self.space, np.arange(len(self.space))
         sources = np.full((self.edges[:, 2].max() + 1, len(self.step.neutral)), -1)
         for p in space.parameters:
-            places, own = self.step.places([replace(p, axes=())]), entries[space.slices[p.name]]
+            places, copied = self.step.places([replace(p, axes=())]), entries[space.slices[p.name]]
             # Wherever a state has its own value, the components are the states.
-            sources[:, places] = own.reshape(-1, len(places)) if len(places) else -1
+            sources[:, places] = copied.reshape(-1, len(places)) if len(places) else -1
         if self.variant == expansion.MEAN_NEGBIN:
             sources[:, layout.LAM] = np.append(entries[space.slices["mu"]], 0)
         return sources
@@ -151,9 +153,6 @@ class Switching(Process):
     @property
     def dimension(self) -> int:
         return super().dimension - self.states * (self.states - 1) * self.known
-
-    def largest_mean(self, values: Floats) -> float:
-        return float(values[self.space.slices["lam" if "lam" in self.space else "mu"]].max())
 
     def check_regressors(self) -> None:
         if self.regressors and "lam" not in self.space:
@@ -175,9 +174,9 @@ class Switching(Process):
         return known_states.given_states(environment, index, self.states)
 
     def attach_states(
-        self, series: CountSeries, environment: Environment, own: pd.Index
+        self, series: CountSeries, environment: Environment, given_times: pd.Index
     ) -> CountSeries:
-        return known_states.known_states(series, environment, own, self.states)
+        return known_states.known_states(series, environment, given_times, self.states)
 
     def check_size(self, length: int) -> None:
         job = f"A series of {length:,} counts with {self.states} states"
@@ -209,7 +208,7 @@ class Switching(Process):
             return None
         return Separate(self.space.slices["transition"], *known_states.anderson_goodman(moves))
 
-    def components(self, draws: Floats, first: int = -1) -> Components:
+    def components(self, draws: Floats, first: int = MISSING) -> Components:
         """Return the step laws and the chain of each draw, given the first count if any."""
         r, count = self.states, len(self.edges)
         draws = draws[:, : self.space.slices["transition"].stop]
@@ -220,6 +219,9 @@ class Switching(Process):
         law = softmax(np.nan_to_num(parts[:, -r:], nan=0.0), axis=1)
         return Components(self.step, self.edges, floats(theta), np.stack([chances, shares], 1), law)
 
+    def theta(self, draws: Floats) -> Floats:
+        return self.components(draws).theta
+
     def likelihood(self, series: CountSeries) -> Likelihood:
         lagged, design = series.lagged((1,)), series.design[1:]
         firsts, places = distinct_rows(lagged, design)
@@ -228,7 +230,7 @@ class Switching(Process):
             check_gaps(series)
         step = self.step.at(series.values)
         return Likelihood(
-            bridged_switching_likelihood if bridged else switching_likelihood,
+            kernels.bridged_switching_likelihood if bridged else kernels.switching_likelihood,
             np.ones(len(places)),
             self.covered(series) - 1,
             Observations(ints(lagged[firsts]), floats(design[firsts]), ints(path)),
@@ -238,8 +240,8 @@ class Switching(Process):
     def beliefs(self, values: Floats, likelihood: Likelihood) -> tuple[Floats, Floats]:
         """Return the filtered and the smoothed law of the state at each time."""
         smoothing = cast(Structure, likelihood.structure)._replace(smooths=True)
-        found = Results(*replace(likelihood, structure=smoothing).run(values))
-        return np.maximum(found.filtered, 0.0), np.clip(found.smoothed, 0.0, 1.0)
+        results = Results(*replace(likelihood, structure=smoothing).run(values))
+        return np.maximum(results.filtered, 0.0), np.clip(results.smoothed, 0.0, 1.0)
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
         return Results(*self.likelihood(series).run(values)).missing
@@ -252,9 +254,8 @@ class Switching(Process):
         rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
         for theta in np.repeat(parts.theta[0, :, None], len(rows), axis=1):
             theta[:, layout.LAM] *= rates
-            logp.append(
-                np.where(rows.min(axis=1) < 0, 0.0, self.step.logp(rows[:, 0], rows[:, 1:], theta))
-            )
+            terms = self.step.logp(rows[:, 0], rows[:, 1:], theta)
+            logp.append(np.where(is_seen(rows).all(axis=1), terms, 0.0))
         moves = np.full((len(rows), self.states, self.states), -np.inf)
         with np.errstate(divide="ignore"):
             for (i, j, c), chance in zip(self.edges, parts.chances[0, 0], strict=True):
@@ -285,13 +286,10 @@ class Switching(Process):
         return pd.DataFrame({"count": counts, "state": path, "coefficient[1]": phi[used]})
 
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
-        parts, effects = (
-            self.components(draws, series.values[0]),
-            self.effects(draws, series.design[1:]),
-        )
-        return parts.paths(series.values[0], parts.first, Future.of(series).path, effects, rng)[0][
-            :, 1:
-        ]
+        parts = self.components(draws, series.values[0])
+        effects = self.effects(draws, series.design[1:])
+        states = Future.of(series).path
+        return parts.paths(series.values[0], parts.first, states, effects, rng)[0][:, 1:]
 
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         origins, parts, columns = self.origins(series), self.components(draws), []
@@ -312,10 +310,8 @@ class Switching(Process):
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        now, effects = (
-            self._filtered(draws, series, series.seen[-1:])[:, 0],
-            self.effects(draws, future.design),
-        )
+        now = self._filtered(draws, series, series.seen[-1:])[:, 0]
+        effects = self.effects(draws, future.design)
         return prediction.ahead(
             self.components(draws), effects, now, series.values[-1], future, rng
         )
@@ -344,18 +340,7 @@ class Switching(Process):
 
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         # Only the variant whose components are its states takes covariates.
-        likelihood, theta = self.likelihood(series), self.components(draws).theta
-        means = np.array(
-            [
-                self.beliefs(v, likelihood)[1][1:] @ own
-                for v, own in zip(draws, theta[..., [0, layout.LAM]], strict=True)
-            ]
-        )
+        likelihood, theta = self.likelihood(series), self.theta(draws)
+        pairs = zip(draws, theta[..., [layout.PHI, layout.LAM]], strict=True)
+        means = np.array([self.beliefs(v, likelihood)[1][1:] @ by_state for v, by_state in pairs])
         return means[..., :1], means[..., 1] * self.effects(draws, series.design[1:]).rates()
-
-    def spread(self, draws: Floats, series: CountSeries) -> int:
-        theta = self.effects(draws, series.design).peak(self.components(draws).theta)
-        width = self.step.spread(
-            theta.mean(axis=0), theta.reshape(-1, theta.shape[-1]), series.observed
-        )
-        return int(width * math.sqrt(theta.shape[1]))

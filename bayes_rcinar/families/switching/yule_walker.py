@@ -6,9 +6,10 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.transform import Transform
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.cml import refuse_constant
-from bayes_rcinar.families.switching.known_states import anderson_goodman
+from bayes_rcinar.families.switching.known_states import UNKNOWN, anderson_goodman
 from bayes_rcinar.families.switching.process import Switching
 from bayes_rcinar.families.switching.results import SwitchingEstimate
 from bayes_rcinar.results.estimate import Estimate, Raw
@@ -43,23 +44,23 @@ def yule_walker(setting: Setting) -> Estimate:
     if series.states is None or moves is None:
         raise DataError("Yule-Walker needs known states: pass environment=, or use method='cml'.")
     refuse_constant(setting)
-    states = np.where(series.values < 0, -1, series.states)
+    states = np.where(is_seen(series.values), series.states, UNKNOWN)
     first = _solve(series.values[None], states, process.states)[0]
     if np.isnan(first[0]):
         raise DataError("The design is singular: no state lasts two steps with varying counts.")
     transition, chain_cov = anderson_goodman(moves)
-    own = np.concatenate([first, transition])
-    values = own
-    if process.space.fault(own):
+    raw = np.concatenate([first, transition])
+    values = raw
+    if process.space.fault(raw):
         transform = Transform(process.space)
         values = np.concatenate(
-            [transform.values(transform.coordinates(own, 14.0))[: len(first)], transition]
+            [transform.values(transform.coordinates(raw, 14.0))[: len(first)], transition]
         )
 
     count = int(np.clip(2e7 // len(series), 30, _REPLICATES))
     later = process.replicate(np.tile(values, (count, 1)), series, np.random.default_rng(0))
     again = _solve(np.insert(later, 0, series.values[0], axis=1), states, process.states)
-    cov = np.zeros((len(own), len(own)))
+    cov = np.zeros((len(raw), len(raw)))
     cov[: len(first), : len(first)] = np.cov(again[~np.isnan(again[:, 0])].T)
     cov[len(first) :, len(first) :] = chain_cov
-    return SwitchingEstimate(setting, values, "yw", Raw(process.space, own, cov))
+    return SwitchingEstimate(setting, values, "yw", Raw(process.space, raw, cov))

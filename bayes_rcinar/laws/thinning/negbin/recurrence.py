@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.elementary import log
 from bayes_rcinar.laws.layout import LAM, TERMS, StepLaw
+from bayes_rcinar.laws.simd import log
 
 # The most cells that a table may have for each transition that it serves.
 _CELLS = 1000
@@ -48,5 +48,5 @@ def recurrent(shared: Floats, y: Ints, x: Ints, step: StepLaw, logp: Floats, gra
             grad[t, LAM] = table[before + one, now] * scale - 1.0
     # In a loop of their own, the logarithms use SIMD. Only the chances just written are positive.
     for t in range(len(y)):
-        found = log(logp[t])
-        logp[t] = found if logp[t] > 0.0 else logp[t]
+        logged = log(logp[t])
+        logp[t] = logged if logp[t] > 0.0 else logp[t]

@@ -11,33 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import (
-    FORWARD,
-    HIGH,
-    LOW,
-    MASS,
-    NEGLIGIBLE,
-    PEAK,
-    RATIO,
-    backward,
-    fill_windows,
-    forward,
-    mean_score,
-    part_of,
-    prepare,
-    rise,
-)
 from bayes_rcinar.laws.layout import TERMS, StepLaw, call_log_pmf
-from bayes_rcinar.laws.mixture import (
-    Scratch,
-    add_component,
-    begin_component,
-    count_choices,
-    pull_survivors,
-    scratch_for,
-)
 from bayes_rcinar.laws.parts import last_term
-from bayes_rcinar.laws.vectors import add_scaled
+from bayes_rcinar.laws.simd import add_scaled
+from bayes_rcinar.laws.thinning import convolution, mixture
+from bayes_rcinar.laws.thinning.convolution import FORWARD, HIGH, LOW, MASS, NEGLIGIBLE, PEAK, RATIO
+from bayes_rcinar.laws.thinning.mixture import Scratch
 from bayes_rcinar.native.jit import helper, variable
 
 # The cut-off of the survivors' windows in the usual case, and in the last resort.
@@ -46,7 +25,7 @@ _USUAL, _WIDEST = 1e-23, 1e-280
 _LIKELY = math.log(_USUAL / NEGLIGIBLE)
 
 
-class _Table(NamedTuple):
+class _InnovationLogs(NamedTuple):
     """An innovation's log-probabilities and scores by count, filled over the span."""
 
     slot: int
@@ -57,7 +36,7 @@ class _Table(NamedTuple):
 
 
 @helper
-def _cover(table: _Table, low: int, high: int) -> None:
+def _cover(table: _InnovationLogs, low: int, high: int) -> None:
     if low < table.span[0] or high > table.span[1]:
         call_log_pmf(table.slot, (table.params, low, high, table.logs, table.scores))
         table.span[0], table.span[1] = low, high
@@ -68,11 +47,11 @@ def _place_peaks(y: int, count: int, tilt: float, scratch: Scratch) -> int:
     """Mark where each tilted part peaks, and return the sum of those counts."""
     total = 0
     for f in range(count):
-        part = part_of(scratch.parts, f)
+        part = convolution.part_of(scratch.parts, f)
         low, high = variable(0), int(last_term(part, float(y)))
         while low < high:
             k = (low + high) // 2
-            rising = rise(part, k, part.d, scratch.work[RATIO, f, k]) > tilt
+            rising = convolution.rise(part, k, part.d, scratch.work[RATIO, f, k]) > tilt
             low, high = (k + 1, high) if rising else (low, k)
         scratch.marks[PEAK, f] = low
         total += low
@@ -91,7 +70,9 @@ def _top(logs: Floats, low: int, high: int, centre: int, slope: float) -> tuple[
 
 
 @helper
-def _find_slope(y: int, count: int, low: int, high: int, table: _Table, scratch: Scratch) -> float:
+def _find_slope(
+    y: int, count: int, low: int, high: int, table: _InnovationLogs, scratch: Scratch
+) -> float:
     """Return the log of the tilt at which the peaks of all the parts sum to y."""
     below, above, slope = -500.0, 500.0, 0.0
     while above - below > 1e-4:
@@ -105,14 +86,14 @@ def _find_slope(y: int, count: int, low: int, high: int, table: _Table, scratch:
 
 
 @helper
-def _convolve(y: int, count: int, table: _Table, scratch: Scratch, careful: bool) -> float:
+def _convolve(y: int, count: int, table: _InnovationLogs, scratch: Scratch, careful: bool) -> float:
     """Return the log-probability that some survivors and the innovation sum to y.
 
     Each part's window is left holding its law given that sum. Unless it is careful, the result
     may be out by the usual cut-off.
     """
     work, marks = scratch.work, scratch.marks
-    least, most, slack = prepare(y, scratch.parts, count, work)
+    least, most, slack = convolution.prepare(y, scratch.parts, count, work)
     first, last, slope = int(max(y - most, 0.0)), y - int(least), 0.0
     for attempt in range(int(careful), (3 if careful else 1) if last >= 0 else 0):
         if attempt == 1:
@@ -120,7 +101,7 @@ def _convolve(y: int, count: int, table: _Table, scratch: Scratch, careful: bool
             slope = _find_slope(y, count, first, last, table, scratch)
         cutoff, tilt = _WIDEST if attempt == 2 else _USUAL, math.exp(slope)
         centre = y - _place_peaks(y, count, tilt, scratch)
-        logp = fill_windows(y, scratch.parts, count, tilt, cutoff * slack, work, marks)
+        logp = convolution.fill_windows(y, scratch.parts, count, tilt, cutoff * slack, work, marks)
         low = high = y
         for f in range(count):
             low, high = low - marks[HIGH, f], high - marks[LOW, f]
@@ -135,11 +116,11 @@ def _convolve(y: int, count: int, table: _Table, scratch: Scratch, careful: bool
         marks[LOW, count], marks[HIGH, count] = low, high
         for m in range(low, high + 1):
             work[MASS, count, m] = math.exp(table.logs[m] - (m - centre) * slope - top)
-        forward(y, count + 1, work, marks)
+        convolution.forward(y, count + 1, work, marks)
         total = work[FORWARD, count, y]
         exact = NEGLIGIBLE * total * math.exp(top - ceiling) > cutoff
         if exact or (attempt != 1 and total > 1e-290):
-            backward(y, count + 1, work, marks)
+            convolution.backward(y, count + 1, work, marks)
             return logp + top + math.log(total)
     return -math.inf
 
@@ -150,25 +131,26 @@ def _transition(
     x: Ints,
     theta: Floats,
     law: StepLaw,
-    table: _Table,
+    table: _InnovationLogs,
     scratch: Scratch,
     grad: Floats,
     careful: bool,
 ) -> float:
     total, work, marks = -math.inf, scratch.work, scratch.marks
-    for choice in range(count_choices(x, law)):
-        count, chance = begin_component(choice, x, theta, law, scratch)
+    for choice in range(mixture.count_choices(x, law)):
+        count, chance = mixture.begin_component(choice, x, theta, law, scratch)
         logp = _convolve(y, count, table, scratch, careful) if chance > 0.0 else -math.inf
         if logp == -math.inf:
             continue
         for f in range(count):
-            part = part_of(scratch.parts, f)
-            scratch.scores[f, 0], scratch.scores[f, 1] = mean_score(part, f, work, marks)
-        pull_survivors(count, x, theta, law, scratch)
+            part = convolution.part_of(scratch.parts, f)
+            by_p, by_d = convolution.mean_score(part, f, work, marks)
+            scratch.scores[f, 0], scratch.scores[f, 1] = by_p, by_d
+        mixture.pull_survivors(count, x, theta, law, scratch)
         for m in range(marks[LOW, count], marks[HIGH, count] + 1):
             share, size = work[MASS, count, m], len(table.params)
             add_scaled(scratch.grad, 3 * len(x), table.scores[m], variable(0), size, share)
-        total = add_component(total, grad, logp + math.log(chance), scratch.grad)
+        total = mixture.add_component(total, grad, logp + math.log(chance), scratch.grad)
     return total
 
 
@@ -177,7 +159,7 @@ def general_terms(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
 ) -> None:
     """Evaluate transitions under any innovation."""
-    scratch, span = scratch_for(y, logp, law), np.empty(2, np.int64)
+    scratch, span = mixture.scratch_for(y, logp, law), np.empty(2, np.int64)
     size = scratch.work.shape[2]
     logs, scores = np.empty(size), np.empty((size, law.width - 3 * x.shape[1]))
     span[0], span[1], earlier = 0, -1, len(theta) - 1
@@ -185,7 +167,7 @@ def general_terms(
         if not math.isnan(logp[t]):
             continue
         row = theta[t if len(theta) > 1 else 0]
-        table = _Table(law.slots.log_pmf, row[3 * len(law.kinds) :], logs, scores, span)
+        table = _InnovationLogs(law.slots.log_pmf, row[3 * len(law.kinds) :], logs, scores, span)
         same = True
         for k in range(3 * x.shape[1], law.width):
             same &= row[k] == theta[earlier, k]

@@ -1,20 +1,26 @@
-"""The log-probability of single transitions, by sums that start at their largest term."""
+"""The log-probability of a step or of a gap, by sums that start at their largest term."""
 
 import math
 
+import numpy as np
+
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import part_of, sum_of_many, sum_of_two
-from bayes_rcinar.laws.layout import LAM, NEGBIN_THINNING, TERMS, StepLaw, survivor_part
-from bayes_rcinar.laws.mixture import (
-    Scratch,
-    add_component,
-    begin_component,
-    count_choices,
-    pull_survivors,
-    scratch_for,
+from bayes_rcinar.laws.gaps.interface import CLOSED_GAP
+from bayes_rcinar.laws.layout import (
+    LAM,
+    NEGBIN_THINNING,
+    SIZE,
+    TERMS,
+    ZERO,
+    StepLaw,
+    innovation_part,
+    is_valid,
+    survivor_part,
 )
-from bayes_rcinar.laws.negbin.layout import SIZE, ZERO, innovation_part
-from bayes_rcinar.laws.parts import BOUNDED, UNIFORM, Part, log_pmf, score
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part, log_pmf, score
+from bayes_rcinar.laws.thinning import mixture
+from bayes_rcinar.laws.thinning.convolution import part_of, sum_of_many, sum_of_two, workspace
+from bayes_rcinar.laws.thinning.mixture import Scratch
 from bayes_rcinar.native.jit import helper
 
 _NO_SURVIVORS = Part(BOUNDED, 0.0, 0.5, 0.0)
@@ -64,26 +70,26 @@ def _convolve(y: int, count: int, innovates: bool, scratch: Scratch, smooth: int
 def _transition(
     y: int, x: Ints, theta: Floats, law: StepLaw, scratch: Scratch, grad: Floats
 ) -> float:
-    parts, scores, own = scratch.parts, scratch.scores, scratch.grad
+    parts, scores, slopes = scratch.parts, scratch.scores, scratch.grad
     zero, innovation, total = theta[ZERO], innovation_part(theta), -math.inf
-    for choice in range(count_choices(x, law)):
+    for choice in range(mixture.count_choices(x, law)):
         for structural in range(2 if zero > 0.0 else 1):
-            count, chance = begin_component(choice, x, theta, law, scratch)
+            count, chance = mixture.begin_component(choice, x, theta, law, scratch)
             parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = innovation
             if not chance > 0.0:
                 continue
             logp = _convolve(y, count, structural == 0, scratch, law.slots.smooth)
             if logp == -math.inf:
                 continue
-            pull_survivors(count, x, theta, law, scratch)
+            mixture.pull_survivors(count, x, theta, law, scratch)
             if structural:
-                own[ZERO] = 1.0 / zero
+                slopes[ZERO] = 1.0 / zero
             else:
-                own[LAM] = scores[count, 0] / (1.0 - zero)
-                own[SIZE] = -scores[count, 1] * innovation.d * innovation.d
-                own[ZERO] = (scores[count, 0] * innovation.p - 1.0) / (1.0 - zero)
+                slopes[LAM] = scores[count, 0] / (1.0 - zero)
+                slopes[SIZE] = -scores[count, 1] * innovation.d * innovation.d
+                slopes[ZERO] = (scores[count, 0] * innovation.p - 1.0) / (1.0 - zero)
             logp += math.log(chance * (zero if structural else 1.0 - zero))
-            total = add_component(total, grad, logp, own)
+            total = mixture.add_component(total, grad, logp, slopes)
     return total
 
 
@@ -92,8 +98,37 @@ def mixture_terms(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, logp: Floats, grad: Floats
 ) -> None:
     """Evaluate a mixture over which lags act, and whether the innovation is a structural zero."""
-    scratch = scratch_for(y, logp, law)
+    scratch = mixture.scratch_for(y, logp, law)
     for t in range(len(y)):
         if math.isnan(logp[t]):
             row = theta[t if len(theta) > 1 else 0]
             logp[t] = _transition(y[t], x[t], row, law, scratch, grad[t])
+
+
+@CLOSED_GAP
+def across_fixed(theta: Floats, law: StepLaw, x: int, y: int) -> tuple[float, Floats]:
+    """Sum over a gap in closed form, with the gradient, for binomial thinning without inflation.
+
+    What survives to the end of x and of each innovation keeps its own kind of law.
+    """
+    h = len(theta)
+    laws, scores, grad = np.empty((h + 1, 4)), np.empty((h + 1, 2)), np.zeros(theta.shape)
+    kept = 1.0
+    for s in range(h - 1, -1, -1):
+        if not is_valid(theta[s], law):
+            return -math.inf, grad
+        part = Part(OPEN, 0.0, theta[s, LAM] * kept, 1.0 / theta[s, SIZE])
+        laws[s + 1, 0], laws[s + 1, 1], laws[s + 1, 2], laws[s + 1, 3] = part
+        kept = max(kept * theta[s, 0], 1e-100 * (theta[s, 0] > 0.0))
+    laws[0, 0], laws[0, 1], laws[0, 2], laws[0, 3] = BOUNDED, x, kept, 0.0
+    work, marks = workspace(h + 1, y)
+    logp = sum_of_many(y, laws, h + 1, work, marks, scores)
+    if logp > -math.inf:
+        earlier = scores[0, 0] * laws[0, 2]
+        for s in range(h):
+            by_log_mean = scores[s + 1, 0] * laws[s + 1, 2]
+            grad[s, 0] = earlier / max(theta[s, 0], 1e-300)
+            grad[s, LAM] = by_log_mean / max(theta[s, LAM], 1e-300)
+            grad[s, SIZE] = -scores[s + 1, 1] * laws[s + 1, 3] ** 2
+            earlier += by_log_mean
+    return logp, grad

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.convolution import fill_window
+from bayes_rcinar.laws import parts
 from bayes_rcinar.laws.layout import (
     BERNOULLI,
     NEGBIN_THINNING,
@@ -16,16 +16,9 @@ from bayes_rcinar.laws.layout import (
     innovation_reach,
     survivor_part,
 )
-from bayes_rcinar.laws.parts import (
-    BOUNDED,
-    OPEN,
-    UNIFORM,
-    Part,
-    fill_uniform_ratios,
-    ratio,
-    rebound,
-)
-from bayes_rcinar.laws.vectors import add_scaled
+from bayes_rcinar.laws.parts import BOUNDED, OPEN, UNIFORM, Part
+from bayes_rcinar.laws.simd import add_scaled
+from bayes_rcinar.laws.thinning.convolution import fill_window
 from bayes_rcinar.native.jit import helper, kernel, variable, vector_helper
 
 _NEGLIGIBLE = 1e-24
@@ -48,13 +41,13 @@ def fill_part(part: Part, ratios: Floats, mass: Floats) -> tuple[int, int]:
     last = min(reach(part), len(mass) - 1)
     low, high = variable(0), last
     if part.family == UNIFORM:
-        fill_uniform_ratios(part, ratios, last)
+        parts.fill_uniform_ratios(part, ratios, last)
         high = 0
     while low < high:
         k = (low + high) // 2
-        up, down = ratio(part, float(k), part.d)
+        up, down = parts.ratio(part, float(k), part.d)
         low, high = (k + 1, high) if up > down else (low, k)
-    cutoff = _NEGLIGIBLE / rebound(part, float(last))
+    cutoff = _NEGLIGIBLE / parts.rebound(part, float(last))
     first, final, _ = fill_window(part, ratios, mass, int(low), last, 1.0, cutoff)
     return first, final
 
@@ -191,11 +184,9 @@ def thinned_table(before: Floats, start: int, theta: Floats, law: StepLaw) -> Fl
 @kernel
 def binomial_mixtures(x: Ints, phis: Floats, shares: Floats, largest: int) -> Floats:
     """Return for each row the sum of its ``shares[r]`` of Binomial(``x[r]``, ``phis[r]``)."""
-    table, unused, mass = (
-        np.zeros((len(x), largest + 1)),
-        np.empty(largest + 1),
-        np.empty(largest + 1),
-    )
+    table = np.zeros((len(x), largest + 1))
+    unused = np.empty(largest + 1)
+    mass = np.empty(largest + 1)
     for d in range(len(x)):
         for r in range(x.shape[1]):
             low, high = fill_part(Part(BOUNDED, float(x[d, r]), phis[d, r], 0.0), unused, mass)
