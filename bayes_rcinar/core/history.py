@@ -11,6 +11,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.index import future_index, label_text, regular_index
 from bayes_rcinar.data.labels import TIMED, aligned
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.repeats import Agreement, has_default_index
 from bayes_rcinar.data.series import (
     MISSING,
@@ -105,7 +106,7 @@ def labelled(y: Counts, past: CountSeries) -> pd.Series:
         )
     if not times.is_unique:
         raise DataError(f"The time {label_text(times[times.duplicated()][0])} stands twice.")
-    return pd.Series(np.where(values < 0, np.nan, values), times)
+    return pd.Series(np.where(is_seen(values), values, np.nan), times)
 
 
 def _is_consecutive(index: pd.Index) -> bool:
@@ -143,9 +144,8 @@ def _covariates(
 
 def user_tables(regressors: Regressors, design: pd.DataFrame) -> Given:
     """Return the covariates and exposure that would give a labelled design."""
-    names = ["exposure", *regressors.on_lam, *regressors.exog_phi]
     tables = {
-        what: design[columns].set_axis([names[c] for c in columns], axis=1)
+        what: design[columns].set_axis([regressors.names[c] for c in columns], axis=1)
         for what, columns in regressors.user_columns.items()
     }
     return Given(

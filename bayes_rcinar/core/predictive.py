@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.laws.bins import Bins
-from bayes_rcinar.laws.table import Table, Tally, check_table
+from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
 # Below this a table has too few digits for a logarithm, and scores go back to the model.
 COARSE = 1e-7
@@ -72,24 +72,24 @@ class Predictive:
     @classmethod
     def of_rows(
         cls,
-        rows: Iterable[Table | Bins],
+        rows: Iterable[MassTable | Bins],
         count: int,
         log_tail: Callable[[Ints, Ints], Floats],
         draws: int,
         exact: bool,
     ) -> "Predictive":
         """Stack so many distributions: count by count while they fit, and otherwise in bins."""
-        tables: list[Table] = []
+        tables: list[MassTable] = []
         binned: list[Bins] = []
         start, stop = np.inf, 0
         for row in rows:
-            if isinstance(row, Table) and not binned:
+            if isinstance(row, MassTable) and not binned:
                 start, stop = min(start, row.start), max(stop, row.stop)
                 if count * (stop - start) <= MOST_CELLS:
                     tables.append(row)
                     continue
             binned += [
-                Bins.of_table(each.start, each.mass[0]) if isinstance(each, Table) else each
+                Bins.of_table(each.start, each.mass[0]) if isinstance(each, MassTable) else each
                 for each in (*tables, row)
             ]
             tables = []
@@ -129,14 +129,14 @@ class Predictive:
             return Bins(self.start + np.arange(self.pmf.shape[1] + 1), self.pmf[place])
         return Bins(self.edges[place], self.pmf[place])
 
-    def only_row(self) -> Table | Bins:
+    def only_row(self) -> MassTable | Bins:
         """Return the distribution of a single time, as `of_rows` takes it."""
-        return Table(self.start, self.pmf) if self.edges is None else self.row(0)
+        return MassTable(self.start, self.pmf) if self.edges is None else self.row(0)
 
     def from_zero(self) -> Floats:
         """Return the probabilities with a column for each count from 0."""
         if self.edges is None:
-            return Table(self.start, self.pmf).from_zero()
+            return MassTable(self.start, self.pmf).from_zero()
         check_table(len(self.pmf), int(self.edges.max()))
         table = np.zeros((len(self.pmf), self.edges.max()))
         for row, edges, mass, widths in zip(table, self.edges, self.pmf, self.widths, strict=True):

@@ -14,7 +14,7 @@ from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
 from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.laws.simulation import draw_step
-from bayes_rcinar.laws.table import Table, check_table
+from bayes_rcinar.laws.table import MassTable, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
 from bayes_rcinar.native.routines import Routine
@@ -122,11 +122,11 @@ class Step:
         """Return how many counts the innovation spans under each row of theta."""
         return pmfs.innovation_widths(floats(theta), self._linked())
 
-    def innovations(self, theta: Floats) -> Table:
+    def innovations(self, theta: Floats) -> MassTable:
         """Return the law of the innovation under each row of theta."""
         width = int(self.widths(theta).max())
         check_table(len(theta), width)
-        return Table.trimmed(pmfs.innovation_table(floats(theta), self.for_tables, width))
+        return MassTable.trimmed(pmfs.innovation_table(floats(theta), self.for_tables, width))
 
     def batches(self, theta: Floats, survivors: int) -> Iterator[tuple[Ints, int]]:
         """Group the draws by how far their tables reach, and yield each group with its width.
@@ -159,32 +159,32 @@ class Step:
         lagged = np.broadcast_to(x, len(theta))[:, None]
         return float(logsumexp(self.logp(np.full(len(theta), y), lagged, theta), b=shares.ravel()))
 
-    def survivors(self, x: Ints, shares: Floats, theta: Floats) -> Table:
+    def survivors(self, x: Ints, shares: Floats, theta: Floats) -> MassTable:
         """Return the law of the survivors of ``x[d, r]``, taken with ``shares[d, r]``."""
         width = pmfs.survivor_width(ints(x.max(axis=(0, 1))), floats(theta), self._law)
         check_table(len(theta), width)
         mass = pmfs.survivor_table(ints(x), floats(shares), floats(theta), self._law, width)
-        return Table.trimmed(mass)
+        return MassTable.trimmed(mass)
 
-    def survivors_of(self, x: Ints, theta: Floats) -> Table:
+    def survivors_of(self, x: Ints, theta: Floats) -> MassTable:
         """Return the law of the survivors of one row of lagged counts."""
         return self.survivors(x.reshape(1, 1, -1), np.ones((len(theta), 1)), theta)
 
-    def mixed_survivors(self, x: Ints, phis: Floats, shares: Floats) -> Table:
+    def mixed_survivors(self, x: Ints, phis: Floats, shares: Floats) -> MassTable:
         """Return for each row a mixture of binomials. A row has one x, or one for each phi."""
         counts = np.broadcast_to(x.reshape(len(x), -1), phis.shape)
         check_table(len(x), int(x.max()) + 1)
-        return Table.trimmed(
+        return MassTable.trimmed(
             pmfs.binomial_mixtures(ints(counts), floats(phis), floats(shares), int(x.max()))
         )
 
-    def thin(self, before: Table, theta: Floats) -> Table:
+    def thin(self, before: MassTable, theta: Floats) -> MassTable:
         """Return the law of the survivors of one lag, whose count has the given law."""
         if self.kinds == (layout.NEGBIN_THINNING,):
             counts = np.arange(before.start, before.stop).reshape(1, -1, 1)
             return self.survivors(counts, before.mass, theta)
         check_table(len(theta), before.stop)
-        return Table.trimmed(
+        return MassTable.trimmed(
             pmfs.thinned_table(before.mass, before.start, floats(theta), self._law)
         )
 

@@ -20,14 +20,14 @@ _NARROW = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MassTable:
     """Probabilities of the counts from ``start`` on, with a row for each draw."""
 
     start: int
     mass: Floats
 
     @classmethod
-    def trimmed(cls, mass: Floats, start: int = 0, lost: float = _LOST**1.5) -> "Table":
+    def trimmed(cls, mass: Floats, start: int = 0, lost: float = _LOST**1.5) -> "MassTable":
         """Drop the columns at either end that hold next to nothing."""
         peak = mass.max(axis=0)
         first = int(np.argmax(peak > 0))
@@ -35,7 +35,7 @@ class Table:
         return cls(start + first, floats(mass[:, first:stop]))
 
     @classmethod
-    def mix(cls, parts: "Sequence[tuple[Table | None, Floats | float]]") -> "Table | None":
+    def mix(cls, parts: "Sequence[tuple[MassTable | None, Floats | float]]") -> "MassTable | None":
         """Add tables, each times its weight or its weight for each draw. None is a table of 0."""
         live = [
             (table, w) for table, w in parts if table is not None and np.any(w) and table.mass.any()
@@ -59,16 +59,16 @@ class Table:
         check_table(len(self.mass), self.stop)
         return np.pad(self.mass, ((0, 0), (self.start, 0))) if self.start else self.mass
 
-    def plus(self, other: "Table") -> "Table":
+    def plus(self, other: "MassTable") -> "MassTable":
         """Return the law of the sum of two independent counts."""
         left, right = self.mass, other.mass
         if left.shape[1] * right.shape[1] <= _DIRECT:
-            return Table.trimmed(pmfs.convolve_rows(left, right), self.start + other.start)
+            return MassTable.trimmed(pmfs.convolve_rows(left, right), self.start + other.start)
         width = left.shape[1] + right.shape[1] - 1
         size = fft.next_fast_len(width, real=True)
         mass = fft.irfft(fft.rfft(left, size) * fft.rfft(right, size), size)[:, :width]
         mass[mass < _LOST * mass.max(axis=1, keepdims=True)] = 0.0
-        return Table.trimmed(mass, self.start + other.start)
+        return MassTable.trimmed(mass, self.start + other.start)
 
 
 class Tally:
@@ -77,11 +77,13 @@ class Tally:
     def __init__(self, rows: int) -> None:
         self._sums, self._start = np.zeros((rows, 0)), 0
 
-    def add(self, row: int, table: Table) -> None:
+    def add(self, row: int, table: MassTable) -> None:
         """Add all of a table's draws to one row."""
-        self.add_rows(np.array([row]), Table(table.start, table.mass.sum(axis=0, keepdims=True)))
+        self.add_rows(
+            np.array([row]), MassTable(table.start, table.mass.sum(axis=0, keepdims=True))
+        )
 
-    def add_rows(self, chosen: Ints, table: Table) -> None:
+    def add_rows(self, chosen: Ints, table: MassTable) -> None:
         """Add each row of a table to one of the chosen rows."""
         rows, width = self._sums.shape
         self._start = self._start if width else table.start
@@ -94,14 +96,14 @@ class Tally:
             self._start -= before
         self._sums[chosen, table.start - self._start : table.stop - self._start] += table.mass
 
-    def table(self, draws: int) -> Table:
+    def table(self, draws: int) -> MassTable:
         """Average over the draws, and cut the tails that hold less than 1e-13."""
         beyond = np.cumsum(self._sums[:, ::-1], axis=1).max(axis=0)[::-1] / draws
         stop, first = np.count_nonzero(beyond > 1e-13) + 1, 0
         if self._start + stop > _NARROW:
             first = int((np.cumsum(self._sums, axis=1).max(axis=0) < 1e-24 * draws).sum())
-        table = Table(self._start + first, self._sums[:, first:stop] / draws)
-        return table if table.start > _NARROW else Table(0, table.from_zero())
+        table = MassTable(self._start + first, self._sums[:, first:stop] / draws)
+        return table if table.start > _NARROW else MassTable(0, table.from_zero())
 
     def pmf(self, draws: int) -> Floats:
         """Return that table with a column for each count from 0."""

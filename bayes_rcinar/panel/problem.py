@@ -57,14 +57,14 @@ def drop_unexplained(model: AnyModel, table: PanelCounts, priors: Priors) -> Pan
 
 def _gappy(table: PanelCounts) -> list[int]:
     """Return the series that have a gap between two counts."""
-    known = table.counts >= 0
+    known = table.seen
     return np.flatnonzero((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1).tolist()
 
 
 def _starters(view: PanelSeries) -> list[CountSeries]:
     """Return some of the longer series, from the smallest to the largest."""
     table, process = view.table, view.process
-    known = (table.counts >= 0).sum(axis=1)
+    known = table.seen.sum(axis=1)
     rows = np.flatnonzero(known >= max(np.median(known[known > 0]), process.order + 2))
     rows = rows[np.argsort(table.log_means[rows], kind="stable")][evenly(len(rows), _STARTERS)]
     starters = [s for s in map(view.observed, rows.tolist()) if s and len(process.covered(s)) >= 2]
@@ -109,7 +109,7 @@ class Problem:
         job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
         cells = table.counts.size * width + 3 * len(table) * len(process.space) ** 2
         check_cells(cells, job, "Use fewer harmonics, lags or covariates, or split the panel.")
-        innovation = process.innovation.for_counts(table.counts[table.counts >= 0])
+        innovation = process.innovation.for_counts(table.counts[table.seen])
         view = PanelSeries(table, process.with_innovation(innovation.for_sampling()))
         gappy = filter(None, map(view.observed, _gappy(table)))
         view = replace(view, drop=any(map(view.process.gaps_are_slow, gappy)))
@@ -196,7 +196,7 @@ class Problem:
 def _log_rates(table: PanelCounts, scales: Standardisation) -> Floats:
     if table.columns is None or not table.regressors.exposure:
         return table.log_means
-    known = table.counts >= 0
+    known = table.seen
     logs = table.columns[:, : known.shape[1], 0]
     exposed = known & ~is_unexposed(logs)
     times = np.maximum(exposed.sum(axis=1), 1)

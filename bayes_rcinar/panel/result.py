@@ -14,6 +14,7 @@ from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import generator, one_of, probability
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.panel.reading import read_future, read_later
@@ -115,18 +116,18 @@ class PanelFit(Collection):
     @property
     def refit_due(self) -> bool:
         """Whether `update` has added a quarter as many counts as were fitted."""
-        return bool((self._table.counts >= 0).sum() > (1 + REFIT_GROWTH) * self._fitted)
+        return bool(self._table.seen.sum() > (1 + REFIT_GROWTH) * self._fitted)
 
     @property
     def notes(self) -> list[str]:
         """What to know before trusting the numbers. Printing the result shows them."""
         notes = [p.complaint for p in self._posteriors if p.complaint] + self._notes
-        if added := int((self._table.counts >= 0).sum()) - self._fitted:
+        if added := int(self._table.seen.sum()) - self._fitted:
             due = " A refit is due." if self.refit_due else ""
             notes.append(f"Counts added since the fit: {added:,}.{due}")
         if empty := int(np.isnan(self._table.log_means).sum()):
             notes.append(f"Series without counts, which get the population's forecast: {empty:,}.")
-        rising = [looks_cumulative(counts[counts >= 0]) for counts in self._table.counts]
+        rising = [looks_cumulative(counts[is_seen(counts)]) for counts in self._table.counts]
         if any(rising):
             first = self.names[rising.index(True)]
             notes.append(f"{first!r} is one of {sum(rising):,} such series: {CUMULATIVE}")
@@ -141,7 +142,7 @@ class PanelFit(Collection):
         """
         posterior = self._posteriors[0]
         tree = tables.tree(posterior)
-        if len(posterior.flat[0]) * (self._table.counts >= 0).sum() <= USUAL_CELLS:
+        if len(posterior.flat[0]) * self._table.seen.sum() <= USUAL_CELLS:
             tree["log_likelihood"] = tables.log_likelihood(posterior)
         return tree
 
@@ -305,8 +306,8 @@ class PanelFit(Collection):
     @internal
     def _over(self, table: PanelCounts, learn: bool) -> "PanelFit":
         """Return the result for a table that extends this one's. Short series may learn from it."""
-        before = np.pad((self._table.counts >= 0).sum(axis=1), (0, len(table) - len(self)))
-        grown = (table.counts >= 0).sum(axis=1) > (1 + REFIT_GROWTH) * before
+        before = np.pad(self._table.seen.sum(axis=1), (0, len(table) - len(self)))
+        grown = table.seen.sum(axis=1) > (1 + REFIT_GROWTH) * before
         is_new = np.arange(len(table)) >= len(self)
         rows = np.flatnonzero(is_new | (learn & grown & (before < BURN_IN)))
         seen = table if learn else replace(table, counts=np.full_like(table.counts, -1))

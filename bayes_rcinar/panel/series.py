@@ -12,6 +12,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import future_index
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -45,11 +46,12 @@ class PanelSeries:
         return regressors.wave_columns(np.arange(len(index)), leads)
 
     def _design(self, columns: Floats, start: int) -> Floats:
-        if not self.process.regressors:
-            return np.empty((len(columns), 0))
-        return np.hstack(
-            [columns[:, :1], self._waves[start : start + len(columns)], columns[:, 1:]]
-        )
+        regressors = self.process.regressors
+        design = np.zeros((len(columns), len(regressors.names)))
+        if regressors:
+            design[:, regressors.columns_of("season")] = self._waves[start : start + len(columns)]
+            design[:, regressors.columns_of("exposure") + regressors.columns_of("exog")] = columns
+        return design
 
     def _columns(self, row: int) -> Floats:
         """Return a series' columns. Where it has no count, the nearest ones will do."""
@@ -72,7 +74,7 @@ class PanelSeries:
 
     def observed(self, row: int) -> CountSeries | None:
         """Return a series from its first count to its last, if it has any."""
-        known = np.flatnonzero(self.table.counts[row] >= 0)
+        known = np.flatnonzero(is_seen(self.table.counts[row]))
         if not len(known):
             return None
         return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
@@ -80,7 +82,7 @@ class PanelSeries:
     def whole(self, row: int) -> CountSeries:
         """Return a series up to the table's end. One that is too short is given a start."""
         counts, order = self.table.counts[row], self.process.order
-        known = np.flatnonzero(counts >= 0)
+        known = np.flatnonzero(is_seen(counts))
         first = known[0] if len(known) else max(len(counts) - BURN_IN - order, 0)
         start = int(min(first, len(counts) - order))
         values = counts[start:].copy()

@@ -123,7 +123,7 @@ def tree(posterior: Posterior) -> "DataTree":
             coords[f"{name}_of"] = labels[kept]
     coords |= {"chain": range(shape[0]), "draw": range(shape[1]), "series": table.names}
     drawn = xarray.Dataset(variables)
-    counts = np.where(table.counts >= 0, table.counts, np.nan)
+    counts = np.where(table.seen, table.counts, np.nan)
     groups = {
         "posterior": drawn.assign_coords(
             {k: v for k, v in coords.items() if k in drawn.dims}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import MISSING, CountSeries
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results.setting import Setting
@@ -21,7 +22,7 @@ def resimulated(
         draws = np.tile(values, (min(size, count - done), 1))
         for later in process.replicate(draws, series, rng):
             whole = np.concatenate([series.values[: process.order], later])
-            yield replace(series, values=np.where(series.values < 0, MISSING, whole))
+            yield replace(series, values=np.where(is_seen(series.values), whole, MISSING))
 
 
 def repeated[T](

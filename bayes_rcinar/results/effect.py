@@ -91,10 +91,6 @@ def _means(first: Floats, lags: tuple[int, ...], slopes: Floats, lam: Floats) ->
     return means
 
 
-def _names(regressors: Regressors) -> list[str]:
-    return ["exposure", *regressors.on_lam, *regressors.exog_phi]
-
-
 def _categories(regressors: Regressors) -> dict[str, tuple[str, tuple[str, ...]]]:
     """Map each name for categories, such as day or day=Tue, to its column and chosen levels."""
     categories = {}
@@ -106,7 +102,7 @@ def _categories(regressors: Regressors) -> dict[str, tuple[str, tuple[str, ...]]
 
 def _codes(regressors: Regressors, design: Floats, name: str) -> Ints:
     """Return the place of each time's level among those of a column."""
-    names, levels = _names(regressors), dict(regressors.levels)[name]
+    names, levels = regressors.names, dict(regressors.levels)[name]
     marks = design[:, [names.index(f"{name}={level}") for level in levels[1:]]]
     return np.where(marks.any(axis=1), 1 + marks.argmax(axis=1), 0)
 
@@ -137,7 +133,7 @@ def contrast_of(regressors: Regressors, design: Floats, column: str, baseline: o
 
 def _at_baseline(regressors: Regressors, series: CountSeries, contrast: Contrast) -> CountSeries:
     """Return the series with a covariate, or one of its levels, put to the baseline."""
-    names, design = np.array(_names(regressors), object), series.design.copy()
+    names, design = np.array(regressors.names, object), series.design.copy()
     # A covariate may itself be called exposure.
     names[0] = None
     if not isinstance(contrast.baseline, str):
@@ -154,7 +150,7 @@ def _at_baseline(regressors: Regressors, series: CountSeries, contrast: Contrast
 def effects_of(process: Process, draws: Floats, series: CountSeries, contrast: Contrast) -> Floats:
     """Return each draw's effect of a covariate at each time, and last their total."""
     without = _at_baseline(process.regressors, series, contrast)
-    on_phi = slice(1 + len(process.regressors.on_lam), None)
+    on_phi = process.regressors.columns_on("phi")
     slopes, lam = process.mean_recursion(draws, series)
     rates = [
         process.effects(draws, each.design[process.order :]).rates() for each in (without, series)

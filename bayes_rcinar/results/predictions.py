@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.index import label_text
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import TableSizeError
@@ -173,10 +174,10 @@ class Predictions(WithClosures):
             places = labels.get_indexer(self.index)
         rows = np.flatnonzero(places >= 0)
         counts = whole_counts(column.iloc[places[rows]])
-        if not (counts >= 0).any():
+        if not is_seen(counts).any():
             raise UnmatchedError(
                 f"The actual counts, from {label_text(labels[0])}, share no time with the "
                 f"forecast, from {label_text(self.index[0])}, or are all missing there. To "
                 "match them by position, pass actual.to_numpy()."
             )
-        return rows[counts >= 0], counts[counts >= 0]
+        return rows[is_seen(counts)], counts[is_seen(counts)]

@@ -10,6 +10,7 @@ from arviz_stats import SamplingWrapper
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Ints
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, ignoring, warn
 from bayes_rcinar.native.arviz import CROSS_VALIDATING, arviz_stats
@@ -130,7 +131,7 @@ def _by_series(result: Comparable, score: Any) -> pd.DataFrame:
         return score(None, result, 0).to_frame(0)
     columns = {}
     for row, name in enumerate(result):
-        if (result._table.counts[row] >= 0).sum() > 1:
+        if is_seen(result._table.counts[row]).sum() > 1:
             start = (single := result[name])._setting.series.phase
             columns[row] = (scores := score(name, single, start)).set_axis(scores.index + start)
     return pd.DataFrame(columns)

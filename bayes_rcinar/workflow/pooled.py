@@ -197,7 +197,7 @@ def fit_panel(
 
     with waiting(runner.__str__, progressbar):
         table = read_panel(frame, Keys.given(by, time, column), dict(exog=exog, exposure=exposure))
-        is_small = len(table) <= _NUTS_SERIES and (table.counts >= 0).sum() <= _NUTS_COUNTS
+        is_small = len(table) <= _NUTS_SERIES and table.seen.sum() <= _NUTS_COUNTS
         method = method or (NUTS if is_small else VARIATIONAL)
         if isinstance(model, Model):
             problem, choice = Problem.of(model, table, pooling, priors), None
@@ -228,7 +228,7 @@ def fit_panel(
     for posterior in posteriors:
         if posterior.complaint:
             warn(posterior.complaint)
-    return PanelFit(posteriors, choice, notes, int((posteriors[0].problem.table.counts >= 0).sum()))
+    return PanelFit(posteriors, choice, notes, int(posteriors[0].problem.table.seen.sum()))
 
 
 def build_panel(

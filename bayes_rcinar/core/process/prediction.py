@@ -13,7 +13,7 @@ from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.bins import Bins
-from bayes_rcinar.laws.table import Table, Tally
+from bayes_rcinar.laws.table import MassTable, Tally
 
 # The paths of each of many forecasts.
 _FEW_PATHS = 2000
@@ -45,7 +45,7 @@ class Process(Simulating):
         rows = np.arange(series.seen[-1] + 1 - len(series.seen))
         tally = Tally(len(rows))
         for values in draws:
-            tally.add_rows(rows, Table(0, self.posterior_of_missing(values, series)))
+            tally.add_rows(rows, MassTable(0, self.posterior_of_missing(values, series)))
 
         return replace(tabulated(list(tally.pmf(len(draws))), len(draws)), exact=True)
 
@@ -87,7 +87,7 @@ class Process(Simulating):
         # Each forecast holds its paths, so only its table is kept.
         exact = []
 
-        def row(time: int) -> Table | Bins:
+        def row(time: int) -> MassTable | Bins:
             law = one(time)
             exact.append(law.exact)
             return law.only_row()

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.limits import MAX_COUNT, MAX_PANEL_CELLS, MAX_SERIES
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.series import CountSeries, as_series, consecutive
 from bayes_rcinar.errors import DataError
@@ -85,10 +87,15 @@ class PanelCounts:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def seen(self) -> NDArray[np.bool_]:
+        """Whether each count is known."""
+        return is_seen(self.counts)
+
     @cached_property
     def log_means(self) -> Floats:
         """The log of each series' mean count, or NaN if it has none."""
-        known = (self.counts >= 0).sum(axis=1)
+        known = self.seen.sum(axis=1)
         with np.errstate(divide="ignore"):
             logs = np.log((np.maximum(self.counts, 0).sum(axis=1) + 0.5) / known)
         return np.where(known, logs, np.nan)
@@ -126,12 +133,12 @@ class PanelCounts:
     def to_pandas(self) -> pd.DataFrame:
         """Return a column for each series, with NaN where a count is missing."""
         counts = pd.DataFrame(self.counts.T, self.index, self.names)
-        return counts.where(counts >= 0)
+        return counts.where(is_seen(counts))
 
     def counts_of(self, row: int) -> pd.Series:
         """Return a series' counts, with NaN where they are missing."""
         y = pd.Series(self.counts[row], self.index, name=self.names[row])
-        return y.where(y >= 0)
+        return y.where(is_seen(y))
 
     def take(self, rows: Ints) -> "PanelCounts":
         """Keep some of the series."""
@@ -147,7 +154,7 @@ class PanelCounts:
     def total(self) -> CountSeries:
         """Return the sum of the series, in which a missing count takes its series' mean."""
         means = np.nan_to_num(np.exp(self.log_means))
-        total = np.where(self.counts >= 0, self.counts, means[:, None]).sum(axis=0)
+        total = np.where(self.seen, self.counts, means[:, None]).sum(axis=0)
         total = np.round(total * min(1, MAX_COUNT / 2 / max(total.max(), 1)))
         return as_series(consecutive(pd.Series(total, self.index)))
 
@@ -155,7 +162,7 @@ class PanelCounts:
         """Say which series lack a covariate: where they have a count, or so many steps ahead."""
         index, faults = future_index(self.index, horizon) if horizon else self.index, {}
         for row in range(0 if self.columns is None else len(self)):
-            times = slice(-horizon, None) if horizon else np.flatnonzero(self.counts[row] >= 0)
+            times = slice(-horizon, None) if horizon else np.flatnonzero(is_seen(self.counts[row]))
             if not np.isfinite(columns := self.columns_of(row, horizon)[times]).all():
                 faults[row] = self._fault(columns, index[times])
         return faults

@@ -17,6 +17,7 @@ from bayes_rcinar.data.labels import aligned
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.keys import arranged, checked_names
+from bayes_rcinar.data.terms.columns import as_frame
 from bayes_rcinar.errors import DataError
 
 
@@ -84,7 +85,7 @@ def regressors_of(given: Mapping[str, Rows]) -> Regressors:
 def _numbers(frame: pd.DataFrame, what: str, regressors: Regressors) -> Floats:
     """Return the log exposure, or the covariates in their fitted order."""
     numbered = list(frame.columns) == list(range(frame.shape[1]))
-    frame = frame.set_axis([f"x{c + 1}" if numbered else str(c) for c in frame.columns], axis=1)
+    frame = as_frame(frame, what)
     if what == "exog":
         frame = expanded(frame, dict(regressors.levels))
         # Columns without names are told apart by place alone, so one too many is a mistake.

@@ -121,7 +121,7 @@ def table_of(series: Mapping[Hashable, object], earlier: PanelCounts | None = No
     table = PanelCounts(names, grid, counts, consecutive=consecutive).without(
         dict(sorted(faults.items()))
     )
-    known = np.flatnonzero((table.counts >= 0).any(axis=0))
+    known = np.flatnonzero(table.seen.any(axis=0))
     if not len(known):
         raise DataError("Every count of the panel is missing.")
     # Rows after the last count may be there only for their covariates.
@@ -157,6 +157,6 @@ def merge(old: PanelCounts, new: PanelCounts) -> PanelCounts:
     check_size(len(names), len(new.index))
     counts, rows = np.full((len(names), len(new.index)), MISSING), names.get_indexer(new.names)
     counts[: len(old), : len(old.index)] = old.counts
-    counts[rows] = np.where(new.counts >= 0, new.counts, counts[rows])
+    counts[rows] = np.where(new.seen, new.counts, counts[rows])
     failures = {k: cause for k, cause in (old.failures | new.failures).items() if k not in names}
     return replace(old, names=names, index=new.index, counts=counts, failures=failures)

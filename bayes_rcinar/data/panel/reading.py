@@ -45,9 +45,9 @@ def _check_default_labels(old: PanelCounts, new: PanelCounts) -> None:
     """Refuse the labels 0, 1, ... unless the counts bear them out."""
     rows = old.names.get_indexer(new.names)
     given = new.counts[rows >= 0, : len(old.index)]
-    spans_all = bool((new.counts[:, len(old.index) - 1 :] >= 0).any())
+    spans_all = bool(new.seen[:, len(old.index) - 1 :].any())
     agreement = Agreement.of(given, old.counts[rows[rows >= 0]])
-    all_earlier = (new.counts < 0).all()
+    all_earlier = not new.seen.any()
     if all_earlier or not agreement.vouches_for_labels(spans_all=spans_all):
         raise DataError(
             "These counts are labelled from 0, so they may be new or may replace the first ones. "
@@ -78,7 +78,7 @@ def read_later(
     numbered = keys.time is None and table.index.dtype.kind in "iu"
     if numbered and any(map(_may_be_unlabelled, series.values())):
         _check_default_labels(table, new)
-    both, first = merge(table, new), int((new.counts >= 0).any(axis=0).argmax())
+    both, first = merge(table, new), int(new.seen.any(axis=0).argmax())
     rows = {what: rows_of(given[what], what, replace(both, keys=keys), frame) for what in given}
     both = with_covariates(both, rows, first)
     # A series keeps its place, so one whose new covariates are faulty only loses its new counts.

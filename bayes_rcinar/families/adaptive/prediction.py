@@ -15,7 +15,7 @@ from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.pmfs import mixture_table
 from bayes_rcinar.laws.step import Step
-from bayes_rcinar.laws.table import Table, check_table
+from bayes_rcinar.laws.table import MassTable, check_table
 
 # The fewest paths that stand for a step.
 _FEWEST = 48
@@ -109,7 +109,7 @@ class Mixer:
     ) -> Predictive:
         """Return the laws of some rows, given each one's walks and its step among them."""
 
-        def distribution(row: int) -> Table | Bins:
+        def distribution(row: int) -> MassTable | Bins:
             walks, at = steps(row)
             counts, most = walks.counts[at], np.inf
             if not exact[row]:
@@ -119,7 +119,7 @@ class Mixer:
                 room = max(MOST_CELLS / len(exact), 4 * np.quantile(counts, 0.995))
                 most = max(min(10 * counts.max(), room), 50_000)
             # In an outbreak the tail beyond 1e-14, which the tally would cut, is half the table.
-            return Table.trimmed(self.pmf(walks, at, cells, most)[None], lost=1e-14)
+            return MassTable.trimmed(self.pmf(walks, at, cells, most)[None], lost=1e-14)
 
         def log_tail(rows: Ints, counts: Ints) -> Floats:
             return np.array(

@@ -33,7 +33,7 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
     logs = {"level": np.log(named["lam"]) + state.level + state.base, "deviation": state.deviation}
     if process.trend:
         logs["trend"] = state.trend
-    columns = series.design[1:, 1 : 1 + len(regressors.waves)]
+    columns = series.design[1:, regressors.columns_of("season")]
     periods = np.array([wave.period for wave in regressors.waves])
     for k, (period, _) in enumerate(regressors.seasons):
         waves = np.flatnonzero(periods == period)

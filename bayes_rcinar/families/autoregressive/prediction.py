@@ -11,7 +11,7 @@ from bayes_rcinar.core.walker import LagWalker
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.step import Step
-from bayes_rcinar.laws.table import Table, Tally, check_table
+from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
 # The widest table that is summed beyond the first step, at a cost that grows as its square.
 _EXACT_WIDTH = 30_000
@@ -107,7 +107,7 @@ def _sum_ahead(step: Step, theta: Floats, effects: Effects, past: Ints, tally: T
     if effects or step.kinds != (layout.FIXED,) or not step.innovation.closed_under_thinning:
         steady = None if effects else step.innovations(theta)
         for first in range(min(lag, horizon)):
-            law = Table(int(past[first]), np.ones((len(theta), 1)))
+            law = MassTable(int(past[first]), np.ones((len(theta), 1)))
             for h in range(first, horizon, lag):
                 now = effects.at(theta, h)
                 law = step.thin(law, now).plus(steady or step.innovations(now))

@@ -13,7 +13,7 @@ from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.series import distinct_rows
 from bayes_rcinar.families.switching.components import Components
 from bayes_rcinar.laws.step import Step
-from bayes_rcinar.laws.table import Table, Tally
+from bayes_rcinar.laws.table import MassTable, Tally
 
 _PATHS = 10_000
 
@@ -50,7 +50,7 @@ def one_step(
         for rows in alike.values():
             theta = _flat(effects[draws].at(parts.theta[draws], rows[0]))
             laws = step.survivors_of(x[rows[:1]], theta).plus(steady or step.innovations(theta))
-            tally.add_rows(rows, Table(laws.start, shares[rows] @ laws.mass))
+            tally.add_rows(rows, MassTable(laws.start, shares[rows] @ laws.mass))
 
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         total = np.full(len(rows), -np.inf)
@@ -64,20 +64,20 @@ def one_step(
     return Predictive.tallied(tally, len(parts), log_tail, len(parts), exact=True)
 
 
-def advance(parts: Components, laws: list[Table | None], state: int) -> list[Table | None]:
+def advance(parts: Components, laws: list[MassTable | None], state: int) -> list[MassTable | None]:
     """Move the joint law of count and state, a table for each state, one step on."""
     chances, later = parts.chances[:, int(state >= 0)], []
     for j in range(len(laws)):
         arriving = []
         for c in np.unique(parts.edges[parts.edges[:, 1] == j, 2]) if state in (-1, j) else ():
             chosen = np.flatnonzero((parts.edges[:, 1:] == (j, c)).all(axis=1))
-            source = Table.mix([(laws[parts.edges[e, 0]], chances[:, e]) for e in chosen])
+            source = MassTable.mix([(laws[parts.edges[e, 0]], chances[:, e]) for e in chosen])
             if source is not None:
                 theta = parts.theta[:, c]
                 arriving.append(
                     (parts.step.thin(source, theta).plus(parts.step.innovations(theta)), 1.0)
                 )
-        later.append(Table.mix(arriving))
+        later.append(MassTable.mix(arriving))
     return later
 
 
@@ -99,7 +99,9 @@ def ahead(
     counts, path, _ = simulate(each, rng)
     tally = Tally(len(states))
     for draws in _groups(parts.step, effects.peak(parts.theta), int(counts.max()), len(parts)):
-        laws: list[Table | None] = [Table(count, law[:, None].copy()) for law in now[draws].T]
+        laws: list[MassTable | None] = [
+            MassTable(count, law[:, None].copy()) for law in now[draws].T
+        ]
         for h, state in enumerate(states):
             laws = advance(
                 replace(parts[draws], theta=effects[draws].at(parts.theta[draws], h)), laws, state

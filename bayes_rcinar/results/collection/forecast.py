@@ -253,10 +253,8 @@ class PanelForecast(Keyed[Forecast], Distributions):
         given: dict[Hashable, Any] = dict.fromkeys(self.names)
         if actual is not None:
             given = split(actual, self._table.keys.of(actual))
-        tables, fault = (
-            {},
-            DataError("The actual counts hold none of the series that are forecast."),
-        )
+        tables = {}
+        fault = DataError("The actual counts hold none of the series that are forecast.")
         with patiently("Scoring", self._progressbar):
             for name, y in given.items():
                 try:

@@ -12,6 +12,7 @@ from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.series import CountSeries
@@ -86,11 +87,11 @@ def _decoded(record: Record, key: str, group: str, process: Process) -> CountSer
     states = ints(arrays["states"].values) if "states" in arrays else None
     design = floats(arrays["design"].values if "design" in arrays else np.empty((len(counts), 0)))
     # The kernels trust their arrays.
-    columns = bool(regressors) + len(regressors.on_lam) + len(regressors.exog_phi)
+    columns = len(regressors.names)
     if (
         design.shape != (len(counts), columns)
         or counts.min() < -1
-        or counts[0] < 0
+        or not is_seen(counts[0])
         or (
             states is not None
             and not -1 <= states.min() <= states.max() < len(process.space.simplices)
@@ -189,7 +190,7 @@ def encode_prior(prior: JointPrior) -> dict[str, object]:
 def decode_prior(code: dict[str, Any], space: Space) -> JointPrior:
     """Invert `encode_prior`."""
     entries = [_marginal(e) if isinstance(e, dict) else e and float(e) for e in code["entries"]]
-    scales = Standardisation(space, floats(code["centre"]), floats(code["scale"]), space.box[0, 1])
+    scales = Standardisation(space, floats(code["centre"]), floats(code["scale"]), space.most_phi)
     return JointPrior(space, entries, scales, code["chosen"])
 
 
