@@ -70,7 +70,7 @@ def foreign_privates(source, interface=frozenset()):
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
     # These are public, whatever their underscore.
-    own |= {"_replace", "_asdict", "_make", "_exit", *interface}
+    own |= {"_replace", "_asdict", "_fields", "_make", "_exit", *interface}
     return {
         ast.unparse(node)
         for node in attributes

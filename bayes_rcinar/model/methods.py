@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors, joint_prior
 from bayes_rcinar.core.future import Future
-from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.core.process import Process
+from bayes_rcinar.core.process.simulation import Moments
 from bayes_rcinar.data.limits import MAX_COUNT, MAX_HORIZON, MAX_LENGTH
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts

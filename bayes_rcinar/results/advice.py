@@ -12,7 +12,7 @@ import scipy
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.index import label_text
-from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.data.seasons import usual_periods
 from bayes_rcinar.results.patterns import Leftovers
 
 # Several checks run at once, so each is strict.

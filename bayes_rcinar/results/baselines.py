@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive
-from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.data.seasons import usual_periods
 from bayes_rcinar.results.totals import sampled
 
 BASELINES = ("naive", "climatology")

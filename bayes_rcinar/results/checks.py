@@ -13,7 +13,7 @@ from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.panel.counts import names_of, stack
-from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.data.seasons import usual_periods
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results import advice

@@ -11,8 +11,7 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.labels import TIMED
-from bayes_rcinar.data.periods import usual_periods
-from bayes_rcinar.data.seasons import Season
+from bayes_rcinar.data.seasons import Season, usual_periods
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.spikes import without_spikes
 from bayes_rcinar.results.patterns import Leftovers

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bayes_rcinar as br
-from bayes_rcinar.data.periods import usual_periods
+from bayes_rcinar.data.seasons import usual_periods
 from bayes_rcinar.files import grid, timing, unpacking
 from tests import shared
 from tests.files.tools import COUNTS, DAYS, TIDY, followed, noted, same

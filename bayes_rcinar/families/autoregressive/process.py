@@ -12,10 +12,10 @@ from bayes_rcinar.arrays import Floats, Ints, Numbers, floats, ints
 from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
-from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.scoring import check_gaps
+from bayes_rcinar.core.process.simulation import Moments
 from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.core.starts import guesses
 from bayes_rcinar.core.walker import LagWalker

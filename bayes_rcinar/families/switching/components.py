@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.effects import Effects
-from bayes_rcinar.core.moments import Moments
 from bayes_rcinar.core.predictive import pick
+from bayes_rcinar.core.process.simulation import Moments
 from bayes_rcinar.families.switching.simulation import continue_switching
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.step import Step
