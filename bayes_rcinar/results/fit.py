@@ -61,6 +61,8 @@ class Fit(Result):
         self._origin = origin
         self._chains = chains
         self._prior = prior
+        # The tree, once it is made. An updated fit is a shallow copy, and so shares it.
+        self._made: list[DataTree] = []
         # How `model.fit` was called, so that it can be repeated on part of the series.
         self._sampler = replace(sampler, progressbar=False)
         self._stats = stats = groups.get("sample_stats")
@@ -78,8 +80,13 @@ class Fit(Result):
         varies, labels = self._prior.transform.varies, np.array(self._prior.space.labels)
         return chain_diagnostics(self._chains[..., varies], labels[varies].tolist())
 
-    @cached_property
+    @property
     def _idata(self) -> "DataTree":
+        if not self._made:
+            self._made.append(self._tree())
+        return self._made[0]
+
+    def _tree(self) -> "DataTree":
         prior, tree = self._prior, trees.tree(self._setting, self._prior)
         tree["posterior"] = trees.parameters(prior, self._chains)
         if self._stats is not None:
@@ -103,7 +110,8 @@ class Fit(Result):
 
     @idata.setter
     def idata(self, tree: "DataTree") -> None:
-        self._idata, self._owes_log_likelihood = tree, False
+        self._made = [tree]
+        self._owes_log_likelihood = False
 
     def _own_prior(self, purpose: str) -> JointPrior:
         if self._origin:

@@ -56,6 +56,10 @@ def test_auto_mixes_its_fits_by_their_weights(combination, polio):
     scores = pd.DataFrame({k: fit.predict(spiked).score()["log"] for k, fit in fits.items()})
     prediction = combination.predict(spiked)
     mixed = -np.log(np.exp(-scores[-24:]) @ weights)
+    # Right after a wild count, only the members that can set it aside have a say.
+    robust = [name for name, fit in fits.items() if getattr(fit.model, "robust", False)]
+    after = polio.index[161]
+    mixed[after] = -np.log(np.average(np.exp(-scores.loc[after, robust]), weights=weights[robust]))
     assert_allclose(prediction.score(spiked[-24:])["log"], mixed, rtol=1e-6)
     assert prediction.index.equals(polio.index[1:])
     assert_allclose(prediction.pmf.sum(axis=1), 1)
