@@ -115,8 +115,7 @@ class Posterior:
         """Score the later counts of some of the series."""
         process, table, near, far = self.problem.process, self.problem.table, {}, {}
         for row in evenly(len(table), max(_SCORED // len(table.index), 10)):
-            series = self.problem.view.observed(row)
-            if series and len(series) > process.order and len(process.covered(series)):
+            if series := self.problem.view.with_terms(row):
                 scores = scores_on(process, series, self.values(row, _SCORING_DRAWS), 1)
                 # Earlier counts are scored with a level learned from later ones, which flatters it.
                 near[row], far[row] = (s[s.index >= 2 * len(series) // 3] for s in scores[:2])

@@ -14,6 +14,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.exposure import is_unexposed
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -92,7 +93,7 @@ def _scales(view: PanelSeries, keep: frozenset[str]) -> Standardisation:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model, a table view up for its process, and how they are pooled."""
+    """A model, a table as its process sees it, and how they are pooled."""
 
     model: AnyModel
     view: PanelSeries
@@ -176,7 +177,7 @@ class Problem:
         order, width = self.process.order, len(self.pooling.prior.scales.centre)
         values = np.ones(order + 4, np.int64)
         if _gappy(self.table):
-            values[-2] = -1
+            values[-2] = MISSING
         values[0] = self.table.counts.max(initial=1)
         index, design = self.table.index[:0], np.zeros((len(values), width))
         return self.process.likelihood(

@@ -14,7 +14,7 @@ from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.data.observed import is_seen
+from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.data.options import generator, one_of, probability
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.panel.reading import read_future, read_later
@@ -310,9 +310,9 @@ class PanelFit(Collection):
         grown = table.seen.sum(axis=1) > (1 + REFIT_GROWTH) * before
         is_new = np.arange(len(table)) >= len(self)
         rows = np.flatnonzero(is_new | (learn & grown & (before < BURN_IN)))
-        seen = table if learn else replace(table, counts=np.full_like(table.counts, -1))
+        taught = table if learn else replace(table, counts=np.full_like(table.counts, MISSING))
         rng = np.random.default_rng(0)
-        posteriors = [inference.extend(p, seen, rows, rng).over(table) for p in self._posteriors]
+        posteriors = [inference.extend(p, taught, rows, rng).over(table) for p in self._posteriors]
         return PanelFit(posteriors, self._choice, self._notes, self._fitted)
 
     def _update(self, y: object, given: Given) -> "PanelFit":

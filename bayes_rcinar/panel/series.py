@@ -79,6 +79,13 @@ class PanelSeries:
             return None
         return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
 
+    def with_terms(self, row: int) -> CountSeries | None:
+        """Return a series as `observed` does, if the likelihood covers any of its counts."""
+        series, process = self.observed(row), self.process
+        if series and len(series) > process.order and len(process.covered(series)):
+            return series
+        return None
+
     def whole(self, row: int) -> CountSeries:
         """Return a series up to the table's end. One that is too short is given a start."""
         counts, order = self.table.counts[row], self.process.order

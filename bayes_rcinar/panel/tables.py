@@ -64,10 +64,9 @@ def log_likelihood(posterior: Posterior) -> "Dataset":
     cure = "Use fewer draws, or one series' idata."
     check_cells(len(posterior.flat[0]) * table.counts.size, "The pointwise log-likelihood", cure)
     for row in range(len(table)):
-        series = posterior.problem.view.observed(row)
-        if series and len(series) > process.order and len(covered := process.covered(series)):
+        if series := posterior.problem.view.with_terms(row):
             terms[row] = process.pointwise(posterior.values(row), series)
-            places.append(series.phase + covered)
+            places.append(series.phase + process.covered(series))
     chains, draws, _ = posterior.populations.shape
     coords = {
         "chain": range(chains),

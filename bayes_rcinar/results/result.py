@@ -16,6 +16,7 @@ from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process.parameters import NO_STATES
 from bayes_rcinar.data.categories import baseline_notes
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
 from bayes_rcinar.errors import DataError
@@ -158,7 +159,7 @@ class Result(SeriesResult):
         if draws is None:
             draws = 30 if process.gaps_are_slow(series) else 200
         law = process.in_gaps(self._thinned(draws, self._draws), series)
-        times = np.flatnonzero(series.values[: series.seen[-1]] < 0)
+        times = np.flatnonzero(~is_seen(series.values[: series.seen[-1]]))
         return MissingCounts(Predictions.known(law, series.index[times], self.y, times))
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:

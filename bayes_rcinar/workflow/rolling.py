@@ -16,6 +16,7 @@ from bayes_rcinar.core.history import user_tables
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.limits import MAX_HORIZON
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.keys import Keys
@@ -183,7 +184,7 @@ def _of_panel(
         rows = table.names.get_indexer(panel.names)
         later = panel._over(table.take(rows), learn=False)
         for row, name in zip(rows, later, strict=True):
-            if (table.counts[row, block[0] :] >= 0).any():
+            if is_seen(table.counts[row, block[0] :]).any():
                 start = (result := later[name])._latest.phase
                 for scores in scorer.of_result(result, block - start, panel._usual_draws):
                     yield scores.assign(series=row, origin=scores["origin"] + start)

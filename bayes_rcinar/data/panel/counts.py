@@ -37,6 +37,11 @@ def describe_causes(kind: str, causes: Mapping[Hashable, object]) -> str:
     return f"Series {kind}: {len(causes):,}. The first is {name!r}. {cause}"
 
 
+def none_usable(name: Hashable, cause: str) -> DataError:
+    """Explain that every series has a fault, by that of the first."""
+    return DataError(f"No series can be used. The first is {name!r}: {cause}")
+
+
 def evenly(count: int, most: int) -> Ints:
     """Return at most so many places, evenly spaced."""
     return ints(np.unique(np.linspace(0, count - 1, min(count, most)).round()))
@@ -180,7 +185,6 @@ class PanelCounts:
         """Leave some series out, each for a cause."""
         failures = self.failures | {self.names[row]: cause for row, cause in faults.items()}
         if len(faults) == len(self):
-            name, cause = next(iter(failures.items()))
-            raise DataError(f"No series can be used. The first is {name!r}: {cause}")
+            raise none_usable(*next(iter(failures.items())))
         kept = self.take(np.setdiff1d(np.arange(len(self)), list(faults))) if faults else self
         return replace(kept, failures=failures)

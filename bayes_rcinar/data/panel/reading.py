@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.index import future_index, label_text
-from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.observed import MISSING
+from bayes_rcinar.data.panel.counts import PanelCounts, none_usable
 from bayes_rcinar.data.panel.covariates import regressors_of, rows_of, with_covariates
 from bayes_rcinar.data.panel.grid import merge, table_of
 from bayes_rcinar.data.panel.keys import Keys, keys_of, named_columns, split, without_named
@@ -84,12 +85,12 @@ def read_later(
     # A series keeps its place, so one whose new covariates are faulty only loses its new counts.
     faults = both.faults()
     if len(faults) == len(both):
-        raise DataError(f"No series can be used. The first is {both.names[0]!r}: {faults[0]}")
+        raise none_usable(both.names[0], faults[0])
     faults |= unexplained(both)
     counts = both.counts.copy()
     for row in faults:
-        counts[row] = -1
-        counts[row, : len(table.index)] = table.counts[row] if row < len(table) else -1
+        counts[row] = MISSING
+        counts[row, : len(table.index)] = table.counts[row] if row < len(table) else MISSING
     stale = new.failures | {both.names[row]: cause for row, cause in faults.items()}
     return replace(both, counts=counts, stale=stale), first
 

@@ -68,9 +68,10 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
 
     def _predict_new(self, y: Any, given: Given) -> PanelForecast:
         predictions = self._predict_after(y, given)
+        earlier = self._table.notes()
         # A series that goes unchecked must not pass for one without an alert.
         for note in predictions._table.notes():
-            if note not in self._table.notes():
+            if note not in earlier:
                 warn(note, UserWarning, depth=2)
         return predictions
 

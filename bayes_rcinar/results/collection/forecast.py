@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly, names_of, stack
 from bayes_rcinar.data.panel.keys import split
@@ -148,7 +149,8 @@ class PanelForecast(Keyed[Forecast], Distributions):
             if any(WHOLE.fullmatch(str(part).lower()) for part in parts):
                 raise DataError(f"The series {name!r} is a total itself. Name those to add up.")
         counts, index = self._table.counts[rows], self._table.index
-        observed = pd.Series(counts.sum(axis=0), index, name="total").where(counts.min(axis=0) >= 0)
+        complete = is_seen(counts).all(axis=0)
+        observed = pd.Series(counts.sum(axis=0), index, name="total").where(complete)
         with patiently("Adding up the paths", self._progressbar):
             times = self._laws.shared_times(rows)
             each = self._laws.paths(rows, times)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import probability
-from bayes_rcinar.data.panel.counts import PanelCounts, describe_causes, names_of
+from bayes_rcinar.data.panel.counts import PanelCounts, describe_causes, names_of, none_usable
 from bayes_rcinar.data.panel.grid import side_by_side, union
 from bayes_rcinar.data.panel.keys import Keys, split_with_named
 from bayes_rcinar.errors import DataError
@@ -196,8 +196,7 @@ class ManyFits(Collection):
             except DataError as error:
                 causes[name] = str(error)
         if not done:
-            name, cause = next(iter((causes or self._table.failures).items()))
-            raise DataError(f"No series can be used. The first is {name!r}: {cause}")
+            raise none_usable(*next(iter((causes or self._table.failures).items())))
         return done, causes
 
     def _forecasts(self, task: Task[Forecast], frame: object, query: Query) -> PanelForecast:
