@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_rcinar.core.holidays import Guess, holiday_entries
 from bayes_rcinar.core.prior import Entry, JointPrior
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import DataError
@@ -16,6 +17,7 @@ from bayes_rcinar.laws.marginal import (
     SmoothPmf,
     dirichlet_entry,
     log_ratio,
+    normal,
 )
 from bayes_rcinar.laws.parameters import Parameter
 from bayes_rcinar.results.setting import Setting
@@ -23,8 +25,13 @@ from bayes_rcinar.results.setting import Setting
 type Priors = Mapping[str, Any] | None
 
 
-def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
-    """Return the default priors, with the user's in their place. An earlier fit's will do."""
+def joint_prior(
+    setting: Setting, priors: Priors | JointPrior, guess: Guess | None = None
+) -> JointPrior:
+    """Return the default priors, with the user's in their place. An earlier fit's will do.
+
+    Without a guess, those of holidays are wide, for a fit to shrink.
+    """
     space = setting.process.space
     chosen: dict[str, Entry] = {}
     if isinstance(priors, JointPrior):
@@ -41,8 +48,12 @@ def joint_prior(setting: Setting, priors: Priors | JointPrior) -> JointPrior:
     else:
         raise DataError(f"priors must be a dict by parameter name, not {type(priors).__name__}.")
     pairs = list(zip(space.owners, space.labels, strict=True))
+    usual, regressors = {}, setting.process.regressors
+    if regressors.calendar and (dated := holiday_entries(space, regressors)):
+        sds = (guess or Guess.of(regressors.calendar, setting.series).widened()).sds
+        usual = {space.labels[j]: normal(0, sd) for j, sd in zip(dated, sds.tolist(), strict=True)}
     entries = [
-        chosen[label] if label in chosen else p.default_prior(setting.series.observed, entry)
+        (usual | chosen).get(label, p.default_prior(setting.series.observed, entry))
         for p in space.parameters
         for entry, label in enumerate(p.labels)
     ]

@@ -1,4 +1,4 @@
-"""Shrinking the seasonal waves by as much as the series calls for (empirical Bayes).
+"""Shrinking seasonal waves and holidays as far as the series calls for (empirical Bayes).
 
 The prior sd of a season's k-th harmonic is scale / k ** decay. Both are averaged over a grid,
 with weights from the Laplace approximation to the marginal likelihood.
@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.bayes.start import Mode, posterior_mode
+from bayes_rcinar.core.holidays import Evidence, holiday_entries, holiday_sds
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.laws.marginal import normal
 from bayes_rcinar.results.setting import Setting
@@ -26,6 +27,24 @@ def _log_evidence(sds: Floats, information: Floats, pull: Floats) -> Floats:
     return ((sds * pull * solved).sum(axis=1) - np.linalg.slogdet(inner)[1]) / 2
 
 
+def _evidence(prior: JointPrior, mode: Mode, entries: list[int]) -> Evidence:
+    places = np.searchsorted(np.flatnonzero(prior.transform.free), entries)
+    axes = mode.axes[places]
+    return Evidence.of(mode.centre[places], axes @ axes.T, prior.table[entries, 2])
+
+
+def _holiday_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float]:
+    """Return a prior sd for each coefficient of holidays that has a default prior."""
+    regressors, labels = setting.process.regressors, prior.space.labels
+    entries = np.array(holiday_entries(prior.space, regressors), int)
+    usual = [not {"beta", labels[j]} & prior.chosen for j in entries]
+    if not (regressors.calendar and any(usual)):
+        return {}
+    groups, entries = regressors.calendar.groups[usual], entries[usual].tolist()
+    sds = holiday_sds(groups, _evidence(prior, mode, entries))
+    return dict(zip(entries, sds.tolist(), strict=True))
+
+
 def wave_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float]:
     """Return a prior sd for each wave that has a default prior, if there are several harmonics."""
     space = prior.space
@@ -37,12 +56,7 @@ def wave_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float
     if len(waves) <= 2:
         return {}
     entries = [space.labels.index(f"beta[{wave.name}]") for wave in waves]
-    places = np.searchsorted(np.flatnonzero(prior.transform.free), entries)
-    sds, axes = prior.table[entries, 2], mode.axes[places]
-    precision = np.linalg.inv(axes @ axes.T)
-    roots, vectors = np.linalg.eigh(precision - np.diag(sds**-2))
-    information = (vectors * np.maximum(roots, 0)) @ vectors.T
-    pull = precision @ mode.centre[places]
+    sds, (information, pull) = prior.table[entries, 2], _evidence(prior, mode, entries)
     periods, orders = np.array([(wave.period, wave.order) for wave in waves]).T
     for period in np.tile(np.unique(periods), 1 + (np.ptp(periods) > 0)):
         in_season, grid = periods == period, np.tile(np.log(sds), (len(_DECAY), 1))
@@ -52,13 +66,13 @@ def wave_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, float
 
 
 def shrunk(setting: Setting, prior: JointPrior) -> tuple[JointPrior, Mode]:
-    """Return the prior with its waves shrunk, and the mode of the posterior that is sampled.
+    """Return the prior with those shrunk, and the mode of the posterior that is sampled.
 
     The setting's design is already standardised.
     """
     moves = setting.process.transition_counts(setting.series)
     mode = posterior_mode(setting, prior.after(moves).unordered())
-    if not (sds := wave_sds(setting, prior, mode)):
+    if not (sds := wave_sds(setting, prior, mode) | _holiday_sds(setting, prior, mode)):
         return prior, mode
     entries = [normal(0, sds[j]) if j in sds else entry for j, entry in enumerate(prior.entries)]
     added = np.zeros(len(entries))

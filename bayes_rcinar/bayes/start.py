@@ -92,7 +92,7 @@ def _probed(objective: Objective, mode: Mode) -> Mode:
 
 def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None) -> Mode:
     """Find the highest mode from the process's own starts, or the one near another."""
-    starts = setting.process.starts(setting.series)
+    starts = setting.process.search_starts(setting.series)
     objective = _posterior(setting, prior, starts[0])
     if near is None:
         centre = maximise_from(objective, prior.transform, starts, tolerance=1e-3).coordinates

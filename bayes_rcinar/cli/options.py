@@ -74,6 +74,10 @@ class Choice(NamedTuple):
     lags: str | None = for_model("2 for the lags 1 and 2, or a list such as 1,12.")
     states: int | None = for_model("How many hidden states.")
     season: list[float] | None = for_model("The period of a season, in steps. Repeat.")
+    holidays: list[str] | None = for_model(
+        "A code such as US or DE-BY; 'day 1' or 'last day'; dates as promo=2024-03-01,2024-06-01; "
+        "or a text file of dates, or first and last dates, with any names. Repeat."
+    )
     draws: int | None = for_model("The draws that each chain keeps.", min=1)
     seed: int = for_model("The same seed gives the same tables.", default=0, min=0)
 

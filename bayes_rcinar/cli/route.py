@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from bayes_rcinar.cli import outputs, sources
 from bayes_rcinar.cli.options import DEFAULT_MODEL, MODELS, Choice, Run, Source
 from bayes_rcinar.cli.outputs import note, print_out, say
 from bayes_rcinar.cli.sources import Counts
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.options import one_of
 from bayes_rcinar.errors import quietly
@@ -46,8 +48,10 @@ def _parse_model(text: str, shared: dict[str, object], baselines: bool) -> Any:
     names = [*MODELS, "auto", *(_BASELINES if baselines else ())]
     key = name.strip().lower().replace("-", "").replace("_", "")
     name = one_of({known.lower(): known for known in names}.get(key, name), names, "model")
-    if name == "auto" and (bracket or shared.keys() - {"season"}):
-        raise br.DataError("auto chooses its models, so it takes only --season. Name a --model.")
+    if name == "auto" and (bracket or shared.keys() - {"season", "holidays"}):
+        raise br.DataError(
+            "auto chooses its models, so it takes only --season and --holidays. Name a --model."
+        )
     if name not in MODELS:
         return one_of(name + bracket + rest, names, "model")
     settings = fields(getattr(br, name))
@@ -106,11 +110,16 @@ class Route:
         # A panel may hold its covariates' future already.
         return counts._replace(ahead=None) if isinstance(result, br.PanelFit) else counts, result
 
+    @cached_property
+    def _holidays(self) -> Holidays | None:
+        return sources.read_holidays(self.choice.holidays) if self.choice.holidays else None
+
     def choose(self, *defaults: str, one_method: bool = True, baselines: bool = False) -> Any:
         """Return the models and the methods that the options name, if they suit each other."""
         choice = self.choice
         shared = {name: getattr(choice, name) for name in ("innovation", "states", "season")}
         shared["lags"] = None if choice.lags is None else parse_value(choice.lags, "--lags")
+        shared["holidays"] = self._holidays
         shared = {name: value for name, value in shared.items() if value is not None}
         models = [_parse_model(text, shared, baselines) for text in choice.model or defaults]
         methods = list(dict.fromkeys(method.lower() for method in choice.method or ["bayes"]))
@@ -137,6 +146,8 @@ class Route:
             arguments["season"] = self.choice.season
         if model in _BASELINES:
             return arguments
+        if self._holidays and model == "auto":
+            arguments["holidays"] = self._holidays
         if self.choice.draws:
             arguments["draws"] = self.choice.draws
         return arguments | counts.covariates
@@ -171,7 +182,7 @@ class Route:
     def fit_forecaster(self, counts: Counts, **of_many: Any) -> Any:
         """Fit "auto", unless the options are those of a named model."""
         bayesian = set(self.choice.method or ()) <= {"bayes"}
-        plain = bayesian and not any(self.choice._replace(method=None, seed=0))
+        plain = bayesian and not any(self.choice._replace(method=None, seed=0, holidays=None))
         model, (method,) = self.choose_one("auto" if plain else DEFAULT_MODEL)
         return self.fit(model, method, counts, **of_many)
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,12 +10,15 @@ import pandas as pd
 import bayes_rcinar as br
 from bayes_rcinar.cli.options import Source, split_pairs
 from bayes_rcinar.cli.outputs import note, print_out, reword, show
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import as_series
+from bayes_rcinar.files.grid import by_line
 from bayes_rcinar.files.options import Options
 from bayes_rcinar.files.reader import Reader
+from bayes_rcinar.files.unpacking import decode, unpack
 
 _NOT_FOR_THE_READER = ("file", "dataset", "no_time", "consecutive", "exog", "exposure")
 _USUAL_HORIZON = 12
@@ -192,3 +196,31 @@ def inspect(source: Source, by: list[str] | None) -> None:
         raise br.DataError(f"{faults[0]} {len(faults) - 1:,} more series have a fault.")
     if faults:
         raise br.DataError(faults[0])
+
+
+def _holiday_table(path: Path) -> pd.DataFrame:
+    """Read every row of a small text file. A first row without a year is its header."""
+    notes: list[str] = []
+    text = decode(unpack(path, notes)[0], None, (), notes)
+    # Names have spaces in them, so those split nothing.
+    grid = by_line(text, max("\t;,", key=text.count))
+    rows = [[cell.strip() or None for cell in cells] for _, cells in grid.rows]
+    table = pd.DataFrame(rows).dropna(how="all").dropna(how="all", axis=1)
+    if len(table) and not table.iloc[0].str.contains(r"\d{4}").any():
+        table = table.iloc[1:].set_axis(table.iloc[0], axis=1)
+    return table
+
+
+def read_holidays(texts: list[str]) -> Holidays:
+    """Read each use of --holidays."""
+    each: list[object] = []
+    for text in texts:
+        name, equals, dates = text.rpartition("=")
+        if Path(text).suffix and not equals:
+            try:
+                each.append(Holidays.of(_holiday_table(Path(text))))
+            except br.DataError as error:
+                raise br.DataError(f"In {text}: {error}") from None
+        else:
+            each.append({name: dates.split(",")} if equals else dates.split(","))
+    return Holidays.of(each)

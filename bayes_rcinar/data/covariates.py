@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data.categories import Levels, expanded, levels_of
+from bayes_rcinar.data.categories import Levels, baseline_notes, expanded, levels_of
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.data.terms.base import Term, Times
+from bayes_rcinar.data.terms.calendar import HOLIDAYS, Calendar, HolidayTerm
 from bayes_rcinar.data.terms.columns import Covariates, Exposure, as_frame
 from bayes_rcinar.data.terms.season import Leads, Seasonal, Wave, wave_columns, waves_of
 from bayes_rcinar.errors import DataError
@@ -39,6 +40,7 @@ class Regressors:
     exog_phi: tuple[str, ...] = ()
     own: tuple[str, ...] = ()
     levels: Levels = ()
+    calendar: Calendar | None = None
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -46,13 +48,15 @@ class Regressors:
 
         Kernels count on the exposure coming first, then the seasons, and those of phi last.
         """
+        dated = self.calendar and HolidayTerm(HOLIDAYS, self.calendar.names, calendar=self.calendar)
         terms = (
             Seasonal("season", tuple(wave.name for wave in self.waves), waves=self.waves),
             Term("own", self.own),
+            dated,
             Covariates("exog", self.exog, levels=self.levels),
             Covariates("exog_phi", self.exog_phi, acts_on="phi", levels=self.levels),
         )
-        present = tuple(term for term in terms if term.names)
+        present = tuple(term for term in terms if term and term.names)
         return (Exposure("exposure", ("exposure",)), *present) if present or self.exposure else ()
 
     @cached_property
@@ -96,6 +100,24 @@ class Regressors:
     def user_columns(self) -> dict[str, list[int]]:
         """The columns of a design that each of a user's arguments fills, if it was given."""
         return {what: self.columns_of(what) for what in _ARGUMENTS if getattr(self, what)}
+
+    def notes(self, index: pd.Index) -> list[str]:
+        """Say how to read the coefficients of a fit to some times."""
+        notes = baseline_notes(self.levels)
+        if self.calendar and HOLIDAYS in self.calendar.names:
+            notes.append(
+                f"beta[{HOLIDAYS}] is the effect that all holidays share, and the others add to "
+                f"it. effect({HOLIDAYS!r}) gives each holiday's whole effect."
+            )
+        return notes + (self.calendar.caveats(index) if self.calendar else [])
+
+    def check_names(self) -> None:
+        """Refuse a user's column that bears the name of one of the model's own."""
+        for key in ("season", HOLIDAYS):
+            if clash := {self.names[column] for column in self.columns_of(key)} & set(self.exog):
+                raise DataError(
+                    f"The name {min(clash)!r} belongs to the {key}. Rename that column."
+                )
 
     def wave_columns(
         self, steps: NDArray[np.int64], leads: Leads | None = None
@@ -146,7 +168,10 @@ class Regressors:
             return
         if not exposed_rows(design).any():
             raise DataError("The exposure is 0 at every time, so the rate cannot be estimated.")
-        for columns in map(self.columns_on, ("lam", "phi")):
+        # The prior tells apart the columns of holidays.
+        shrunk = set(self.columns_of(HOLIDAYS))
+        for parameter in ("lam", "phi"):
+            columns = [column for column in self.columns_on(parameter) if column not in shrunk]
             _check_independent(design[:, columns], [self.names[column] for column in columns])
 
 

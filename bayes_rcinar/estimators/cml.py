@@ -3,11 +3,21 @@
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.optimum import EDGE, Optimum, curvature, maximise, maximise_from, transformed
+from bayes_rcinar.core.holidays import Evidence, Guess, holiday_entries, holiday_sds
+from bayes_rcinar.core.optimum import (
+    EDGE,
+    Objective,
+    Optimum,
+    curvature,
+    maximise,
+    maximise_from,
+    transformed,
+)
+from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.core.transform import Transform
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.estimators.delta import delta_method
-from bayes_rcinar.results.estimate import Estimate, Raw
+from bayes_rcinar.results.estimate import SHRUNK, Estimate, Raw
 from bayes_rcinar.results.setting import Setting
 
 # The search has converged if a Newton step would gain less log-likelihood than this.
@@ -24,17 +34,46 @@ def refuse_constant(setting: Setting) -> None:
         )
 
 
+def _penalised(likelihood: Objective, precisions: Floats) -> Objective:
+    def objective(values: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood(values)
+        pull = precisions * np.where(precisions > 0, values, 0.0)
+        return value - float(pull @ np.where(pull, values, 0.0)) / 2, gradient - pull
+
+    return objective if precisions.any() else likelihood
+
+
 def cml(setting: Setting) -> Estimate:
-    """Maximise the likelihood from several starts; invert its curvature for the errors."""
+    """Maximise the likelihood from several starts; invert its curvature for the errors.
+
+    The coefficients of holidays are shrunk by a ridge penalty, whose size a first maximum decides.
+    """
     refuse_constant(setting)
-    scales = setting.standardisation()
+    process, scales = setting.process, setting.standardisation()
+    series, precisions = setting.under(scales).series, np.zeros(len(process.space))
+    starts, calendar = process.search_starts(series), process.regressors.calendar
+    if not (calendar and (entries := holiday_entries(process.space, process.regressors))):
+        return _maximum(setting, scales, starts, precisions)
+    sds = Guess.of(calendar, series).widened().sds
+    precisions[entries] = sds**-2
+    first = _maximum(setting, scales, starts, precisions)
+    values, cov = first._draws[0], first.cov.to_numpy()[np.ix_(entries, entries)]
+    if not np.isfinite(cov).all():
+        return first
+    precisions[entries] = holiday_sds(calendar.groups, Evidence.of(values[entries], cov, sds)) ** -2
+    return _maximum(setting, scales, [scales.standard(values)], precisions)
+
+
+def _maximum(
+    setting: Setting, scales: Standardisation, starts: list[Floats], precisions: Floats
+) -> Estimate:
     process, series = setting.process, setting.under(scales).series
     separate, box = process.separate(series), process.search_box(series)
     if separate is not None:
         box[separate.entries] = separate.values[:, None]
     transform = Transform(process.space.unordered, box)
-    objective = transformed(process.likelihood(series), transform)
-    optimum = maximise_from(objective, transform, process.starts(series))
+    objective = transformed(_penalised(process.likelihood(series), precisions), transform)
+    optimum = maximise_from(objective, transform, starts)
     if process.space.ordered_by:
         ordered = process.space.in_order(transform.values(optimum.coordinates)[None])[0]
         optimum = maximise(
@@ -75,9 +114,15 @@ def cml(setting: Setting) -> Estimate:
     converged = _gain(optimum, information, kept & ~edge) < _GAIN
     if not converged:
         notes.insert(0, "The optimiser did not converge. Try a simpler model, or model.fit.")
-    raw = Raw(process.space, values, cov)
+    raw, options = Raw(process.space, values, cov), {}
+    if precisions.any():
+        options[SHRUNK] = float(np.nan_to_num(np.diag(cov)) @ precisions)
+        notes.append(
+            "A ridge penalty shrinks the coefficients of holidays. AIC and BIC count them as "
+            f"{np.count_nonzero(precisions) - options[SHRUNK]:.1f} parameters."
+        )
     return setting.family.estimates[0](
-        setting, values, "cml", raw, converged=converged, notes=notes
+        setting, values, "cml", raw, converged=converged, notes=notes, options=options
     )
 
 

@@ -8,13 +8,14 @@ from typing import Any, ClassVar, cast
 
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process import Process
-from bayes_rcinar.data.covariates import with_columns
+from bayes_rcinar.data.covariates import Regressors, with_columns
+from bayes_rcinar.data.holidays import Holidays, HolidaysLike
 from bayes_rcinar.data.seasons import Periods, seasons_of
-from bayes_rcinar.data.series import Counts
-from bayes_rcinar.errors import DataError
+from bayes_rcinar.data.series import Counts, as_series
+from bayes_rcinar.data.terms.calendar import Calendar
 from bayes_rcinar.estimators.cml import cml
 from bayes_rcinar.model.sampling import sample
-from bayes_rcinar.results.advice import Cures
+from bayes_rcinar.results.advice import Cures, holidays_cure
 from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.setting import Family, Setting
@@ -36,6 +37,7 @@ class ModelBase[P: Process](ABC):
 
     season: Periods = None
     harmonics: int | Sequence[int] = 1
+    holidays: HolidaysLike = None
 
     _fit_class: ClassVar[type[Fit]] = Fit
     _estimate_classes: ClassVar[tuple[type[Estimate], ...]] = (Estimate,)
@@ -47,7 +49,11 @@ class ModelBase[P: Process](ABC):
         self._set(
             season=periods if several else periods[0], harmonics=orders if several else orders[0]
         )
+        self._set(holidays=Holidays.of(self.holidays).option)
         self._process.check_regressors()
+        if self.holidays:
+            # Their columns wait for a series, but a model that can take none is refused now.
+            replace(self._process, regressors=Regressors(exposure=True)).check_regressors()
 
     @property
     def _estimators(self) -> dict[str, Callable[..., Estimate]]:
@@ -75,6 +81,7 @@ class ModelBase[P: Process](ABC):
             trend="AdaptiveINAR(trend=True), or a column of time in exog",
             shift="AdaptiveINAR or MSINAR, or a column in exog that marks the change",
             season=season,
+            holidays=holidays_cure(self.holidays),
         )
 
     @abstractmethod
@@ -98,6 +105,8 @@ class ModelBase[P: Process](ABC):
         if self.season:
             seasons = {"season": self.season, "harmonics": self.harmonics}
             options |= {k: list(v) if isinstance(v, tuple) else v for k, v in seasons.items()}
+        if self.holidays:
+            options["holidays"] = self.holidays
         if "lags" in options:
             lags = options["lags"]
             options["lags"] = len(lags) if len(lags) == lags[-1] else list(lags)
@@ -106,12 +115,15 @@ class ModelBase[P: Process](ABC):
     @property
     def methods(self) -> tuple[str, ...]:
         """The methods that `estimate` takes for this model."""
-        return tuple(m for m in self._estimators if m == "cml" or not self.season)
+        return tuple(
+            m for m in self._estimators if m == "cml" or not (self.season or self.holidays)
+        )
 
     @property
     def param_names(self) -> tuple[str, ...]:
         """The keys of ``params`` and of ``priors``."""
-        return self._process.space.names
+        names = self._process.space.names
+        return (*names, "beta") if self.holidays and "beta" not in names else names
 
     @property
     def _family(self) -> Family:
@@ -119,24 +131,25 @@ class ModelBase[P: Process](ABC):
             self._fit_class, self._estimate_classes, self._estimators, sample, self._cures
         )
 
-    def _process_for(self, given: Given, values: object = None) -> P:
-        """Return the process for a user's covariates and states, and their values or priors."""
+    def _process_for(self, y: Counts, given: Given, values: object = None) -> P:
+        """Return the process for a series' dates, covariates and states, and values or priors."""
         if unknown := given.keys() - Given.__annotations__.keys():
             raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
         process = self._process.for_values(values)
         regressors = with_columns(process.regressors, given)
-        if regressors.from_user:
+        if self.holidays:
+            calendar = Calendar.of(Holidays.of(self.holidays), as_series(y))
+            regressors = replace(regressors, calendar=calendar)
+        if regressors != process.regressors:
             process = replace(process, regressors=regressors)
             process.check_regressors()
-        if clash := {wave.name for wave in regressors.waves} & set(regressors.exog):
-            raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
         return process if given.get("environment") is None else process.with_known_states()
 
     def _setting(
         self, y: Counts, given: Given | None = None, terms: int = 1, values: object = None
     ) -> Setting:
         """Check a series and what describes it. Fitting takes at least two terms."""
-        process = self._process_for(given or {}, values)
+        process = self._process_for(y, given or {}, values)
         series = prepared(process, y, given or {})
         process = process.with_innovation(process.innovation.for_counts(series.observed))
         setting = Setting(self, self._family, process, series)

@@ -12,9 +12,12 @@ from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.simulation import Moments
+from bayes_rcinar.data.clock import Clock
+from bayes_rcinar.data.index import regular_index
 from bayes_rcinar.data.limits import MAX_COUNT, MAX_HORIZON, MAX_LENGTH
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts
+from bayes_rcinar.data.spans import DATED
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.model.base import ModelBase, split_given
@@ -265,7 +268,7 @@ class Model[P: Process](ModelBase[P]):
 
     def simulate(
         self,
-        n: int,
+        n: int | pd.Index,
         params: Params,
         random_seed: Seed = None,
         *,
@@ -276,7 +279,8 @@ class Model[P: Process](ModelBase[P]):
 
         Parameters
         ----------
-        n : int
+        n : int or pandas.DatetimeIndex
+            How many counts, or their dates, which a model with holidays needs.
         params : dict
             A value for each of `param_names`.
         random_seed : int or numpy.random.Generator, optional
@@ -290,10 +294,11 @@ class Model[P: Process](ModelBase[P]):
         pandas.Series
             Or, with ``latent``, a DataFrame whose first column is ``count``.
         """
-        process = self._process_for(given, params)
-        index = pd.RangeIndex(whole(n, "n", most=MAX_LENGTH))
+        dated = isinstance(n, DATED)
+        index = regular_index(n) if dated else pd.RangeIndex(whole(n, "n", most=MAX_LENGTH))
+        process = self._process_for(pd.Series(0, index), given, params)
         process.check_size(len(index))
-        design = process.regressors.design(given, index, index, 0)
+        design = process.regressors.design(given, index, index, 0, Clock.of(index))
         environment = given.get("environment")
         process.regressors.check(design, index)
         states = None if environment is None else process.given_states(environment, index)
@@ -302,6 +307,7 @@ class Model[P: Process](ModelBase[P]):
         if not mean <= MAX_COUNT:
             raise DataError(f"A mean of {mean:.3g} is above the limit on counts, {MAX_COUNT:,}.")
         frame = process.simulate(values, Future(design, states), generator(random_seed))
+        frame = frame.set_axis(index)
         return frame if latent else frame["count"]
 
     def moments(self, params: Params, max_lag: int = 24) -> Moments:
@@ -319,7 +325,7 @@ class Model[P: Process](ModelBase[P]):
         Moments
             A named tuple of ``mean``, ``variance`` and ``autocorrelations``.
         """
-        if self.season:
+        if self.season or self.holidays:
             raise DataError("A seasonal model is not stationary, so it has no such moments.")
         process = self._process.for_values(params)
         return process.moments(process.checked(params), whole(max_lag, "max_lag", most=MAX_HORIZON))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, Numbers
+from bayes_rcinar.core.holidays import holiday_entries
 from bayes_rcinar.core.optimum import curvature, maximise_from
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.core.prior_kernel import log_prior
@@ -52,8 +53,12 @@ def kinds_of(process: Process, prior: JointPrior, pooling: Kinds) -> tuple[str, 
         )
         for name, kind in (pooling or {}).items()
     }
+    usual, calendar = [PARTIAL] * len(space), process.regressors.calendar
+    dated = holiday_entries(space, process.regressors)
+    for j, column in zip(dated, calendar.columns if calendar else (), strict=True):
+        usual[j] = PARTIAL if column.may_vary else SHARED
     return tuple(
-        chosen.get(space.labels[j], chosen.get(space.owners[j].name, PARTIAL))
+        chosen.get(space.labels[j], chosen.get(space.owners[j].name, usual[j]))
         for j in np.flatnonzero(prior.transform.free)
     )
 

@@ -13,7 +13,7 @@ from bayes_rcinar.model.base import family_of
 from bayes_rcinar.model.sampling import from_draws
 from bayes_rcinar.panel.pooling import Pooling
 from bayes_rcinar.panel.problem import Problem
-from bayes_rcinar.results.effect import Contrast, effects_of
+from bayes_rcinar.results.contrast import Contrast, sums_of, with_ratios
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.mixture.weights import Scores, scores_on
 from bayes_rcinar.results.sampler import chain_diagnostics
@@ -104,12 +104,14 @@ class Posterior:
     def effects(self, contrast: Contrast) -> Floats:
         """Return `effects_of`, summed over the series within each of some draws."""
         process, table = self.problem.process, self.problem.table
-        total = np.zeros((min(_EFFECT_DRAWS, len(self.flat[0])), len(table.index) + 1))
+        times, draws = len(table.index), min(_EFFECT_DRAWS, len(self.flat[0]))
+        total = np.zeros((draws, times + 1 + 2 * len(contrast.parts)))
         for row in range(len(table)):
             if (series := self.problem.view.observed(row)) and len(series) > process.order:
-                effects = effects_of(process, self.values(row, _EFFECT_DRAWS), series, contrast)
-                total[:, [*range(series.phase, series.phase + len(series)), -1]] += effects
-        return total
+                sums = sums_of(process, self.values(row, _EFFECT_DRAWS), series, contrast)
+                total[:, series.phase : series.phase + len(series)] += sums[:, : len(series)]
+                total[:, times:] += sums[:, len(series) :]
+        return with_ratios(total, contrast)
 
     def scores(self) -> Scores:
         """Score the later counts of some of the series."""

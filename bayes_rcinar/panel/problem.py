@@ -8,39 +8,47 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.bayes.priors import Priors, joint_prior
+from bayes_rcinar.core.holidays import Guess, holiday_entries
 from bayes_rcinar.core.likelihood import Likelihood
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.exposure import is_unexposed
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.terms.calendar import Calendar
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.model.base import family_of, process_of
 from bayes_rcinar.panel.likelihood import Block
 from bayes_rcinar.panel.pooling import Kinds, Pooling, kinds_of
 from bayes_rcinar.panel.series import PanelSeries
-from bayes_rcinar.results.effect import Contrast, contrast_of
+from bayes_rcinar.results.contrast import Contrast, contrast_of
 from bayes_rcinar.results.setting import Setting
 
 # How many series give the starting values, and the scales of the covariates.
 _STARTERS, _SCALERS = 21, 2000
+# A holiday's effect on the arrivals is about so many times that on the counts.
+_ON_ARRIVALS = 1.5
+_LEAST_VARYING = 0.3
 
 
-def process_for(model: AnyModel, table: PanelCounts, values: object = None) -> Process:
-    """Return a model's process for a table's covariates."""
+def process_for(
+    model: AnyModel, table: PanelCounts, values: object = None, calendar: Calendar | None = None
+) -> Process:
+    """Return a model's process for a table's dates and covariates, or with a saved calendar."""
     process, given = process_of(model).for_values(values), table.regressors
     if "lam" not in process.space or not process.pools:
         raise DataError(
             f"A panel cannot use {type(model).__name__}. Choose INAR, RCINAR, DDRCINAR, NINAR2, "
             "MSINAR or AdaptiveINAR, or fit each series alone with fit_many."
         )
-    regressors = replace(given, seasons=process.regressors.seasons)
-    if clash := {wave.name for wave in regressors.waves} & set(given.exog):
-        raise DataError(f"The name {min(clash)!r} belongs to the season. Rename that column.")
+    if model.holidays and not calendar:
+        calendar = Calendar.of(Holidays.of(model.holidays), table.total())
+    regressors = replace(given, seasons=process.regressors.seasons, calendar=calendar)
     process = replace(process, regressors=regressors)
     process.check_regressors()
     return process
@@ -48,12 +56,25 @@ def process_for(model: AnyModel, table: PanelCounts, values: object = None) -> P
 
 def drop_unexplained(model: AnyModel, table: PanelCounts, priors: Priors) -> PanelCounts:
     """Leave out the series whose counts a model cannot give where their exposure is 0."""
+    if not table.regressors.exposure:
+        return table
     phi = priors.get("phi") if isinstance(priors, Mapping) else None
     entries = phi if isinstance(phi, list | tuple) else [phi]
     survivors = not all(isinstance(entry, int | float) and entry == 0 for entry in entries)
     return table.without(
         PanelSeries(table, process_for(model, table, priors)).unexplained(survivors)
     )
+
+
+def _holiday_guess(process: Process, table: PanelCounts) -> Guess | None:
+    """Shrink holidays by the total, whose noise holds the shocks that the series share."""
+    calendar = process.regressors.calendar
+    if not (calendar and calendar.columns):
+        return None
+    means, sds = Guess.of(calendar, table.total())
+    # Effects that differ between the series may cancel in the total.
+    varying = [column.may_vary for column in calendar.columns]
+    return Guess(means, np.maximum(_ON_ARRIVALS * sds, np.multiply(varying, _LEAST_VARYING)))
 
 
 def _gappy(table: PanelCounts) -> list[int]:
@@ -116,7 +137,8 @@ class Problem:
         view = replace(view, drop=any(map(view.process.gaps_are_slow, gappy)))
         process, starters = view.process, _starters(view)
         typical = starters[len(starters) // 2]
-        prior = joint_prior(Setting(model, family_of(model), process, typical), priors)
+        setting = Setting(model, family_of(model), process, typical)
+        prior = joint_prior(setting, priors, _holiday_guess(process, table))
         prior = JointPrior(prior.space, prior.entries, _scales(view, prior.chosen), prior.chosen)
         if not prior.transform.free.any():
             raise DataError("The priors fix every parameter, so there is nothing to pool.")
@@ -151,7 +173,8 @@ class Problem:
 
     def contrast(self, column: str, baseline: object) -> Contrast:
         """Check a user's covariate and baseline."""
-        return contrast_of(self.process.regressors, _design(self.view), column, baseline)
+        regressors, index = self.process.regressors, self.table.index
+        return contrast_of(regressors, _design(self.view), index, column, baseline)
 
     @cached_property
     def log_rates(self) -> Floats:
@@ -163,7 +186,10 @@ class Problem:
         pooling, starters = self.pooling, _starters(self.view)
         transform, population = pooling.prior.transform, pooling.mean.copy()
         centre, log_sd, _ = pooling.split(population)
-        each = np.array([transform.coordinates(self.process.starts(s)[0]) for s in starters])
+        starts = np.array([self.process.starts(series)[0] for series in starters])
+        if rough := _holiday_guess(self.process, self.table):
+            starts[:, holiday_entries(transform.space, self.process.regressors)] = rough.means
+        each = np.array([transform.coordinates(start) for start in starts])
         each[:, pooling.sized] -= np.log([[s.observed.mean() + 0.05] for s in starters])
         guess = np.median(each, axis=0) + pooling.sized * np.nanmean(self.log_rates)
         reach = 1.5 * pooling.split(pooling.sd).centre

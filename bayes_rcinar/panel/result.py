@@ -30,8 +30,9 @@ from bayes_rcinar.results.checks import REFIT_GROWTH
 from bayes_rcinar.results.collection.base import Collection
 from bayes_rcinar.results.collection.forecast import PanelForecast
 from bayes_rcinar.results.collection.laws import SeriesLaws
+from bayes_rcinar.results.contrast import mixed_estimates
 from bayes_rcinar.results.display import Printout, at_level
-from bayes_rcinar.results.effect import Effect, label_effect, mixed_estimates
+from bayes_rcinar.results.effect import Effect, label_effect
 from bayes_rcinar.results.mixture.combination import Combination
 from bayes_rcinar.results.mixture.weights import weigh
 from bayes_rcinar.results.predictions import Predictions
@@ -131,7 +132,8 @@ class PanelFit(Collection):
         if any(rising):
             first = self.names[rising.index(True)]
             notes.append(f"{first!r} is one of {sum(rising):,} such series: {CUMULATIVE}")
-        return notes + baseline_notes(self._table.regressors.levels) + self._table.notes()
+        regressors = self._posteriors[0].problem.process.regressors
+        return notes + regressors.notes(self._table.index) + self._table.notes()
 
     @cached_property
     def idata(self) -> "DataTree":

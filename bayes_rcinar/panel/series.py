@@ -15,6 +15,7 @@ from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.terms.calendar import HOLIDAYS
 from bayes_rcinar.errors import DataError
 
 # A series without counts is simulated from 0 for this many steps, which forgets that start.
@@ -45,11 +46,18 @@ class PanelSeries:
         leads = {p: self._clock.leads(index, p) for p, _ in regressors.seasons if self._clock}
         return regressors.wave_columns(np.arange(len(index)), leads)
 
+    @cached_property
+    def _holidays(self) -> Floats:
+        index, calendar = self.table.index.append(self.ahead), self.process.regressors.calendar
+        return calendar.design(index) if calendar else np.empty((len(index), 0))
+
     def _design(self, columns: Floats, start: int) -> Floats:
         regressors = self.process.regressors
         design = np.zeros((len(columns), len(regressors.names)))
         if regressors:
-            design[:, regressors.columns_of("season")] = self._waves[start : start + len(columns)]
+            rows = slice(start, start + len(columns))
+            design[:, regressors.columns_of("season")] = self._waves[rows]
+            design[:, regressors.columns_of(HOLIDAYS)] = self._holidays[rows]
             design[:, regressors.columns_of("exposure") + regressors.columns_of("exog")] = columns
         return design
 

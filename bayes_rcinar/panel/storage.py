@@ -37,6 +37,7 @@ def record_of(
                 "drop": problem.view.drop,
                 "method": posterior.method,
                 "complaint": posterior.complaint,
+                **parts.encode_calendar(problem.process),
             }
         )
         groups[f"member_{k}"] = xarray.Dataset(
@@ -65,7 +66,7 @@ def parts_of(record: Record) -> tuple[list[Posterior], pd.DataFrame | None, list
     table, settings, posteriors = parts.decode_counts(record), record.settings, []
     for k, code in enumerate(settings["members"]):
         model, arrays = named_model(**code["model"]), record.groups[f"member_{k}"]
-        process = process_for(model, table)
+        process = process_for(model, table, calendar=parts.decode_calendar(code))
         process = process.with_innovation(replace(process.innovation, **code["innovation"]))
         prior = parts.decode_prior(code["prior"], process.space)
         mean, sd, populations = (

@@ -86,8 +86,16 @@ def plot_effect(table: pd.DataFrame, column: str, level: float, ax: Axes | None)
     ax, times = axes_or_new(ax), positions(table.index)
     label = f"{100 * level:g}% interval"
     ax.axhline(0, color="0.6", lw=0.6)
-    ax.fill_between(times, table["lower"], table["upper"], alpha=0.25, lw=0, label=label)
-    ax.plot(times, table["mean"], color="C0", lw=1, label="mean")
+    lower, upper = table["lower"], table["upper"]
+    ax.fill_between(times, lower, upper, step="mid", color="C0", alpha=0.25, lw=0, label=label)
+    ax.plot(times, table["mean"], color="C0", lw=0.7, drawstyle="steps-mid", label="mean")
+    # In a long series, the band of a single time is too narrow to see.
+    size, width = table["mean"].abs(), upper - lower
+    beside = np.maximum(size.shift(1, fill_value=0), size.shift(-1, fill_value=0))
+    wide = width > 0.02 * (upper.max() - lower.min())
+    peaks = ((size > 1.2 * beside) & wide).to_numpy()
+    ax.vlines(times[peaks], lower[peaks], upper[peaks], color="C0", alpha=0.35, lw=4)
+    ax.plot(times[peaks], table["mean"][peaks], ".", color="#0b3c5d", ms=4)
     ax.set_ylabel(plain(f"counts due to {column}"))
     label_time(ax, table.index, times)
     legend_above(ax)

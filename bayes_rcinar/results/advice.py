@@ -11,9 +11,12 @@ import scipy
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.correlation import Correlogram
+from bayes_rcinar.data.holidays import Holidays, HolidaysLike, month_day_marks, month_day_text
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.seasons import usual_periods
+from bayes_rcinar.data.spans import DATED, is_daily, local_times
 from bayes_rcinar.results.patterns import Leftovers
+from bayes_rcinar.results.recurrences import month_days, yearly_dates
 
 # Several checks run at once, so each is strict.
 _LEVEL = 0.005
@@ -32,6 +35,8 @@ class Cures(NamedTuple):
         Whether its counts can vary less than a Poisson's.
     season, lag
         The cure for a cycle of some period, and for autocorrelation at some lag.
+    holidays
+        That for some days of the month, or without any for dates that stand out each year.
     fitted_lags
         How many lags it has fitted, which a test of autocorrelation allows for.
     """
@@ -46,6 +51,20 @@ class Cures(NamedTuple):
     season: Callable[[float], str | None] = lambda period: None
     lag: Callable[[int], str | None] = lambda lag: None
     fitted_lags: int = 1
+    holidays: Callable[[list[str]], str | None] = lambda days: None
+
+
+def holidays_cure(holidays: HolidaysLike) -> Callable[[list[str]], str]:
+    """Return `Cures.holidays` for a model that has some holidays, or none."""
+
+    def cure(days: list[str]) -> str:
+        if days:
+            return f"holidays={Holidays.of([Holidays.of(holidays), days]).option!r}"
+        if holidays:
+            return "adding those dates to holidays="
+        return "holidays=, with a country's code such as 'US' or with those dates"
+
+    return cure
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +176,23 @@ def _cycles(evidence: Evidence, cures: Cures) -> list[str]:
     return faults
 
 
+def _calendar(evidence: Evidence, cures: Cures) -> list[str]:
+    """Name the days of the month, and the times of the year, that keep standing out."""
+    if not isinstance(evidence.y.index, DATED):
+        return []
+    residuals = pd.Series(evidence.quantile, evidence.times).reindex(range(len(evidence.y)))
+    residuals, faults = residuals.set_axis(evidence.y.index), []
+    if days := month_days(residuals) if is_daily(residuals.index) else []:
+        named = " and ".join(map(month_day_text, days))
+        faults.append(_said(f"The counts stand out on {named}", cures.holidays(days)))
+        times = local_times(residuals.index)
+        residuals = residuals.mask(np.any([month_day_marks(times, day) for day in days], axis=0))
+    if dates := yearly_dates(residuals):
+        named = ", ".join(dates[:5]) + " and more" * (len(dates) > 5)
+        faults.append(_said(f"The same dates stand out each year: {named}", cures.holidays([])))
+    return faults
+
+
 def _level(evidence: Evidence, cures: Cures) -> list[str]:
     if (change := evidence.leftovers.change()) is None:
         return []
@@ -191,9 +227,10 @@ def _dependence(evidence: Evidence, cures: Cures, explained: bool) -> list[str]:
 
 def findings(evidence: Evidence, cures: Cures) -> list[str]:
     """Describe each fault that the residuals show. A fault in the mean comes before the rest."""
-    if outliers := _outliers(evidence):
+    dated = _calendar(evidence, cures)
+    if not dated and (outliers := _outliers(evidence)):
         return [outliers]
-    r, faults = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures)
+    r, faults = evidence.quantile, _level(evidence, cures) + _cycles(evidence, cures) + dated
     faults += _dependence(evidence, cures, explained=bool(faults)) + _spread(evidence, cures)
     if abs(r.mean()) * np.sqrt(len(r)) > scipy.stats.norm.isf(_LEVEL / 2) * max(r.std(), 1):
         faults.append(f"The predictions are mostly too {'low' if r.mean() > 0 else 'high'}.")

@@ -251,7 +251,8 @@ class Predictor[F: Distributions](Shown):
         Parameters
         ----------
         column : str
-            A column of ``exog`` or ``exog_phi``, or one level of it, such as ``"day=Sun"``.
+            A column of ``exog`` or ``exog_phi``, or one level of it, such as ``"day=Sun"``; or
+            ``"holidays"``, or a day of the month that the model has, such as ``"day 1"``.
         level : float, default 0.95
         baseline : float or str, optional
             The value to compare with. By default 0, or the first level of text or categories.

@@ -1,24 +1,25 @@
 """The counts that are due to a covariate."""
 
-import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.process import Process
-from bayes_rcinar.data.categories import doubt_about_first, level_text
-from bayes_rcinar.data.covariates import Regressors
-from bayes_rcinar.data.options import one_of
-from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.arrays import Floats
+from bayes_rcinar.data.panel.grid import union
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.results.contrast import Contrast
 from bayes_rcinar.results.display import Printout, Shown, at_level, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BOUNDS = ["mean", "lower", "upper"]
+_RATIOS = ["ratio", "ratio_lower", "ratio_upper"]
+# A smaller effect is printed as 0.
+_SLIGHT = 0.005
 
 
 def _against(baseline: float | str) -> str:
@@ -26,13 +27,6 @@ def _against(baseline: float | str) -> str:
     if isinstance(baseline, str):
         return f", against {baseline!r}"
     return f", against {baseline:g}" if baseline else ""
-
-
-class Contrast(NamedTuple):
-    """A covariate, and the value that it is compared with: a number, or a level."""
-
-    column: str
-    baseline: float | str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +44,13 @@ class Effect(Shown):
         The same for the sum over all times.
     baseline : float or str
         The number, or the level, that the covariate is compared with.
+    ratio : pandas.Series
+        The expected counts over those at the baseline, at the times when the covariate is not at
+        it, or at the holidays themselves. Its ``mean`` is a geometric one.
+    by_holiday : pandas.DataFrame or None
+        A row for each holiday, and for each kind of time around them: how many ``times`` the
+        series has, the counts due to holidays at those times, and the ``ratio`` there. Holidays
+        that share a time share its effect.
     """
 
     column: str
@@ -57,6 +58,10 @@ class Effect(Shown):
     by_time: pd.DataFrame
     total: pd.Series
     baseline: float | str = 0.0
+    ratio: pd.Series | None = None
+    by_holiday: pd.DataFrame | None = None
+    # The table of all the parts, with their ``usual`` counts.
+    _parts: pd.DataFrame | None = None
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the effect at each time, with its interval.
@@ -80,109 +85,68 @@ class Effect(Shown):
         mean, lower, upper = self.total
         interval = f"a {percent(self.level)} interval from {lower:,.1f} to {upper:,.1f}"
         heading = f"Counts due to {self._subject()}: {mean:,.1f} in all, with {interval}"
-        return Printout(heading, self.by_time, most_rows=12)
+        if self.ratio is not None:
+            where = "Where it acts" if self.by_holiday is None else "On the holidays themselves"
+            heading += "\n{}, the ratio is {:.3f} ({:.3f} to {:.3f})".format(where, *self.ratio)
+        if self.by_holiday is not None:
+            return Printout(heading, self.by_holiday.drop(columns=["lower", "upper"]))
+        acts = (self.by_time.abs() >= _SLIGHT).any(axis=1)
+        return Printout(heading, self.by_time[acts] if acts.any() else self.by_time, most_rows=12)
 
 
-def _means(first: Floats, lags: tuple[int, ...], slopes: Floats, lam: Floats) -> Floats:
-    """Run the recursion of the mean on from the first counts, for each draw."""
-    means, back = np.hstack([np.tile(first, (len(lam), 1)), lam]), len(first) - np.array(lags)
-    for t in range(lam.shape[1]):
-        means[:, len(first) + t] += np.vecdot(slopes[:, t], means[:, t + back])
-    return means
-
-
-def _categories(regressors: Regressors) -> dict[str, tuple[str, tuple[str, ...]]]:
-    """Map each name for categories, such as day or day=Tue, to its column and chosen levels."""
-    categories = {}
-    for name, levels in regressors.levels:
-        categories[name] = (name, levels)
-        categories |= {f"{name}={level}": (name, (level,)) for level in levels}
-    return categories
-
-
-def _codes(regressors: Regressors, design: Floats, name: str) -> Ints:
-    """Return the place of each time's level among those of a column."""
-    names, levels = regressors.names, dict(regressors.levels)[name]
-    marks = design[:, [names.index(f"{name}={level}") for level in levels[1:]]]
-    return np.where(marks.any(axis=1), 1 + marks.argmax(axis=1), 0)
-
-
-def contrast_of(regressors: Regressors, design: Floats, column: str, baseline: object) -> Contrast:
-    """Check a user's covariate and baseline. A first level that is in doubt is no default."""
-    categories = _categories(regressors)
-    if not (known := [*categories, *regressors.exog, *regressors.exog_phi]):
-        raise DataError("This result has no covariates. Fit it with the intervention in exog=.")
-    one_of(column, dict.fromkeys(known), "covariate")
-    if column not in categories:
-        value = 0.0 if baseline is None else baseline
-        if not (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value))):
-            raise DataError(f"The baseline of {column!r} must be a number, not {baseline!r}.")
-        return Contrast(column, float(value))
-    name = categories[column][0]
-    levels = dict(regressors.levels)[name]
-    if baseline is not None:
-        return Contrast(column, one_of(level_text(baseline), levels, f"level of {name}"))
-    if doubt := doubt_about_first(levels, _codes(regressors, design, name)):
-        raise DataError(
-            f"Say which level of {name!r} the effect is measured against, with baseline=. "
-            f"{levels[0]!r} comes first in the alphabet, but {doubt}. "
-            f"The levels are {', '.join(map(repr, levels))}."
-        )
-    return Contrast(column, levels[0])
-
-
-def _at_baseline(regressors: Regressors, series: CountSeries, contrast: Contrast) -> CountSeries:
-    """Return the series with a covariate, or one of its levels, put to the baseline."""
-    names, design = np.array(regressors.names, object), series.design.copy()
-    # A covariate may itself be called exposure.
-    names[0] = None
-    if not isinstance(contrast.baseline, str):
-        design[:, names == contrast.column] = contrast.baseline
-        return replace(series, design=design)
-    name, chosen = _categories(regressors)[contrast.column]
-    levels = dict(regressors.levels)[name]
-    moved = np.isin(levels, chosen)[_codes(regressors, series.design, name)]
-    for level in levels[1:]:
-        design[np.ix_(moved, names == f"{name}={level}")] = level == contrast.baseline
-    return replace(series, design=design)
-
-
-def effects_of(process: Process, draws: Floats, series: CountSeries, contrast: Contrast) -> Floats:
-    """Return each draw's effect of a covariate at each time, and last their total."""
-    without = _at_baseline(process.regressors, series, contrast)
-    on_phi = process.regressors.columns_on("phi")
-    slopes, lam = process.mean_recursion(draws, series)
-    rates = [
-        process.effects(draws, each.design[process.order :]).rates() for each in (without, series)
-    ]
-    others = slopes
-    if not np.array_equal(without.design[:, on_phi], series.design[:, on_phi]):
-        others = process.mean_recursion(draws, without)[0]
-    first, lags = series.filled()[: process.order], process.step.lags
-    due = _means(first, lags, slopes, lam) - _means(
-        first, lags, others, lam * (rates[0] / rates[1])
-    )
-    return np.column_stack([due, due.sum(axis=1)])
-
-
-def mixed_estimates(samples: Sequence[Floats], weights: Iterable[float], level: float) -> Floats:
-    """Return the mean and both bounds of each column, under a mixture of some samples."""
-    pairs = zip(samples, weights, strict=True)
-    shares = np.concatenate([np.full(len(rows), weight / len(rows)) for rows, weight in pairs])
-    values, tails = np.vstack(samples), [0.5 - level / 2, 0.5 + level / 2]
-    bounds = np.quantile(values, tails, axis=0, weights=shares, method="inverted_cdf")
-    return np.vstack([shares @ values, bounds])
-
-
-def label_effect(contrast: Contrast, level: float, index: pd.Index, estimates: Floats) -> Effect:
-    """Label the mean and both bounds of `effects_of`, which come as three rows."""
-    table = pd.DataFrame(estimates.T, columns=["mean", "lower", "upper"])
-    against = _against(contrast.baseline)
+def _effect(
+    contrast: Contrast, level: float, index: pd.Index, estimates: Floats, parts: pd.DataFrame
+) -> Effect:
+    """Label a row for each time and one for the total, beside a table by part."""
+    table, against = pd.DataFrame(estimates, columns=_BOUNDS), _against(contrast.baseline)
     notes = [f"These are the counts due to {contrast.column}{against}."] if against else []
+    by_holiday = parts.iloc[1:].drop(columns="usual").rename_axis("holiday")
     return Effect(
         contrast.column,
         level,
         at_level(table.iloc[:-1].set_axis(index), level, notes),
         at_level(table.iloc[-1].rename("total"), level, notes),
         contrast.baseline,
+        at_level(parts[_RATIOS].iloc[0].set_axis(_BOUNDS).rename("ratio"), level),
+        at_level(by_holiday, level) if "times" in parts else None,
+        parts,
     )
+
+
+def label_effect(contrast: Contrast, level: float, index: pd.Index, estimates: Floats) -> Effect:
+    """Label the mean and both bounds of `effects_of`, which come as three rows."""
+    whole, by_part = np.split(estimates.T, [len(index) + 1])
+    due, logs, usual = np.split(by_part, 3)
+    numbers = np.hstack([due, np.exp(logs), usual[:, :1]])
+    parts = pd.DataFrame(numbers, contrast.parts, [*_BOUNDS, *_RATIOS, "usual"])
+    if contrast.marks is not None:
+        parts.insert(0, "times", contrast.marks.sum())
+    return _effect(contrast, level, index, whole, parts)
+
+
+def _added(estimates: Floats) -> Floats:
+    """Add up means and bounds along a first axis. The errors are independent, so add as squares."""
+    mean, errors = estimates[..., :1], estimates - estimates[..., :1]
+    return mean.sum(axis=0) + np.linalg.norm(errors, axis=0) * [0, -1, 1]
+
+
+def add_effects(effects: Sequence[Effect]) -> Effect:
+    """Add up the effects in series that were fitted apart."""
+    first = effects[0]
+    if len({effect.baseline for effect in effects}) > 1:
+        raise DataError(
+            f"The series differ in the first level of {first.column!r}. Pass baseline=."
+        )
+    index = union([effect.by_time.index for effect in effects])
+    rows = [[*e.by_time.reindex(index, fill_value=0).to_numpy(), e.total] for e in effects]
+    parts = {}
+    for name, each in pd.concat([e._parts for e in effects]).groupby(level=0, sort=False):
+        usual = each["usual"].to_numpy() + 1e-300
+        ratio = _added(each[_RATIOS].to_numpy() * (usual / usual.sum())[:, None])
+        parts[name] = dict(each.max()) | {"usual": usual.sum()}
+        parts[name] |= zip(
+            _BOUNDS + _RATIOS, [*_added(each[_BOUNDS].to_numpy()), *ratio], strict=True
+        )
+    table = pd.DataFrame.from_dict(parts, orient="index").astype(pd.DataFrame(first._parts).dtypes)
+    contrast = Contrast(first.column, first.baseline)
+    return _effect(contrast, first.level, index, _added(np.array(rows)), table)

@@ -15,13 +15,17 @@ from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.parameters import Parameter
+from bayes_rcinar.results.base import internal
 from bayes_rcinar.results.bootstrap import repeated, resimulated
+from bayes_rcinar.results.contrast import Contrast, effects_of
 from bayes_rcinar.results.display import at_level
-from bayes_rcinar.results.effect import Contrast, effects_of
 from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import parts
 from bayes_rcinar.results.storage.container import Record
+
+# The option under which an estimate keeps the degrees of freedom that a penalty took off.
+SHRUNK = "shrunk"
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,14 +132,20 @@ class Estimate(Result):
         return len(self._setting.index)
 
     @property
+    @internal
+    def _dimension(self) -> float:
+        """How many parameters it has, less what any penalty takes off."""
+        return self._process.dimension - self._options.get(SHRUNK, 0)
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion at `params`. Compare it only between models with the same lags."""
-        return 2 * self._process.dimension - 2 * self.loglik
+        return 2 * self._dimension - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion at `params`, with `nobs` as the sample size."""
-        return math.log(self.nobs) * self._process.dimension - 2 * self.loglik
+        return math.log(self.nobs) * self._dimension - 2 * self.loglik
 
     def _refit(self, part: slice) -> "Estimate":
         setting = self._setting.over(self._setting.series[part])

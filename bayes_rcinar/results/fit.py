@@ -14,8 +14,8 @@ from bayes_rcinar.data.options import Seed, generator, one_of, probability, whol
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results import trees
 from bayes_rcinar.results.base import internal
+from bayes_rcinar.results.contrast import Contrast, effects_of
 from bayes_rcinar.results.display import at_level
-from bayes_rcinar.results.effect import Contrast, effects_of
 from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.sampler import Sampler, chain_diagnostics, complaint
 from bayes_rcinar.results.setting import Setting

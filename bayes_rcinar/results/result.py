@@ -115,7 +115,8 @@ class Result(SeriesResult):
 
     @property
     def notes(self) -> list[str]:
-        return self._notes + self._baselines + self._update_notes + self._state_notes
+        coefficients = self._process.regressors.notes(self._setting.series.index)
+        return self._notes + coefficients + self._update_notes + self._state_notes
 
     @cached_property
     @internal

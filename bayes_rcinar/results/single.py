@@ -16,7 +16,8 @@ from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import Predictor, Query, internal
 from bayes_rcinar.results.checks import RESIDUALS, Diagnosis, diagnose, residuals_of, update_notes
-from bayes_rcinar.results.effect import Contrast, Effect, contrast_of, label_effect
+from bayes_rcinar.results.contrast import Contrast, contrast_of
+from bayes_rcinar.results.effect import Effect, label_effect
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.setting import Setting
@@ -69,8 +70,9 @@ class SeriesResult(Predictor[Forecast]):
 
     def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
         level, setting = probability(level, "level"), self._setting
-        contrast = contrast_of(setting.process.regressors, setting.series.design, column, baseline)
-        return label_effect(contrast, level, self._latest.index, self._effects(contrast, level))
+        regressors, index = setting.process.regressors, self._latest.index
+        contrast = contrast_of(regressors, setting.series.design, index, column, baseline)
+        return label_effect(contrast, level, index, self._effects(contrast, level))
 
     def plot_diagnostics(self, lags: int | None = None, *, random_seed: Seed = 0) -> "Figure":
         """Draw the quantile residuals in time and against a normal, their ACF, and the PIT.

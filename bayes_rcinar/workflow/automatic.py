@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.covariates import Columns
+from bayes_rcinar.data.holidays import HolidaysLike
 from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.data.series import Counts
@@ -113,6 +114,7 @@ def auto(
     exog: Columns = None,
     exposure: Columns = None,
     season: Periods = None,
+    holidays: HolidaysLike = None,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> Combination:
@@ -130,6 +132,8 @@ def auto(
     season : float or list of float, optional
         The periods of the seasons, in steps; 1 or an empty list for none. By default the day,
         week and year that the dates allow, or a period that an undated series shows.
+    holidays : str, list or dict, optional
+        As for `INAR`. Any day of the month that stands out is added, unless this is an empty list.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool, default True
 
@@ -147,7 +151,7 @@ def auto(
     series = setting.series
     series.require(SHORTEST_FOR_AUTO, "auto")
     setting.require(2)
-    profile = Profile.of(series, periods_of(season))
+    profile = Profile.of(series, periods_of(season), holidays)
     tried = {candidate.name: candidate for candidate in candidates(profile)}
     fits, scores, rows = {}, {}, {}
     with each_of(list(tried), "Fitting the candidates", progressbar) as names:

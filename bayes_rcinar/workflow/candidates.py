@@ -1,7 +1,8 @@
 """The models that ``auto`` tries on a series or on a panel, and why."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,9 +59,14 @@ class Candidate(NamedTuple):
         return f"{self.model!r} with a lasting trend" if self.drifts else repr(self.model)
 
 
-def _adaptive(innovation: str, seasons: tuple[Season, ...], robust: bool = True) -> AdaptiveINAR:
-    periods, harmonics = [s.period for s in seasons], [s.harmonics for s in seasons]
-    return AdaptiveINAR(innovation, trend=True, robust=robust, season=periods, harmonics=harmonics)
+def _calendar(profile: Profile, seasons: Sequence[tuple[float, int]]) -> dict[str, Any]:
+    """Return the options that give a model some seasons, and the profile's holidays."""
+    periods, harmonics = [period for period, _ in seasons], [k for _, k in seasons]
+    return {"season": periods, "harmonics": harmonics, "holidays": profile.holidays}
+
+
+def _adaptive(innovation: str, calendar: dict[str, Any], robust: bool = True) -> AdaptiveINAR:
+    return AdaptiveINAR(innovation, trend=True, robust=robust, **calendar)
 
 
 def _drifting(model: AnyModel, priors: dict[str, float | Marginal], profile: Profile) -> Candidate:
@@ -96,7 +102,9 @@ def candidates(profile: Profile) -> list[Candidate]:
     }
     if not profile.survivors or (profile.mean > _SMALL and profile.dispersion > 1):
         priors["phi"] = 0.0
-    main, settled = _adaptive("negbin", profile.seasons), _settled(profile)
+    settled = _settled(profile)
+    whole, plain = _calendar(profile, profile.seasons), _calendar(profile, settled)
+    main = _adaptive("negbin", whole)
     follows = "the level, its trend and the season" if main.season else "the level and its trend"
     role = f"Follows {follows}, and in time returns to the usual level. It is always tried."
     tried = [Candidate(main, priors, role=role), _drifting(main, priors, profile)]
@@ -108,18 +116,18 @@ def candidates(profile: Profile) -> list[Candidate]:
             "and may come early or late."
         )
         # Laplace's rule of succession: the chance that the next cycle is unlike those seen.
-        tried.append(Candidate(_adaptive("negbin", settled), priors, 1 / (cycles + 2), 0.0, role))
+        tried.append(Candidate(_adaptive("negbin", plain), priors, 1 / (cycles + 2), 0.0, role))
     if profile.dispersion_z < -2 and profile.mean > 0 and not profile.growth:
         role = "Allows counts that vary less than a Poisson's, as these do."
         # The first model is there for any outliers.
         narrow = {"outliers": 0.0} | ({} if profile.survivors else {"phi": 0.0})
         # So narrow a law would set aside every ordinary dip, and then never forecast one.
-        model = _adaptive("compoisson", settled, robust=not profile.survivors)
+        model = _adaptive("compoisson", plain, robust=not profile.survivors)
         tried.append(Candidate(model, narrow, role=role))
     small = 0 < profile.mean <= _SMALL and profile.largest <= 3 * _SMALL
     if profile.steady and small and profile.survivors:
         role = "Keeps to a fixed level, since these small counts show no change in theirs."
-        steady = RCINAR(innovation="negbin", season=main.season, harmonics=main.harmonics)
+        steady = RCINAR(innovation="negbin", **whole)
         tried.append(Candidate(steady, {"size": priors["size"]}, role=role))
     return tried
 
@@ -130,14 +138,13 @@ def panel_candidates(table: PanelCounts, profile: Profile) -> list[Candidate]:
     small = np.nanquantile(table.log_means, 0.9) < np.log(2 * _SMALL)
     all_small = small and np.nanmax(table.log_means) < np.log(5 * _SMALL)
     # Together the series can afford a term for every month.
-    periods = [period for period, _ in profile.seasons]
-    harmonics = [6 if period == 12 and not sparse else k for period, k in profile.seasons]
-    level = AdaptiveINAR(season=periods, harmonics=harmonics)
-    trend = AdaptiveINAR(trend=True, season=periods, harmonics=harmonics)
+    seasons = [(p, 6 if p == 12 and not sparse else k) for p, k in profile.seasons]
+    calendar = _calendar(profile, seasons)
+    level, trend = AdaptiveINAR(**calendar), AdaptiveINAR(trend=True, **calendar)
     plain: dict[str, str] = {}
     pooling: dict[str, str] = {}
     if sparse:
-        waves = ["beta"] if periods and not table.regressors.exog else []
+        waves = ["beta"] if seasons and not table.regressors.exog else []
         plain = dict.fromkeys(["phi", "size", *waves], SHARED)
         pooling = plain | {"level_gain": SHARED}
     # Were the deviation free to vanish at once, its gain would have no meaning.
@@ -155,6 +162,6 @@ def panel_candidates(table: PanelCounts, profile: Profile) -> list[Candidate]:
         floor = 0.0 if sparse else _PANEL_FLOOR
         tried.append(Candidate(trend, held, floor, pooling=pooling | {"deviation_gain": SHARED}))
     if small:
-        steady = INAR(innovation="negbin", season=periods, harmonics=harmonics)
+        steady = INAR(innovation="negbin", **calendar)
         tried.append(Candidate(steady, pooling=plain))
     return tried

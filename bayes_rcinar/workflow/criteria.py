@@ -15,6 +15,7 @@ from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, ignoring, warn
 from bayes_rcinar.native.arviz import CROSS_VALIDATING, arviz_stats
 from bayes_rcinar.panel.result import PanelFit
+from bayes_rcinar.results.estimate import Estimate
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.mixture.combination import Combination, members_of
 from bayes_rcinar.results.mixture.weights import scores_of
@@ -196,5 +197,5 @@ def penalised(result: Result, times: Ints, criterion: str, name: str) -> pd.Data
     warn_of_refits([best.converged], name)
     setting, price = best._setting, 2 if criterion == "aic" else math.log(len(times))
     terms = setting.process.loglik(best._draws[0], setting.series)[0]
-    scores = price * setting.process.dimension / len(times) - 2 * terms
+    scores = price * cast(Estimate, best)._dimension / len(times) - 2 * terms
     return pd.DataFrame(scores, setting.covered + skipped)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors
+from bayes_rcinar.data.holidays import HolidaysLike
 from bayes_rcinar.data.options import Seed, generator, one_of
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.keys import Keys
@@ -77,12 +78,17 @@ def _weights(tried: Sequence[Candidate], scores: dict[str, Scores]) -> pd.DataFr
 
 
 def _choose(
-    table: PanelCounts, pooling: Kinds, season: Periods, runner: Runner, rng: np.random.Generator
+    table: PanelCounts,
+    pooling: Kinds,
+    season: Periods,
+    holidays: HolidaysLike,
+    runner: Runner,
+    rng: np.random.Generator,
 ) -> tuple[list[tuple[Problem, Approximation]], pd.DataFrame]:
     """Weight the candidates on their pilots. Return those with any weight, and the table of all."""
     if (length := len(table.index)) < _FEWEST_TIMES:
         raise DataError(f"'auto' needs at least {_FEWEST_TIMES} times, but the panel has {length}.")
-    tried = panel_candidates(table, Profile.of(table.total(), periods_of(season)))
+    tried = panel_candidates(table, Profile.of(table.total(), periods_of(season), holidays))
     for candidate in tried:
         table = drop_unexplained(candidate.model, table, candidate.priors)
     pilots, scores = {}, {}
@@ -111,6 +117,7 @@ def fit_panel(
     exog: object = None,
     exposure: object = None,
     season: Periods = None,
+    holidays: HolidaysLike = None,
     by: Hashable | Sequence[Hashable] = None,
     time: Hashable = None,
     column: Hashable = None,
@@ -142,7 +149,7 @@ def fit_panel(
         Names of columns in a long frame; a long table; a table by time for all the series; a dict
         by series; or values by series' name. The exposure may also be a wide table. They may run
         on into the future.
-    season : float or list of float, optional
+    season, holidays : optional
         For ``"auto"``, as in `auto`.
     by, time, column : column names, optional
         As for `fit_many`.
@@ -177,10 +184,12 @@ def fit_panel(
     """
     check_model(model, "fit_panel", ["auto"])
     named = isinstance(model, Model)
-    if named and season is not None:
-        raise DataError(
-            "season= goes with 'auto'. Give a named model its own, as in INAR(season=12)."
-        )
+    for name, value, example in (("season", season, 12), ("holidays", holidays, "US")):
+        if named and value is not None:
+            raise DataError(
+                f"{name}= goes with 'auto'. Give a named model its own, as in "
+                f"INAR({name}={example!r})."
+            )
     if not named and priors is not None:
         raise DataError("'auto' sets its own priors. Name a model to pass priors=.")
     sampler = Sampler(
@@ -205,7 +214,7 @@ def fit_panel(
                 inference.check_nuts(problem, sampler)
             pilots = [(problem, inference.fit_pilot(problem, runner))]
         else:
-            pilots, choice = _choose(table, pooling, season, runner, rng)
+            pilots, choice = _choose(table, pooling, season, holidays, runner, rng)
         starts = [(problem, inference.widen(problem, pilot, runner)) for problem, pilot in pilots]
 
     posteriors = []

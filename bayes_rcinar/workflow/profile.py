@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.data.exposure import exposed_rows
+from bayes_rcinar.data.holidays import Holidays, HolidaysLike, month_day_text
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.labels import TIMED
 from bayes_rcinar.data.seasons import Season, usual_periods
@@ -16,6 +17,7 @@ from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.spikes import without_spikes
 from bayes_rcinar.results.patterns import Leftovers
 from bayes_rcinar.workflow.growth import Growth, growth_of
+from bayes_rcinar.workflow.special_days import with_month_days, without_holidays
 
 # A feature is reported only if its test is this clear.
 _LEVEL = 0.005
@@ -64,6 +66,10 @@ def _relative_exposure(design: Floats) -> Floats:
     return np.exp(logs - np.median(logs))
 
 
+def _has_spikes(counts: Ints) -> bool:
+    return bool((without_spikes(counts) != counts).any())
+
+
 @dataclass(frozen=True)
 class Profile:
     """The features of a series that decide `auto`'s candidates, and what it reports.
@@ -84,6 +90,8 @@ class Profile:
     survivors
         Whether a count may leave survivors. A spike leaves none, and nor does anything if the
         counts are 0 whenever the exposure is.
+    holidays
+        The user's, with any days of the month that stand out.
     features
         The clear features, in words.
     """
@@ -98,11 +106,19 @@ class Profile:
     slope: float
     growth: Growth | None
     survivors: bool
+    holidays: Holidays
     features: tuple[str, ...]
 
     @classmethod
-    def of(cls, series: CountSeries, periods: Sequence[float] | None = None) -> "Profile":
+    def of(
+        cls,
+        series: CountSeries,
+        periods: Sequence[float] | None = None,
+        holidays: HolidaysLike = None,
+    ) -> "Profile":
         """Look at a series, whose design holds the user's covariates. The periods may be given."""
+        dates, spiky = with_month_days(series, holidays), _has_spikes(series.observed)
+        series = without_holidays(series, dates)
         exposed = exposed_rows(series.design[series.seen])
         closes = not exposed.all() and not series.observed[~exposed].any()
         seen, counts = series.seen[exposed], series.observed[exposed]
@@ -118,6 +134,8 @@ class Profile:
                     replace(left, used=np.column_stack([left.used, times / len(series)]))
                 )
         seasons, features = tuple(Season(p, _harmonics(p, periods)) for p in sorted(periods)), []
+        found = [day for day in dates.month_days if day not in Holidays.of(holidays).month_days]
+        features += [f"a pattern on {month_day_text(day)}" for day in found]
         for period, harmonics in seasons:
             timed = replace(left, used=np.column_stack([left.used, times / len(series)]))
             pvalues = [timed.cycle_pvalue(period, np.arange(1, k + 1)) for k in {1, harmonics}]
@@ -150,7 +168,8 @@ class Profile:
         moves = growth or (change and change.step)
         if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any() and not moves:
             features.append("overdispersion" if z > 0 else "underdispersion")
-        steady, survivors = not (change or drifts or growth), (y == counts).all() and not closes
+        steady = not (change or drifts or growth)
+        survivors = not (closes or _has_spikes(counts) or (dates and spiky))
         slope = np.polyfit(seen, np.log(y + 0.5), 1)[0] if trends or growth else 0.0
         return cls(
             len(series),
@@ -163,6 +182,7 @@ class Profile:
             slope,
             growth,
             survivors,
+            dates,
             tuple(features),
         )
 

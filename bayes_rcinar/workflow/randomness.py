@@ -39,8 +39,8 @@ def random_coefficient_test(
         raise DataError(f"The alternative must have a random coefficient, but is {model!r}.")
     free = setting_of(model, y)
     free.require(2)
-    options = {"season": model.season, "harmonics": model.harmonics}
-    null = setting_of(INAR(process_of(model).lags, model.innovation, **options), y)  # type: ignore[arg-type]
+    options = {"season": model.season, "harmonics": model.harmonics, "holidays": model.holidays}
+    null = setting_of(INAR(process_of(model).lags, model.innovation, **options), y)
 
     def ratio(series: CountSeries) -> float | None:
         fits = [cml(replace(setting, series=series)) for setting in (null, free)]

@@ -15,6 +15,7 @@ from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.history import user_tables
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.frames import as_pandas
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import MAX_HORIZON
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
@@ -149,7 +150,7 @@ def _of_model(
 
 def _of_auto(y: Counts, scorer: _Scorer, rng: Any, options: dict[str, Any]) -> _Trial:
     for name in options:
-        one_of(name, ("exog", "exposure", "season"), "option of auto")
+        one_of(name, ("exog", "exposure", "season", "holidays"), "option of auto")
     setting = setting_of(AdaptiveINAR(), y, split_given(options))
     series, counts = setting.series, consecutive(setting.series.to_pandas())
     tables = user_tables(setting.process.regressors, pd.DataFrame(series.design, series.index))
@@ -287,8 +288,10 @@ def backtest(
     rng, panel = generator(random_seed), _as_panel(y, options)
     methods = getattr(model, "methods", ()) if panel is None else METHODS
     one_of(method, ("bayes", *methods), "method")
-    # A bad season is no fault of the counts before any origin.
+    # A bad season or code is no fault of the counts before any origin.
     periods_of(options.get("season"))
+    if options.get("holidays") is not None:
+        options["holidays"] = Holidays.of(options["holidays"])
     if isinstance(model, str) and model != "auto":
         trial = _of_baseline(model, y if panel is None else panel, scorer, options)
         refit, progressbar = None, False

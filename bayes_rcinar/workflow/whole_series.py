@@ -69,7 +69,7 @@ class _WholeSeries:
             given["size"] = given.pop("alpha")
         options = {
             key: given.pop(key)
-            for key in (*cls._options, "innovation", "season", "harmonics")
+            for key in (*cls._options, "innovation", "season", "harmonics", "holidays")
             if key in given
         }
         described: dict[str, Tensor] = {"observed": observed, **split_given(given)}
@@ -124,8 +124,8 @@ class MSINAR(_WholeSeries):
     alpha, zero, dispersion, nu : tensor_like, optional
         As for `INAR`. They choose the innovation.
     beta : tensor_like, optional
-        The coefficients of the seasons' waves and of ``exog``.
-    states, season, harmonics, exog, exposure, dims : optional
+        The coefficients of the seasons' waves, of the holidays and of ``exog``.
+    states, season, harmonics, holidays, exog, exposure, dims : optional
         By default there are as many states as ``transition`` has rows.
     """
 
@@ -153,7 +153,7 @@ class AdaptiveINAR(_WholeSeries):
         The model's parameters. A state whose parameters are left out is switched off.
     alpha, zero, dispersion, nu, beta : tensor_like, optional
         As for `MSINAR`.
-    trend, season, harmonics, exog, exposure, dims : optional
+    trend, season, harmonics, holidays, exog, exposure, dims : optional
         By default there is a trend if any of its parameters is given.
     """
 

@@ -99,6 +99,7 @@ class Parameterised(ABC):
 
     def check_regressors(self) -> None:
         """Refuse covariates that the process cannot take."""
+        self.regressors.check_names()
         if self.regressors:
             self.innovation.check_covariates()
         if self.regressors.exog_phi and not self.phi_takes_covariates:

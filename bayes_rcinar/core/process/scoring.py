@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.holidays import Guess, holiday_entries
 from bayes_rcinar.core.likelihood import Guide, Likelihood
 from bayes_rcinar.core.process.parameters import Parameterised
 from bayes_rcinar.data.series import CountSeries
@@ -102,3 +103,12 @@ class Scoring(Parameterised):
     @abstractmethod
     def starts(self, series: CountSeries) -> list[Floats]:
         """Return rough estimates from which to search for the best one."""
+
+    def search_starts(self, series: CountSeries) -> list[Floats]:
+        """Add rough effects of holidays, without which a large one would pass for an outlier."""
+        starts, calendar = self.starts(series), self.regressors.calendar
+        if calendar and (entries := holiday_entries(self.space, self.regressors)):
+            means = Guess.of(calendar, series).means
+            for start in starts:
+                start[entries] = means
+        return starts

@@ -11,6 +11,7 @@ from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.process.scoring import Scoring
 from bayes_rcinar.core.walker import LagWalker, Walker
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.terms.calendar import HOLIDAYS
 
 
 class Moments(NamedTuple):
@@ -58,6 +59,7 @@ class Simulating(Scoring):
         earlier = np.repeat(times.design[:1], steps, axis=0)
         waves = self.regressors.wave_columns(np.arange(-steps, 0))
         earlier[:, self.regressors.columns_of("season")] = waves
+        earlier[:, self.regressors.columns_of(HOLIDAYS)] = 0.0
         return np.vstack([earlier, times.design])
 
     def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> Walker:

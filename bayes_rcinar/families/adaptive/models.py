@@ -33,7 +33,7 @@ class AdaptiveINAR(Model[Adaptive]):
     robust : bool, default False
         Whether to set aside a count that is beyond belief, such as a typo; to let the level jump
         after three of those in a row; and to carry on the doubt that missing counts leave.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`. Here each seasonal pattern may evolve.
 
     Examples

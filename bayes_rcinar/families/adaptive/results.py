@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.holidays import holiday_entries
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.terms.calendar import HOLIDAYS
 from bayes_rcinar.families.adaptive.layout import State
 from bayes_rcinar.families.adaptive.process import Adaptive
 from bayes_rcinar.families.adaptive.wild import wild_notes
@@ -41,8 +43,13 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
         slopes = named["beta"].to_numpy()[waves] + np.cumsum(moves, axis=0) - moves
         name = f"season_{period:g}" if len(regressors.seasons) > 1 else "season"
         logs[name] = (slopes * columns[:, waves]).sum(axis=1)
+    if dated := regressors.columns_of(HOLIDAYS):
+        logs[HOLIDAYS] = (
+            series.design[1:, dated] @ values[holiday_entries(process.space, regressors)]
+        )
     if regressors.from_user:
-        logs["covariates"] = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
+        shift = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
+        logs["covariates"] = shift - logs.get(HOLIDAYS, 0.0)
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 
@@ -76,9 +83,9 @@ class StateComponents(Result):
         -------
         pandas.DataFrame
             A row for each time after the first. The ``mean`` is the expected ``survivors`` plus
-            the ``level`` times the factors ``deviation``, ``season`` and ``covariates``. Several
-            seasons have a column each. ``trend`` is the factor by which the level grew in that
-            step. A posterior gives the geometric means of the level and the factors.
+            the ``level`` times the factors ``deviation``, ``season``, ``holidays`` and
+            ``covariates``. Several seasons have a column each. ``trend`` is the factor by which the
+            level grew in that step. A posterior gives geometric means of the level and factors.
         """
         process, series = cast(Adaptive, self._process), self._latest
         draws = self._thinned(_DRAWS, self._draws)

@@ -131,6 +131,10 @@ class INAR(_AutoregressiveModel):
         ``[7, 365.25]`` for days.
     harmonics : int or list of int, default 1
         How many pairs of sine and cosine shape each. Their coefficients are ``beta``.
+    holidays : str, list or dict, optional
+        A code such as ``"US"`` or ``"DE-BY"``, a list of dates, a dict of dates by name, a day of
+        the month such as ``"day 1"`` or ``"last day"``, or a list of any of these. Each holiday
+        gets an effect on log ``lam``, shrunk towards the others'. The series needs dates.
 
     Examples
     --------
@@ -178,7 +182,7 @@ class RCINAR(_AutoregressiveModel):
         - ``"fixed"``: always ``phi``.
 
         ``kappa`` and ``weight`` have an entry for each lag that uses them.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`.
 
     Examples
@@ -237,7 +241,7 @@ class DDRCINAR(_AutoregressiveModel):
         As for `INAR`.
     innovation : str, default "poisson"
         As for `INAR`.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`.
 
     Examples
@@ -271,7 +275,7 @@ class NINAR2(_AutoregressiveModel):
     ----------
     innovation : str, default "poisson"
         As for `INAR`.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`.
     """
 

@@ -39,7 +39,7 @@ class LongMemoryINAR(Model[LongMemory]):
         The s above. At the paper's 10, the coefficient nearly jumps between two values.
     innovation : str, default "poisson"
         As for `INAR`.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`.
 
     Examples

@@ -50,6 +50,7 @@ class _SwitchingModel(Model[Switching]):
                 trend="AdaptiveINAR(trend=True)",
                 shift=free,
                 season=lambda period: f"{free} with season={period:g}",
+                holidays=lambda _: f"{free} with holidays=",
                 lag=lambda _: free,
             )
         more = f"states={self.states + 1}" if self.states < MAX_STATES else None
@@ -75,7 +76,7 @@ class _SwitchingModel(Model[Switching]):
         """
         steps = pd.RangeIndex(np.size(environment), name="k")
         states = given_states(environment, steps, self.states)
-        if self.season:
+        if self.season or self.holidays:
             raise DataError("A seasonal model's moments depend on the time. Use forecast.")
         process = self._process.for_values(params).with_known_states()
         parts = process.components(process.checked(params)[None])
@@ -162,7 +163,7 @@ class MSINAR(_SwitchingModel):
         From 2 to 10. Row i of ``transition`` holds the probabilities of moving from state i.
     innovation : str, default "poisson"
         As for `INAR`.
-    season, harmonics
+    season, harmonics, holidays
         As for `INAR`.
     """
 

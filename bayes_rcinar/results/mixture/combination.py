@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.holidays import holiday_entries
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.options import Seed, probability
@@ -15,8 +16,8 @@ from bayes_rcinar.data.series import Counts, CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import Query
+from bayes_rcinar.results.contrast import Contrast, effects_of, mixed_estimates
 from bayes_rcinar.results.display import Printout, as_html, as_text
-from bayes_rcinar.results.effect import Contrast, effects_of, mixed_estimates
 from bayes_rcinar.results.fit import Fit, plot_replicates
 from bayes_rcinar.results.mixture.mixing import Mixture, Upsets, mix_predictions
 from bayes_rcinar.results.mixture.plan import FAR, Plan, members_as_html, members_as_text
@@ -83,7 +84,9 @@ class Combination(SeriesResult):
     @property
     def notes(self) -> list[str]:
         wild = self._fits[self._robust[0]]._state_notes if self._robust else []
-        return self._notes + wild + self._update_notes
+        calendar = self._setting.process.regressors.calendar
+        dated = calendar.caveats(self._setting.series.index) if calendar else []
+        return self._notes + dated + wild + self._update_notes
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table with a row for each model that was tried.
@@ -168,7 +171,16 @@ class Combination(SeriesResult):
         return self._upsets({name: fit._latest for name, fit in self._fits.items()})
 
     def _mixture_after(self, last: int, horizons: Ints) -> Mixture:
-        return Mixture(self._plan, self._latest, self._latest_upsets, last + horizons, horizons)
+        series, upsets = self._latest, self._latest_upsets
+        return Mixture(self._plan, series, upsets, last + horizons, horizons, self._holiday_factors)
+
+    def _holiday_factors(self, index: pd.Index) -> Floats:
+        """Return the factor that holidays put on the counts of some times."""
+        fit, regressors = self._fits[self.weights.index[0]], self._setting.process.regressors
+        if not regressors.calendar:
+            return np.ones(len(index))
+        slopes = fit._draws[:, holiday_entries(fit._process.space, regressors)].mean(axis=0)
+        return np.exp(regressors.calendar.design(index) @ slopes)
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
         mixture = self._mixture_after(len(self._latest) - 1, 1 + np.arange(query.horizon))
@@ -194,8 +206,9 @@ class Combination(SeriesResult):
         }
         series = {name: request.series for name, request in requests.items()}
         upsets, counts = cache(lambda: self._upsets(series)), next(iter(series.values()))
+        factors, horizon = self._holiday_factors, query.horizon
         return mix_predictions(
-            parts, lambda times: Mixture(self._plan, counts, upsets(), times, query.horizon)
+            parts, lambda times: Mixture(self._plan, counts, upsets(), times, horizon, factors)
         )
 
     def _joined(self, y: Counts, given: Given) -> "Combination":
@@ -225,7 +238,7 @@ class Combination(SeriesResult):
         # The mixture is no one model, so there is none to widen.
         each = [fit._cures() for fit in self._fits.values()]
         harmonics = {period: k for cures in each for period, k in cures.harmonics.items()}
-        return Cures(harmonics, narrow=any(cures.narrow for cures in each))
+        return Cures(harmonics, any(cures.narrow for cures in each), holidays=each[0].holidays)
 
     def _record(self) -> Record:
         members = [fit._record() for fit in self._fits.values()]

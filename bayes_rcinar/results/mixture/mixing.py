@@ -10,11 +10,15 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive, combined
+from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.spikes import without_spikes
 from bayes_rcinar.results.baselines import climatology, law_of, same_season
 from bayes_rcinar.results.mixture.plan import CLIMATOLOGY, NEAR, Plan
 from bayes_rcinar.results.predictions import Predictions
+
+# A time whose holidays leave less than this share says little of the usual count.
+_CLOSED = 0.2
 
 
 def _trust(counts: Floats, period: float, origins: Ints) -> Floats:
@@ -31,8 +35,15 @@ def _trust(counts: Floats, period: float, origins: Ints) -> Floats:
     return np.nan_to_num(1 - lean**4)
 
 
-def _climatology(counts: Floats, period: float, times: Ints, origins: Ints) -> Predictive:
-    """Return its distribution at each time, from the counts up to that time's origin."""
+def _climatology(
+    counts: Floats, factors: Floats, period: float, times: Ints, origins: Ints
+) -> Predictive:
+    """Return its distribution at each time, from the counts up to that time's origin.
+
+    The factors of holidays are taken off the earlier counts, and put on that time.
+    """
+    earlier = factors[: len(counts)]
+    counts = np.where(earlier > _CLOSED * np.median(earlier), np.round(counts / earlier), np.nan)
 
     @functools.lru_cache(1)
     def past(origin: int) -> Floats:
@@ -43,7 +54,8 @@ def _climatology(counts: Floats, period: float, times: Ints, origins: Ints) -> P
         return kept
 
     pairs = zip(times, origins, strict=True)
-    return law_of([climatology(past(origin), time, period) for time, origin in pairs])
+    samples = (factors[time] * climatology(past(origin), time, period) for time, origin in pairs)
+    return law_of([ints(sample.round()) for sample in samples])
 
 
 class Upsets(NamedTuple):
@@ -74,11 +86,19 @@ class Mixture:
     """
 
     def __init__(
-        self, plan: Plan, series: CountSeries, upsets: Upsets, times: Ints, horizons: Ints | int
+        self,
+        plan: Plan,
+        series: CountSeries,
+        upsets: Upsets,
+        times: Ints,
+        horizons: Ints | int,
+        factors: Callable[[pd.Index], Floats],
     ) -> None:
         self._plan = plan
         self._counts = series.to_pandas().to_numpy(float)
         self._times = times
+        self._index = series.index
+        self._factors = factors
         self._origins = origins = series.last_seen(times - horizons)
         leads, trust = times - origins, np.zeros(len(times))
         if plan.period and (far := (leads > NEAR) & ~upsets.jumped[origins]).any():
@@ -94,8 +114,10 @@ class Mixture:
     def law(self, parts: Mapping[str, tuple[Predictive, Ints]]) -> Predictive:
         """Mix the fits' laws, each of which comes with its places among the times."""
         if self._plan.period and len(rows := self.rows_of(CLIMATOLOGY)):
+            beyond = max(int(self._times.max()) + 1 - len(self._index), 1)
+            factors = self._factors(self._index.append(future_index(self._index, beyond)))
             usual = _climatology(
-                self._counts, self._plan.period, self._times[rows], self._origins[rows]
+                self._counts, factors, self._plan.period, self._times[rows], self._origins[rows]
             )
             parts = {**parts, CLIMATOLOGY: (usual, rows)}
         laws, places = zip(*parts.values(), strict=True)

@@ -12,10 +12,12 @@ from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.covariates import Regressors
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.series import CountSeries
+from bayes_rcinar.data.terms.calendar import Calendar
 from bayes_rcinar.laws.marginal import FAMILIES, LOG_RATIO, Marginal
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import labels
@@ -57,10 +59,21 @@ def _encoded(series: CountSeries, regressors: Regressors) -> tuple[dict[str, obj
 
 def encode_model(model: Any) -> dict[str, object]:
     """Write a model as JSON."""
-    return {
-        "name": type(model).__name__,
-        "options": {f.name: getattr(model, f.name) for f in fields(model)},
-    }
+    options = {f.name: getattr(model, f.name) for f in fields(model)}
+    if holidays := options.pop("holidays"):
+        options["holidays"] = Holidays.of(holidays).plain
+    return {"name": type(model).__name__, "options": options}
+
+
+def encode_calendar(process: Process) -> dict[str, object]:
+    """Return the settings that keep a process's holidays, if it has any."""
+    calendar = process.regressors.calendar
+    return {"calendar": calendar.encoded()} if calendar else {}
+
+
+def decode_calendar(settings: dict[str, Any]) -> Calendar | None:
+    """Invert `encode_calendar`."""
+    return Calendar.decoded(settings["calendar"]) if "calendar" in settings else None
 
 
 def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
@@ -69,6 +82,7 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record
     # An innovation's law may have been sized to the series.
     settings["innovation"] = asdict(process.innovation)
     settings["parameters"] = process.space.labels
+    settings |= encode_calendar(process)
     settings["series"], arrays = _encoded(setting.series, process.regressors)
     return Record(settings, {OWN: arrays.assign(draws=(("chain", "draw", "parameter"), draws))})
 
@@ -117,6 +131,7 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, C
         exog=tuple(code["exog"]),
         exog_phi=tuple(code["exog_phi"]),
         levels=tuple((name, tuple(levels)) for name, levels in code.get("levels", ())),
+        calendar=decode_calendar(record.settings),
     )
     innovation = replace(process.innovation, **record.settings.get("innovation", {}))
     process = replace(process, regressors=regressors, innovation=innovation)

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
 from bayes_rcinar.data.panel.keys import Keys, split_with_named
@@ -79,9 +80,9 @@ def fit_many(
         Each series' seed derives from it and from the series' name.
     progressbar : bool, default True
     **options
-        For ``model.fit`` or ``model.estimate``. Covariates are shared, or come in a dict with every
-        series' own. Their index must hold the forecast's times too. They may also name columns of
-        ``frame``, whose rows after a series' last count then give their future values.
+        For ``model.fit``, ``model.estimate`` or `auto`. Covariates are shared, or come in a dict
+        with every series' own. Their index must hold the forecast's times too. They may also name
+        columns of ``frame``, whose rows after a series' last count then give their future values.
 
     Returns
     -------
@@ -100,6 +101,8 @@ def fit_many(
     given = {what: options.get(what) for what in COVARIATES}
     series, named = split_with_named(frame, keys, given, horizon)
     options |= named
+    if options.get("holidays") is not None:
+        options["holidays"] = Holidays.of(options["holidays"]).plain
     by_series = {
         what: options.pop(what)
         for what in COVARIATES

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.files.writing import Location, as_path, atomically
 from bayes_rcinar.laws.marginal import AtMeans
@@ -46,7 +47,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, AtMeans):
         return ["AtMeans", _plain(value.dist)]
     if dataclasses.is_dataclass(value):
-        return repr(value)
+        # A model prints only how many dates it has.
+        dates = Holidays.of(getattr(value, "holidays", None)).dates
+        return f"{value!r} {_digest(dates)}" if dates else repr(value)
     if type(value).__module__.startswith("preliz."):
         parts = [getattr(value, name, None) for name in ("params", "dist", "weights")]
         return [type(value).__name__, _plain(parts)]

@@ -63,7 +63,7 @@ class Job:
         """Refuse now what would fail for every series, which may have their own covariates."""
         model = self.model
         one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
-        allowed = ["exog", "exposure", "season"]
+        allowed = ["exog", "exposure", "season", "holidays"]
         if model is not None:
             call = model.fit if self.method == "bayes" else family_of(model).estimators[self.method]
             allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
@@ -71,7 +71,9 @@ class Job:
             one_of(name, sorted(set(allowed) - {"given", "progressbar", "random_seed"}), "option")
         if model is not None and self.method == "bayes":
             Sampler(**{k: v for k, v in self.options.items() if k in Sampler.names()}).checked()
-            if not (described or any(name in self.options for name in COVARIATES)):
+            if not (
+                described or model.holidays or any(name in self.options for name in COVARIATES)
+            ):
                 priors = self.options.get("priors")
                 joint_prior(setting_of(model, np.arange(2000) % 7, values=priors), priors)
 

@@ -19,7 +19,7 @@ from bayes_rcinar.results.collection.base import Collection
 from bayes_rcinar.results.collection.forecast import PanelForecast
 from bayes_rcinar.results.collection.laws import SeriesLaws
 from bayes_rcinar.results.display import Printout, percent
-from bayes_rcinar.results.effect import Contrast, Effect, label_effect
+from bayes_rcinar.results.effect import Effect, add_effects
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.hub import Submission
 from bayes_rcinar.results.single import SeriesResult
@@ -132,16 +132,7 @@ class ManyFits(Collection):
 
     def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
         each = self._each(lambda fit: fit.effect(column, level, baseline=baseline), "left out")
-        effects = list(each.values())
-        if len({effect.baseline for effect in effects}) > 1:
-            raise DataError(f"The series differ in the first level of {column!r}. Pass baseline=.")
-        index = union([effect.by_time.index for effect in effects])
-        rows = [[*e.by_time.reindex(index, fill_value=0).to_numpy(), e.total] for e in effects]
-        mean, lower, upper = np.transpose(rows)
-        # The series were fitted apart, so their errors add as squares.
-        below, above = (np.linalg.norm(bound - mean, axis=1) for bound in (lower, upper))
-        estimates = mean.sum(axis=1) + np.array([0 * mean[:, 0], -below, above])
-        return label_effect(Contrast(column, effects[0].baseline), level, index, estimates)
+        return add_effects(list(each.values()))
 
     def plot(self) -> "Figure":
         """Draw each series' estimates with their intervals, and its first step's forecast.
