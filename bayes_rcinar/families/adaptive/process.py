@@ -17,6 +17,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.simulation import Moments
 from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.data.correlation import Correlogram
+from bayes_rcinar.data.excess import rare_effects
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
@@ -127,10 +128,11 @@ class Adaptive(Process):
         guesses = [parameters.start_from_mean(series.observed, self.innovation)]
         if self.robust and parameters.is_uneven(series.observed):
             guesses.append(parameters.start_from_first(series, self.innovation, self.trend))
-        return [
-            self.space.pack(self._filled(guess | no_effects(self.regressors), parameters.TYPICAL))
-            for guess in guesses
-        ]
+        effects = no_effects(self.regressors)
+        if self.robust and (columns := self.regressors.columns_of("exog")):
+            # An effect that starts at 0 has its counts set aside, and then nothing holds it.
+            effects["beta"][np.subtract(columns, 1)] = rare_effects(series, columns)
+        return [self.space.pack(self._filled(g | effects, parameters.TYPICAL)) for g in guesses]
 
     def search_box(self, series: CountSeries) -> Floats:
         box = self.space.box.copy()
