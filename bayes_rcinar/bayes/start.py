@@ -87,7 +87,11 @@ def _probed(objective: Objective, mode: Mode) -> Mode:
     # Coordinates that move together each take a share of their ridge's skew.
     shares = ((covariance / np.outer(sds, sds)) ** 4).sum(axis=1)
     skews = np.clip(lean / shares, -_MOST_SKEW, _MOST_SKEW) / sds
-    return mode._replace(skews=skews, regular=bool((np.abs(falls - 1) < 0.25).all()))
+    # Among many coordinates, a few may be somewhat further off.
+    off = np.sort(np.abs(falls - 1))
+    return mode._replace(
+        skews=skews, regular=bool(off[-1] < 0.5 and off[-1 - len(off) // 20] < 0.25)
+    )
 
 
 def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None) -> Mode:

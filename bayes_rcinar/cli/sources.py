@@ -204,7 +204,7 @@ def _holiday_table(path: Path) -> pd.DataFrame:
     text = decode(unpack(path, notes)[0], None, (), notes)
     # Names have spaces in them, so those split nothing.
     grid = by_line(text, max("\t;,", key=text.count))
-    rows = [[cell.strip() or None for cell in cells] for _, cells in grid.rows]
+    rows = [dict(enumerate(cell.strip() or None for cell in cells)) for _, cells in grid.rows]
     table = pd.DataFrame(rows).dropna(how="all").dropna(how="all", axis=1)
     if len(table) and not table.iloc[0].str.contains(r"\d{4}").any():
         table = table.iloc[1:].set_axis(table.iloc[0], axis=1)

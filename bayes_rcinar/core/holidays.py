@@ -1,26 +1,33 @@
 """Shrinking the coefficients of holidays by as much as the series calls for (empirical Bayes).
 
 Those of a group follow a Student t with one scale, so a large one neither is held back nor frees
-the rest. Each gets the normal prior that shrinks it as much as that model would on average.
+the rest. Each gets the normal prior that leaves it as uncertain as that model would.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, log_softmax, logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.excess import log_excess
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.data.terms.calendar import HOLIDAYS, Calendar
+from bayes_rcinar.data.terms.calendar import COMMON, HOLIDAYS, MONTHLY, OWN, Calendar
 
 _FREEDOM, _ROUNDS = 4, 12
 # One grid serves for a group's scale and for a coefficient's sd.
 _LOG_SD = np.linspace(-7, 3, 41)
 _VARIANCE = np.exp(2 * _LOG_SD)
-_SCALE_PRIOR = -0.5 * ((_LOG_SD - np.log(0.04)) / 1.5) ** 2
+# A scale is log-normal, about a median that depends on its group.
+_MEDIANS, _USUAL_MEDIAN, _SCALE_SD = {COMMON: 0.3, MONTHLY: 0.3, OWN: 0.1}, 0.03, 1.2
+# The prior odds that any coefficient has an effect. Lower ones would give weak effects intervals
+# that are too narrow.
+_ODDS = 100
+# Fixed priors ignore that the coefficients share their doubt about the scale. In simulations, this
+# factor on the sds of the holidays' own effects gives their intervals the right coverage.
+_SLACK = 1.5
 # A row for each scale: the inverse gamma law of the variance that makes a normal a t.
 _RATIOS = _VARIANCE[:, None] / _VARIANCE
 _GIVEN_SCALE = softmax(_FREEDOM / 2 * (np.log(_RATIOS) - _RATIOS), axis=1)
@@ -46,23 +53,41 @@ class Evidence(NamedTuple):
         return np.linalg.inv(self.information + np.diag(sds**-2))
 
 
+def _scale_prior(group: str) -> Floats:
+    away = (_LOG_SD - np.log(_MEDIANS.get(group, _USUAL_MEDIAN))) / _SCALE_SD
+    return log_softmax(-(away**2) / 2)
+
+
+def _matched(chances: Floats, precision: Floats, pull: Floats) -> Floats:
+    """Return the prior variances that give the posterior variances of some mixtures."""
+    left = 1 / (1 + precision[:, None] * _VARIANCE)
+    # Under each prior variance, the posterior has this variance, and the pull times it as mean.
+    given = _VARIANCE * left
+    mean, kept = (chances * given).sum(axis=1), (chances * left).sum(axis=1)
+    doubt = pull**2 * (chances * (given - mean[:, None]) ** 2).sum(axis=1)
+    return (mean + doubt) / np.maximum(kept - precision * doubt, kept / 3)
+
+
 def holiday_sds(groups: np.ndarray, evidence: Evidence) -> Floats:
     """Return a prior sd for each of some coefficients, given the name of each one's group."""
-    sds = np.ones(len(groups))
+    sds, members = np.ones(len(groups)), {name: groups == name for name in np.unique(groups)}
     for _ in range(_ROUNDS):
         covariance = evidence.covariance(sds)
         # What the counts and the others' priors say of each coefficient, without its own prior.
-        precision = np.maximum(1 / np.diag(covariance) - sds**-2, 0)[:, None]
-        pull = (covariance @ evidence.pull / np.diag(covariance))[:, None]
-        left = 1 / (1 + precision * _VARIANCE)
-        chances = softmax((np.log(left) + pull**2 * _VARIANCE * left) / 2, axis=1) + 1e-200
-        for group in np.unique(groups):
-            by_scale = chances[groups == group] @ _GIVEN_SCALE.T
-            scales = softmax(_SCALE_PRIOR + np.log(by_scale).sum(axis=0))
-            chances[groups == group] *= (scales / by_scale) @ _GIVEN_SCALE
-        matched = (chances * left) @ _VARIANCE / (chances * left).sum(axis=1)
-        sds = sds**0.4 * matched**0.3
-    return sds
+        precision = np.maximum(1 / np.diag(covariance) - sds**-2, 0)
+        pull = covariance @ evidence.pull / np.diag(covariance)
+        left = 1 / (1 + precision[:, None] * _VARIANCE)
+        logs = (np.log(left) + pull[:, None] ** 2 * _VARIANCE * left) / 2
+        chances, log_odds = softmax(logs, axis=1) + 1e-200, np.log(_ODDS)
+        for name, rows in members.items():
+            by_scale = chances[rows] @ _GIVEN_SCALE.T
+            scales = _scale_prior(name) + np.log(by_scale).sum(axis=0)
+            log_odds += logsumexp(scales) - np.log(chances[rows, 0]).sum()
+            chances[rows] *= (softmax(scales) / by_scale) @ _GIVEN_SCALE
+        chances *= expit(log_odds)
+        chances[:, 0] += expit(-log_odds)
+        sds = sds**0.4 * _matched(chances, precision, pull) ** 0.3
+    return sds * np.where(groups == OWN, _SLACK, 1.0)
 
 
 class Guess(NamedTuple):

@@ -56,16 +56,20 @@ def cml(setting: Setting) -> Estimate:
         return _maximum(setting, scales, starts, precisions)
     sds = Guess.of(calendar, series).widened().sds
     precisions[entries] = sds**-2
-    first = _maximum(setting, scales, starts, precisions)
+    first = _maximum(setting, scales, starts, precisions, tolerance=1e-3)
     values, cov = first._draws[0], first.cov.to_numpy()[np.ix_(entries, entries)]
-    if not np.isfinite(cov).all():
-        return first
-    precisions[entries] = holiday_sds(calendar.groups, Evidence.of(values[entries], cov, sds)) ** -2
+    if np.isfinite(cov).all():
+        sds = holiday_sds(calendar.groups, Evidence.of(values[entries], cov, sds))
+    precisions[entries] = sds**-2
     return _maximum(setting, scales, [scales.standard(values)], precisions)
 
 
 def _maximum(
-    setting: Setting, scales: Standardisation, starts: list[Floats], precisions: Floats
+    setting: Setting,
+    scales: Standardisation,
+    starts: list[Floats],
+    precisions: Floats,
+    tolerance: float = 1e-10,
 ) -> Estimate:
     process, series = setting.process, setting.under(scales).series
     separate, box = process.separate(series), process.search_box(series)
@@ -73,7 +77,7 @@ def _maximum(
         box[separate.entries] = separate.values[:, None]
     transform = Transform(process.space.unordered, box)
     objective = transformed(_penalised(process.likelihood(series), precisions), transform)
-    optimum = maximise_from(objective, transform, starts)
+    optimum = maximise_from(objective, transform, starts, tolerance)
     if process.space.ordered_by:
         ordered = process.space.in_order(transform.values(optimum.coordinates)[None])[0]
         optimum = maximise(

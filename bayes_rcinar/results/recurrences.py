@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.holidays import MONTH_DAYS, month_day_marks, yearly_names
 from bayes_rcinar.data.spans import Span, local_times
 
 # The chance that either search finds anything in a series that has no such dates.
 _LEVEL = 0.005
 _MOST_DAYS, _FEWEST_MONTHS = 6, 3
-# In sds: the most that one year counts for, and the least that most years must show.
-_CAP, _EACH = 5.0, 1.5
+# In sds, the least that three years in four must show.
+_EACH = 1.5
 
 
 def _by_day(residuals: pd.Series) -> pd.Series:
@@ -36,25 +37,30 @@ def month_days(residuals: pd.Series) -> list[str]:
     return found
 
 
+def _clearness(scores: Floats) -> float:
+    """Return the z score of one date's years. The worst counts only as much as the next."""
+    ordered = np.sort(scores * np.sign(scores.sum()))
+    if len(scores) < 2 or ordered[len(scores) // 4] < _EACH:
+        return 0.0
+    return float(np.minimum(ordered, ordered[-2]).sum() / np.sqrt(len(scores)))
+
+
 def yearly_dates(residuals: pd.Series) -> list[str]:
     """Name the dates, or the weeks, that stand out on one side in most years, worst first."""
     span, daily = Span.of(residuals.index), _by_day(residuals)
     if span.days not in (1, 7) or not (sd := stats.median_abs_deviation(daily, scale="normal")):
         return []
-    scores = ((daily - daily.median()) / sd).clip(-_CAP, _CAP)
     if span.days == 1:
         ways = yearly_names(daily.index)
     else:
         ways = ["week " + pd.Index(daily.index.isocalendar()["week"]).astype(str)]
-    names = np.concatenate(ways)
-    each = pd.Series(np.tile(scores, len(ways))).groupby(names)
-    years, z = each.size(), each.sum() / np.sqrt(each.size())
-    typical = np.minimum(each.quantile(0.25) * np.sign(z), each.quantile(0.75) * np.sign(z))
-    clear = (years > 1) & (typical > _EACH) & (z.abs() > stats.norm.isf(_LEVEL / 2 / len(z)))
+    scores, rows = ((daily - daily.median()) / sd).to_numpy(), np.arange(len(daily))
+    named = pd.DataFrame({"name": np.concatenate(ways), "row": np.tile(rows, len(ways))})
+    members = named.drop_duplicates().groupby("name")["row"].agg(list)
+    z = pd.Series({name: _clearness(scores[rows]) for name, rows in members.items()})
     found, taken = [], np.zeros(len(daily), bool)
-    for name in z[clear].abs().sort_values(ascending=False).index:
-        days = (names == name).reshape(len(ways), -1).any(axis=0)
-        if not (days & taken).any():
+    for name in z[z > stats.norm.isf(_LEVEL / 2 / len(z))].sort_values(ascending=False).index:
+        if not taken[members[name]].any():
             found.append(name)
-            taken |= days
+            taken[members[name]] = True
     return found

@@ -26,7 +26,8 @@ from bayes_rcinar.errors import DataError
 
 HOLIDAYS, OTHERS = "holidays", "other holidays"
 # The coefficients of a group are shrunk by one scale.
-COMMON, OWN, AROUND, YEAR_END, MONTHLY = "common", "own", "around", "year's end", "monthly"
+_GROUPS = ("common", "occasions", "own", "around", "year's end", "monthly")
+COMMON, OCCASIONS, OWN, AROUND, YEAR_END, MONTHLY = _GROUPS
 _WEEKEND, _OBSERVED, _BRIDGE = "on a weekend", "observed", "bridge day"
 # The dates of so many years after a series are kept with its fit.
 _KEPT_YEARS = 25
@@ -137,8 +138,7 @@ class Calendar:
             columns = [column for column in columns if column.group not in (OWN, AROUND)]
         elif holidays.codes or len(owners) < len(holidays.dates):
             columns.append(Column(OWN, OTHERS))
-        groups = [COMMON, OWN, AROUND, YEAR_END, MONTHLY]
-        return replace(calendar, columns=tuple(sorted(columns, key=lambda c: groups.index(c[0]))))
+        return replace(calendar, columns=tuple(sorted(columns, key=lambda c: _GROUPS.index(c[0]))))
 
     def _far_ahead(self, index: pd.Index) -> pd.DatetimeIndex:
         """Return times of this span, from an index's first to the last year that is kept."""
@@ -219,13 +219,13 @@ class Calendar:
         rests = np.isin(weekdays(days), self.weekend)
         held, at_rest = (_held(days, weights, first, stop) for weights in (shares, shares * rests))
         yield Column(COMMON, HOLIDAYS), held
-        yield Column(COMMON, HOLIDAYS, _WEEKEND), at_rest
+        yield Column(OCCASIONS, HOLIDAYS, _WEEKEND), at_rest
         if step == 1 and not rests.all():
             yield Column(OWN, name), held - (1 - _KEPT_ON_WEEKENDS) * at_rest
             yield Column(OWN, name, _WEEKEND), _KEPT_ON_WEEKENDS * at_rest
         else:
             yield Column(OWN, name), held
-        yield Column(COMMON, HOLIDAYS, _OBSERVED), _held(days, shares * observed, first, stop)
+        yield Column(OCCASIONS, HOLIDAYS, _OBSERVED), _held(days, shares * observed, first, stop)
         if step != 1 and not self.span.in_weeks:
             return
 
@@ -235,13 +235,13 @@ class Calendar:
         ordinary = (held == 0) & ~(is_public & public)
         for side, way in (("before", 1), ("after", -1)):
             beside = lies_at(way) * ordinary
-            yield Column(COMMON, HOLIDAYS, f"{'day' if step == 1 else 'week'} {side}"), beside
+            yield Column(OCCASIONS, HOLIDAYS, f"{'day' if step == 1 else 'week'} {side}"), beside
             if step == 1:
                 yield Column(AROUND, name, f"day {side}"), beside
                 further = lies_at(2 * way) * ordinary * (beside == 0)
-                yield Column(COMMON, HOLIDAYS, f"2 days {side}"), further
+                yield Column(OCCASIONS, HOLIDAYS, f"2 days {side}"), further
                 rest = [np.isin(weekdays(first + k), self.weekend) for k in (-way, 0, way)]
-                yield Column(COMMON, HOLIDAYS, _BRIDGE), beside * (rest[0] & ~rest[1] & ~rest[2])
+                yield Column(OCCASIONS, HOLIDAYS, _BRIDGE), beside * (rest[0] & ~rest[1] & ~rest[2])
 
     def _of_year_end(
         self, first: Ints, stop: Ints, is_public: np.ndarray
@@ -257,7 +257,7 @@ class Calendar:
         if self.span.in_weeks:
             yield from ((Column(YEAR_END, name), share(at, 7)) for name, at in _YEAR_END.items())
         elif self.span.days == 1 and self.holidays.codes:
-            yield Column(COMMON, "24 to 31 December"), share(-8, 8) * ~is_public
+            yield Column(OCCASIONS, "24 to 31 December"), share(-8, 8) * ~is_public
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -286,7 +286,9 @@ class Calendar:
         """Mark the times that hold any holiday; then those of each, and the occasions around."""
         values = self._values(index)
         each = [c for c in values if c.group == OWN and not c.occasion]
-        around = [c for c in values if c.group in (COMMON, YEAR_END) and c in self.columns]
+        around = [
+            c for c in values if c.group in (COMMON, OCCASIONS, YEAR_END) and c in self.columns
+        ]
         marks = {c.name: values[c] > 0 for c in (*around[:1], *each, *around[1:])}
         table = pd.DataFrame(marks, index)
         return table.loc[:, table.any() | (table.columns == HOLIDAYS)]
