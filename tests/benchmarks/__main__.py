@@ -18,6 +18,7 @@ ALL = [
     "forecasts",
     "arena",
     "season_ahead",
+    "holidays",
     "panels",
 ]
 

@@ -6,6 +6,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import preliz as pz
 
 import bayes_rcinar as br
@@ -63,6 +64,9 @@ LATER = {
     "free": lambda: br.INAR(innovation="free").estimate(series()),
     "updated": lambda: br.INAR().estimate(series()[:40]).update(series()[40:]),
     "draws": lambda: br.INAR().fix(series(), {"phi": np.linspace(0.1, 0.5, 12), "lam": 2}),
+    "holidays": lambda: br.INAR(holidays=["DE-BY", {"fair": "2020-04-14"}]).estimate(
+        pd.Series(series().to_numpy(), pd.date_range("2020-03-02", periods=len(series())))
+    ),
 }
 
 
