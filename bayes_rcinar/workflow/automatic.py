@@ -14,6 +14,7 @@ from bayes_rcinar.data.series import Counts
 from bayes_rcinar.errors import DataError, quietly, warn
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.families.adaptive.results import AdaptiveFit
+from bayes_rcinar.laws.marginal import Marginal, normal
 from bayes_rcinar.model.base import setting_of
 from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
@@ -28,6 +29,7 @@ from bayes_rcinar.results.mixture.combination import (
 )
 from bayes_rcinar.results.mixture.plan import Plan, far_weights, reach_of
 from bayes_rcinar.results.mixture.weights import Scores, scores_of, weigh
+from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
 from bayes_rcinar.workflow.profile import Profile
 
@@ -53,6 +55,22 @@ _MAX_RHAT = 1.15
 _PATIENCE = 60
 # A member with less weight than this can do the forecast little harm.
 _SLIGHT = 0.1
+# A covariate whose range is so many sds has this prior sd for the effect of its whole range.
+_RARE_SDS, _RARE_EFFECT = 10.0, 2.0
+
+
+def _rare_priors(setting: Setting) -> dict[str, dict[str, Marginal]]:
+    """Bound the effect of each covariate that seldom moves, and so has a tiny sd.
+
+    If its few counts are set aside, the usual prior lets it multiply a mean by 1e30.
+    """
+    regressors, priors = setting.process.regressors, {}
+    for name, values in zip(
+        regressors.exog, setting.series.design[:, regressors.columns_of("exog")].T, strict=True
+    ):
+        if np.ptp(values) > _RARE_SDS * values.std():
+            priors[name] = normal(0, _RARE_EFFECT / np.ptp(values))
+    return {"beta": priors} if priors else {}
 
 
 def _attempt(candidate: Candidate, y: Counts, given: Given, seed: int) -> tuple[Fit, Scores]:
@@ -64,7 +82,7 @@ def _attempt(candidate: Candidate, y: Counts, given: Given, seed: int) -> tuple[
         with quietly():
             fit = fitted(
                 setting,
-                candidate.priors,
+                {**(candidate.priors or {}), **_rare_priors(setting)},
                 random_seed=seed,
                 log_likelihood=False,
                 may_drop=True,
