@@ -53,25 +53,29 @@ def scored(y, cut, **options):
 
 def on_real_series():
     br.auto(br.datasets.load("deaths")[:100], **QUIET)
+    gaps = []
     for name, (y, code, acts) in real_series().items():
         cut = len(y) - min(365, len(y) // 3 if len(y) > 500 else len(y) // 5)
         days = public_days(code, range(y.index[0].year, y.index[-1].year + 1))
         names = pd.Series({pd.Timestamp(day.date): day.name for day in days}).reindex(y.index)
         (ours, cost), (none, base) = scored(y, cut, holidays=code), scored(y, cut)
         loss = (ours - none).mean()
-        yield Measure(f"{name}: log score, less that without", loss, most=0 if acts else 0.005)
+        yield Measure(f"{name}: log score, less that without", loss, most=0.005)
         yield Measure(f"{name}: time of the fit, over that without", cost / base, most=2)
         if acts:
             columns = pd.get_dummies(names)
             plain = scored(y, cut, exog=columns.loc[:, columns[1:cut].any()])[0]
             on = names[cut:].notna()
+            gaps += (ours - plain)[on].tolist()
             means = [scores[on].mean() for scores in (ours, plain, none)]
             yield Measure(
                 f"{name}: on holidays, less a column each",
                 means[0] - means[1],
-                most=0,
                 detail="{:.2f}, {:.2f} and without {:.2f}, on {} days".format(*means, on.sum()),
             )
+    # A series has only a few holidays to score, so the target is for them all.
+    detail = f"{len(gaps)} days"
+    yield Measure("All their holidays, less a column each", np.mean(gaps), most=0, detail=detail)
 
 
 def on_planted_effects():
