@@ -18,6 +18,7 @@ from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.data.terms.base import Term, Times
 from bayes_rcinar.data.terms.calendar import HOLIDAYS, Calendar, HolidayTerm
 from bayes_rcinar.data.terms.columns import Covariates, Exposure, as_frame
+from bayes_rcinar.data.terms.pressure import PRESSURE, Pressure, Rings
 from bayes_rcinar.data.terms.season import Leads, Seasonal, Wave, wave_columns, waves_of
 from bayes_rcinar.errors import DataError
 
@@ -41,12 +42,14 @@ class Regressors:
     own: tuple[str, ...] = ()
     levels: Levels = ()
     calendar: Calendar | None = None
+    rings: Rings | None = None
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The terms that have columns, in their order.
 
-        Kernels count on the exposure coming first, then the seasons, and those of phi last.
+        Kernels count on the exposure coming first, then the seasons, and those of phi or else
+        any pressures last.
         """
         dated = self.calendar and HolidayTerm(HOLIDAYS, self.calendar.names, calendar=self.calendar)
         terms = (
@@ -55,6 +58,7 @@ class Regressors:
             dated,
             Covariates("exog", self.exog, levels=self.levels),
             Covariates("exog_phi", self.exog_phi, acts_on="phi", levels=self.levels),
+            self.rings and Pressure(PRESSURE, self.rings.names, acts_on="imported"),
         )
         present = tuple(term for term in terms if term and term.names)
         return (Exposure("exposure", ("exposure",)), *present) if present or self.exposure else ()
@@ -90,6 +94,10 @@ class Regressors:
     @cached_property
     def on_lam(self) -> tuple[str, ...]:
         return tuple(self.names[column] for column in self.columns_on("lam"))
+
+    @cached_property
+    def coefficient_count(self) -> int:
+        return len(self.on_lam) + len(self.exog_phi)
 
     @property
     def own_columns(self) -> slice:
@@ -138,7 +146,7 @@ class Regressors:
         Columns without an index of their own have a row for each of the user's own times.
         Times for which the user gave nothing get NaN.
         """
-        width = len(self.on_lam) + len(self.exog_phi)
+        width = self.coefficient_count
         job = f"A design of {len(index):,} times and {width:,} columns"
         check_cells(4 * len(index) * width, job, "Use fewer harmonics or covariates.")
         for what in _ARGUMENTS:

@@ -39,14 +39,14 @@ class Term:
     names
         Of its columns.
     acts_on
-        The log of lam, or the logit of phi.
+        The log of lam, or the logit of phi; or the imported cases, with no coefficient each.
     centred, scaled
         How inference standardises its columns.
     """
 
     key: str
     names: tuple[str, ...]
-    acts_on: Literal["lam", "phi"] = "lam"
+    acts_on: Literal["lam", "phi", "imported"] = "lam"
 
     centred: ClassVar[bool] = True
     scaled: ClassVar[bool] = False
