@@ -116,5 +116,5 @@ class Guess(NamedTuple):
 
 def holiday_entries(space: Space, regressors: Regressors) -> list[int]:
     """Return the entries of the values that are the coefficients of holidays."""
-    first = len(space) - len(regressors.names)
+    first = len(space) - regressors.coefficient_count - 1
     return [first + column for column in regressors.columns_of(HOLIDAYS)]

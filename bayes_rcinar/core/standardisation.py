@@ -38,7 +38,7 @@ class Standardisation:
             rows = np.column_stack([np.where(exposed[:, None], rows[:, :1], usual), rows[:, 1:]])
         centre, scale = np.zeros(rows.shape[1]), np.ones(rows.shape[1])
         for term in regressors.terms:
-            columns, slopes = regressors.columns_of(term.key), SLOPES[term.acts_on]
+            columns, slopes = regressors.columns_of(term.key), SLOPES.get(term.acts_on, "")
             if term.centred and term.acts_on not in keep:
                 centre[columns] = rows[:, columns].mean(axis=0)
             for column, name in zip(columns, term.names, strict=True):
@@ -54,7 +54,9 @@ class Standardisation:
         return np.array([owner.name == name for owner in self.space.owners], float)
 
     def _padded(self, per_column: Floats, neutral: float) -> Floats:
-        return np.append(np.full(len(self.space) - len(per_column[1:]), neutral), per_column[1:])
+        # Any pressures end the design, and have no coefficients.
+        slopes = per_column[1 : 1 + sum(p.name in SLOPES.values() for p in self.space.owners)]
+        return np.append(np.full(len(self.space) - len(slopes), neutral), slopes)
 
     @property
     def of_entries(self) -> Floats:

@@ -1,7 +1,7 @@
 """Simulated paths that go on from where they stand."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,10 +14,27 @@ from bayes_rcinar.laws.step import Step
 _NONE = np.empty((0, 0))
 
 
+class Push(NamedTuple):
+    """What the other series do to each path in one step.
+
+    Attributes
+    ----------
+    pressure
+        The cases that their counts bring, as `laws.imported.pressure` gives them.
+    shock, variance
+        A factor on the innovation's mean that they share, and its variance. A negative binomial
+        innovation holds that variance already, and so gives it up.
+    """
+
+    pressure: Floats
+    shock: Floats
+    variance: float
+
+
 class Walker(Protocol):
     """Paths of one series. Those of several series go together by taking one step each in turn."""
 
-    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+    def step(self, design: Floats, rng: np.random.Generator, push: Push | None = None) -> Ints:
         """Move on by a time for each row of a design, and return each path's new counts."""
 
 
@@ -41,8 +58,8 @@ class LagWalker:
         """Choose among paths that share their past."""
         return replace(self, theta=self.theta[draws], effects=self.effects[draws])
 
-    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
-        known, paths = self.past.shape[-1], self.walk(design, rng)
+    def step(self, design: Floats, rng: np.random.Generator, push: Push | None = None) -> Ints:
+        known, paths = self.past.shape[-1], self.walk(design, rng, push=push)
         self.past = paths[:, -self.law.lags[-1] :].copy()
         self.effects = replace(self.effects, design=design[:0])
         return paths[:, known:]
@@ -53,6 +70,7 @@ class LagWalker:
         rng: np.random.Generator,
         phis: Floats | None = None,
         used: Floats | None = None,
+        push: Push | None = None,
     ) -> Ints:
         """Return the paths with their past filled in, but stay in place.
 
@@ -65,6 +83,12 @@ class LagWalker:
         if phis is None:
             phis = effects.phis(theta) if effects.on_phi else _NONE
         rates = floats(effects.rates()) if effects else _NONE
+        if push:
+            rates, theta = floats(effects.rates()), theta.copy()
+            rates[:, -1:] = effects.rates([-1], push.pressure[:, None]) * push.shock[:, None]
+            if (law.innovation.precision or ("", 0))[1] == 2:
+                size = theta[:, law.entries.index(("size", None))]
+                size[:] = (1 + push.variance) / np.maximum(1 / size - push.variance, 1e-9)
         used = _NONE if used is None else used
         continue_series(rng, paths, ints(law.lags), theta, law.for_draws, floats(phis), rates, used)
         return paths

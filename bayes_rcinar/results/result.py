@@ -19,6 +19,7 @@ from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
+from bayes_rcinar.data.terms.pressure import NOT_ALONE
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.table import check_table
 from bayes_rcinar.results.advice import Cures
@@ -220,6 +221,8 @@ class Result(SeriesResult):
         process, series, order = self._process, request.series, self._process.order
         series.require(order + 1, f"a prediction from lag {order}")
         chosen = self._for_prediction(draws)
+        if horizon > 1 and process.regressors.rings:
+            raise DataError(NOT_ALONE)
         if horizon == 1:
             times = process.covered(series)
             fault = "No count is known together with all its lags."

@@ -9,8 +9,8 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.effects import Effects
+from bayes_rcinar.arrays import Floats, Ints, floats
+from bayes_rcinar.core.effects import Effects, inflow_of
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.exposure import exposed_rows
@@ -18,9 +18,11 @@ from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries, Environment
+from bayes_rcinar.data.terms.pressure import PRESSURE
 from bayes_rcinar.errors import DataError
+from bayes_rcinar.laws.imported import Inflow, slopes_by_draw
 from bayes_rcinar.laws.innovations.base import Innovation
-from bayes_rcinar.laws.layout import FIXED, NEGBIN_THINNING
+from bayes_rcinar.laws.layout import FIXED, LAM, NEGBIN_THINNING
 from bayes_rcinar.laws.parameters import Params
 from bayes_rcinar.laws.step import Step
 
@@ -34,8 +36,9 @@ class Parameterised(ABC):
     innovation: Innovation
     regressors: Regressors = field(default_factory=Regressors)
 
-    # Whether a panel can take it, and the parameters that its series then share by default.
+    # Whether a panel can take it, and with neighbours; and what its series share by default.
     pools: ClassVar[bool] = True
+    takes_neighbours: ClassVar[bool] = False
     usually_shared: ClassVar[tuple[str, ...]] = ("kappa", "weight", "transition", "pmf")
 
     @property
@@ -112,9 +115,21 @@ class Parameterised(ABC):
 
     def effects(self, draws: Floats, design: Floats) -> Effects:
         """Return each draw's effects over some rows of the design."""
-        size, count = len(self.space), max(design.shape[1] - 1, 0)
+        size, count = (
+            len(self.space),
+            max(design.shape[1] - 1, 0) - len(self.regressors.columns_of(PRESSURE)),
+        )
         on_phi = len(self.regressors.exog_phi)
-        return Effects(draws[:, size - count : size], design, on_phi, self.space.most_phi)
+        effects = Effects(draws[:, size - count : size], design, on_phi, self.space.most_phi)
+        if not self.inflow.lags:
+            return effects
+        slopes, lam = slopes_by_draw(floats(draws), self.inflow), self.theta(draws)[:, LAM]
+        return replace(effects, slopes=slopes, lam=lam, inflow=self.inflow)
+
+    @cached_property
+    def inflow(self) -> Inflow:
+        """How it takes in cases from other series, if it does."""
+        return inflow_of(self.regressors, self.space.labels)
 
     @property
     def dimension(self) -> int:

@@ -11,6 +11,7 @@ from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive, combined, tabulated
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.table import MassTable, Tally
@@ -106,6 +107,17 @@ class Process(Simulating):
 
         The times are those after the first max(lags). Anything hidden is as the series shows it.
         """
+
+    def mean_parts(self, values: Floats, series: CountSeries) -> Floats:
+        """Split the mean at each of those times into background, own and imported cases."""
+        slopes, lam = (part[0] for part in self.mean_recursion(values[None], series))
+        effects = self.effects(values[None], series.design[self.order :])
+        share = (effects.background() / effects.rates())[0]
+        counts, lags = series.filled(), np.array(self.step.lags)
+        for time in np.flatnonzero(~is_seen(series.values[self.order :])):
+            counts[time + self.order] = slopes[time] @ counts[time + self.order - lags] + lam[time]
+        own = (slopes * counts[np.arange(self.order, len(series))[:, None] - lags]).sum(axis=1)
+        return np.column_stack([lam * share, own, lam * (1 - share)])
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
         """Return how many counts a one-step distribution may span: a measure of its cost."""

@@ -3,6 +3,7 @@
 As in `recursion`, a step's partner ``pull_`` carries derivatives back through it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,10 @@ from bayes_rcinar.families.adaptive.layout import (
     Structure,
     Surprise,
 )
+from bayes_rcinar.laws import imported
 from bayes_rcinar.laws.covariates import coefficient_count
+from bayes_rcinar.laws.imported import Inflow
+from bayes_rcinar.laws.layout import LAM
 from bayes_rcinar.laws.simd import dot
 from bayes_rcinar.native.jit import allocating, helper, stage, variable
 
@@ -64,8 +68,11 @@ def parameters_of(values: Floats, design: Floats, structure: Structure) -> Param
         both[structure.places[j]] = values[j]
     for w in range(len(gains)):
         gains[w] = values[count + structure.seasons[w]] * structure.rates[w]
-    beta, width = values[len(values) - coefficient_count(design) :].copy(), structure.law.width
-    return Parameters(both[:width], both[width:].view(DYNAMICS), gains, beta)
+    first = len(values) - coefficient_count(design) + imported.pressure_count(structure.inflow)
+    width, slopes = structure.law.width, imported.slopes_of(values, structure.inflow)
+    return Parameters(
+        both[:width], both[width:].view(DYNAMICS), gains, values[first:].copy(), slopes
+    )
 
 
 @helper
@@ -87,14 +94,50 @@ def first_state(count: int, given: Parameters) -> State:
 
 @helper
 def look(
-    state: State, beta: Floats, design: Floats, row: int, given: Parameters, structure: Structure
+    state: State,
+    beta: Floats,
+    design: Floats,
+    row: int,
+    given: Parameters,
+    structure: Structure,
+    pushed: float,
 ) -> Outlook:
-    """Return a row's outlook, where beta has the waves' present coefficients."""
+    """Return a row's outlook, given the waves' present coefficients and any further pressure."""
     waves, season, shift = len(given.gains), 0.0, 0.0
     if design.shape[1]:
         season = dot(beta, variable(0), design[row], variable(1), waves)
         shift = design[row, 0] + dot(beta, waves, design[row], 1 + waves, len(beta) - waves)
+    if structure.inflow.lags:
+        cases = imported.pressure(given.slopes, design, row) + pushed
+        gain = imported.gain(season, given.slopes, beta, design, row, structure.inflow)
+        # The outlook multiplies by lam and the season, which these cases do not want again.
+        shift = math.log(math.exp(shift) + cases * gain * math.exp(-season) / given.theta[LAM])
     return recursion.outlook(state, season, shift, given, structure)
+
+
+@stage
+def pull_imported(
+    by_shift: float,
+    state: State,
+    now: Outlook,
+    design: Floats,
+    row: int,
+    given: Parameters,
+    by: Parameters,
+    inflow: Inflow,
+) -> tuple[float, float]:
+    """Pass on the imported cases' share of the derivative by the shift.
+
+    Return what that adds to the derivative by the season, and what is left of the shift's.
+    """
+    states = state.level + state.deviation + state.base
+    season, slopes = now.eta - states, given.slopes
+    gain = imported.gain(season, slopes, given.beta, design, row, inflow) * math.exp(states)
+    by_log = imported.pull_imported(
+        by_shift * gain / now.lam, season, slopes, design, row, inflow, by.slopes, by.beta
+    )
+    by.theta[LAM] -= by_log / given.theta[LAM]
+    return by_log * (slopes[-1] - 1.0), by_shift - by_log
 
 
 @stage
@@ -160,7 +203,7 @@ def run_filter(given: Parameters, seen: Observations, structure: Structure) -> T
         for k in range(STATES):
             trace.states[t, k] = state[k]
         if t < n:
-            now = look(state, beta, seen.design, t, given, structure)
+            now = look(state, beta, seen.design, t, given, structure, 0.0)
             count = seen.rows[t, 0]
             state, news = take_in(count, state, now, beta, seen.design, t, given, structure)
             for k in range(OUTLOOKS):

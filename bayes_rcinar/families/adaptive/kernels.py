@@ -15,6 +15,7 @@ from bayes_rcinar.families.adaptive.filtering import Trace, outlook_at, state_at
 from bayes_rcinar.families.adaptive.jumps import or_stray, thinned
 from bayes_rcinar.families.adaptive.layout import DYNAMICS, ByOutlook, Parameters, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, pull_widen, widen
+from bayes_rcinar.laws.imported import pull_slopes
 from bayes_rcinar.laws.layout import LAM, PHI, is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, stage
@@ -125,6 +126,11 @@ def _pull_filter(
         by_state, by_season, by_shift = recursion.pull_outlook(
             state, now, by_now, by_state, given, by, structure
         )
+        if structure.inflow.lags:
+            through_imported, by_shift = filtering.pull_imported(
+                by_shift, state, now, seen.design, t, given, by, structure.inflow
+            )
+            by_season += through_imported
         filtering.pull_look(by_season, by_shift, seen.design, t, by)
     by.dynamics[0].level_start, by.dynamics[0].trend_start = by_state.level, by_state.trend
 
@@ -140,13 +146,15 @@ def adaptive_likelihood(
     total, grad, by_both = np.zeros(1), np.zeros(len(values)), np.zeros(len(structure.neutral))
     width, by_beta = structure.law.width, grad[len(values) - len(given.beta) :]
     by_dynamics = by_both[width:].view(DYNAMICS)
-    by = Parameters(by_both[:width], by_dynamics, np.zeros(len(given.gains)), by_beta)
+    by_gains, by_slopes = np.zeros(len(given.gains)), np.zeros(len(given.slopes))
+    by = Parameters(by_both[:width], by_dynamics, by_gains, by_beta, by_slopes)
     for t in range(len(weights)):
         if weights[t] != 0.0:
             total[0] += weights[t] * terms.logp[t]
         _scale_derivatives(terms, t, weights[t])
     _pull_filter(terms, given, trace, seen, structure, by)
     filtering.pull_parameters(by_both, by.gains, structure, grad)
+    pull_slopes(values, given.slopes, by.slopes, structure.inflow, grad)
     return total, terms.logp, grad
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.laws.imported import Inflow
 from bayes_rcinar.laws.layout import StepLaw
 
 # The parameters that say how the states move. Kernels read them as the fields of a record.
@@ -52,6 +53,7 @@ class Structure(NamedTuple):
     seasons: Ints
     rates: Floats
     robust: bool
+    inflow: Inflow
 
 
 class Parameters(NamedTuple):
@@ -63,12 +65,15 @@ class Parameters(NamedTuple):
         An array of one record. Only the array keeps that record's memory alive.
     gains
         Each wave's, over its period.
+    slopes
+        Of any imported cases.
     """
 
     theta: Floats
     dynamics: np.ndarray
     gains: Floats
     beta: Floats
+    slopes: Floats
 
 
 class State(NamedTuple):

@@ -24,10 +24,10 @@ from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.adaptive import parameters
 from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
-from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Structure
+from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Outlook, State, Structure
 from bayes_rcinar.families.adaptive.prediction import Mixer
 from bayes_rcinar.families.adaptive.simulation import Origin, StateWalker, Walks, states_at
-from bayes_rcinar.laws.layout import StepLaw
+from bayes_rcinar.laws.layout import LAM, StepLaw
 from bayes_rcinar.laws.parameters import Parameter, Params
 
 # The paths of a forecast, of each of many predictions, and at most of all those together.
@@ -46,7 +46,7 @@ class Adaptive(Process):
 
     trend: bool = False
     robust: bool = False
-    remembers_all = gaps_have_closed_form = True
+    remembers_all = gaps_have_closed_form = takes_neighbours = True
     usually_shared = parameters.SHARED
 
     @cached_property
@@ -85,6 +85,7 @@ class Adaptive(Process):
             ints([periods.index(wave.period) for wave in waves]),
             floats([2 / wave.period for wave in waves]),
             self.robust,
+            self.inflow,
         )
 
     def observations(self, series: CountSeries) -> Observations:
@@ -150,6 +151,20 @@ class Adaptive(Process):
     def mean_recursion(self, draws: Floats, series: CountSeries) -> tuple[Floats, Floats]:
         lam = np.array([self.trace(values, series).outlooks[:, 1] for values in draws])
         return np.broadcast_to(draws[:, :1, None], (*lam.shape, 1)), lam
+
+    def mean_parts(self, values: Floats, series: CountSeries) -> Floats:
+        """Count as the series' own its survivors, and what a rise in its last counts adds."""
+        states, outlooks, _ = self.trace(values, series)
+        now, effects = Outlook(*outlooks.T), self.effects(values[None], series.design[1:])
+        # The seasons are in eta, where they move.
+        steady = effects.beta.copy()
+        steady[:, : self.inflow.waves] = 0.0
+        background = (
+            self.theta(values[None])[0, LAM] * replace(effects, beta=steady).background()[0]
+        )
+        share = np.minimum(background * np.exp(now.eta) / now.lam, 1) if effects.inflow else 1.0
+        calm = now.lam * np.exp(-np.maximum(State(*states[:-1].T).deviation, 0))
+        return np.column_stack([calm * share, now.mean - calm, calm * (1 - share)])
 
     def _walkers(
         self, draws: Floats, series: CountSeries, positions: Ints, repeats: Ints | int = 1

@@ -47,9 +47,9 @@ def _logs(process: Adaptive, values: Floats, series: CountSeries) -> dict[str, F
         logs[HOLIDAYS] = (
             series.design[1:, dated] @ values[holiday_entries(process.space, regressors)]
         )
-    if regressors.from_user:
+    if regressors.from_user or regressors.rings:
         shift = np.log(outlooks[:, 1] / named["lam"]) - outlooks[:, 0]
-        logs["covariates"] = shift - logs.get(HOLIDAYS, 0.0)
+        logs["neighbours" if regressors.rings else "covariates"] = shift - logs.get(HOLIDAYS, 0.0)
     return logs | {"survivors": named["phi"] * state.last, "mean": outlooks[:, 3]}
 
 

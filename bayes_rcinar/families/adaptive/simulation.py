@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
+from bayes_rcinar.core.walker import Push
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.families.adaptive import filtering
 from bayes_rcinar.families.adaptive.filtering import look, state_at, take_in
@@ -14,7 +15,8 @@ from bayes_rcinar.families.adaptive.jumps import thinned
 from bayes_rcinar.families.adaptive.layout import STATES, Outlook, Parameters, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, arrivals, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX
+from bayes_rcinar.laws.imported import pressure_count
+from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX, VECTOR
 from bayes_rcinar.laws.simulation import call_draw_step
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
@@ -45,6 +47,7 @@ class Origin(NamedTuple):
 
 
 _NOWHERE = Origin(COUNTS, MATRIX, MATRIX)
+_ALONE = Push(VECTOR, VECTOR, 0.0)
 
 
 class Room(NamedTuple):
@@ -63,16 +66,21 @@ def _draw(
     given: Parameters,
     structure: Structure,
     room: Room,
+    shock: float,
+    variance: float,
 ) -> int:
     """Draw a count, and leave its lam and the count that it thins in the room."""
     theta, lagged, used = room
-    theta[LAM], lagged[0] = arrivals(before, now), max(before, 0)
+    theta[LAM], lagged[0] = shock * arrivals(before, now), max(before, 0)
     if structure.power:
         outliers = given.dynamics[0].outliers
         odd = outliers > 0.0 and rng.random() < outliers
         theta[structure.precision] = (
             widen(now.precision, theta[LAM], WIDENING, structure) if odd else now.precision
         )
+    if structure.power == 2 and variance > 0.0:
+        left = max(1.0 / theta[structure.precision] - variance, 1e-9)
+        theta[structure.precision] = (1.0 + variance) / left
     return call_draw_step(structure.law.slots.draw_step, (rng, lagged, theta, structure.law, used))
 
 
@@ -91,13 +99,14 @@ def states_at(
     """Return each draw's `State` and coefficients after the counts at some increasing positions."""
     rows, design, _ = seen
     states = np.empty((len(origins), len(draws), STATES))
-    betas = np.empty((len(origins), len(draws), coefficient_count(design)))
+    count = coefficient_count(design) - pressure_count(structure.inflow)
+    betas = np.empty((len(origins), len(draws), count))
     for d in range(len(draws)):
         given = filtering.parameters_of(draws[d], design, structure)
         state, beta, t = filtering.first_state(rows[0, 1], given), given.beta.copy(), variable(0)
         for o in range(len(origins)):
             while t < origins[o]:
-                now = look(state, beta, design, t, given, structure)
+                now = look(state, beta, design, t, given, structure, 0.0)
                 state = take_in(rows[t, 0], state, now, beta, design, t, given, structure)[0]
                 t += 1
             _store(state, beta, states[o, d], betas[o, d])
@@ -114,6 +123,7 @@ def _walk(
     kept: int,
     repeats: int,
     ends: Origin,
+    push: Push,
 ) -> Walks:
     """Simulate a step for each row of a design, several times a draw. Keep the last steps.
 
@@ -131,10 +141,15 @@ def _walk(
             state, count = state_at(origin.states, start), origin.last[start]
             for w in range(len(beta)):
                 beta[w] = origin.betas[start, w]
+            pushed, shock = (
+                (push.pressure[path], push.shock[path]) if len(push.shock) else (0.0, 1.0)
+            )
             for s in range(steps):
-                now = look(state, beta, design, s, given, structure)
+                now = look(state, beta, design, s, given, structure, pushed)
                 before = variable(thinned(count, state.run))
-                count = variable(_draw(rng, before, now, given, structure, room))
+                count = variable(
+                    _draw(rng, before, now, given, structure, room, shock, push.variance)
+                )
                 state = take_in(count, state, now, beta, design, s, given, structure)[0]
                 k = s - (steps - kept)
                 if k >= 0:
@@ -160,17 +175,26 @@ class StateWalker:
         origin = Origin._make(part[draws] for part in self.origin)
         return StateWalker(self.structure, self.draws[draws], origin)
 
-    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+    def step(self, design: Floats, rng: np.random.Generator, push: Push | None = None) -> Ints:
         paths = len(self.draws) * self.repeats
         ends = Origin._make(np.empty((paths, *part.shape[1:]), part.dtype) for part in self.origin)
-        counts = self.walk(design, rng, ends=ends).counts
+        counts = self.walk(design, rng, ends=ends, push=push or _ALONE).counts
         self.origin = ends
         return counts.T
 
     def walk(
-        self, design: Floats, rng: np.random.Generator, kept: int = 0, ends: Origin = _NOWHERE
+        self,
+        design: Floats,
+        rng: np.random.Generator,
+        kept: int = 0,
+        ends: Origin = _NOWHERE,
+        push: Push = _ALONE,
     ) -> Walks:
         """Simulate as `step` does, but stay in place. Keep all the steps, or the last few."""
         draws, kept, repeats = floats(self.draws), kept or len(design), self.repeats
         check_cells(4 * len(draws) * repeats * kept, "These simulations", "Use fewer.")
-        return _walk(rng, draws, self.origin, floats(design), self.structure, kept, repeats, ends)
+        design, push = (
+            floats(design),
+            Push(floats(push.pressure), floats(push.shock), push.variance),
+        )
+        return _walk(rng, draws, self.origin, design, self.structure, kept, repeats, ends, push)

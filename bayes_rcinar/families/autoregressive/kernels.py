@@ -9,11 +9,13 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.laws.covariates import pull_back, vary
+from bayes_rcinar.laws import imported
+from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.laws.gaps.interface import Gap, call_across, call_closed_gap
-from bayes_rcinar.laws.layout import StepLaw, is_seen
+from bayes_rcinar.laws.imported import Inflow
+from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
 from bayes_rcinar.laws.terms import step_terms
-from bayes_rcinar.native.jit import allocating, kernel
+from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
 type Results = tuple[Floats, Floats, Floats]
 
@@ -34,6 +36,7 @@ class Structure(NamedTuple):
     law: StepLaw
     on_phi: int
     most_phi: float
+    inflow: Inflow
 
 
 @allocating
@@ -72,11 +75,33 @@ def _bridge(
                     grads[first + s, k] = slopes[s, k]
 
 
+@helper
+def _pull_imported(
+    weights: Floats,
+    grads: Floats,
+    slopes: Floats,
+    beta: Floats,
+    design: Floats,
+    inflow: Inflow,
+    by_slopes: Floats,
+    by_beta: Floats,
+) -> None:
+    """Add the derivatives by the slopes and by beta that pass through the imported cases."""
+    for t in range(len(weights)):
+        if weights[t] != 0.0:
+            season = imported.effect(beta, design, t, variable(0), inflow.waves)
+            by = weights[t] * grads[t, LAM] * imported.gain(season, slopes, beta, design, t, inflow)
+            by_log = imported.pull_imported(
+                by, season, slopes, design, t, inflow, by_slopes, by_beta
+            )
+            imported.pull_effect(by_log * slopes[-1], design, t, variable(0), inflow.waves, by_beta)
+
+
 @allocating
 def _likelihood(
     values: Floats, weights: Floats, seen: Observations, structure: Structure, gaps: bool | None
 ) -> Results:
-    (rows, design, _), (places, neutral, law, on_phi, most) = seen, structure
+    (rows, design, _), (places, neutral, law, on_phi, most, inflow) = seen, structure
     n, p = len(rows), rows.shape[1] - 1
     y, x, theta = np.empty(n, np.int64), np.empty((n, p), np.int64), neutral.copy()
     for t in range(n):
@@ -85,7 +110,15 @@ def _likelihood(
             x[t, i] = rows[t, 1 + i]
     for j in range(len(places)):
         theta[places[j]] = values[j]
-    varied, pulls = vary(theta, values[len(places) :], design, on_phi, most), weights.copy()
+    first = len(values) - coefficient_count(design) + imported.pressure_count(inflow)
+    beta, slopes, pulls = values[first:], imported.slopes_of(values, inflow), weights.copy()
+    varied = background = vary(theta, beta, design, on_phi, most)
+    if inflow.lags:
+        varied = background.copy()
+        for t in range(n):
+            season = imported.effect(beta, design, t, variable(0), inflow.waves)
+            gain = imported.gain(season, slopes, beta, design, t, inflow)
+            varied[t, LAM] += gain * imported.pressure(slopes, design, t)
     terms, grads = step_terms(varied, y, x, law)
     # Numba drops this branch if gaps is None, so complete series never wait for its code.
     if gaps is not None:
@@ -94,7 +127,11 @@ def _likelihood(
     total, grad, by_theta = np.zeros(1), np.zeros(len(values)), np.zeros(len(theta))
     for t in range(n):
         total[0] += weights[t] * terms[t]
-    pull_back(pulls, grads, varied, theta, design, on_phi, most, by_theta, grad[len(places) :])
+    pull_back(pulls, grads, background, theta, design, on_phi, most, by_theta, grad[first:])
+    if inflow.lags:
+        by_slopes = np.zeros(len(slopes))
+        _pull_imported(pulls, grads, slopes, beta, design, inflow, by_slopes, grad[first:])
+        imported.pull_slopes(values, slopes, by_slopes, inflow, grad)
     for j in range(len(places)):
         grad[j] = by_theta[places[j]]
     return total, terms, grad

@@ -46,6 +46,7 @@ class Autoregressive(Process):
     lags: tuple[int, ...]
     coefficients: tuple[type[Coefficient], ...]
     exclusive: bool = False
+    takes_neighbours = True
 
     @cached_property
     def step(self) -> Step:
@@ -132,6 +133,7 @@ class Autoregressive(Process):
                 law,
                 len(self.regressors.exog_phi),
                 self.space.most_phi,
+                self.inflow,
             ),
         )
 

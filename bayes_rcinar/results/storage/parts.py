@@ -18,6 +18,7 @@ from bayes_rcinar.data.panel.counts import PanelCounts, names_of
 from bayes_rcinar.data.panel.keys import Keys
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.terms.calendar import Calendar
+from bayes_rcinar.data.terms.pressure import Rings
 from bayes_rcinar.laws.marginal import FAMILIES, LOG_RATIO, Marginal
 from bayes_rcinar.results.setting import Setting
 from bayes_rcinar.results.storage import labels
@@ -65,15 +66,22 @@ def encode_model(model: Any) -> dict[str, object]:
     return {"name": type(model).__name__, "options": options}
 
 
-def encode_calendar(process: Process) -> dict[str, object]:
-    """Return the settings that keep a process's holidays, if it has any."""
-    calendar = process.regressors.calendar
-    return {"calendar": calendar.encoded()} if calendar else {}
+def encode_terms(process: Process) -> dict[str, object]:
+    """Return the settings that keep a process's holidays and rings, if it has any."""
+    calendar, rings = process.regressors.calendar, process.regressors.rings
+    terms = {"calendar": calendar and calendar.encoded(), "rings": rings}
+    return {name: term for name, term in terms.items() if term}
 
 
-def decode_calendar(settings: dict[str, Any]) -> Calendar | None:
-    """Invert `encode_calendar`."""
-    return Calendar.decoded(settings["calendar"]) if "calendar" in settings else None
+def decode_terms(settings: dict[str, Any]) -> dict[str, Any]:
+    """Invert `encode_terms`, as fields of `Regressors`."""
+    calendar, rings = settings.get("calendar"), settings.get("rings")
+    if rings and len(rings[0]) != len(rings[1]):
+        raise ValueError("its rings do not suit their distances")
+    return {
+        "calendar": calendar and Calendar.decoded(calendar),
+        "rings": rings and Rings(*(tuple(map(float, part)) for part in rings)),
+    }
 
 
 def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record:
@@ -82,7 +90,7 @@ def record_of(setting: Setting, draws: np.ndarray, **settings: object) -> Record
     # An innovation's law may have been sized to the series.
     settings["innovation"] = asdict(process.innovation)
     settings["parameters"] = process.space.labels
-    settings |= encode_calendar(process)
+    settings |= encode_terms(process)
     settings["series"], arrays = _encoded(setting.series, process.regressors)
     return Record(settings, {OWN: arrays.assign(draws=(("chain", "draw", "parameter"), draws))})
 
@@ -131,7 +139,7 @@ def series_of(record: Record, process: Process) -> tuple[Process, CountSeries, C
         exog=tuple(code["exog"]),
         exog_phi=tuple(code["exog_phi"]),
         levels=tuple((name, tuple(levels)) for name, levels in code.get("levels", ())),
-        calendar=decode_calendar(record.settings),
+        **decode_terms(record.settings),
     )
     innovation = replace(process.innovation, **record.settings.get("innovation", {}))
     process = replace(process, regressors=regressors, innovation=innovation)
