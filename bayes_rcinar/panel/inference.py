@@ -35,7 +35,7 @@ _SHORT_RHAT = 1.2
 def pilot_of(problem: Problem) -> Problem:
     """Return the part of a problem that first finds the population."""
     count = len(problem.table)
-    return problem if count <= 2 * PILOT else problem.over(problem.table.take(evenly(count, PILOT)))
+    return problem if count <= 2 * PILOT else problem.among(evenly(count, PILOT))
 
 
 def fit_pilot(problem: Problem, runner: Runner, population: Floats | None = None) -> Approximation:
@@ -153,7 +153,7 @@ def fit_alone(problem: Problem, rows: Ints) -> Posterior:
     start = old.placer.values(old.split(old.mean).centre[None])[0]
     size = float(np.nanmedian(problem.log_rates))
     pooling = Pooling.of(old.prior, (SEPARATE,) * len(old.kinds), start, size)
-    alone = replace(problem.over(problem.table.take(rows)), pooling=pooling)
+    alone = replace(problem.among(rows), pooling=pooling)
     return draw(alone, fit_pilot(alone, Runner(), pooling.mean), np.random.default_rng(0))
 
 

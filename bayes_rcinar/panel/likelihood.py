@@ -70,7 +70,9 @@ class Block:
                 parts.append([*likelihood.observations, likelihood.weights])
             else:
                 parts.append(parts[0])
-            if series is None or not placer.sizes.any() or not exposed_rows(series.design[:1])[0]:
+            # With imported cases, lam is no guide to the size of a count.
+            sized = placer.sizes.any() and not process.regressors.rings
+            if series is None or not sized or not exposed_rows(series.design[:1])[0]:
                 firsts.append((-1, 0))
             else:
                 firsts.append((series.values[0], series.design[0, :1].sum()))

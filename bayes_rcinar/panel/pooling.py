@@ -28,6 +28,8 @@ type Kinds = str | Mapping[str, str] | None
 
 # The parameters that grow with a series' size, and the prior sd of their coordinates.
 _SIZES, _SIZE_SD = ("lam", "mu"), 3.0
+# The parameters that shape any imported cases.
+_SHAPES = ("decay", "lag_decay", "strength_season")
 # As shares of a coordinate's prior sd: the median of its sd between series, and its slope's sd.
 _BETWEEN, _SLOPE = 1 / 3, 0.15
 
@@ -47,7 +49,7 @@ def kinds_of(process: Process, prior: JointPrior, pooling: Kinds) -> tuple[str, 
         pooling = dict.fromkeys(space.names, pooling)
     if not isinstance(pooling, Mapping | None):
         raise DataError(f"pooling must be a dict by parameter name, not {type(pooling).__name__}.")
-    chosen = dict.fromkeys(process.usually_shared, SHARED) | {
+    chosen = dict.fromkeys((*process.usually_shared, *_SHAPES), SHARED) | {
         one_of(name, dict.fromkeys([*space.names, *space.labels]), "parameter"): one_of(
             kind, KINDS, "pooling"
         )

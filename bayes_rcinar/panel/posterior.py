@@ -55,6 +55,11 @@ class Posterior:
     def pooling(self) -> Pooling:
         return self.problem.pooling
 
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the series act on each other."""
+        return self.problem.view.neighbours is not None
+
     @cached_property
     def flat(self) -> tuple[Floats, Floats]:
         """The populations and the varying coordinates, with the chains joined."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
+from bayes_rcinar.data.panel.neighbours import Neighbours
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.terms.calendar import Calendar
 from bayes_rcinar.errors import DataError
@@ -37,18 +39,20 @@ _LEAST_VARYING = 0.3
 
 
 def process_for(
-    model: AnyModel, table: PanelCounts, values: object = None, calendar: Calendar | None = None
+    model: AnyModel, table: PanelCounts, values: object = None, **terms: Any
 ) -> Process:
-    """Return a model's process for a table's dates and covariates, or with a saved calendar."""
+    """Return a model's process for a table's dates and covariates, with any terms that it has."""
     process, given = process_of(model).for_values(values), table.regressors
     if "lam" not in process.space or not process.pools:
         raise DataError(
             f"A panel cannot use {type(model).__name__}. Choose INAR, RCINAR, DDRCINAR, NINAR2, "
             "MSINAR or AdaptiveINAR, or fit each series alone with fit_many."
         )
-    if model.holidays and not calendar:
-        calendar = Calendar.of(Holidays.of(model.holidays), table.total())
-    regressors = replace(given, seasons=process.regressors.seasons, calendar=calendar)
+    if terms.get("rings") and not process.takes_neighbours:
+        raise DataError(f"{type(model).__name__} takes no neighbours. Choose INAR or AdaptiveINAR.")
+    if model.holidays and not terms.get("calendar"):
+        terms["calendar"] = Calendar.of(Holidays.of(model.holidays), table.total())
+    regressors = replace(given, seasons=process.regressors.seasons, **terms)
     process = replace(process, regressors=regressors)
     process.check_regressors()
     return process
@@ -122,17 +126,25 @@ class Problem:
 
     @classmethod
     def of(
-        cls, model: AnyModel, table: PanelCounts, kinds: Kinds = None, priors: Priors = None
+        cls,
+        model: AnyModel,
+        table: PanelCounts,
+        kinds: Kinds = None,
+        priors: Priors = None,
+        neighbours: Neighbours | None = None,
     ) -> "Problem":
         """Check that a model suits a table, and derive its priors."""
         table = drop_unexplained(model, table, priors)
-        process = process_for(model, table, priors)
-        width = len(process.regressors.on_lam) + 3 * len(process.step.lags) + 3
+        process = process_for(
+            model, table, priors, rings=neighbours and neighbours.rings(table.names)
+        )
+        width = len(process.regressors.names) + 3 * len(process.step.lags) + 3
         job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
         cells = table.counts.size * width + 3 * len(table) * len(process.space) ** 2
         check_cells(cells, job, "Use fewer harmonics, lags or covariates, or split the panel.")
         innovation = process.innovation.for_counts(table.counts[table.seen])
-        view = PanelSeries(table, process.with_innovation(innovation.for_sampling()))
+        process = process.with_innovation(innovation.for_sampling())
+        view = PanelSeries(table, process, neighbours=neighbours).over(table)
         gappy = filter(None, map(view.observed, _gappy(table)))
         view = replace(view, drop=any(map(view.process.gaps_are_slow, gappy)))
         process, starters = view.process, _starters(view)
@@ -158,7 +170,11 @@ class Problem:
 
     def over(self, table: PanelCounts) -> "Problem":
         """Return the problem of another table, under the same priors."""
-        return replace(self, view=replace(self.view, table=table))
+        return replace(self, view=self.view.over(table))
+
+    def among(self, rows: Ints) -> "Problem":
+        """Return the problem of some of the series, under the same priors."""
+        return replace(self, view=self.view.among(rows))
 
     def unexplained(self, table: PanelCounts) -> dict[int, str]:
         """Do as `PanelSeries.unexplained` does for a later table."""
@@ -178,8 +194,12 @@ class Problem:
 
     @cached_property
     def log_rates(self) -> Floats:
-        """The log of each series' mean count at the usual exposure, or NaN."""
-        return _log_rates(self.table, self.pooling.prior.scales)
+        """The log of each series' mean count at the usual exposure, or NaN.
+
+        With neighbours, a search starts with half of that, and imports the rest.
+        """
+        share = 0.5 if self.view.neighbours else 1.0
+        return _log_rates(self.table, self.pooling.prior.scales) + np.log(share)
 
     def first_population(self) -> Floats:
         """Guess the population from some series' own starting values."""

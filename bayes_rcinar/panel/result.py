@@ -1,7 +1,7 @@
 """The result of `fit_panel`."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,37 +13,42 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
-from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.observed import MISSING, is_seen
-from bayes_rcinar.data.options import generator, one_of, probability
-from bayes_rcinar.data.panel.counts import PanelCounts, evenly
-from bayes_rcinar.data.panel.reading import read_future, read_later
+from bayes_rcinar.data.options import probability
+from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.panel.reading import read_later
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.panel import inference, shocks, storage, tables
+from bayes_rcinar.panel.components import components, tables_to_draw
+from bayes_rcinar.panel.forecasts import Forecaster
 from bayes_rcinar.panel.posterior import VARIATIONAL, Posterior
 from bayes_rcinar.panel.series import BURN_IN
-from bayes_rcinar.panel.simulation import SimulatedLaws, Simulation, usual_paths
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.base import Query, internal
 from bayes_rcinar.results.checks import REFIT_GROWTH
 from bayes_rcinar.results.collection.base import Collection
-from bayes_rcinar.results.collection.forecast import PanelForecast
+from bayes_rcinar.results.collection.forecast import Names, PanelForecast
 from bayes_rcinar.results.collection.laws import SeriesLaws
 from bayes_rcinar.results.contrast import mixed_estimates
 from bayes_rcinar.results.display import Printout, at_level
 from bayes_rcinar.results.effect import Effect, label_effect
 from bayes_rcinar.results.mixture.combination import Combination
-from bayes_rcinar.results.mixture.weights import weigh
+from bayes_rcinar.results.mixture.plan import Plan
+from bayes_rcinar.results.mixture.weights import one_step_only, weigh
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.single import SeriesResult
 from bayes_rcinar.results.storage.container import Record
+from bayes_rcinar.results.totals import sampled
 from bayes_rcinar.results.trees import USUAL_CELLS
 
 if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
     from xarray import DataTree
+
+
+_ALONE = "The model in which the series act on each other is left out here. The panel has it."
 
 
 def _taking_frame(method: Callable[..., Any]) -> Any:
@@ -60,7 +65,8 @@ def _taking_frame(method: Callable[..., Any]) -> Any:
 class PanelFit(Collection):
     """The posterior of many series that learn from each other, from `fit_panel`.
 
-    ``panel[name]`` is one series' own result: a `Fit`, or after ``"auto"`` a `Combination`.
+    ``panel[name]`` is one series' own result: a `Fit`, or after ``"auto"`` a `Combination` of
+    those models in which it does not depend on the others.
     """
 
     # The models of "auto" come heaviest first, as the rows of its choice do.
@@ -68,6 +74,7 @@ class PanelFit(Collection):
     _choice: pd.DataFrame | None
     # How many counts were fitted, before any update.
     _fitted: int
+    _forecaster: Forecaster
 
     _usual_draws = 200
 
@@ -80,12 +87,15 @@ class PanelFit(Collection):
         choice: pd.DataFrame | None,
         notes: list[str],
         fitted: int,
+        plan: Plan | None = None,
     ) -> None:
         self._posteriors = posteriors
         self._table = posteriors[0].problem.table
         self._choice = choice
         self._notes = notes
         self._fitted = fitted
+        self._plan = plan or Plan.flat(self.weights)
+        self._forecaster = Forecaster(posteriors, self._plan)
 
     @property
     def model(self) -> AnyModel:
@@ -207,20 +217,7 @@ class PanelFit(Collection):
         """
         from bayes_rcinar.plots.panels import plot_pooling  # noqa: PLC0415 (slow to import)
 
-        posterior, labels = self._posteriors[0], self._posteriors[0].pooling.prior.space.labels
-        usual = [posterior.pooling.labels[k] for k in posterior.pooling.varying][:3] or labels[:2]
-        chosen = [parameters] if isinstance(parameters, str) else parameters or usual
-        rows = np.argsort(self._table.log_means, kind="stable")[evenly(len(self), 40)]
-        alone = inference.fit_alone(posterior.problem, rows)
-        both = [
-            [posterior.values(row, 400) for row in rows],
-            [alone.values(k, 400) for k in range(len(rows))],
-        ]
-        bounds = np.stack([np.quantile(each, [0.5, 0.05, 0.95], axis=1) for each in both])
-        panels = {
-            name: bounds[..., labels.index(one_of(name, labels, "parameter"))] for name in chosen
-        }
-        return plot_pooling(self.names[rows], panels)
+        return plot_pooling(*tables.pooled_and_alone(self._posteriors[0], parameters))
 
     def build(self) -> "pm.Model":
         """Return the heaviest model's posterior as a PyMC model, as `build_panel` does.
@@ -237,41 +234,74 @@ class PanelFit(Collection):
         level = probability(level, "level")
         contrast = self._posteriors[0].problem.contrast(column, baseline)
         with patiently("Adding up the effects", True):
-            samples = [posterior.effects(contrast) for posterior in self._posteriors]
-        estimates = mixed_estimates(samples, self.weights, level)
+            # Common movement would take the credit for a covariate that acts on all the series.
+            samples = [posterior.effects(contrast) for posterior in self._uncoupled._posteriors]
+        estimates = mixed_estimates(samples, self._uncoupled.weights, level)
         return label_effect(contrast, level, self._table.index, estimates)
 
+    def components(self) -> pd.DataFrame:
+        """Split each count's one-step mean by where its cases come from.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``series`` and ``time``. The ``background`` needs no earlier cases,
+            ``own`` ones follow from the series' own past, and ``imported`` ones from the other
+            series'. It uses the heaviest model that has neighbours, at each series' typical
+            parameters.
+        """
+        coupled = [posterior for posterior in self._posteriors if posterior.is_coupled]
+        return components((coupled or self._posteriors)[0])
+
+    def plot_components(self, names: Names = None) -> "Figure":
+        """Stack the `components` under the counts.
+
+        Parameters
+        ----------
+        names : list, optional
+            By default the total, and the five largest series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_rcinar.plots.panels import plot_components  # noqa: PLC0415 (slow to import)
+
+        rows = None if names is None else self._rows_of(names)
+        return plot_components(tables_to_draw(self.components(), self._table, rows))
+
+    @cached_property
+    def _uncoupled(self) -> "PanelFit":
+        """The models of "auto" in which each series goes by itself."""
+        if self._choice is None or not self._is_coupled:
+            return self
+        pairs = zip(self.weights.index, self._posteriors, strict=True)
+        alone = {model: posterior for model, posterior in pairs if not posterior.is_coupled}
+        plan = Plan(self._plan.among(list(alone)).members.loc[list(alone)], self._plan.period)
+        choice = self._choice.loc[list(alone)].assign(weight=plan.members["near"])
+        return PanelFit(list(alone.values()), choice, self._notes, self._fitted, plan)
+
+    def __getitem__(self, name: Hashable) -> SeriesResult:
+        result = self._uncoupled._at(self._table.row_of(name))
+        if isinstance(result, Combination) and self._uncoupled is not self:
+            result._notes.append(_ALONE)
+        return result
+
+    @internal
     def _at(self, row: int) -> SeriesResult:
         fits = [posterior.fit_of(row) for posterior in self._posteriors]
         if self._choice is None:
             return fits[0]
         named = dict(zip(self.weights.index, fits, strict=True))
-        return Combination(named, self._choice, fits[0].notes[-1:], {})
-
-    @cached_property
-    def _loadings(self) -> Floats:
-        return shocks.loadings(shocks.residuals(self._posteriors[0]), self._table.log_means)
+        return Combination(named, self._choice, fits[0]._notes[-1:], {}, self._plan)
 
     def _forecast(self, query: Query) -> PanelForecast:
-        given, horizon, draws, progressbar, paths, seed = query
-        seed, paths = int(generator(seed).integers(2**31)), paths or usual_paths(len(self), horizon)
-        check_cells(
-            (40 * len(self) + 8 * paths) * horizon, "The forecasts", "Choose a shorter horizon."
-        )
-        table = read_future(self._table, given)
-        kept = table.without(table.faults(horizon))
-        posteriors = [posterior.over(table) for posterior in self._posteriors]
-        simulation = Simulation(posteriors, self.weights.to_numpy(), horizon, paths, seed, draws)
-        places = table.names.get_indexer(kept.names)
-        laws = SimulatedLaws(
-            table=kept,
-            index=simulation.view[0].ahead,
-            couple=shocks.CommonShock(lambda: self._loadings[places], seed, linked=True),
-            draws=min(len(posteriors[0].flat[0]), draws or paths),
-            simulation=simulation,
-            places=places,
-        )
-        return PanelForecast(laws, progressbar)
+        return PanelForecast(self._forecaster.laws(query), query.progressbar)
+
+    @property
+    @internal
+    def _is_coupled(self) -> bool:
+        return any(posterior.is_coupled for posterior in self._posteriors)
 
     def _read(self, frame: object, given: Given) -> tuple[PanelCounts, int]:
         def unexplained(table: PanelCounts) -> dict[int, str]:
@@ -288,8 +318,18 @@ class PanelFit(Collection):
         order = min(posterior.problem.process.order for posterior in self._posteriors)
         index = table.index[max(first, order + horizon - 1) :]
 
+        times = np.arange(len(table.index) - len(index), len(table.index))
+        if horizon > 1 and not later._forecaster.is_quick(len(times)):
+            later = later._uncoupled
+        simulated = functools.cache(lambda: later._forecaster.at_horizon(times, horizon))
+
         def predict(row: int) -> Predictions:
             counts = table.counts_of(row)
+            if horizon > 1 and later._is_coupled:
+                if not (known := table.seen[row, times]).any():
+                    return Predictions.none(counts)
+                law = sampled(simulated()[row][:, known], draws)
+                return Predictions.known(law, index[known], counts, times[known])
             try:
                 forecast = later._at(row).predict(None, horizon, draws=draws, progressbar=False)
             except DataError:
@@ -299,9 +339,9 @@ class PanelFit(Collection):
             return forecast._predictions.among(index.intersection(counts.dropna().index))
 
         def loadings() -> Floats:
-            return np.pad(self._loadings, (0, len(table) - len(self)), "mean")
+            return np.pad(self._forecaster.loadings, (0, len(table) - len(self)), "mean")
 
-        couple = shocks.CommonShock(loadings, 0, linked=False)
+        couple = shocks.CommonShock(loadings, 0)
         laws = SeriesLaws(table=table, index=index, couple=couple, ahead=False, source=predict)
         return PanelForecast(laws, query.progressbar)
 
@@ -315,7 +355,10 @@ class PanelFit(Collection):
         taught = table if learn else replace(table, counts=np.full_like(table.counts, MISSING))
         rng = np.random.default_rng(0)
         posteriors = [inference.extend(p, taught, rows, rng).over(table) for p in self._posteriors]
-        return PanelFit(posteriors, self._choice, self._notes, self._fitted)
+        later = PanelFit(posteriors, self._choice, self._notes, self._fitted, self._plan)
+        if not learn:
+            later._forecaster = replace(later._forecaster, earlier=self._forecaster)
+        return later
 
     def _update(self, y: object, given: Given) -> "PanelFit":
         with patiently("Updating", True):
@@ -329,11 +372,14 @@ class PanelFit(Collection):
         if self._choice is None:
             return PanelFit(posteriors, None, [], 0)
         named = dict(zip(self.weights.index, posteriors, strict=True))
-        choice = weigh({name: posterior.scores() for name, posterior in named.items()}, {})
+        scores = {name: posterior.scores() for name, posterior in named.items()}
+        choice = weigh(one_step_only(scores) if self._is_coupled else scores, {})
         return PanelFit(posteriors, choice, [], 0)
 
     def _record(self) -> Record:
-        return storage.record_of(self._posteriors, self._choice, self._notes, self._fitted)
+        return storage.record_of(
+            self._posteriors, self._choice, self._notes, self._fitted, self._plan
+        )
 
     def _printout(self) -> Printout:
         how = "a variational approximation" if self.method == VARIATIONAL else "NUTS"

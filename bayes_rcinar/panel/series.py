@@ -1,12 +1,12 @@
 """A panel's series, as one process takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats
+from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.clock import Clock
@@ -14,8 +14,10 @@ from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.panel.neighbours import Neighbours, pressures
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.terms.calendar import HOLIDAYS
+from bayes_rcinar.data.terms.pressure import LAGS, PRESSURE
 from bayes_rcinar.errors import DataError
 
 # A series without counts is simulated from 0 for this many steps, which forgets that start.
@@ -24,12 +26,40 @@ BURN_IN = 12
 
 @dataclass(frozen=True, eq=False)
 class PanelSeries:
-    """A table with a process, for its own times and so many more."""
+    """A table with a process, for its own times and so many more.
+
+    Attributes
+    ----------
+    neighbours, pressures
+        Any map, and what it gives by series, time and ring. They hold the series that `among`
+        has left out too.
+    """
 
     table: PanelCounts
     process: Process
     drop: bool = False
     horizon: int = 0
+    neighbours: Neighbours | None = None
+    pressures: Floats | None = None
+
+    def over(self, table: PanelCounts) -> "PanelSeries":
+        """Return the view of another table."""
+        rings = self.process.regressors.rings
+        if not (self.neighbours and rings):
+            return replace(self, table=table)
+        return replace(self, table=table, pressures=pressures(self.neighbours, rings, table))
+
+    def among(self, rows: Ints) -> "PanelSeries":
+        """Keep some of the series, on which all the others still act."""
+        kept = None if self.pressures is None else self.pressures[rows]
+        return replace(self, table=self.table.take(rows), pressures=kept)
+
+    def pressure_rows(self, row: int, start: int, length: int) -> Floats:
+        """Return a series' pressures at some times. The first counts stand for earlier ones."""
+        if self.pressures is None:
+            return np.empty((length, 0))
+        times = start + np.arange(length)[:, None] - np.arange(1, LAGS + 1)
+        return self.pressures[row, np.maximum(times, 0)].reshape(length, -1)
 
     @cached_property
     def ahead(self) -> pd.Index:
@@ -75,6 +105,9 @@ class PanelSeries:
     def _from(self, row: int, start: int, values: np.ndarray) -> CountSeries:
         stop, table = start + len(values), self.table
         design = self._design(self._columns(row)[start:stop], start)
+        if columns := self.process.regressors.columns_of(PRESSURE):
+            exposed = exposed_rows(design)[:, None]
+            design[:, columns] = self.pressure_rows(row, start, len(values)) * exposed
         index, name = table.index[start:stop], table.names[row]
         return CountSeries(
             values, index, name, design, phase=start, drop=self.drop, clock=self._clock
@@ -118,6 +151,6 @@ class PanelSeries:
         return faults
 
     def future(self, row: int) -> Future:
-        """Return what is known of a series' times after the table's."""
+        """Return what is known of a series' times after the table's, with no pressure."""
         length = len(self.table.index)
-        return Future(self._design(self.table.columns_of(row, self.horizon)[length:], length))
+        return Future(self._design(self._columns(row)[length:], length))

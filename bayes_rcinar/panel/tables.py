@@ -7,7 +7,9 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.options import one_of
 from bayes_rcinar.data.panel.counts import evenly
+from bayes_rcinar.panel.inference import fit_alone
 from bayes_rcinar.panel.pooling import SEPARATE, SHARED
 from bayes_rcinar.panel.posterior import NUTS, Posterior
 from bayes_rcinar.results.trees import time_labels
@@ -54,6 +56,24 @@ def series_table(posterior: Posterior, level: float) -> pd.DataFrame:
     }
     columns = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
     return pd.DataFrame(keys | columns).rename(columns={"mean": "estimate", "sd": "std_err"})
+
+
+def pooled_and_alone(
+    posterior: Posterior, parameters: str | list[str] | None
+) -> tuple[pd.Index, dict[str, Floats]]:
+    """Return some series, and each parameter's median and bounds when they are pooled and not."""
+    table, labels = posterior.problem.table, posterior.pooling.prior.space.labels
+    usual = [posterior.pooling.labels[k] for k in posterior.pooling.varying][:3] or labels[:2]
+    chosen = [parameters] if isinstance(parameters, str) else parameters or usual
+    rows = np.argsort(table.log_means, kind="stable")[evenly(len(table), 40)]
+    alone = fit_alone(posterior.problem, rows)
+    both = [
+        [posterior.values(row, 400) for row in rows],
+        [alone.values(k, 400) for k in range(len(rows))],
+    ]
+    bounds = np.stack([np.quantile(each, [0.5, 0.05, 0.95], axis=1) for each in both])
+    panels = {name: bounds[..., labels.index(one_of(name, labels, "parameter"))] for name in chosen}
+    return table.names[rows], panels
 
 
 def log_likelihood(posterior: Posterior) -> "Dataset":

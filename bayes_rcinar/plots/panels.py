@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.index import label_text
-from bayes_rcinar.plots.axes import plain
+from bayes_rcinar.plots.axes import label_time, plain, positions
 
 
 def small_multiples(names: pd.Index, draw: Callable[[Hashable, Axes], object]) -> Figure:
@@ -42,6 +42,19 @@ def small_multiples(names: pd.Index, draw: Callable[[Hashable, Axes], object]) -
         *grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=5, frameon=False
     )
     return figure
+
+
+def plot_components(tables: dict[Hashable, pd.DataFrame]) -> Figure:
+    """Stack each table's parts of the mean, under its column of observed counts."""
+
+    def draw(name: Hashable, ax: Axes) -> None:
+        parts, observed = tables[name].drop(columns="observed").fillna(0), tables[name]["observed"]
+        times = positions(parts.index)
+        ax.stackplot(times, parts.T, labels=list(parts), colors=("0.75", "C0", "C1"), lw=0)
+        ax.plot(times, observed.where(observed > 0), ".", color="0.1", ms=2.5, label="observed")
+        label_time(ax, parts.index, times)
+
+    return small_multiples(pd.Index(list(tables), tupleize_cols=False), draw)
 
 
 def plot_pooling(names: pd.Index, panels: dict[str, Floats]) -> Figure:

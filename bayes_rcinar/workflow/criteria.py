@@ -133,7 +133,7 @@ def _by_series(result: Comparable, score: Any) -> pd.DataFrame:
     columns = {}
     for row, name in enumerate(result):
         if is_seen(result._table.counts[row]).sum() > 1:
-            start = (single := result[name])._setting.series.phase
+            start = (single := result._at(row))._setting.series.phase
             columns[row] = (scores := score(name, single, start)).set_axis(scores.index + start)
     return pd.DataFrame(columns)
 
@@ -153,7 +153,11 @@ def leave_future_out(result: Comparable, times: Ints, name: str) -> pd.DataFrame
 
     def score(refit: Any, block: Ints) -> pd.DataFrame:
         def of_series(key: object, single: SeriesResult, start: int) -> pd.Series:
-            return _log_scores(refit if single is result else refit[key], single, block - start)
+            return _log_scores(
+                refit if single is result else refit._at(refit._table.row_of(key)),
+                single,
+                block - start,
+            )
 
         return _by_series(result, of_series)
 

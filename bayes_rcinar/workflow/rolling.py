@@ -21,6 +21,7 @@ from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.options import Seed, generator, one_of, probability, whole
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.keys import Keys
+from bayes_rcinar.data.panel.maps import neighbours_of
 from bayes_rcinar.data.panel.reading import read_panel
 from bayes_rcinar.data.seasons import periods_of
 from bayes_rcinar.data.series import Counts, CountSeries, consecutive
@@ -38,6 +39,7 @@ from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.single import SeriesResult
+from bayes_rcinar.results.totals import sampled
 from bayes_rcinar.workflow.automatic import SHORTEST_FOR_AUTO, auto
 from bayes_rcinar.workflow.origins import fittable_origin, roll
 from bayes_rcinar.workflow.pooled import fit_panel
@@ -175,18 +177,35 @@ def _of_panel(
     for name in options:
         one_of(name, list(inspect.signature(fit_panel).parameters)[2:], "option of fit_panel")
 
+    if neighbours := neighbours_of(options.get("neighbours")):
+        options["neighbours"] = neighbours
+        neighbours.rings(table.names)
+
     def check(origin: int) -> None:
         Problem.of(AdaptiveINAR() if isinstance(model, str) else model, table.until(origin))
 
     def fit(origin: int) -> PanelFit:
         return fit_panel(model, table.until(origin), progressbar=False, **options)
 
+    def score_together(panel: PanelFit, rows: Ints, block: Ints) -> Tables:
+        for origin in block:
+            steps = min(scorer.horizon, len(table.index) - origin)
+            simulation = panel._forecaster.from_origin(origin, steps)
+            for place, row in enumerate(rows):
+                law = sampled(simulation(place), 1)
+                counts, at = table.counts_of(row), np.array([origin])
+                for scores in scorer.of_laws(counts, at, lambda *_, law=law: law):
+                    yield scores.assign(series=row)
+
     def score(panel: PanelFit, block: Ints) -> Tables:
         rows = table.names.get_indexer(panel.names)
         later = panel._over(table.take(rows), learn=False)
-        for row, name in zip(rows, later, strict=True):
+        if later._is_coupled and scorer.horizon > 1:
+            yield from score_together(later, rows, block)
+            return
+        for place, row in enumerate(rows):
             if is_seen(table.counts[row, block[0] :]).any():
-                start = (result := later[name])._latest.phase
+                start = (result := later._at(place))._latest.phase
                 for scores in scorer.of_result(result, block - start, panel._usual_draws):
                     yield scores.assign(series=row, origin=scores["origin"] + start)
 

@@ -70,6 +70,19 @@ class Keyed[T](ABC):
     def __getitem__(self, name: Hashable) -> T:
         return self._at(self._table.row_of(name))
 
+    def _rows_of(self, names: Names) -> Ints:
+        if names is None:
+            return np.arange(len(self))
+        is_one = isinstance(names, str) or (isinstance(names, tuple) and names in self.names)
+        listed = names if isinstance(names, Iterable) and not is_one else [names]
+        try:
+            rows = ints([self._table.row_of(name) for name in listed])  # type: ignore[arg-type]
+        except KeyError as error:
+            raise DataError(error.args[0]) from None
+        if not len(rows) or len(set(rows)) < len(rows):
+            raise DataError("Name at least one series, and none twice.")
+        return rows
+
     @abstractmethod
     def _at(self, row: int) -> T:
         """Return what it holds for the series at a place."""
@@ -224,19 +237,6 @@ class PanelForecast(Keyed[Forecast], Distributions):
 
     def _at(self, row: int) -> Forecast:
         return Forecast(self._laws.of(row))
-
-    def _rows_of(self, names: Names) -> Ints:
-        if names is None:
-            return np.arange(len(self))
-        is_one = isinstance(names, str) or (isinstance(names, tuple) and names in self.names)
-        listed = names if isinstance(names, Iterable) and not is_one else [names]
-        try:
-            rows = ints([self._table.row_of(name) for name in listed])  # type: ignore[arg-type]
-        except KeyError as error:
-            raise DataError(error.args[0]) from None
-        if not len(rows) or len(set(rows)) < len(rows):
-            raise DataError("Name at least one series, and none twice.")
-        return rows
 
     def _pick(
         self, rows: Ints, times: pd.Index | None, count: int, rng: np.random.Generator

@@ -179,7 +179,9 @@ class Combination(SeriesResult):
         fit, regressors = self._fits[self.weights.index[0]], self._setting.process.regressors
         if not regressors.calendar:
             return np.ones(len(index))
-        slopes = fit._draws[:, holiday_entries(fit._process.space, regressors)].mean(axis=0)
+        slopes = fit._draws[:, holiday_entries(self._setting.process.space, regressors)].mean(
+            axis=0
+        )
         return np.exp(regressors.calendar.design(index) @ slopes)
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:

@@ -21,7 +21,7 @@ from bayes_rcinar.results.predictions import Predictions
 _CLOSED = 0.2
 
 
-def _trust(counts: Floats, period: float, origins: Ints) -> Floats:
+def climatology_trust(counts: Floats, period: float, origins: Ints) -> Floats:
     """Tell from 0 to 1 how far climatology described the cycle up to each origin.
 
     It is 0 if all of that cycle's counts lay above those of the earlier ones, or all below.
@@ -102,7 +102,7 @@ class Mixture:
         self._origins = origins = series.last_seen(times - horizons)
         leads, trust = times - origins, np.zeros(len(times))
         if plan.period and (far := (leads > NEAR) & ~upsets.jumped[origins]).any():
-            trust[far] = _trust(self._counts, plan.period, origins[far])
+            trust[far] = climatology_trust(self._counts, plan.period, origins[far])
         self.weights = plan.weights(leads, trust)
         if (wild := upsets.wild[origins]).any():
             self.weights.loc[:, wild] = plan.among(upsets.robust).weights(leads, trust).loc[:, wild]

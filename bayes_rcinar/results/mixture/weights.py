@@ -60,6 +60,11 @@ def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int)
     )
 
 
+def one_step_only(scores: dict[str, Scores]) -> dict[str, Scores]:
+    """Drop the far scores, in which the other series' counts would give a series' own away."""
+    return {name: each._replace(far=each.near) for name, each in scores.items()}
+
+
 def stacking_weights(scores: Floats) -> Floats:
     """Return the weights whose mixture scores best, shrunk towards equal ones.
 
