@@ -93,7 +93,7 @@ def forecast(
         route.explain([result])
 
 
-@_command(*_ONE_SERIES, "by", "pool", "workers", "folder", "save")
+@_command(*_ONE_SERIES, "by", "pool", "neighbours", "workers", "folder", "save")
 def fit(route: "Route") -> None:
     """Estimate a model's parameters, by one method or several. --plot checks the residuals."""
     counts = route.read()
@@ -138,7 +138,7 @@ def alerts(
         route.explain([result])
 
 
-@_command(*_ONE_SERIES, "by", "pool")
+@_command(*_ONE_SERIES, "by", "pool", "neighbours")
 def backtest(
     route: "Route",
     start: str | None = for_input("The first time, as 1982-01 or -24. By default the middle."),

@@ -88,6 +88,9 @@ class Run(NamedTuple):
     by: list[str] | None = for_input("A column that names the series of each row. Repeat.")
     update: Path | None = for_input("With a saved result: a file of new or revised counts.")
     pool: bool = for_model("With --by: let the series learn from each other.", "--pool")
+    neighbours: str | None = for_model(
+        "With --pool: all, or a text file with a square table or with pairs of neighbours."
+    )
     workers: int | None = for_model("With --by: how many processes.", min=1)
     output: Path | None = for_output("Also write the table to a .csv or .json file.")
     plot: Path | None = for_output("Draw a figure into a .png, .pdf or .svg file.")

@@ -78,6 +78,8 @@ class Route:
                 raise br.DataError(f"--{name} applies only with --by.")
         if (run.folder or run.workers) and (run.pool or sources.is_saved(source)):
             raise br.DataError("--folder and --workers apply only to counts, and without --pool.")
+        if run.neighbours and (not run.pool or sources.is_saved(source)):
+            raise br.DataError("--neighbours applies only to counts, and with --pool.")
         if run.pool and set(choice.method or ()) - {"bayes"}:
             raise br.DataError("--pool is Bayesian, so it takes no other --method.")
         outputs.check(run.update or source.file, run.output, run.plot, run.save)
@@ -148,6 +150,8 @@ class Route:
             return arguments
         if self._holidays and model == "auto":
             arguments["holidays"] = self._holidays
+        if self.run.neighbours:
+            arguments["neighbours"] = sources.read_neighbours(self.run.neighbours, counts.y)
         if self.choice.draws:
             arguments["draws"] = self.choice.draws
         return arguments | counts.covariates

@@ -198,14 +198,38 @@ def inspect(source: Source, by: list[str] | None) -> None:
         raise br.DataError(faults[0])
 
 
-def _holiday_table(path: Path) -> pd.DataFrame:
-    """Read every row of a small text file. A first row without a year is its header."""
+def _cells(path: Path) -> pd.DataFrame:
+    """Read every row of a small text file as text."""
     notes: list[str] = []
     text = decode(unpack(path, notes)[0], None, (), notes)
     # Names have spaces in them, so those split nothing.
     grid = by_line(text, max("\t;,", key=text.count))
     rows = [dict(enumerate(cell.strip() or None for cell in cells)) for _, cells in grid.rows]
-    table = pd.DataFrame(rows).dropna(how="all").dropna(how="all", axis=1)
+    return pd.DataFrame(rows).dropna(how="all").dropna(how="all", axis=1)
+
+
+def read_neighbours(text: str, names: Iterable[Hashable]) -> object:
+    """Read --neighbours. A first row of pairs that names no series is a header."""
+    if text == "all":
+        return text
+    cells, known = _cells(Path(text)), set(map(str, names))
+    if (
+        len(cells) > 1
+        and len(cells) == cells.shape[1]
+        and cells.iloc[0, 1:].isin(cells.iloc[1:, 0]).all()
+    ):
+        return pd.DataFrame(cells.iloc[1:, 1:].to_numpy(), cells.iloc[1:, 0], cells.iloc[0, 1:])
+    if cells.shape[1] not in (2, 3):
+        raise br.DataError(
+            f"{text} must be a square table whose first row and column name the same series, or "
+            "have a row for each pair of neighbours."
+        )
+    return cells.to_numpy().tolist()[not known.intersection(cells.iloc[0]) :]
+
+
+def _holiday_table(path: Path) -> pd.DataFrame:
+    """Read a file of dates. A first row without a year is its header."""
+    table = _cells(path)
     if len(table) and not table.iloc[0].str.contains(r"\d{4}").any():
         table = table.iloc[1:].set_axis(table.iloc[0], axis=1)
     return table

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors
 from bayes_rcinar.data.panel.counts import PanelCounts
+from bayes_rcinar.data.panel.neighbours import ALL, Neighbours
 from bayes_rcinar.data.seasons import Season
 from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.families.autoregressive.models import INAR, RCINAR
@@ -28,6 +31,8 @@ _GROWTH_FLOOR, _DRIFT_CEILING = 0.7, 0.8
 _SPARSE = 100
 # Short series cannot tell a panel's two adaptive models apart, so each keeps this much weight.
 _PANEL_FLOOR = 0.25
+# A season rules a total whose medians in so many parts of the cycle differ by this factor.
+_PARTS, _RULING = 12, 3.0
 
 
 class Candidate(NamedTuple):
@@ -43,6 +48,8 @@ class Candidate(NamedTuple):
         Whether its trend never fades, so that it cannot be followed for ever.
     pooling
         In a panel, which of its parameters the series share.
+    neighbours
+        In a panel, the other series that act on each.
     """
 
     model: AnyModel
@@ -52,10 +59,14 @@ class Candidate(NamedTuple):
     role: str = ""
     drifts: bool = False
     pooling: dict[str, str] | str = SHARED
+    neighbours: Neighbours | None = None
 
     @property
     def name(self) -> str:
         """The model, told apart from the same one with other priors."""
+        if self.neighbours:
+            others = "common movement" if self.neighbours.kind == ALL else "neighbours"
+            return f"{self.model!r} with {others}"
         return f"{self.model!r} with a lasting trend" if self.drifts else repr(self.model)
 
 
@@ -164,4 +175,32 @@ def panel_candidates(table: PanelCounts, profile: Profile) -> list[Candidate]:
     if small:
         steady = INAR(innovation="negbin", **calendar)
         tried.append(Candidate(steady, pooling=plain))
+    if profile.growth:
+        lasting = AdaptiveINAR(trend=True, robust=True, **calendar)
+        drifting = _drifting(lasting, {**held, "deviation_gain": 0.0}, profile)
+        tried.append(drifting._replace(pooling=dict.fromkeys(["trend_start", "size"], SHARED)))
     return tried
+
+
+def coupled_candidate(tried: Sequence[Candidate], neighbours: Neighbours) -> Candidate:
+    """Return the first adaptive one of some models, with the other series acting on each.
+
+    Feedback may run away, so it has no weight far ahead.
+    """
+    usable = [c for c in tried if isinstance(c.model, AdaptiveINAR) and not c.drifts]
+    first = (usable or tried)[0]
+    # Each series' pressure is scaled to its size, so one strength serves them all.
+    pooling = (
+        first.pooling if isinstance(first.pooling, str) else first.pooling | {"strength": SHARED}
+    )
+    relative = replace(neighbours, relative=True)
+    return first._replace(ceiling=0.0, pooling=pooling, neighbours=relative)
+
+
+def panel_climatology_period(table: PanelCounts, profile: Profile) -> float | None:
+    """Do as `climatology_period` does, where the season rules the total and nothing else acts."""
+    period, total = climatology_period(profile), table.total().values
+    if not period or table.regressors.from_user or profile.holidays:
+        return None
+    by_phase = pd.Series(total).groupby(np.arange(len(total)) % period * _PARTS // period).median()
+    return period if by_phase.max() > _RULING * by_phase.min() else None

@@ -1,36 +1,33 @@
 """Fitting a panel."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import loky
-import numpy as np
-import pandas as pd
 
 from bayes_rcinar.bayes.priors import Priors
 from bayes_rcinar.data.holidays import HolidaysLike
 from bayes_rcinar.data.options import Seed, generator, one_of
-from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.keys import Keys
+from bayes_rcinar.data.panel.maps import neighbours_of
+from bayes_rcinar.data.panel.neighbours import ADJACENCY, ALL, CONTACTS, DISTANCES
 from bayes_rcinar.data.panel.reading import read_panel
 from bayes_rcinar.data.seasons import Periods, periods_of
 from bayes_rcinar.errors import DataError, warn
-from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.model import AnyModel, Model, check_model
 from bayes_rcinar.panel import inference
+from bayes_rcinar.panel.components import reproduction
 from bayes_rcinar.panel.pooling import Kinds
-from bayes_rcinar.panel.posterior import METHODS, NUTS, VARIATIONAL
-from bayes_rcinar.panel.problem import Problem, drop_unexplained, process_for
+from bayes_rcinar.panel.posterior import METHODS, NUTS, VARIATIONAL, Posterior
+from bayes_rcinar.panel.problem import Problem
 from bayes_rcinar.panel.result import PanelFit
-from bayes_rcinar.panel.variational import Approximation, Runner
+from bayes_rcinar.panel.variational import Runner
 from bayes_rcinar.progress import waiting
-from bayes_rcinar.results.mixture.combination import FAILED
-from bayes_rcinar.results.mixture.weights import Scores, weigh
 from bayes_rcinar.results.sampler import Sampler
-from bayes_rcinar.workflow.candidates import Candidate, panel_candidates
 from bayes_rcinar.workflow.many.workers import as_executor
+from bayes_rcinar.workflow.panel_choice import FEWEST_TIMES, choose
 from bayes_rcinar.workflow.profile import Profile
 
 if TYPE_CHECKING:
@@ -40,72 +37,21 @@ if TYPE_CHECKING:
 _NUTS_SERIES, _NUTS_COUNTS = 300, 30_000
 # The draws of each chain: by default, and when a named model's have not converged.
 _DRAWS, _MORE_DRAWS = 500, 1500
-# "auto" needs so many times, and drops a model with less than this weight.
-_FEWEST_TIMES, _LEAST_WEIGHT = 4, 0.1
-# A model keeps its floor only if its log score is this near the best.
-_CLOSE = 0.04
+_KINDS = {
+    ADJACENCY: "an adjacency, so a weight falls with the borders crossed",
+    CONTACTS: "contacts. For distances, pass {'distances': table}",
+    DISTANCES: "distances. For contacts, pass {'contacts': table}",
+}
 
 
-def _poolings(tried: Sequence[Candidate], table: PanelCounts, pooling: Kinds) -> list[Kinds]:
-    """Give each candidate those of a user's choices that concern it."""
-    if not isinstance(pooling, Mapping):
-        return [candidate.pooling if pooling is None else pooling for candidate in tried]
-    spaces = [process_for(candidate.model, table).space for candidate in tried]
-    known = [[*space.names, *space.labels] for space in spaces]
-    for name in pooling:
-        one_of(name, dict.fromkeys(label for labels in known for label in labels), "parameter")
-    poolings: list[Kinds] = []
-    for candidate, space, labels in zip(tried, spaces, known, strict=True):
-        if isinstance(usual := candidate.pooling, str):
-            usual = dict.fromkeys(space.names, usual)
-        poolings.append(usual | {name: pooling[name] for name in pooling if name in labels})
-    return poolings
-
-
-def _weights(tried: Sequence[Candidate], scores: dict[str, Scores]) -> pd.DataFrame:
-    """Return the weight and the log score of each model that was scored, heaviest first."""
-    log_scores = weigh(scores, {})["log_score"]
-    behind = log_scores - log_scores.min()
-    floors = {c.name: c.floor for c in tried if behind.get(c.name, np.inf) < _CLOSE}
-    # The scores flatter a model whose level cannot move, so it must be the best by itself.
-    steady = {c.name for c in tried if not isinstance(c.model, AdaptiveINAR)}
-    able = {name: scores[name] for name in scores if name not in steady or not behind[name]}
-    weights = weigh(able, floors)["weight"].reindex(log_scores.index, fill_value=0.0)
-    choice = pd.DataFrame({"weight": weights, "log_score": log_scores}).rename_axis("model")
-    choice = choice.sort_values("weight", ascending=False)
-    kept = choice["weight"].where(choice["weight"] >= _LEAST_WEIGHT, 0.0)
-    return choice.assign(weight=kept / kept.sum())
-
-
-def _choose(
-    table: PanelCounts,
-    pooling: Kinds,
-    season: Periods,
-    holidays: HolidaysLike,
-    runner: Runner,
-    rng: np.random.Generator,
-) -> tuple[list[tuple[Problem, Approximation]], pd.DataFrame]:
-    """Weight the candidates on their pilots. Return those with any weight, and the table of all."""
-    if (length := len(table.index)) < _FEWEST_TIMES:
-        raise DataError(f"'auto' needs at least {_FEWEST_TIMES} times, but the panel has {length}.")
-    tried = panel_candidates(table, Profile.of(table.total(), periods_of(season), holidays))
-    for candidate in tried:
-        table = drop_unexplained(candidate.model, table, candidate.priors)
-    pilots, scores = {}, {}
-    for candidate, kinds in zip(tried, _poolings(tried, table, pooling), strict=True):
-        problem = Problem.of(candidate.model, table, kinds, candidate.priors)
-        try:
-            pilot = inference.fit_pilot(problem, runner)
-            scores[candidate.name] = inference.draw(
-                inference.pilot_of(problem), pilot, rng
-            ).scores()
-            pilots[candidate.name] = problem, pilot
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            runner.notes.append(f"{candidate.name} {FAILED}: {error}.")
-    if not scores:
-        raise DataError(f"No model could be fitted. {runner.notes[-1]}")
-    choice = _weights(tried, scores)
-    return [pilots[name] for name in choice.index[choice["weight"] > 0]], choice
+def _explosion(posterior: Posterior) -> str | None:
+    """Say so if the cases of a model with neighbours would grow without end."""
+    if not (number := reproduction(posterior)) >= 1:
+        return None
+    return (
+        f"The fitted system explodes: a case leaves {number:.2f} more, in its own series and the "
+        "others. Its forecasts grow without limit, so trust only the first few steps."
+    )
 
 
 def fit_panel(
@@ -116,6 +62,7 @@ def fit_panel(
     priors: Priors = None,
     exog: object = None,
     exposure: object = None,
+    neighbours: object = None,
     season: Periods = None,
     holidays: HolidaysLike = None,
     by: Hashable | Sequence[Hashable] = None,
@@ -149,6 +96,10 @@ def fit_panel(
         Names of columns in a long frame; a long table; a table by time for all the series; a dict
         by series; or values by series' name. The exposure may also be a wide table. They may run
         on into the future.
+    neighbours : DataFrame, list of pairs or "all", optional
+        Lets the other series' last counts add to each one's arrivals. A square table, with the
+        source in the row, holds an adjacency, contacts or distances; ``{"contacts": table}`` or
+        ``{"distances": table}`` says which. A missing count acts as the last known one did.
     season, holidays : optional
         For ``"auto"``, as in `auto`.
     by, time, column : column names, optional
@@ -173,6 +124,8 @@ def fit_panel(
     -----
     ConvergenceWarning
         If the chains did not converge, or the approximation did not settle.
+    UserWarning
+        If a named model with neighbours would explode.
 
     Examples
     --------
@@ -202,19 +155,24 @@ def fit_panel(
     )
     sampler = replace(sampler.checked(), cores=int(cores or loky.cpu_count()))
     runner, rng = Runner(as_executor(executor)), generator(random_seed)
-    method = method and one_of(method, METHODS, "method")
+    method, mapped = method and one_of(method, METHODS, "method"), neighbours_of(neighbours)
 
     with waiting(runner.__str__, progressbar):
         table = read_panel(frame, Keys.given(by, time, column), dict(exog=exog, exposure=exposure))
         is_small = len(table) <= _NUTS_SERIES and table.seen.sum() <= _NUTS_COUNTS
         method = method or (NUTS if is_small else VARIATIONAL)
         if isinstance(model, Model):
-            problem, choice = Problem.of(model, table, pooling, priors), None
+            problem, choice, plan = Problem.of(model, table, pooling, priors, mapped), None, None
             if method == NUTS:
                 inference.check_nuts(problem, sampler)
             pilots = [(problem, inference.fit_pilot(problem, runner))]
+        elif (length := len(table.index)) < FEWEST_TIMES:
+            raise DataError(
+                f"'auto' needs at least {FEWEST_TIMES} times, but the panel has {length}."
+            )
         else:
-            pilots, choice = _choose(table, pooling, season, holidays, runner, rng)
+            profile = Profile.of(table.total(), periods_of(season), holidays)
+            pilots, choice, plan = choose(table, profile, pooling, mapped, runner, rng)
         starts = [(problem, inference.widen(problem, pilot, runner)) for problem, pilot in pilots]
 
     posteriors = []
@@ -237,7 +195,12 @@ def fit_panel(
     for posterior in posteriors:
         if posterior.complaint:
             warn(posterior.complaint)
-    return PanelFit(posteriors, choice, notes, int(posteriors[0].problem.table.seen.sum()))
+    if mapped and mapped.kind != ALL:
+        notes.append(f"The neighbours were read as {_KINDS[mapped.kind]}.")
+    if named and (explosion := _explosion(posteriors[0])):
+        notes.append(explosion)
+        warn(explosion, UserWarning)
+    return PanelFit(posteriors, choice, notes, int(posteriors[0].problem.table.seen.sum()), plan)
 
 
 def build_panel(
@@ -248,6 +211,7 @@ def build_panel(
     priors: Priors = None,
     exog: object = None,
     exposure: object = None,
+    neighbours: object = None,
     by: Hashable | Sequence[Hashable] = None,
     time: Hashable = None,
     column: Hashable = None,
@@ -256,7 +220,7 @@ def build_panel(
 
     Parameters
     ----------
-    model, frame, pooling, priors, exog, exposure, by, time, column
+    model, frame, pooling, priors, exog, exposure, neighbours, by, time, column
         As for `fit_panel`, but the model must be named.
 
     Returns
@@ -269,4 +233,4 @@ def build_panel(
 
     check_model(model, "build_panel")
     table = read_panel(frame, Keys.given(by, time, column), dict(exog=exog, exposure=exposure))
-    return build(Problem.of(model, table, pooling, priors))
+    return build(Problem.of(model, table, pooling, priors, neighbours_of(neighbours)))
