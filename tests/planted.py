@@ -1,4 +1,4 @@
-"""Daily counts with planted effects of holidays, made without the package."""
+"""Counts with planted effects, made without the package."""
 
 import holidays
 import numpy as np
@@ -22,3 +22,24 @@ def counts(index, logs, rng, phi=PHI, lam=LAM):
         y[t] = rng.binomial(y[t - 1], phi) + arrivals[t]
         means[t] = phi * means[t - 1] + rates[t]
     return pd.Series(y, index), pd.Series(means * (1 - phi) / lam, index)
+
+
+def with_a_common_shock(series, length, rng, persistence=0.8, sd=0.25):
+    """Counts of sizes from 5 to 50, whose logs share a stationary autoregression."""
+    logs = rng.normal(0, sd, length)
+    for t in range(1, length):
+        logs[t] = persistence * logs[t - 1] + np.sqrt(1 - persistence**2) * logs[t]
+    means = np.exp(logs[:, None] + rng.uniform(np.log(5), np.log(50), series))
+    return pd.DataFrame(rng.negative_binomial(20, 20 / (20 + means)))
+
+
+def on_a_grid(side, length, rng, strength=0.4, phi=0.3):
+    """INAR(1) series on a square, each of which gains from its four neighbours' last counts."""
+    cells = np.arange(side * side).reshape(side, side)
+    edges = np.vstack([np.c_[part[:-1].ravel(), part[1:].ravel()] for part in (cells, cells.T)])
+    receivers, sources = np.vstack([edges, edges[:, ::-1]]).T
+    lam, y = rng.uniform(0.2, 1.5, side * side), np.ones((length + 20, side * side), int)
+    for t in range(1, len(y)):
+        around = np.bincount(receivers, y[t - 1, sources]) * side**2 / len(sources)
+        y[t] = rng.binomial(y[t - 1], phi) + rng.poisson(lam + strength * around)
+    return pd.DataFrame(y[20:]), edges.tolist()

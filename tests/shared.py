@@ -56,3 +56,10 @@ def arena():
             rows["count"].to_numpy(), None if dates.hasnans else dates, name=name
         )
     return found
+
+
+def spread(name):
+    """A panel's counts, and its adjacency or contacts."""
+    counts = pd.read_csv(path(f"data/spread/{name}_counts.csv"), index_col=0, parse_dates=True)
+    table = "contacts" if name == "noroage" else "adjacency"
+    return counts, pd.read_csv(path(f"data/spread/{name}_{table}.csv"), index_col=0)

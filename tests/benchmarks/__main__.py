@@ -20,6 +20,7 @@ ALL = [
     "season_ahead",
     "holidays",
     "panels",
+    "spread",
 ]
 
 missed = 0
