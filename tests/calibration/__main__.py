@@ -11,7 +11,9 @@ from tests.papers.report import publish
 
 name, only = [*sys.argv[1:], "", ""][:2]
 failed = False
-for study in [name] if name else ["prior", "innovations", "adaptive", "panels", "real", "defects"]:
+for study in (
+    [name] if name else ["prior", "innovations", "adaptive", "panels", "spread", "real", "defects"]
+):
     if study == "real" and not shared.singles():
         print("../shared/data is absent, so the real series are skipped.")
         continue
