@@ -229,7 +229,7 @@ def read_neighbours(text: str, names: Iterable[Hashable]) -> object:
 
 def _holiday_table(path: Path) -> pd.DataFrame:
     """Read a file of dates. A first row without a year is its header."""
-    table = _cells(path)
+    table = _cells(path).replace(r"\s+", " ", regex=True)
     if len(table) and not table.iloc[0].str.contains(r"\d{4}").any():
         table = table.iloc[1:].set_axis(table.iloc[0], axis=1)
     return table

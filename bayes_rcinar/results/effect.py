@@ -100,6 +100,8 @@ def _effect(
     """Label a row for each time and one for the total, beside a table by part."""
     table, against = pd.DataFrame(estimates, columns=_BOUNDS), _against(contrast.baseline)
     notes = [f"These are the counts due to {contrast.column}{against}."] if against else []
+    # A covariate that never acts has no ratio.
+    ratio = parts[_RATIOS].iloc[0] * (1.0 if parts["usual"].iloc[0] > 1e-200 else np.nan)
     by_holiday = parts.iloc[1:].drop(columns="usual").rename_axis("holiday")
     return Effect(
         contrast.column,
@@ -107,7 +109,7 @@ def _effect(
         at_level(table.iloc[:-1].set_axis(index), level, notes),
         at_level(table.iloc[-1].rename("total"), level, notes),
         contrast.baseline,
-        at_level(parts[_RATIOS].iloc[0].set_axis(_BOUNDS).rename("ratio"), level),
+        at_level(ratio.set_axis(_BOUNDS).rename("ratio"), level),
         at_level(by_holiday, level) if "times" in parts else None,
         parts,
     )

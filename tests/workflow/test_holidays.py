@@ -223,7 +223,7 @@ def test_the_command_line_takes_them(flag, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Y[300:720].rename_axis("date").rename("count").to_csv("y.csv")
     (tmp_path / "closed.csv").write_text(
-        "date;name\n2019-11-28;shop shut\n\n2020-11-26;shop shut\n"
+        "date;name\n2019-11-28;shop shut\n\n2020-11-26;shop  shut\n"
     )
     (tmp_path / "bare.txt").write_text("2019-11-28\n2020-11-26\n")
     (tmp_path / "breaks.csv").write_text("a,2019-11-28,2019-11-28\na,2020-11-26,\n")
@@ -259,3 +259,9 @@ def test_a_plain_column_that_acts_once_is_not_set_aside():
     model, short = br.AdaptiveINAR(trend=True, robust=True), {"draws": 100, "tune": 60, "chains": 2}
     row = model.fit(y, {"phi": 0}, exog=once, **short, **QUIET).summary().loc["beta[strike]"]
     assert -3.8 < row["lower"] < row["upper"] < -2.2
+
+
+def test_a_series_without_any_holiday_says_so_and_has_no_ratio():
+    estimate = MODEL.estimate(Y["2019-07-10":"2019-08-25"])
+    assert "No holiday lies in the series" in estimate.notes[-1]
+    assert estimate.effect("holidays").ratio.isna().all()
