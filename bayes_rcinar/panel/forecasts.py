@@ -20,6 +20,7 @@ from bayes_rcinar.results.mixture.plan import Plan
 
 # The paths from each of many origins.
 _FEW_PATHS = 600
+# The most series times origins that "auto" simulates together for its predictions.
 _QUICK = 20_000
 
 
@@ -62,10 +63,8 @@ class Forecaster:
         """Return the laws of a forecast."""
         given, horizon, draws, _, paths, seed = query
         table = read_future(self.posteriors[0].problem.table, given)
-        seed, paths = (
-            int(generator(seed).integers(2**31)),
-            paths or usual_paths(len(table), horizon),
-        )
+        seed = int(generator(seed).integers(2**31))
+        paths = paths or usual_paths(len(table), horizon)
         cells = (40 * len(table) + 8 * paths) * horizon
         check_cells(cells, "The forecasts", "Choose a shorter horizon.")
         simulation = replace(self._simulation(table, horizon, paths, seed), most_draws=draws)

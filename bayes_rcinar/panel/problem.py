@@ -138,7 +138,7 @@ class Problem:
         process = process_for(
             model, table, priors, rings=neighbours and neighbours.rings(table.names)
         )
-        width = len(process.regressors.names) + 3 * len(process.step.lags) + 3
+        width = len(process.regressors.names[1:]) + 3 * len(process.step.lags) + 3
         job = f"A panel of {len(table):,} series and {len(table.index):,} times under this model"
         cells = table.counts.size * width + 3 * len(table) * len(process.space) ** 2
         check_cells(cells, job, "Use fewer harmonics, lags or covariates, or split the panel.")

@@ -116,10 +116,8 @@ class Simulation:
     @cached_property
     def _earlier_times(self) -> Ints:
         """For each path and step, a time at about that point of an earlier cycle, or -1."""
-        length, rng = (
-            len(self.posteriors[0].problem.table.index),
-            np.random.default_rng([self.seed, 0, 3]),
-        )
+        length = len(self.posteriors[0].problem.table.index)
+        rng = np.random.default_rng([self.seed, 0, 3])
         period, times = self.plan.period or 1, np.arange(length, dtype=float)
         places, columns = rng.random(self.count), []
         for step in range(self.horizon):

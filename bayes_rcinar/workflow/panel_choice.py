@@ -163,7 +163,12 @@ def choose(
     if neighbours or (len(table) in _SERIES and profile.length >= _FEWEST_COUPLED):
         usable = [trials.candidates[name] for name in choice.index]
         coupled = coupled_candidate(usable, neighbours or Neighbours())
-        trials.run(coupled)
+        try:
+            trials.run(coupled)
+        except DataError as error:
+            if neighbours:
+                raise
+            runner.notes.append(f"Common movement was not tried. {error}")
         if coupled.name in trials.scores:
             choice = _with_coupled(choice, trials.scores, coupled.name, bool(neighbours))
     near = choice.loc[choice["weight"] > 0, "weight"]
