@@ -1,34 +1,18 @@
 """Simulated paths that go on from where they stand."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.effects import Effects
 from bayes_rcinar.data.observed import MISSING
+from bayes_rcinar.laws.imported import Push
 from bayes_rcinar.laws.simulation import continue_series
 from bayes_rcinar.laws.step import Step
 
 _NONE = np.empty((0, 0))
-
-
-class Push(NamedTuple):
-    """What the other series do to each path in one step.
-
-    Attributes
-    ----------
-    pressure
-        The cases that their counts bring, as `laws.imported.pressure` gives them.
-    shock, variance
-        A factor on the innovation's mean that they share, and its variance. A negative binomial
-        innovation holds that variance already, and so gives it up.
-    """
-
-    pressure: Floats
-    shock: Floats
-    variance: float
 
 
 class Walker(Protocol):

@@ -38,6 +38,23 @@ class Inflow(NamedTuple):
     holidays: int
 
 
+class Push(NamedTuple):
+    """What the other series do to each path in one step.
+
+    Attributes
+    ----------
+    pressure
+        The cases that their counts bring, as `pressure` gives them.
+    shock, variance
+        A factor on the innovation's mean that they share, and its variance. A negative binomial
+        innovation holds that variance already, and so gives it up.
+    """
+
+    pressure: Floats
+    shock: Floats
+    variance: float
+
+
 @helper
 def pressure_count(inflow: Inflow) -> int:
     """Return how many columns of a design are pressures."""

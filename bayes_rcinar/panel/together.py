@@ -6,11 +6,12 @@ from typing import cast
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
-from bayes_rcinar.core.walker import Push, Walker
+from bayes_rcinar.core.walker import Walker
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.panel.neighbours import Neighbours, usual_counts
 from bayes_rcinar.data.terms.pressure import Rings
+from bayes_rcinar.laws.imported import Push
 from bayes_rcinar.panel.posterior import Posterior
 from bayes_rcinar.panel.series import PanelSeries
 from bayes_rcinar.panel.shocks import Shock

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.core.likelihood import Observations
-from bayes_rcinar.core.walker import Push
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.families.adaptive import filtering
 from bayes_rcinar.families.adaptive.filtering import look, state_at, take_in
@@ -15,7 +14,7 @@ from bayes_rcinar.families.adaptive.jumps import thinned
 from bayes_rcinar.families.adaptive.layout import STATES, Outlook, Parameters, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, arrivals, widen
 from bayes_rcinar.laws.covariates import coefficient_count
-from bayes_rcinar.laws.imported import pressure_count
+from bayes_rcinar.laws.imported import Push, pressure_count
 from bayes_rcinar.laws.layout import COUNTS, LAM, MATRIX, VECTOR
 from bayes_rcinar.laws.simulation import call_draw_step
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
