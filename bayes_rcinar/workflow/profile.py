@@ -117,7 +117,8 @@ class Profile:
         holidays: HolidaysLike = None,
     ) -> "Profile":
         """Look at a series, whose design holds the user's covariates. The periods may be given."""
-        dates, spiky = with_month_days(series, holidays), _has_spikes(series.observed)
+        dates, given = with_month_days(series, holidays), Holidays.of(holidays)
+        spiky = bool(dates) and _has_spikes(series.observed)
         series = without_holidays(series, dates)
         exposed = exposed_rows(series.design[series.seen])
         closes = not exposed.all() and not series.observed[~exposed].any()
@@ -134,7 +135,7 @@ class Profile:
                     replace(left, used=np.column_stack([left.used, times / len(series)]))
                 )
         seasons, features = tuple(Season(p, _harmonics(p, periods)) for p in sorted(periods)), []
-        found = [day for day in dates.month_days if day not in Holidays.of(holidays).month_days]
+        found = [day for day in dates.month_days if day not in given.month_days]
         features += [f"a pattern on {month_day_text(day)}" for day in found]
         for period, harmonics in seasons:
             timed = replace(left, used=np.column_stack([left.used, times / len(series)]))
@@ -169,7 +170,7 @@ class Profile:
         if abs(z) > scipy.stats.norm.isf(_LEVEL / 2) and y.any() and not moves:
             features.append("overdispersion" if z > 0 else "underdispersion")
         steady = not (change or drifts or growth)
-        survivors = not (closes or _has_spikes(counts) or (dates and spiky))
+        survivors = not (closes or _has_spikes(counts) or spiky)
         slope = np.polyfit(seen, np.log(y + 0.5), 1)[0] if trends or growth else 0.0
         return cls(
             len(series),

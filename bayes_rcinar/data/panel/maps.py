@@ -11,7 +11,14 @@ from scipy.sparse import csgraph
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.panel.counts import evenly
-from bayes_rcinar.data.panel.neighbours import ADJACENCY, ALL, CONTACTS, DISTANCES, Neighbours
+from bayes_rcinar.data.panel.neighbours import (
+    ADJACENCY,
+    ALL,
+    CONTACTS,
+    DISTANCES,
+    Neighbours,
+    as_texts,
+)
 from bayes_rcinar.errors import DataError
 
 # Up to so many borders are counted one by one, while a series has at most so many in a ring.
@@ -75,12 +82,8 @@ def _is_metric(table: Floats) -> bool:
     return bool(np.allclose(some, some.T, rtol=0.1) and np.mean(some <= 1.2 * shortest) > 0.99)
 
 
-def _texts(names: Any) -> pd.Index:
-    return pd.Index([str(name) for name in names])
-
-
 def _of_table(table: pd.DataFrame, kind: str | None) -> Neighbours:
-    names, receivers = _texts(table.index), _texts(table.columns)
+    names, receivers = as_texts(table.index), as_texts(table.columns)
     for side in (names, receivers):
         if side.has_duplicates:
             raise DataError(f"The neighbours name {side[side.duplicated()][0]!r} twice.")
@@ -111,7 +114,7 @@ def _of_pairs(pairs: list[Any]) -> Neighbours:
             len(pairs[0])
         }:
             raise DataError(f"The neighbours must be {_FORMS}, but item {row} is {pair!r:.60}.")
-    codes, names = pd.factorize(_texts(name for pair in pairs for name in pair[:2]))
+    codes, names = pd.factorize(as_texts(name for pair in pairs for name in pair[:2]))
     sources, receivers = codes.reshape(-1, 2).T
     weights = pd.to_numeric([(*pair, 1)[2] for pair in pairs], errors="coerce").astype(float)
     if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
@@ -135,9 +138,12 @@ def neighbours_of(given: Any) -> Neighbours | None:
         ((kind, given),) = given.items()
     given = as_pandas(given)
     if isinstance(given, pd.DataFrame) and given.size:
-        if given.shape[1] == len(given) + 1 and _texts(given.iloc[:, 0]).isin(_texts(given)).any():
+        if (
+            given.shape[1] == len(given) + 1
+            and as_texts(given.iloc[:, 0]).isin(as_texts(given)).any()
+        ):
             given = given.set_index(given.columns[0])
-        if given.shape[1] > 3 or _texts(given.index).isin(_texts(given)).all():
+        if given.shape[1] > 3 or as_texts(given.index).isin(as_texts(given)).all():
             return _of_table(given, kind)
         given = given.to_numpy(object)
     elif isinstance(given, Mapping) and all(map(pd.api.types.is_list_like, given.values())):

@@ -1,6 +1,6 @@
 """Which series act on which: sparse rings of neighbours, and the sums of counts over them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +14,11 @@ from bayes_rcinar.data.terms.pressure import Rings
 from bayes_rcinar.errors import DataError
 
 ALL, ADJACENCY, CONTACTS, DISTANCES = "all", "adjacency", "contacts", "distances"
+
+
+def as_texts(names: Iterable[object]) -> pd.Index:
+    """Return names as text, by which a map and a panel are matched."""
+    return pd.Index([str(name) for name in names])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class Neighbours:
 
     def among(self, names: pd.Index) -> "Neighbours":
         """Keep a panel's series, in its order."""
-        wanted = pd.Index([str(name) for name in names])
+        wanted = as_texts(names)
         if self.names is None:
             return replace(self, groups=np.zeros(len(names), np.int64))
         if (lacking := names[(rows := self.names.get_indexer(wanted)) < 0]).size:
