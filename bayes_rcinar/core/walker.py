@@ -1,7 +1,7 @@
 """Simulated paths that go on from where they stand."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -22,6 +22,19 @@ class Walker(Protocol):
         """Move on by a time for each row of a design, and return each path's new counts."""
 
 
+class Follower(Protocol):
+    """Paths that can also be led along given counts, as a particle filter needs."""
+
+    def __getitem__(self, paths: Ints) -> Self:
+        """Copy some of the paths."""
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        """Do as a `Walker` does."""
+
+    def follow(self, row: Floats, counts: Ints) -> Floats:
+        """Move each path to its count, and return the log-probability that a step had for that."""
+
+
 @dataclass(eq=False)
 class LagWalker:
     """Paths that remember only their last counts, with a row of theta for each.
@@ -39,8 +52,14 @@ class LagWalker:
     effects: Effects
 
     def __getitem__(self, draws: Ints) -> "LagWalker":
-        """Choose among paths that share their past."""
-        return replace(self, theta=self.theta[draws], effects=self.effects[draws])
+        past = self.past if self.past.ndim == 1 else self.past[draws]
+        return replace(self, theta=self.theta[draws], past=past, effects=self.effects[draws])
+
+    def follow(self, row: Floats, counts: Ints) -> Floats:
+        past = np.broadcast_to(self.past, (len(counts), self.law.lags[-1]))
+        theta = replace(self.effects, design=row[None]).at(self.theta, 0)
+        self.past = np.column_stack([past[:, 1:], counts])
+        return self.law.at(counts).logp(counts, past[:, -ints(self.law.lags)], theta)
 
     def step(self, design: Floats, rng: np.random.Generator, push: Push | None = None) -> Ints:
         known, paths = self.past.shape[-1], self.walk(design, rng, push=push)

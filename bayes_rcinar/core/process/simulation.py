@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.process.scoring import Scoring
-from bayes_rcinar.core.walker import LagWalker, Walker
+from bayes_rcinar.core.walker import Follower, LagWalker, Walker
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.data.terms.calendar import HOLIDAYS
 
@@ -71,16 +71,11 @@ class Simulating(Scoring):
         effects = self.effects(draws, np.empty((0, len(self.regressors.names))))
         return LagWalker(self.step, self.theta(draws), past, effects)
 
-    def paths_ahead(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        future: Future,
-        repeats: int,
-        rng: np.random.Generator,
-    ) -> Ints:
-        """Simulate some futures from `init`."""
-        return self.init(draws, series, repeats).step(future.design, rng)
+    @abstractmethod
+    def follower(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> Follower:
+        """Do as `init` does, for at most so many steps that may be given their counts."""
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:

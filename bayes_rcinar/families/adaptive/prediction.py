@@ -10,7 +10,7 @@ from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.predictive import MOST_CELLS, Predictive
 from bayes_rcinar.families.adaptive.layout import NAMES, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING
-from bayes_rcinar.families.adaptive.simulation import Walks
+from bayes_rcinar.families.adaptive.simulation import StateWalker, Walks
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.pmfs import mixture_table
@@ -128,3 +128,23 @@ class Mixer:
 
         rows = map(distribution, range(len(exact)))
         return Predictive.of_rows(rows, len(exact), log_tail, len(self.draws), bool(exact.all()))
+
+
+@dataclass(eq=False)
+class StateFollower:
+    """A walker with one path for each draw, which can be led along given counts."""
+
+    law: Step
+    walker: StateWalker
+
+    def __getitem__(self, paths: Ints) -> "StateFollower":
+        return StateFollower(self.law, self.walker[paths])
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        return self.walker.step(design, rng)
+
+    def follow(self, row: Floats, counts: Ints) -> Floats:
+        # What this draws is not used.
+        walks = self.walker.move(row[None], np.random.default_rng(0), led=ints(counts))
+        mixer = Mixer(self.law.at(counts), self.walker.structure, self.walker.draws)
+        return mixer.logp(walks, 0, counts) + np.log(len(counts))

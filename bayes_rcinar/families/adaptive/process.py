@@ -25,7 +25,7 @@ from bayes_rcinar.families.adaptive import parameters
 from bayes_rcinar.families.adaptive.filtering import Trace
 from bayes_rcinar.families.adaptive.kernels import adaptive_likelihood, traced
 from bayes_rcinar.families.adaptive.layout import NAMES, STATES, Outlook, State, Structure
-from bayes_rcinar.families.adaptive.prediction import Mixer
+from bayes_rcinar.families.adaptive.prediction import Mixer, StateFollower
 from bayes_rcinar.families.adaptive.simulation import Origin, StateWalker, Walks, states_at
 from bayes_rcinar.laws.layout import LAM, StepLaw
 from bayes_rcinar.laws.parameters import Parameter, Params
@@ -182,6 +182,12 @@ class Adaptive(Process):
 
     def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> StateWalker:
         return next(self._walkers(draws, series, ints([len(series) - 1]), repeats))
+
+    def follower(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> StateFollower:
+        walker = self.init(draws, series)[np.arange(len(draws)).repeat(repeats)]
+        return StateFollower(self.step, walker)
 
     @cached_property
     def _for_draws(self) -> Structure:

@@ -123,10 +123,12 @@ def _walk(
     repeats: int,
     ends: Origin,
     push: Push,
+    led: Ints,
 ) -> Walks:
     """Simulate a step for each row of a design, several times a draw. Keep the last steps.
 
-    If the ends have any rows, they are told where each path stands.
+    If the ends have any rows, they are told where each path stands. If there are counts to be
+    led to, each path takes its own in place of what it draws.
     """
     shape, steps = (kept, len(draws) * repeats), len(design)
     out = Walks(
@@ -149,6 +151,8 @@ def _walk(
                 count = variable(
                     _draw(rng, before, now, given, structure, room, shock, push.variance)
                 )
+                if len(led):
+                    count = variable(led[path])
                 state = take_in(count, state, now, beta, design, s, given, structure)[0]
                 k = s - (steps - kept)
                 if k >= 0:
@@ -170,16 +174,22 @@ class StateWalker:
     repeats: int = 1
 
     def __getitem__(self, draws: Ints) -> "StateWalker":
-        """Choose among draws that have not moved yet, with one path for each."""
+        """Choose among draws that have not moved yet, or that have one path each."""
         origin = Origin._make(part[draws] for part in self.origin)
         return StateWalker(self.structure, self.draws[draws], origin)
 
     def step(self, design: Floats, rng: np.random.Generator, push: Push | None = None) -> Ints:
+        return self.move(design, rng, push or _ALONE).counts.T
+
+    def move(
+        self, design: Floats, rng: np.random.Generator, push: Push = _ALONE, led: Ints = COUNTS
+    ) -> Walks:
+        """Walk, and go on from where the paths end."""
         paths = len(self.draws) * self.repeats
         ends = Origin._make(np.empty((paths, *part.shape[1:]), part.dtype) for part in self.origin)
-        counts = self.walk(design, rng, ends=ends, push=push or _ALONE).counts
+        walks = self.walk(design, rng, ends=ends, push=push, led=led)
         self.origin = ends
-        return counts.T
+        return walks
 
     def walk(
         self,
@@ -188,6 +198,7 @@ class StateWalker:
         kept: int = 0,
         ends: Origin = _NOWHERE,
         push: Push = _ALONE,
+        led: Ints = COUNTS,
     ) -> Walks:
         """Simulate as `step` does, but stay in place. Keep all the steps, or the last few."""
         draws, kept, repeats = floats(self.draws), kept or len(design), self.repeats
@@ -196,4 +207,6 @@ class StateWalker:
             floats(design),
             Push(floats(push.pressure), floats(push.shock), push.variance),
         )
-        return _walk(rng, draws, self.origin, design, self.structure, kept, repeats, ends, push)
+        return _walk(
+            rng, draws, self.origin, design, self.structure, kept, repeats, ends, push, led
+        )

@@ -274,6 +274,14 @@ class Autoregressive(Process):
         effects = self.effects(draws, series.design[start + self.order :])
         return LagWalker(self.step, self.theta(draws), past, effects)
 
+    def follower(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> LagWalker:
+        walker = self.init(draws, series, repeats)
+        # A step of no times fills in any missing lags.
+        walker.step(series.design[:0], rng)
+        return walker
+
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:

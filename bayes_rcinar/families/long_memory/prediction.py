@@ -1,6 +1,7 @@
 """Likelihoods and predictions with the latent path integrated out, by independent filters."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
@@ -113,3 +114,24 @@ def ahead(
         return simulate(rng.integers(count, size=n), 1, rng)[0][:, 1:]
 
     return Predictive.tallied(tally, count, log_tail, count, False, sample)
+
+
+@dataclass(eq=False)
+class CoefficientFollower:
+    """Paths whose coefficients at each step to come were drawn beforehand."""
+
+    walker: LagWalker
+    phis: Floats
+
+    def __getitem__(self, paths: Ints) -> "CoefficientFollower":
+        return CoefficientFollower(self.walker[paths], self.phis[paths])
+
+    def step(self, design: Floats, rng: np.random.Generator) -> Ints:
+        phis, self.phis = np.split(self.phis, [len(design)], axis=1)
+        paths = self.walker.walk(design, rng, phis)
+        self.walker.past = paths[:, -1:]
+        return paths[:, 1:]
+
+    def follow(self, row: Floats, counts: Ints) -> Floats:
+        self.walker.theta[:, layout.PHI], self.phis = self.phis[:, 0], self.phis[:, 1:]
+        return self.walker.follow(row, counts)

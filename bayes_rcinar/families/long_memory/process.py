@@ -191,25 +191,40 @@ class LongMemory(Process):
             columns.append(walker.walk(series.design[[origin + 1]], rng, phis[:, [k]])[:, -1])
         return np.column_stack(columns)
 
+    def _with_paths(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Floats:
+        """Return draws that have a latent path after their parameters, or else a filter's."""
+        if draws.shape[1] > len(self.space):
+            return draws
+        filters, run = np.repeat(draws, -(-8 // len(draws)), axis=0), self._filter(series)
+        each = max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES)
+        ends = [run(values, each, rng)[3][::4] for values in filters]
+        return np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
+
+    def _later_coefficients(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> Floats:
+        """Continue each draw's path so many times."""
+        size, noise = len(self.space), rng.standard_normal((len(draws), repeats, steps))
+        pasts = floats(draws[:, size : size + len(series) - 1])
+        later = list(map(farima.continuation, draws[:, D], pasts, noise))
+        return self.coefficients(np.repeat(draws[:, :size], repeats, axis=0), np.vstack(later))
+
+    def follower(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> prediction.CoefficientFollower:
+        count, draws = len(draws), self._with_paths(draws, series, rng)
+        draws = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
+        walker = self.lag_walker(draws.repeat(repeats, axis=0), series.values[-1:])
+        phis = self._later_coefficients(draws, series, repeats, steps, rng)
+        return prediction.CoefficientFollower(walker, phis)
+
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
-        """Continue the path that follows each draw's parameters, or those of a filter."""
-        count, size = len(draws), len(self.space)
-        if draws.shape[1] == size:
-            filters = np.repeat(draws, -(-8 // count), axis=0)
-            run = self._filter(series)
-            each = max(prediction.PARTICLES // len(filters), prediction.FEW_PARTICLES)
-            ends = [run(values, each, rng)[3][::4] for values in filters]
-            draws = np.hstack([np.repeat(filters, len(ends[0]), axis=0), np.vstack(ends)])
+        count, draws = len(draws), self._with_paths(draws, series, rng)
 
         def coefficients(chosen: Ints, repeats: int, rng: np.random.Generator) -> Floats:
-            noise = rng.standard_normal((len(chosen), repeats, len(future)))
-            pasts = floats(draws[chosen, size : size + len(series) - 1])
-            later = list(map(farima.continuation, draws[chosen, D], pasts, noise))
-            return self.coefficients(
-                np.repeat(draws[chosen, :size], repeats, axis=0), np.vstack(later)
-            )
+            return self._later_coefficients(draws[chosen], series, repeats, len(future), rng)
 
         walker = self.lag_walker(draws, series.values[-1:])
         return replace(prediction.ahead(walker, future.design, coefficients, rng), draws=count)

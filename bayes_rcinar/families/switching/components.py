@@ -44,13 +44,18 @@ class Components:
         return flows @ (self.edges[:, 2, None] == np.arange(self.theta.shape[1]))
 
     def paths(
-        self, count: int, law: Floats, states: Ints, effects: Effects, rng: np.random.Generator
+        self,
+        count: int | Ints,
+        law: Floats,
+        states: Ints,
+        effects: Effects,
+        rng: np.random.Generator,
     ) -> tuple[Ints, Ints, Ints]:
-        """Simulate counts, states and components from a first count and the law of its state."""
+        """Simulate counts, states and components from first counts and the law of their state."""
         path = np.tile(states, (len(self), 1))
         if states[0] < 0:
             path[:, 0] = pick(law, rng)
-        counts = np.full(path.shape, count, np.int64)
+        counts = np.full(path.shape, np.reshape(count, (-1, 1)), np.int64)
         arrays = (
             floats(self.theta),
             floats(self.chances),

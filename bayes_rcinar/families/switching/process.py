@@ -30,6 +30,7 @@ from bayes_rcinar.families.switching.expansion import Structure, expand_each
 from bayes_rcinar.families.switching.kernels import Results
 from bayes_rcinar.families.switching.passes import likeliest_path
 from bayes_rcinar.families.switching.starts import guesses
+from bayes_rcinar.families.switching.walker import ChainWalker
 from bayes_rcinar.laws import layout
 from bayes_rcinar.laws.innovations import INNOVATIONS
 from bayes_rcinar.laws.innovations.base import LAM
@@ -316,18 +317,16 @@ class Switching(Process):
             self.components(draws), effects, now, series.values[-1], future, rng
         )
 
-    def paths_ahead(
-        self,
-        draws: Floats,
-        series: CountSeries,
-        future: Future,
-        repeats: int,
-        rng: np.random.Generator,
-    ) -> Ints:
-        each, path = np.arange(len(draws)).repeat(repeats), np.append(-1, future.path)
-        now = self._filtered(draws, series, series.seen[-1:])[each, 0]
-        parts, effects = self.components(draws)[each], self.effects(draws, future.design)[each]
-        return parts.paths(series.values[-1], now, path, effects, rng)[0][:, 1:]
+    def init(self, draws: Floats, series: CountSeries, repeats: int = 1) -> ChainWalker:
+        now, last = self._filtered(draws, series, series.seen[-1:])[:, 0], series.values[-1]
+        effects = self.effects(draws, series.design[:0])
+        walker = ChainWalker(self.components(draws), effects, np.full(len(draws), last), now)
+        return walker[np.arange(len(draws)).repeat(repeats)]
+
+    def follower(
+        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+    ) -> ChainWalker:
+        return self.init(draws, series, repeats)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return prediction.one_step(
