@@ -1,6 +1,8 @@
 """From a file of any format, or a frame, to a table."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 
@@ -20,6 +22,16 @@ from bayes_rcinar.files.writing import as_path
 
 # Eurostat joins its keys in one column, whose name is like unit,geo\time.
 _JOINED = re.compile(r"(\w+(?:,\w+)*)\\\w+")
+
+
+@contextmanager
+def naming_file(source: object) -> Iterator[None]:
+    """Start any error with the name of the file, if the source is one."""
+    name = as_path(source).name if isinstance(source, str | PathLike) else ""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{name}: {error}" if name else str(error)) from None
 
 
 def table_in(source: object, options: Options, notes: list[str]) -> Table:

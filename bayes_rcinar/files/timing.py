@@ -22,7 +22,7 @@ _MANY = 20_000
 # With more than this, cases are first put into hours.
 _COUNTLESS = 500_000
 # The most faulty rows that one message lists.
-_LISTED = 30
+LISTED = 30
 _OFFSET = r"(:\d\d(?:\.\d+)?) ?[+-]\d\d:?\d\d$"
 _ISO_WEEK = re.compile(r"\d{4}-?W\d\d(-?\d)?", re.IGNORECASE)
 UNKNOWN_PART = 99
@@ -52,7 +52,7 @@ class FileTimes(Times):
         if self._rows is None:
             return "Mend it, or pass date_format=."
         rows = np.unique(self._rows[faulty[self._column.codes]])
-        if len(rows) > min(max(len(self._rows) / 2, 1), _LISTED):
+        if len(rows) > min(max(len(self._rows) / 2, 1), LISTED):
             return (
                 f"So it is in {len(rows):,} rows. Check time= and date_format=, or leave them out "
                 "with where=. With per=, rows without a time are left out."

@@ -14,8 +14,9 @@ from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.reading import read_future
 from bayes_rcinar.panel import shocks
 from bayes_rcinar.panel.posterior import Posterior
-from bayes_rcinar.panel.simulation import SimulatedLaws, Simulation, usual_paths
+from bayes_rcinar.panel.simulation import Simulation, usual_paths
 from bayes_rcinar.results.base import Query
+from bayes_rcinar.results.collection.laws import SimulatedLaws
 from bayes_rcinar.results.mixture.plan import Plan
 
 # The paths from each of many origins.

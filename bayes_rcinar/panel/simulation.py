@@ -1,26 +1,21 @@
 """Simulated futures of each series of a panel."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from bayes_rcinar.arrays import Ints, ints
 from bayes_rcinar.core.future import Future
-from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.panel.posterior import Posterior
 from bayes_rcinar.panel.series import PanelSeries
 from bayes_rcinar.panel.shocks import Shock
 from bayes_rcinar.panel.together import Member, simulate_together
 from bayes_rcinar.results.baselines import same_season
-from bayes_rcinar.results.collection.laws import Laws
 from bayes_rcinar.results.mixture.mixing import climatology_trust
 from bayes_rcinar.results.mixture.plan import NEAR, Plan
-from bayes_rcinar.results.predictions import Predictions
-from bayes_rcinar.results.totals import sampled
 
 # The fewest and the most paths of a series, and the steps of all of them that lie between.
 _FEWEST, _MOST, _STEPS = 1000, 20_000, 30_000_000
@@ -111,7 +106,7 @@ class Simulation:
         known = max(int(series.seen[-1]) + 1, process.order)
         if known < len(series):
             series, future = series[:known], Future.of(series[known:]).then(future)
-        return process.paths_ahead(draws, series, future, repeats, rng)[:, -view.horizon :]
+        return process.init(draws, series, repeats).step(future.design, rng)[:, -view.horizon :]
 
     @cached_property
     def _earlier_times(self) -> Ints:
@@ -153,30 +148,3 @@ class Simulation:
             self.kept[row] = paths.astype(np.min_scalar_type(paths.max()))
             self.size += self.kept[row].nbytes
         return paths
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SimulatedLaws(Laws):
-    """The distributions of a simulation's paths. The places are the table's series in it."""
-
-    simulation: Simulation
-    places: Ints
-
-    def _own_paths(self, row: int) -> Ints:
-        return self.simulation(int(self.places[row]))
-
-    def _summed(self, paths: Ints) -> Ints:
-        return np.cumsum(paths, axis=1) if self.running else paths
-
-    def of(self, row: int) -> Predictions:
-        paths = self._summed(self._own_paths(row))
-        return self.from_paths(paths, self.index, self.table.counts_of(row))
-
-    def placed(self, row: int) -> tuple[Ints, Predictive]:
-        return np.arange(len(self.index)), sampled(self._summed(self._own_paths(row)), self.draws)
-
-    def past(self, row: int) -> pd.Index:
-        return self.table.index
-
-    def paths(self, rows: Ints, times: pd.Index | None = None) -> Iterator[Ints]:
-        return map(self._summed, self.couple(rows, map(self._own_paths, rows)))

@@ -18,6 +18,19 @@ from bayes_rcinar.plots.axes import (
 )
 
 
+def draw_bands(ax: Axes, sides: pd.Index, bounds: dict[float, tuple[Any, Any]]) -> None:
+    """Shade intervals, each as a step as wide as its time, so that a single step shows too."""
+    for rank, prob in enumerate(sorted(bounds, reverse=True)):
+        tint = 0.18 + 0.45 * rank / max(len(bounds) - 1, 1)
+        ax.fill_between(
+            sides.repeat(2)[1:-1],
+            *(np.repeat(np.asarray(bound), 2) for bound in bounds[prob]),
+            color=tuple(1 - tint * (1 - np.array(to_rgb("C0")))),
+            linewidth=0,
+            label=f"{100 * prob:g}% interval",
+        )
+
+
 def plot_forecast(
     observed: pd.Series,
     shown: int,
@@ -40,19 +53,8 @@ def plot_forecast(
         """Spread a column over the times shown, with NaN where nothing is predicted."""
         return pd.Series(column.to_numpy(float), at).reindex(range(len(times))).to_numpy()[future]
 
-    # Each band is a step as wide as its time, so that a single step shows too.
-    sides = edges(times)[future.start : future.stop + 1].repeat(2)[1:-1]
-    for rank, prob in enumerate(sorted(bands, reverse=True)):
-        low, high = (along(bands[prob][side]).repeat(2) for side in ("lower", "upper"))
-        tint = 0.18 + 0.45 * rank / max(len(bands) - 1, 1)
-        ax.fill_between(
-            sides,
-            low,
-            high,
-            color=tuple(1 - tint * (1 - np.array(to_rgb("C0")))),
-            linewidth=0,
-            label=f"{100 * prob:g}% interval",
-        )
+    bounds = {prob: (along(band["lower"]), along(band["upper"])) for prob, band in bands.items()}
+    draw_bands(ax, edges(times)[future.start : future.stop + 1], bounds)
     dot = "o" if len(x) == 1 else "_" if len(mean) < len(x) else None
     ax.plot(x, along(mean), color="#0b3c5d", lw=1.6, marker=dot, label="mean")
     style = ".-" if ahead else "."

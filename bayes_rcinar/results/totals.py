@@ -1,4 +1,4 @@
-"""The distributions of running totals, from simulated paths."""
+"""Distributions from simulated paths, and those of running totals."""
 
 from dataclasses import replace
 
@@ -9,8 +9,11 @@ from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import MOST_CELLS, Predictive, combined
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.smoothing import smoothed
+from bayes_rcinar.laws.table import MassTable
 
 _PATHS, _CELLS = 100_000, 4_000_000
+# What a count below its floor scores, so that one such does not make a mean infinite.
+_LOG_IMPOSSIBLE = np.log(1e-12)
 
 
 def _log_wide(counts: Ints, mean: Floats, spread: Floats) -> Floats:
@@ -47,6 +50,22 @@ def sampled(counts: Ints, draws: int) -> Predictive:
         return _log_wide(later, *wide[rows].T) - np.log(len(counts))
 
     return Predictive(pmf, log_tail, draws, exact=False)
+
+
+def sampled_above(floors: Ints, counts: Ints, draws: int) -> Predictive:
+    """Do as `sampled` does, for counts that cannot be below a floor for each column."""
+    excess = sampled(counts - floors, draws)
+
+    def moved(row: int) -> MassTable | Bins:
+        if excess.edges is None:
+            return MassTable.trimmed(excess.pmf[[row]], int(floors[row]), lost=1e-14)
+        return Bins(excess.edges[row] + floors[row], excess.pmf[row])
+
+    def log_tail(rows: Ints, later: Ints) -> Floats:
+        above = later - floors[rows]
+        return np.where(above < 0, _LOG_IMPOSSIBLE, excess.logp(rows, np.maximum(above, 0)))
+
+    return Predictive.of_rows(map(moved, range(len(floors))), len(floors), log_tail, draws, False)
 
 
 def running_totals(law: Predictive, rng: np.random.Generator) -> Predictive:

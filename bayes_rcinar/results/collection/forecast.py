@@ -45,6 +45,33 @@ class _Cells(NamedTuple):
     places: Ints
 
 
+def _rows_of(table: PanelCounts, names: Names) -> Ints:
+    if names is None:
+        return np.arange(len(table))
+    is_one = isinstance(names, str) or (isinstance(names, tuple) and names in table.names)
+    listed = names if isinstance(names, Iterable) and not is_one else [names]
+    try:
+        rows = ints([table.row_of(name) for name in listed])  # type: ignore[arg-type]
+    except KeyError as error:
+        raise DataError(error.args[0]) from None
+    if not len(rows) or len(set(rows)) < len(rows):
+        raise DataError("Name at least one series, and none twice.")
+    return rows
+
+
+def draw_some(
+    table: PanelCounts, names: Names, draw: Callable[[Hashable, "Axes"], object]
+) -> "Figure":
+    """Draw the series that are named, or a few from the largest to the smallest."""
+    from bayes_rcinar.plots.panels import small_multiples  # noqa: PLC0415 (slow to import)
+
+    by_size = np.argsort(-table.log_means, kind="stable")
+    rows = by_size[evenly(len(table), _DRAWN)] if names is None else _rows_of(table, names)
+    if len(rows) > _MOST_DRAWN:
+        raise DataError(f"A figure holds up to {_MOST_DRAWN} series, not {len(rows):,}.")
+    return small_multiples(table.names[rows], draw)
+
+
 class Keyed[T](ABC):
     """Something for each of many series, by name."""
 
@@ -71,17 +98,7 @@ class Keyed[T](ABC):
         return self._at(self._table.row_of(name))
 
     def _rows_of(self, names: Names) -> Ints:
-        if names is None:
-            return np.arange(len(self))
-        is_one = isinstance(names, str) or (isinstance(names, tuple) and names in self.names)
-        listed = names if isinstance(names, Iterable) and not is_one else [names]
-        try:
-            rows = ints([self._table.row_of(name) for name in listed])  # type: ignore[arg-type]
-        except KeyError as error:
-            raise DataError(error.args[0]) from None
-        if not len(rows) or len(set(rows)) < len(rows):
-            raise DataError("Name at least one series, and none twice.")
-        return rows
+        return _rows_of(self._table, names)
 
     @abstractmethod
     def _at(self, row: int) -> T:
@@ -219,12 +236,6 @@ class PanelForecast(Keyed[Forecast], Distributions):
         -------
         matplotlib.figure.Figure
         """
-        from bayes_rcinar.plots.panels import small_multiples  # noqa: PLC0415 (slow to import)
-
-        by_size = np.argsort(-self._table.log_means, kind="stable")
-        rows = by_size[evenly(len(self), _DRAWN)] if names is None else self._rows_of(names)
-        if len(rows) > _MOST_DRAWN:
-            raise DataError(f"A figure holds up to {_MOST_DRAWN} series, not {len(rows):,}.")
         happened = {} if actual is None else split(actual, self._table.keys.of(actual))
 
         def draw(name: Hashable, ax: "Axes") -> None:
@@ -233,7 +244,7 @@ class PanelForecast(Keyed[Forecast], Distributions):
             except UnmatchedError:
                 self[name].plot(ax, probs=probs, history=history)
 
-        return small_multiples(self.names[rows], draw)
+        return draw_some(self._table, names, draw)
 
     def _at(self, row: int) -> Forecast:
         return Forecast(self._laws.of(row))

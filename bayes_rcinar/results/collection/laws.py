@@ -65,13 +65,15 @@ class Laws(WithClosures, ABC):
         """Return the times at which some series are all predicted."""
         return self.index
 
-    def from_paths(self, paths: Ints, index: pd.Index, observed: pd.Series) -> Predictions:
+    def from_paths(
+        self, paths: Ints, index: pd.Index, observed: pd.Series, law: Predictive | None = None
+    ) -> Predictions:
         """Return the distributions of some paths, which follow some counts or lie among them."""
 
         def again(n: int, rng: np.random.Generator) -> Ints:
             return paths[rng.choice(len(paths), n, replace=n > len(paths))]
 
-        law = sampled(paths, self.draws)
+        law = law or sampled(paths, self.draws)
         if not self.ahead:
             return Predictions.known(law, index, observed, observed.index.get_indexer(index))
         shown = observed.iloc[:0] if self.running else observed
@@ -118,3 +120,33 @@ class SeriesLaws(Laws):
         if not len(shared):
             raise DataError("There is no time at which all these series are predicted. Name fewer.")
         return shared
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimulatedLaws(Laws):
+    """The distributions of a simulation's paths. The places are the table's series in it."""
+
+    simulation: Callable[[int], Ints]
+    places: Ints
+
+    def _own_paths(self, row: int) -> Ints:
+        return self.simulation(int(self.places[row]))
+
+    def _summed(self, paths: Ints) -> Ints:
+        return np.cumsum(paths, axis=1) if self.running else paths
+
+    def _law(self, row: int, paths: Ints) -> Predictive:
+        return sampled(paths, self.draws)
+
+    def of(self, row: int) -> Predictions:
+        paths = self._summed(self._own_paths(row))
+        return self.from_paths(paths, self.index, self.table.counts_of(row), self._law(row, paths))
+
+    def placed(self, row: int) -> tuple[Ints, Predictive]:
+        return np.arange(len(self.index)), self._law(row, self._summed(self._own_paths(row)))
+
+    def past(self, row: int) -> pd.Index:
+        return self.table.index
+
+    def paths(self, rows: Ints, times: pd.Index | None = None) -> Iterator[Ints]:
+        return map(self._summed, self.couple(rows, map(self._own_paths, rows)))
