@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,16 @@ from bayes_rcinar.data import hints
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import axes, cells, overlaps, rows, totals
+from bayes_rcinar.files import axes, cells, overlaps, roles, rows, totals
 from bayes_rcinar.files.axes import Axis
 from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import NUMBER
 from bayes_rcinar.files.layouts import CALENDAR, CASES, LONG, records_of
 from bayes_rcinar.files.options import Options
-from bayes_rcinar.files.sources import table_in
-from bayes_rcinar.files.writing import as_path
+from bayes_rcinar.files.sources import naming_file, table_in
+from bayes_rcinar.files.triangles import holds_reports
+
+_LATE = "The latest counts may be unfinished. To allow for later reports, use br.read_reports."
 
 
 class Reader:
@@ -27,9 +28,10 @@ class Reader:
 
     def __init__(self, source: object, options: Options, extra: Sequence[str] = ()) -> None:
         self._axes, self._extras, notes = dict[bytes, Axis](), dict[str, np.ndarray](), list[str]()
-        self._name = as_path(source).name if isinstance(source, str | PathLike) else ""
-        with self._naming_file():
+        self._source, self._is_late = source, False
+        with self._explaining():
             table = rows.settle_blanks(table_in(source, options, notes), options)
+            self._is_late = holds_reports(table)
             chosen = totals.settle_labelled(rows.pick(table, options.where), options)
             self.records = records_of(chosen, options, notes, extra)
             self._codes, self._written = self.records.cells()
@@ -42,6 +44,17 @@ class Reader:
             if not self.rows:
                 raise DataError("Every row is a total.")
             self._shared = self._share_axis(table, extra)
+        if self._is_late and not any(map(roles.is_reported, self.records.timed)):
+            notes.append(_LATE)
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Start any error with the file's name, and end it with a hint if it holds reports."""
+        with naming_file(self._source):
+            try:
+                yield
+            except DataError as error:
+                raise DataError(f"{error} {_LATE}" if self._is_late else str(error)) from None
 
     def _find_counted_twice(self) -> np.ndarray:
         """Mark the rows whose events others hold too: older versions, and totals."""
@@ -80,17 +93,9 @@ class Reader:
         check_cells(len(self.rows) * len(axis.index), "The series", "Use a longer per=.")
         return axis
 
-    @contextmanager
-    def _naming_file(self) -> Iterator[None]:
-        """Start any error with the file's name."""
-        try:
-            yield
-        except DataError as error:
-            raise DataError(f"{self._name}: {error}" if self._name else str(error)) from None
-
     def series(self, name: Hashable = None) -> pd.Series:
         """Return one of the series, or the only one."""
-        with self._naming_file():
+        with self._explaining():
             return self._series(self.rows[name], name)
 
     def each(self) -> dict[Hashable, pd.Series]:
@@ -238,7 +243,7 @@ class Reader:
     def covariate(self, wanted: str, name: Hashable, summed: bool) -> pd.Series:
         """Return an extra column at a series' times. Rows of one time are summed or averaged."""
         records, options, group = self.records, self.records.options, self.rows[name]
-        with self._naming_file():
+        with self._explaining():
             if records.layout != LONG:
                 raise DataError(f"Covariates need {LONG}, but the table has {records.layout}.")
             column = records.table.find(wanted, "exog")

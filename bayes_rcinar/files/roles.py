@@ -22,6 +22,8 @@ _COUNT = re.compile(
 # Names that can only date the versions of a count, and names that may tell versions apart.
 _AS_OF = re.compile(r"\bas ?(of|at)(date)?\b|vintage|snapshot|datenstand")
 _VERSION = re.compile(r"(data |report )?(version|revision|release|issue|publi\w+)( date| no)?")
+_REPORTED = re.compile(r"report|notif|receiv|regist|enter|entry|melde|record|upload")
+_DELAY = re.compile(r"\b(delay|lag|dev(elopment)?|d)\b")
 # What publishers call the versions of a count, oldest first. One of them may go unmarked.
 _STAGES = (
     r"\b(provis|pr[eé]limin|vorläufig|voorlopig|initial|interim|original|unrevised)|^p$",
@@ -48,6 +50,16 @@ def is_as_of(column: Column) -> bool:
 def is_version(column: Column) -> bool:
     """Tell whether a column's name or its words suggest that it tells a count's versions apart."""
     return bool(_AS_OF.search(column.words) or _VERSION.fullmatch(column.words) or stages(column))
+
+
+def is_reported(column: Column) -> bool:
+    """Tell whether a column holds dates under a name for those of reports."""
+    return bool(_REPORTED.search(column.words)) and column.kind == DATE
+
+
+def is_delay(column: Column) -> bool:
+    """Tell whether a column holds numbers under a name for the delays of reports."""
+    return bool(_DELAY.search(column.words)) and column.kind == NUMBER
 
 
 def is_trait(column: Column) -> bool:
