@@ -18,6 +18,9 @@ from .families.switching.models import RrINAR as RrINAR
 from .families.switching.models import RrNGINAR as RrNGINAR
 from .files.reading import read_counts as read_counts
 from .panel.result import PanelFit as PanelFit
+from .reporting.reports import Reports as Reports
+from .reporting.reports import read_reports as read_reports
+from .reporting.result import Nowcast as Nowcast
 from .results.bootstrap import HypothesisTest as HypothesisTest
 from .results.checks import Diagnosis as Diagnosis
 from .results.collection.forecast import PanelForecast as PanelForecast
@@ -34,6 +37,7 @@ from .workflow.explore import plot_series as plot_series
 from .workflow.loading import load as load
 from .workflow.many.fitting import fit_many as fit_many
 from .workflow.many.result import ManyFits as ManyFits
+from .workflow.nowcasting import nowcast as nowcast
 from .workflow.pooled import build_panel as build_panel
 from .workflow.pooled import fit_panel as fit_panel
 from .workflow.randomness import random_coefficient_test as random_coefficient_test

@@ -7,6 +7,8 @@ from bayes_rcinar.files.writing import Location
 from bayes_rcinar.model.base import family_of, process_of
 from bayes_rcinar.panel import storage
 from bayes_rcinar.panel.result import PanelFit
+from bayes_rcinar.reporting import storage as nowcasts
+from bayes_rcinar.reporting.result import Nowcast
 from bayes_rcinar.results.mixture.combination import restore_combination
 from bayes_rcinar.results.result import restore_result
 from bayes_rcinar.results.setting import Setting
@@ -26,6 +28,8 @@ def _restore(record: Record) -> Any:
             return PanelFit(*storage.parts_of(record))
         case many.KIND:
             return many.restore_many(record, _restore)
+        case nowcasts.KIND:
+            return Nowcast(nowcasts.restore(record, _restore))
         case "combination":
             return restore_combination(record, _restore)
     model = named_model(record.settings["model"]["name"], record.settings["model"]["options"])
@@ -47,7 +51,7 @@ def load(path: Location) -> Any:
 
     Returns
     -------
-    Fit, Estimate, Combination, PanelFit or ManyFits
+    Fit, Estimate, Combination, PanelFit, ManyFits or Nowcast
         It forecasts exactly as the one that was saved.
 
     Raises
