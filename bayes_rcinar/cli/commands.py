@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 _GROUPS = (Source, Choice, Run)
 _SHARED = {name: flag for group in _GROUPS for name, flag in signature(group).parameters.items()}
 _ONE_SERIES = (*Source._fields, *Choice._fields, "output", "plot")
+_NOT_FOR_REPORTS = {"dataset", "cumulative", "absent", "empty", "exog", "exposure", "no_time"}
+_NOT_FOR_REPORTS |= {"consecutive", "blanks", "suppressed", "method", "draws"}
+_OF_REPORTS = [name for name in _ONE_SERIES if name not in _NOT_FOR_REPORTS]
 _PROB = for_output("The probability of the intervals.", default=0.9)
 _SIMULATED_LENGTH = 100
 
@@ -136,6 +139,24 @@ def alerts(
     show(title, table[table["alert"]] if route.run.by else table)
     if not route.run.by:
         route.explain([result])
+
+
+@_command(*_OF_REPORTS, "by", "update", "save")
+def nowcast(
+    route: "Route",
+    reported: str | None = for_input("The column of the reports' dates, or of their delays."),
+    kind: str | None = for_input("A row holds: new reports, or totals as then known."),
+    now: str | None = for_input("Use the reports up to this day. By default all."),
+    max_delay: int | None = for_model("The steps after which a count is final.", min=1),
+    horizon: int = for_output("Also forecast so many steps ahead.", default=0, min=0),
+    prob: float = _PROB,
+    hub: str | None = for_output("Lay the forecast out for a hub, under this name of a target."),
+) -> None:
+    """Infer the final counts of the times that are still being reported."""
+    from bayes_rcinar.cli import nowcasts
+
+    reading = {"reported": reported, "kind": kind, "now": now}
+    nowcasts.run(route, reading, max_delay, horizon, prob, hub)
 
 
 @_command(*_ONE_SERIES, "by", "pool", "neighbours")

@@ -28,6 +28,7 @@ _FAILURES_SHOWN = 20
 _FLAGS = (
     "column|time|by|date_format|decimal|duplicates|totals|blanks|skip_rows|na_values|separator"
     "|encoding|sheet|folder|per|negatives|absent|exog|exposure|empty|weeks|start"
+    "|reported|kind|now|max_delay|suppressed"
 )
 _VALUE = r"""'[^']*'|"[^"]*"|\d+"""
 # The library's messages name Python's arguments.
@@ -38,6 +39,7 @@ _PHRASES = {
     "time=False": "--no-time",
     "br.consecutive(y)": "--consecutive",
     "draws= and tune=": "--draws",
+    "br.read_reports": "the nowcast command",
     "model.fit": "--method bayes",
 }
 _said: set[tuple[str, str]] = set()

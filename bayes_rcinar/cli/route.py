@@ -101,6 +101,8 @@ class Route:
         if any(self.choice._replace(seed=0)):
             raise br.DataError("A saved result has its model, so it takes no options for one.")
         result = br.load(str(self.source.file))
+        if isinstance(result, br.Nowcast):
+            raise br.DataError(f"{self.source.file} is a nowcast. Use the nowcast command.")
         several = isinstance(result, br.ManyFits | br.PanelFit)
         if self.run.by and not several:
             raise br.DataError("The saved result is of one series, so it does not go with --by.")
@@ -113,7 +115,8 @@ class Route:
         return counts._replace(ahead=None) if isinstance(result, br.PanelFit) else counts, result
 
     @cached_property
-    def _holidays(self) -> Holidays | None:
+    def holidays(self) -> Holidays | None:
+        """Those of the options."""
         return sources.read_holidays(self.choice.holidays) if self.choice.holidays else None
 
     def choose(self, *defaults: str, one_method: bool = True, baselines: bool = False) -> Any:
@@ -121,7 +124,7 @@ class Route:
         choice = self.choice
         shared = {name: getattr(choice, name) for name in ("innovation", "states", "season")}
         shared["lags"] = None if choice.lags is None else parse_value(choice.lags, "--lags")
-        shared["holidays"] = self._holidays
+        shared["holidays"] = self.holidays
         shared = {name: value for name, value in shared.items() if value is not None}
         models = [_parse_model(text, shared, baselines) for text in choice.model or defaults]
         methods = list(dict.fromkeys(method.lower() for method in choice.method or ["bayes"]))
@@ -148,8 +151,8 @@ class Route:
             arguments["season"] = self.choice.season
         if model in _BASELINES:
             return arguments
-        if self._holidays and model == "auto":
-            arguments["holidays"] = self._holidays
+        if self.holidays and model == "auto":
+            arguments["holidays"] = self.holidays
         if self.run.neighbours:
             arguments["neighbours"] = sources.read_neighbours(self.run.neighbours, counts.y)
         if self.choice.draws:

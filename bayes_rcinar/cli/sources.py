@@ -77,6 +77,20 @@ def is_saved(source: Source) -> bool:
         return file.read(4) == b"\x89HDF" or source.file.suffix == ".nc"
 
 
+def _options(source: Source) -> dict[str, Any]:
+    """Return the reader's options."""
+    given = {name: value for name, value in source._asdict().items() if value is not None}
+    given = {name: value for name, value in given.items() if name not in _NOT_FOR_THE_READER}
+    if source.separator in ("tab", r"\t"):
+        given["separator"] = "\t"
+    if source.no_time:
+        given["time"] = False
+    given["where"] = {}
+    for name, value in split_pairs(source.where, "--where as column=value, such as age=adult"):
+        given["where"].setdefault(name, []).append(value)
+    return given
+
+
 def _open(source: Source, by: list[str] | None) -> Reader | None:
     """Open the file that the options name. A bundled series needs no reader."""
     if (source.file is None) == (source.dataset is None):
@@ -88,17 +102,8 @@ def _open(source: Source, by: list[str] | None) -> Reader | None:
         return None
     if is_saved(source):
         raise br.DataError(f"{source.file} is a saved result, but counts are needed here.")
-    given = {name: value for name, value in source._asdict().items() if value is not None}
-    given = {name: value for name, value in given.items() if name not in _NOT_FOR_THE_READER}
-    if source.separator in ("tab", r"\t"):
-        given["separator"] = "\t"
-    if source.no_time:
-        given["time"] = False
-    given["where"] = {}
-    for name, value in split_pairs(source.where, "--where as column=value, such as age=adult"):
-        given["where"].setdefault(name, []).append(value)
     covariates = [*(source.exog or ()), *filter(None, [source.exposure])]
-    return Reader(source.file, Options(by=by, **given), covariates)
+    return Reader(source.file, Options(by=by, **_options(source)), covariates)
 
 
 def _read_series(source: Source, reader: Reader, name: Hashable) -> Counts:
@@ -142,6 +147,15 @@ def read(source: Source, by: list[str] | None = None) -> Counts:
             covariates.setdefault(kind, {})[name] = values
     note(_gather_notes(series))
     return Counts(series, covariates, ahead if covariates else None)
+
+
+def read_reports(source: Source, by: list[str] | None, **options: Any) -> "br.Reports":
+    """Return the reports that the options name, and print the reader's notes."""
+    if source.file is None:
+        raise br.DataError("Give a file of reports.")
+    reports = br.read_reports(source.file, by=by, **_options(source), **options)
+    note(reports.notes)
+    return reports
 
 
 def _gather_notes(series: dict[Hashable, Any]) -> list[str]:

@@ -34,6 +34,7 @@ from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.panel.posterior import METHODS
 from bayes_rcinar.panel.problem import Problem
 from bayes_rcinar.panel.result import PanelFit
+from bayes_rcinar.reporting.reports import Reports
 from bayes_rcinar.results import baselines
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
@@ -42,6 +43,7 @@ from bayes_rcinar.results.single import SeriesResult
 from bayes_rcinar.results.totals import sampled
 from bayes_rcinar.workflow.automatic import SHORTEST_FOR_AUTO, auto
 from bayes_rcinar.workflow.origins import fittable_origin, roll
+from bayes_rcinar.workflow.past_nowcasts import score_nowcasts
 from bayes_rcinar.workflow.pooled import fit_panel
 
 # The most fits by default.
@@ -75,7 +77,7 @@ class _Scorer:
     horizon: int
     prob: float
 
-    def _table(self, forecast: Forecast, actual: np.ndarray) -> pd.DataFrame:
+    def table(self, forecast: Forecast, actual: np.ndarray) -> pd.DataFrame:
         """Return a row for each time whose count is known."""
         seen, tail = ~np.isnan(actual), (1 - self.prob) / 2
         counts, bounds = actual[seen], forecast.interval(self.prob)[seen]
@@ -94,7 +96,7 @@ class _Scorer:
             later = y.iloc[at : at + self.horizon]
             if later.count() and y.iloc[:at].count():
                 predictions = Predictions.known(law(at, at + len(later)), later.index, y.iloc[:at])
-                table = self._table(Forecast(predictions), later.to_numpy(float))
+                table = self.table(Forecast(predictions), later.to_numpy(float))
                 yield table.assign(origin=at - 1, horizon=1 + np.flatnonzero(later.notna()))
 
     def of_result(self, result: SeriesResult, block: Ints, draws: int | None = None) -> Tables:
@@ -110,7 +112,7 @@ class _Scorer:
             predictions = result.predict(None, horizon, draws=draws)._predictions
             if len(predictions := predictions.among(series.index[wanted])):
                 times = np.asarray(predictions.times)
-                table = self._table(Forecast(predictions), series.values[times].astype(float))
+                table = self.table(Forecast(predictions), series.values[times].astype(float))
                 yield table.assign(origin=times - horizon, horizon=horizon)
 
 
@@ -244,6 +246,11 @@ def _as_panel(y: object, options: dict[str, Any]) -> PanelCounts | None:
     return table
 
 
+def _means(table: pd.DataFrame) -> pd.DataFrame:
+    by_horizon = table.groupby("horizon")
+    return by_horizon.mean().assign(n=by_horizon.size())
+
+
 def backtest(
     model: AnyModel | str,
     y: Any,
@@ -265,13 +272,15 @@ def backtest(
     model : a model, "auto", "naive" or "climatology"
         The last two are baselines that a model should beat. One repeats the last count, and the
         other the counts at the same point of earlier seasons.
-    y : list, array or pandas.Series; or a DataFrame or dict
-        Several series are pooled, as by `fit_panel`, and their scores are averaged.
+    y : list, array or pandas.Series; or a DataFrame or dict; or Reports
+        Several series are pooled, as by `fit_panel`, and their scores are averaged. Reports get a
+        `nowcast` on each date with a version, from only what was known then.
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
         and -24 forecasts the last 24. By default the middle one, or the first after it before
         which the model can be fitted, such as the one after a late step in a covariate.
     horizon : int, default 1
+        For reports it may be 0. Their unfinished times have the horizons 0, -1, -2 and so on.
     method : str, default "bayes"
         ``"bayes"``, or one of the model's ``methods``. For a panel, also ``"nuts"`` or
         ``"variational"``.
@@ -286,8 +295,8 @@ def backtest(
     random_seed : int or numpy.random.Generator, default 0
     progressbar : bool, default True
     **options
-        For ``model.fit``, ``model.estimate``, `auto` or `fit_panel`. Covariates and a given
-        environment span the whole of ``y``, and their future values are taken as known.
+        For ``model.fit``, ``model.estimate``, `auto`, `fit_panel` or `nowcast`. Covariates and a
+        given environment span the whole of ``y``, and their future values are taken as known.
         Climatology takes ``season``, if the dates do not give it.
 
     Returns
@@ -295,16 +304,25 @@ def backtest(
     pandas.DataFrame
         A row for each horizon, with the means of ``log`` and ``rps``, of the median's
         ``abs_error``, and of the intervals' ``coverage``, over ``n`` forecasts. Intervals of
-        whole numbers cover more than ``prob``; ``randomised_coverage`` should equal it.
+        whole numbers cover more than ``prob``; ``randomised_coverage`` should equal it. For
+        reports, ``reported_error`` is that of taking the counts as they stood.
 
     Warns
     -----
     ConvergenceWarning
         Once, if any fit did not converge.
     """
-    check_model(model, "backtest", ("auto", *baselines.BASELINES))
-    scorer = _Scorer(whole(horizon, "horizon", most=MAX_HORIZON), probability(prob, "prob"))
-    rng, panel = generator(random_seed), _as_panel(y, options)
+    is_late, rng = isinstance(y, Reports), generator(random_seed)
+    check_model(model, "backtest", ["auto"] if is_late else ["auto", *baselines.BASELINES])
+    horizon = whole(horizon, "horizon", least=int(not is_late), most=MAX_HORIZON)
+    scorer = _Scorer(horizon, probability(prob, "prob"))
+    if is_late:
+        one_of(method, ["bayes"], "method")
+        table = score_nowcasts(
+            model, y, start, horizon, scorer.table, refit, rng, progressbar, options
+        )
+        return table if pointwise else _means(table)
+    panel = _as_panel(y, options)
     methods = getattr(model, "methods", ()) if panel is None else METHODS
     one_of(method, ("bayes", *methods), "method")
     # A bad season or code is no fault of the counts before any origin.
@@ -336,5 +354,4 @@ def backtest(
     if panel is not None:
         labels["series"] = panel.names[table["series"]]
     table = table.assign(**labels).set_index(keys)
-    by_horizon = table.groupby("horizon")
-    return table if pointwise else by_horizon.mean().assign(n=by_horizon.size())
+    return table if pointwise else _means(table)

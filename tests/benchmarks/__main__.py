@@ -21,6 +21,7 @@ ALL = [
     "holidays",
     "panels",
     "spread",
+    "nowcasts",
 ]
 
 missed = 0
