@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_rcinar.data import hints
+from bayes_rcinar.data import bounds, hints
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.frames import as_pandas, is_foreign
 from bayes_rcinar.data.index import label_text, regular_index
 from bayes_rcinar.data.labels import as_times, check_order
 from bayes_rcinar.data.limits import MAX_COUNT, check_length
-from bayes_rcinar.data.observed import MISSING, is_seen
+from bayes_rcinar.data.observed import END, MISSING, is_bounded, is_seen
 from bayes_rcinar.data.schedule import Schedule
 from bayes_rcinar.errors import DataError
 
@@ -27,10 +27,12 @@ type Environment = str | Sequence[int] | NDArray[np.integer] | pd.Series | None
 
 @dataclass(frozen=True, eq=False)
 class CountSeries:
-    """Whole, non-negative counts on a regular index; -1 where they are missing.
+    """Whole, non-negative counts on a regular index; negative where they are not known.
 
     Attributes
     ----------
+    values
+        As `observed` has them.
     design
         A row for each time, as `laws.covariates` has it.
     states
@@ -76,6 +78,40 @@ class CountSeries:
         """The counts that are not missing."""
         return self.values[self.seen]
 
+    @cached_property
+    def has_bounds(self) -> bool:
+        return bool(is_bounded(self.values).any())
+
+    @cached_property
+    def reach(self) -> int:
+        """How many times there are up to the last of which anything is known."""
+        return len(self) - int(np.argmax(self.values[::-1] != MISSING))
+
+    @cached_property
+    def typical(self) -> "CountSeries":
+        """The series with each bounded count at a typical value."""
+        return replace(self, values=bounds.guessed(self.values)) if self.has_bounds else self
+
+    def without_bounds(self, cause: str) -> "CountSeries":
+        """Take guesses for any bounded counts, with a note that starts with the cause."""
+        if not self.has_bounds:
+            return self
+        note = (
+            f"{cause}, so {is_bounded(self.values).sum():,} counts were guessed within their "
+            "bounds and taken as known. The dependence may come out too weak."
+        )
+        values = bounds.guessed(self.values, spread=True)
+        return replace(self, values=values, notes=(*self.notes, note))
+
+    def ended(self) -> "CountSeries":
+        """Put `END` after any bounded counts that no known one follows."""
+        if not is_bounded(self.values[self.reach - 1]):
+            return self
+        series = self.extended() if self.reach == len(self) else self
+        return replace(
+            series, values=np.where(np.arange(len(series)) == self.reach, END, series.values)
+        )
+
     def last_seen(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
         """Return the position of the last known count up to each of some."""
         return self.seen[np.searchsorted(self.seen, positions, side="right") - 1]
@@ -89,18 +125,27 @@ class CountSeries:
         )
 
     def gaps(self) -> list[tuple[int, int]]:
-        """Return the positions of the known counts on either side of each gap."""
-        wide = np.flatnonzero(np.diff(self.seen) > 1)
-        return list(zip(self.seen[wide].tolist(), self.seen[wide + 1].tolist(), strict=True))
+        """Return the positions on either side of each gap. Bounded counts at the end are one."""
+        ends = np.append(self.seen, self.reach) if self.has_bounds else self.seen
+        wide = np.flatnonzero(np.diff(ends) > 1)
+        return list(zip(ends[wide].tolist(), ends[wide + 1].tolist(), strict=True))
 
     def filled(self) -> NDArray[np.float64]:
         """Return the counts with their mean in the gaps, for rough estimates and spectra."""
-        return np.where(is_seen(self.values), self.values, self.observed.mean())
+        values = self.typical.values
+        return np.where(is_seen(values), values, self.typical.observed.mean())
 
     def to_pandas(self) -> pd.Series:
-        """Return a copy as a pandas Series, with NaN where a count is missing."""
-        series = pd.Series(self.values.copy(), index=self.index, name=self.name)
-        return series.where(is_seen(self.values)) if len(self.seen) < len(self) else series
+        """Return a copy as a pandas Series, with NaN where a count is not known."""
+        return as_counts(self.values, self.index, self.name)
+
+    def describe_missing(self) -> str:
+        """Say how many counts are not known."""
+        missing, bounded = len(self) - len(self.seen), is_bounded(self.values).sum()
+        within = f", and {bounded:,} of them {'have' if bounded > 1 else 'has'} bounds" * bool(
+            bounded
+        )
+        return f"{missing:,} count{'s are' if missing > 1 else ' is'} missing{within}."
 
     def require(self, length: int, purpose: str) -> None:
         """Raise a `DataError` if the series has fewer counts than a purpose needs."""
@@ -125,6 +170,17 @@ class CountSeries:
         """Return the rows of `lagged` in which nothing is missing."""
         rows = self.lagged(lags)
         return rows if len(self.seen) == len(self) else rows[self.complete(lags) - max(lags)]
+
+
+def as_counts(values: NDArray[np.int64], index: pd.Index, name: Hashable) -> pd.Series:
+    """Return a pandas Series with NaN where a count is not known, and any bounds in its attrs."""
+    series, known = pd.Series(values.copy(), index=index, name=name), is_seen(values)
+    if known.all():
+        return series
+    series = series.where(known)
+    if is_bounded(values).any():
+        series.attrs = bounds.attribute_of(bounds.table_of(values, index))
+    return series
 
 
 def consecutive(y: pd.Series) -> pd.Series:
@@ -173,20 +229,26 @@ def grid_of(times: pd.Index, consecutive: bool, near: pd.Index | None) -> pd.Ind
     return schedule.between(times)
 
 
-def as_series(y: Counts, near: pd.Index | None = None) -> CountSeries:
-    """Check a user's counts and their index. Times that the index lacks become missing."""
+def as_series(y: Counts, near: pd.Index | None = None, within: object = None) -> CountSeries:
+    """Check a user's counts and their index. Times that the index lacks become missing.
+
+    Missing counts may lie within a user's bounds.
+    """
     column, notes = as_column(y), list[str]()
     values, times = whole_counts(column), own_times(column, near, notes)
     check_order(column.index, times)
     index = grid_of(times, bool(column.attrs.get("consecutive")), near)
+    values = spread_over(values, times, index)
+    for given in (column.attrs.get(bounds.BOUNDS), within):
+        values = bounds.with_bounds(values, times, index, given)
     if not len(known := values[is_seen(values)]):
         raise DataError("Every count of the series is missing.")
     if hints.looks_cumulative(known):
         notes.append(hints.CUMULATIVE)
-    if len(times) < len(index) and not Schedule.of(index):
+    if len(times) < len(index) and not (Schedule.of(index) or is_bounded(values).any()):
         hint = hints.changed_spacing(times) or hints.closed_times(times, len(index))
         notes += filter(None, [hint or hints.absent_zeros(known, len(index) - len(times))])
-    values, design = spread_over(values, times, index), np.empty((len(index), 0))
+    design = np.empty((len(index), 0))
     return CountSeries(values, index, column.name, design, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -249,7 +311,8 @@ def distinct_rows(*tables: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.
     place = np.zeros(len(tables[0]), np.int64)
     for table in tables:
         for column in table.T:
-            codes = pd.factorize(column)[0] if column.dtype.kind == "f" else column + 1
+            is_small = column.dtype.kind != "f" and column.min(initial=0) >= MISSING
+            codes = column + 1 if is_small else pd.factorize(column)[0]
             # There are usually few, and the hash table would otherwise be as long as the series.
             place = pd.factorize(place * (codes.max(initial=0) + 2) + codes, size_hint=1024)[0]
     firsts = np.empty(place.max(initial=-1) + 1, np.int64)

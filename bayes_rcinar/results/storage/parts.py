@@ -10,6 +10,7 @@ from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.space import Space
 from bayes_rcinar.core.standardisation import Standardisation
+from bayes_rcinar.data.bounds import are_valid
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.holidays import Holidays
@@ -112,7 +113,7 @@ def _decoded(record: Record, key: str, group: str, process: Process) -> CountSer
     columns = len(regressors.names)
     if (
         design.shape != (len(counts), columns)
-        or counts.min() < -1
+        or not are_valid(counts)
         or not is_seen(counts[0])
         or (
             states is not None
@@ -193,7 +194,7 @@ def decode_counts(record: Record) -> PanelCounts:
     # The kernels trust their arrays.
     if (
         table.counts.shape != (len(table), len(table.index))
-        or table.counts.min() < -1
+        or not are_valid(table.counts)
         or table.columns_of(0).shape[1] != 1 + len(code["exog"])
     ):
         raise ValueError("its arrays do not suit its series")
