@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.prepared import Given, prepared
 from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.bounds import BOUNDS, with_bounds
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.index import future_index, label_text, regular_index
 from bayes_rcinar.data.labels import TIMED, aligned
@@ -18,6 +19,7 @@ from bayes_rcinar.data.series import (
     Counts,
     CountSeries,
     as_column,
+    as_counts,
     consecutive,
     grid_of,
     own_times,
@@ -155,6 +157,20 @@ def user_tables(regressors: Regressors, design: pd.DataFrame) -> Given:
     )
 
 
+def _with_later_bounds(
+    values: Ints, index: pd.Index, y: Counts, times: pd.Index, given: Given
+) -> Ints:
+    """Put the bounds of some new counts, which lie at some of the times, on all the counts."""
+    column, places = as_column(y), index.get_indexer(times)
+    later = np.where(places >= 0, values[places], MISSING)
+    if BOUNDS in column.attrs:
+        own = own_times(column, index)[-len(times) :]
+        later = with_bounds(later, own, own, column.attrs[BOUNDS])
+    later = with_bounds(later, times, times, given.get("bounds"))
+    values[places[places >= 0]] = later[places >= 0]
+    return values
+
+
 def join(
     process: Process, past: CountSeries, y: Counts, given: Given
 ) -> tuple[CountSeries, pd.Index]:
@@ -178,7 +194,11 @@ def join(
     index = grid_of(counts.index, bool(marked), past.index)
     if ordered and not marked and len(past) > 1 and not index[: len(past)].equals(past.index):
         raise DataError("The new counts' times are not on the grid of the series.")
-    whole = consecutive(counts.reindex(index))
+    whole = counts.reindex(index)
+    codes = pd.Series(past.values, past.index).reindex(index, fill_value=MISSING).to_numpy()
+    codes = np.where(whole.isna(), codes, whole.fillna(0)).astype(np.int64)
+    codes = _with_later_bounds(codes, index, y, new.index, given)
+    whole = consecutive(as_counts(codes, index, past.name))
     merged = _covariates(process, past, index, new.index, given)
     series = prepared(process, whole, merged | {"missing": "drop" if past.drop else "exact"}, past)
     if past.states is not None or given.get("environment") is not None:

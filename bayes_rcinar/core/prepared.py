@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.core.process import Process
+from bayes_rcinar.data.bounds import BoundsLike, check_used
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.index import steps_between
@@ -27,6 +28,7 @@ class Given(TypedDict, total=False):
     exog: Columns
     exposure: Columns
     exog_phi: Columns
+    bounds: BoundsLike
     environment: Environment
     missing: str
 
@@ -49,12 +51,16 @@ def prepared(
     Missing counts at the start are left out. After a fit, the seasons keep their phase.
     """
     near = fitted.index if fitted else None
-    labels, series = own_times(as_column(y), near), as_series(y, near)
+    labels, series = own_times(as_column(y), near), as_series(y, near, given.get("bounds"))
+    if given.get("bounds") is not None and fitted is None:
+        check_used(as_series(y).values, series.values)
     clock = fitted.clock if fitted else Clock.of(series.index)
     phase = phase_of(series.index, fitted) if fitted and process.regressors.seasons else 0
     drop = one_of(given.get("missing", "exact"), ("exact", "drop"), "missing") == "drop"
     design = process.regressors.design(given, series.index, labels, phase, clock)
     series = replace(series, design=design, phase=phase, drop=drop, clock=clock)
+    if drop or not process.sums_gaps:
+        series = series.without_bounds("This likelihood does not sum over gaps")
     if given.get("environment") is not None:
         series = process.attach_states(series, given["environment"], labels)
     series = process.with_own_columns(series[int(series.seen[0]) :])

@@ -117,7 +117,14 @@ SMOOTH = Interface((0.0,) * 5, 0.0, *[Part(0.0, 0.0, 0.0, 0.0)] * 2, 0.0, 0.0)
 call_log_pmf, call_pmf, call_draw, call_terms = LOG_PMF.call, PMF.call, DRAW.call, TERMS.call
 call_smooth, _call_reach = SMOOTH.call, REACH.call
 
-is_seen = inlined(observed.is_seen)
+is_seen, is_bounded = inlined(observed.is_seen), inlined(observed.is_bounded)
+lower_of, upper_of = inlined(observed.lower_of), inlined(observed.upper_of)
+
+
+@helper
+def ends_gap(count: int) -> bool:
+    """Tell whether a count is known, or stands after the last bounded ones."""
+    return is_seen(count) or count == observed.END
 
 
 @helper

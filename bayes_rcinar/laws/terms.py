@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.data.observed import OPEN
 from bayes_rcinar.laws.layout import LAM, StepLaw, call_terms, is_valid
 from bayes_rcinar.native.jit import allocating, kernel, variable
 
@@ -81,6 +82,22 @@ def _summed(theta: Floats, x: Ints, law: StepLaw, first: int, last: int, grad: F
     return total
 
 
+@allocating
+def log_within(theta: Floats, x: Ints, law: StepLaw, lower: int, upper: int, grad: Floats) -> float:
+    """Do as `_summed` does. A range without an upper end is found from the counts below it."""
+    if not is_valid(theta[0], law) or x.min() < 0:
+        return -math.inf
+    if upper < OPEN or lower == 0:
+        return min(_summed(theta, x, law, lower, upper, grad), 0.0)
+    below = min(_summed(theta, x, law, variable(0), lower - 1, grad), 0.0)
+    above = -math.expm1(below)
+    if above <= _SMALL_TAIL:
+        return _summed(theta, x, law, lower, variable(_ENDLESS), grad)
+    for j in range(len(grad)):
+        grad[j] *= -math.exp(below) / above
+    return math.log(above)
+
+
 @kernel
 def step_log_tail(
     theta: Floats, y: Ints, x: Ints, law: StepLaw, upper: Ints
@@ -88,19 +105,7 @@ def step_log_tail(
     """Do as `step_logp` does for the counts up to each y, or for those above it if upper[0]."""
     logs, grads = np.empty(len(y)), np.zeros((len(y), law.width))
     for t in range(len(y)):
-        at, grad = min(t, len(theta) - 1), grads[t]
-        row = theta[at : at + 1]
-        if not is_valid(theta[at], law) or x[t].min() < 0:
-            logs[t] = -math.inf
-            continue
-        below = min(_summed(row, x[t], law, variable(0), y[t], grad), 0.0)
-        above = -math.expm1(below)
-        if not upper[0]:
-            logs[t] = below
-        elif above > _SMALL_TAIL:
-            logs[t] = math.log(above)
-            for j in range(len(grad)):
-                grad[j] *= -math.exp(below) / above
-        else:
-            logs[t] = _summed(row, x[t], law, y[t] + 1, variable(_ENDLESS), grad)
+        at = min(t, len(theta) - 1)
+        lower, last = (y[t] + 1, OPEN) if upper[0] else (0, min(y[t], OPEN - 1))
+        logs[t] = log_within(theta[at : at + 1], x[t], law, lower, last, grads[t])
     return logs, grads

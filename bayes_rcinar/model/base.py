@@ -138,7 +138,9 @@ class ModelBase[P: Process](ABC):
         process = self._process.for_values(values)
         regressors = with_columns(process.regressors, given)
         if self.holidays:
-            calendar = Calendar.of(Holidays.of(self.holidays), as_series(y))
+            calendar = Calendar.of(
+                Holidays.of(self.holidays), as_series(y, within=given.get("bounds")).typical
+            )
             regressors = replace(regressors, calendar=calendar)
         if regressors != process.regressors:
             process = replace(process, regressors=regressors)

@@ -41,6 +41,8 @@ def estimated(setting: Setting, method: str, **options: object) -> Estimate:
         raise DataError(f"The method {method!r} takes no covariates. Use method='cml' or fit.")
     if unknown := options.keys() - list(inspect.signature(estimator).parameters)[1:]:
         raise DataError(f"The method {method!r} takes no option {min(unknown)}.")
+    if method != "cml" and setting.series.has_bounds:
+        setting = setting.over(setting.series.without_bounds(f"{method!r} needs known counts"))
     estimate = estimator(setting, **options)
     if not estimate.converged:
         warn(estimate.notes[0], depth=2)
@@ -99,6 +101,9 @@ class Model[P: Process](ModelBase[P]):
             there are no new arrivals.
         exog_phi : DataFrame, Series or array, optional
             Covariates on logit ``phi``, for a first-order `INAR` or `RCINAR`: ``gamma``.
+        bounds : DataFrame or dict, optional
+            The ``lower`` and ``upper`` bounds of missing counts by time, both included, or one pair
+            for all as in ``{"lower": 1, "upper": 4}``. By default those in ``y.attrs["bounds"]``.
         environment : list of int, "kmeans" or "jumps", optional
             For a model with states: the state of each count, or a rule that chooses it. By
             default the states are hidden, and summed out.
@@ -136,7 +141,7 @@ class Model[P: Process](ModelBase[P]):
         Parameters
         ----------
         y : list, array or pandas.Series
-        priors, exog, exposure, exog_phi, environment, missing : optional
+        priors, exog, exposure, exog_phi, bounds, environment, missing : optional
             As for `fit`.
 
         Returns
@@ -166,7 +171,7 @@ class Model[P: Process](ModelBase[P]):
         ----------
         y : list, array or pandas.Series
             Gives the first counts, the length, and the scale of the default priors.
-        priors, exog, exposure, exog_phi, environment, missing : optional
+        priors, exog, exposure, exog_phi, bounds, environment, missing : optional
             As for `fit`.
         draws : int, default 500
         random_seed : int or numpy.random.Generator, optional
@@ -191,7 +196,7 @@ class Model[P: Process](ModelBase[P]):
             One of `methods`: conditional maximum likelihood (``cml``), least squares (``cls``,
             ``wcls``), quasi-likelihood (``mqe``), Yule-Walker (``yw``) or empirical likelihood
             (``el``, ``ael``, ``eel``, ``mel``); for long memory, ``semiparametric``.
-        exog, exposure, exog_phi, environment, missing : optional
+        exog, exposure, exog_phi, bounds, environment, missing : optional
             As for `fit`.
         **options
             For empirical likelihood: ``calibration``, ``"chi2"`` or ``"bootstrap"``, and the
@@ -223,7 +228,7 @@ class Model[P: Process](ModelBase[P]):
         params : dict, xarray.Dataset or xarray.DataTree
             A value for each of `param_names`. Any may be 10 or more posterior draws, along a first
             axis or along ``chain`` and ``draw``. ArviZ's ``idata`` or its ``posterior`` will do.
-        exog, exposure, exog_phi, environment, missing : optional
+        exog, exposure, exog_phi, bounds, environment, missing : optional
             As for `fit`.
 
         Returns
@@ -254,7 +259,7 @@ class Model[P: Process](ModelBase[P]):
             A value for each of `param_names`.
         pointwise : bool, default False
             Whether to return the term of each later count, and not their sum.
-        exog, exposure, exog_phi, environment, missing : optional
+        exog, exposure, exog_phi, bounds, environment, missing : optional
             As for `fit`.
 
         Returns

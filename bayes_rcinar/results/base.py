@@ -122,6 +122,7 @@ class Predictor[F: Distributions](Shown):
         exog: Any = None,
         exposure: Any = None,
         exog_phi: Any = None,
+        bounds: Any = None,
         environment: Environment = None,
         draws: int | None = None,
         progressbar: bool = True,
@@ -137,6 +138,8 @@ class Predictor[F: Distributions](Shown):
             Each count is predicted from those at least this many steps before it.
         exog, exposure, exog_phi : optional
             Those of ``y``, if the fit had them.
+        bounds : optional
+            Those of the missing counts of ``y``, as for ``fit``.
         environment : list of int, optional
             The states of ``y``, needed if the fit was given its own. States that a rule chose
             would give each count away, so such a result filters them as if hidden.
@@ -150,7 +153,9 @@ class Predictor[F: Distributions](Shown):
             member of a mixture lacks one of its lags, the others share its weight.
         """
         given = Given(exog=exog, exposure=exposure, exog_phi=exog_phi, environment=environment)
-        return self._predict(y, Query(given, horizon, draws, progressbar).checked())
+        return self._predict(
+            y, Query(given | {"bounds": bounds}, horizon, draws, progressbar).checked()
+        )
 
     def update(self, y: Any, **given: Unpack[Given]) -> Self:
         """Take in new or revised counts, without fitting again.
@@ -168,6 +173,8 @@ class Predictor[F: Distributions](Shown):
         exog, exposure, exog_phi : optional
             If the fit had them: those of ``y``, or of the times that are new. A panel finds the
             columns that its fit named in ``y`` again.
+        bounds : optional
+            Those of the missing counts of ``y``, as for ``fit``.
         environment : list of int, optional
             The states of ``y``. Without them, the new counts' states are hidden.
 
@@ -188,7 +195,7 @@ class Predictor[F: Distributions](Shown):
             New counts, or all of them, as for `update`. By default the result's own.
         level : float, default 0.99
             The quantile that is the threshold. At most 1 - level of ordinary counts exceed it.
-        exog, exposure, exog_phi, environment : optional
+        exog, exposure, exog_phi, bounds, environment : optional
             As for `update`.
 
         Returns

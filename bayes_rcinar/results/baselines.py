@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.sampled import sampled
 from bayes_rcinar.data.seasons import usual_periods
-from bayes_rcinar.results.totals import sampled
 
 BASELINES = ("naive", "climatology")
 # Climatology looks back over so many cycles, and to one of so many parts of a cycle on each side.

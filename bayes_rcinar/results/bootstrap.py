@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.data.observed import is_seen
-from bayes_rcinar.data.series import MISSING, CountSeries
+from bayes_rcinar.data.observed import MISSING, is_bounded, is_seen, lower_of, upper_of
+from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError, warn
 from bayes_rcinar.results.setting import Setting
 
@@ -17,12 +17,18 @@ def resimulated(
 ) -> Iterator[CountSeries]:
     """Yield series with the gaps of the observed one, that start from its first counts."""
     process, series = setting.process, setting.series
+    codes, ranges = series.values, np.unique(series.values[is_bounded(series.values)])
+    if len(ranges) == 1:
+        # One range for all, as of suppressed counts, hides a count at any time.
+        codes = np.where(is_seen(codes), ranges[0], codes)
     size = max(1, 1_000_000 // len(series))
     for done in range(0, count, size):
         draws = np.tile(values, (min(size, count - done), 1))
         for later in process.replicate(draws, series, rng):
             whole = np.concatenate([series.values[: process.order], later])
-            yield replace(series, values=np.where(is_seen(series.values), whole, MISSING))
+            is_hidden = is_bounded(codes) & (lower_of(codes) <= whole) & (whole <= upper_of(codes))
+            is_hidden[0] = False
+            yield replace(series, values=np.where(is_hidden | (codes == MISSING), codes, whole))
 
 
 def repeated[T](

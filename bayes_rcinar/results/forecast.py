@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.predictive import COARSE, Predictive
+from bayes_rcinar.core.sampled import running_totals
 from bayes_rcinar.data.limits import check_cells
 from bayes_rcinar.data.options import Seed, generator, whole
 from bayes_rcinar.data.series import Counts
@@ -120,8 +121,6 @@ class Forecast(Distributions):
         return self._by_time(np.clip(above, FLOOR, 1.0), name)
 
     def cumulative(self, random_seed: Seed = 0) -> Self:
-        from bayes_rcinar.results.totals import running_totals  # noqa: PLC0415 (slow to import)
-
         if self._predictions.times is not None:
             raise DataError(NOT_AHEAD.format("joint total"))
         with patiently("Simulating totals", True):

@@ -73,11 +73,11 @@ class Result(SeriesResult):
         self._method = method
         self._notes = notes
         notes.extend(setting.series.notes)
-        if missing := len(setting.series) - len(setting.series.seen):
+        if len(setting.series.seen) < len(setting.series):
             few = {0: "No term was dropped", 1: "1 term that touches a gap was dropped"}
             dropped = self.dropped_terms
             how = few.get(dropped, f"{dropped} terms that touch a gap were dropped")
-            notes.append(f"{missing} count{'s are' if missing > 1 else ' is'} missing. {how}.")
+            notes.append(f"{setting.series.describe_missing()} {how}.")
         if setting.series.rule:
             notes.append(
                 f"The states were chosen from the counts by {setting.series.rule!r} and then taken "
@@ -152,7 +152,7 @@ class Result(SeriesResult):
         Returns
         -------
         Forecast
-            A row for each missing count between two known ones.
+            A row for each missing count between two known ones, and for any bounded ones after.
         """
         process, series = self._process, replace(self._latest, drop=False)
         if not process.bridges(series):
@@ -161,7 +161,7 @@ class Result(SeriesResult):
         if draws is None:
             draws = 30 if process.gaps_are_slow(series) else 200
         law = process.in_gaps(self._thinned(draws, self._draws), series)
-        times = np.flatnonzero(~is_seen(series.values[: series.seen[-1]]))
+        times = np.flatnonzero(~is_seen(series.values[: series.reach]))
         return MissingCounts(Predictions.known(law, series.index[times], self.y, times))
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:

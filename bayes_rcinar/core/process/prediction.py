@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, ints
+from bayes_rcinar.core import bounded
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import Predictive, combined, tabulated
 from bayes_rcinar.core.process.scoring import check_gaps
@@ -43,7 +44,7 @@ class Process(Simulating):
     def in_gaps(self, draws: Floats, series: CountSeries) -> Predictive:
         """Return the distributions of the counts inside the gaps, given all the others."""
         check_gaps(series)
-        rows = np.arange(series.seen[-1] + 1 - len(series.seen))
+        rows = np.arange(series.reach - len(series.seen))
         tally = Tally(len(rows))
         for values in draws:
             tally.add_rows(rows, MassTable(0, self.posterior_of_missing(values, series)))
@@ -55,6 +56,13 @@ class Process(Simulating):
     ) -> Predictive:
         """Return the distributions of the counts after a series, from its last known one."""
         known = max(int(series.seen[-1]) + 1, self.order)
+        if known < series.reach:
+            repeats, later = -(-future.paths // len(draws)), series[known:]
+            follower = self.follower(
+                draws, series[:known], repeats, Future.of(later).then(future), rng
+            )
+            follower = bounded.lead(follower, repeats * len(draws), later, rng)[0]
+            return bounded.ahead_of(follower, repeats * len(draws), future.design, len(draws), rng)
         law = self.ahead(draws, series[:known], Future.of(series[known:]).then(future), rng)
         return law.since(len(series) - known)
 
@@ -114,7 +122,7 @@ class Process(Simulating):
         effects = self.effects(values[None], series.design[self.order :])
         share = (effects.background() / effects.rates())[0]
         counts, lags = series.filled(), np.array(self.step.lags)
-        for time in np.flatnonzero(~is_seen(series.values[self.order :])):
+        for time in np.flatnonzero(~is_seen(series.typical.values[self.order :])):
             counts[time + self.order] = slopes[time] @ counts[time + self.order - lags] + lam[time]
         own = (slopes * counts[np.arange(self.order, len(series))[:, None] - lags]).sum(axis=1)
         return np.column_stack([lam * share, own, lam * (1 - share)])

@@ -9,6 +9,7 @@ from bayes_rcinar.arrays import Floats, Ints
 from bayes_rcinar.core.holidays import Guess, holiday_entries
 from bayes_rcinar.core.likelihood import Guide, Likelihood
 from bayes_rcinar.core.process.parameters import Parameterised
+from bayes_rcinar.data.observed import is_bounded, lower_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws.gaps.across import WIDEST
@@ -16,12 +17,21 @@ from bayes_rcinar.laws.gaps.across import WIDEST
 
 def check_gaps(series: CountSeries, closed_form: bool = False) -> None:
     """Refuse gaps whose sum would take too much memory and time."""
-    long = max(stop - start for start, stop in series.gaps()) > 2
-    if long and not closed_form and series.values.max() > WIDEST // 3:
-        raise DataError(
-            f"Summing over a gap of several counts is limited to counts of {WIDEST // 3:,} in "
-            "this model. Pass missing='drop' to drop the terms that touch a gap."
-        )
+    top = series.values.max()
+    if top <= WIDEST // 3 and not series.has_bounds:
+        return
+    for start, stop in series.gaps():
+        codes, ends = series.values[start + 1 : stop], series.values[start : stop + 1]
+        if is_bounded(codes).any():
+            # The ranges keep the sum near the counts beside it.
+            largest = max(ends.max(), lower_of(codes).max())
+        else:
+            largest = 0 if closed_form else top
+        if stop - start > 2 and largest > WIDEST // 3:
+            raise DataError(
+                f"Summing over a gap of several counts is limited to counts of {WIDEST // 3:,} in "
+                "this model. Pass missing='drop' to drop the terms that touch a gap."
+            )
 
 
 class Separate(NamedTuple):
@@ -42,7 +52,8 @@ class Scoring(Parameterised):
 
     def bridges(self, series: CountSeries) -> bool:
         """Tell whether the likelihood sums over missing counts, and does not drop terms."""
-        return self.sums_gaps and not series.drop and bool((np.diff(series.seen) > 1).any())
+        has_gaps = series.has_bounds or bool((np.diff(series.seen) > 1).any())
+        return self.sums_gaps and not series.drop and has_gaps
 
     @property
     def gaps_have_closed_form(self) -> bool:
@@ -54,8 +65,11 @@ class Scoring(Parameterised):
         return 5e-8
 
     def gaps_are_slow(self, series: CountSeries) -> bool:
-        """Tell whether summing over the gaps takes more than a few milliseconds."""
-        if self.gaps_have_closed_form or not self.bridges(series):
+        """Tell whether summing over the gaps takes more than a few milliseconds.
+
+        Bounds are never worth dropping.
+        """
+        if self.gaps_have_closed_form or series.has_bounds or not self.bridges(series):
             return False
         absent = int(series.seen[-1]) + 1 - len(series.seen)
         return absent * (3 * int(series.values.max()) + 50) ** 2 > 2_000_000

@@ -73,9 +73,14 @@ class Simulating(Scoring):
 
     @abstractmethod
     def follower(
-        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        repeats: int,
+        future: Future,
+        rng: np.random.Generator,
     ) -> Follower:
-        """Do as `init` does, for at most so many steps that may be given their counts."""
+        """Do as `init` does, for paths that may be given their counts at some later times."""
 
     @abstractmethod
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:

@@ -1,6 +1,9 @@
 """The likelihood: a filter forwards, the step law at every time, and the chain rule backwards.
 
 A missing count moves no state. After one, the expected survivors join the innovation's mean.
+
+A bounded count has the probability of its range, and moves the states by a typical value. The path
+has a row for each: the place of its transition, its code, and the place of the term it adds to.
 """
 
 import math
@@ -16,8 +19,8 @@ from bayes_rcinar.families.adaptive.jumps import or_stray, thinned
 from bayes_rcinar.families.adaptive.layout import DYNAMICS, ByOutlook, Parameters, State, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING, pull_widen, widen
 from bayes_rcinar.laws.imported import pull_slopes
-from bayes_rcinar.laws.layout import LAM, PHI, is_seen
-from bayes_rcinar.laws.terms import step_terms
+from bayes_rcinar.laws.layout import LAM, PHI, StepLaw, is_seen, lower_of, upper_of
+from bayes_rcinar.laws.terms import log_within, step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, stage
 
 
@@ -31,14 +34,24 @@ class _Terms(NamedTuple):
 
 
 @allocating
+def _law_terms(theta: Floats, y: Ints, x: Ints, path: Ints, law: StepLaw) -> tuple[Floats, Floats]:
+    """Do as `step_terms` does, with the range in place of each count that is bounded."""
+    logp, by_theta = step_terms(theta, y, x, law)
+    for k in range(len(path)):
+        t, lower, upper = path[k, 0], lower_of(path[k, 1]), upper_of(path[k, 1])
+        logp[t] = log_within(theta[t : t + 1], x[t], law, lower, upper, by_theta[t])
+    return logp, by_theta
+
+
+@allocating
 def _mix_outliers(
-    terms: _Terms, theta: Floats, y: Ints, x: Ints, share: float, structure: Structure
+    terms: _Terms, theta: Floats, y: Ints, x: Ints, path: Ints, share: float, structure: Structure
 ) -> None:
     """Mix each term with that under an outlier's wider law."""
     at, usual = structure.precision, theta[:, structure.precision].copy()
     for t in range(len(y)):
         theta[t, at] = widen(usual[t], theta[t, LAM], WIDENING, structure)
-    wide, slopes = step_terms(theta, y, x, structure.law)
+    wide, slopes = _law_terms(theta, y, x, path, structure.law)
     for t in range(len(y)):
         top = max(terms.logp[t], wide[t], -1e300)
         plain, odd = math.exp(terms.logp[t] - top), math.exp(wide[t] - top)
@@ -75,10 +88,10 @@ def _terms(given: Parameters, trace: Trace, seen: Observations, structure: Struc
         x[t, 0] = max(before, 0) if given.theta[PHI] > 0.0 else 0
         if structure.power:
             theta[t, structure.precision] = now.precision
-    logp, by_theta = step_terms(theta, y, x, structure.law)
+    logp, by_theta = _law_terms(theta, y, x, seen.path, structure.law)
     terms = _Terms(logp, by_theta, np.zeros(n), np.zeros(n))
     if given.dynamics[0].outliers > 0.0:
-        _mix_outliers(terms, theta, y, x, given.dynamics[0].outliers, structure)
+        _mix_outliers(terms, theta, y, x, seen.path, given.dynamics[0].outliers, structure)
     for t in range(n):
         if not is_seen(y[t]):
             logp[t] = 0.0
@@ -148,10 +161,15 @@ def adaptive_likelihood(
     by_dynamics = by_both[width:].view(DYNAMICS)
     by_gains, by_slopes = np.zeros(len(given.gains)), np.zeros(len(given.slopes))
     by = Parameters(by_both[:width], by_dynamics, by_gains, by_beta, by_slopes)
+    pulls = weights.copy()
+    for k in range(len(seen.path)):
+        bounded, owner = seen.path[k, 0], seen.path[k, 2]
+        terms.logp[owner] += terms.logp[bounded]
+        terms.logp[bounded], pulls[bounded] = 0.0, weights[owner]
     for t in range(len(weights)):
         if weights[t] != 0.0:
             total[0] += weights[t] * terms.logp[t]
-        _scale_derivatives(terms, t, weights[t])
+        _scale_derivatives(terms, t, pulls[t])
     _pull_filter(terms, given, trace, seen, structure, by)
     filtering.pull_parameters(by_both, by.gains, structure, grad)
     pull_slopes(values, given.slopes, by.slopes, structure.inflow, grad)

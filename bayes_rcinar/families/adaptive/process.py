@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.core.bounded import lead
 from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
@@ -19,6 +20,7 @@ from bayes_rcinar.core.space import Constraint, Space
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.excess import rare_effects
 from bayes_rcinar.data.limits import check_cells
+from bayes_rcinar.data.observed import OPEN, is_bounded, lower_of, upper_of
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.families.adaptive import parameters
@@ -89,8 +91,14 @@ class Adaptive(Process):
         )
 
     def observations(self, series: CountSeries) -> Observations:
-        """Return every transition, in order."""
-        return Observations(ints(series.lagged((1,))), floats(series.design[1:]))
+        """Return every transition, in order, with any bounds as `kernels` has them."""
+        times, covered = 1 + np.flatnonzero(is_bounded(series.values[1:])), series.seen[1:]
+        times = times[: len(times) * bool(len(covered))]
+        owners = covered[np.minimum(np.searchsorted(covered, times), len(covered) - 1)]
+        path = np.column_stack([times - 1, series.values[times], owners - 1])
+        return Observations(
+            ints(series.typical.lagged((1,))), floats(series.design[1:]), ints(path)
+        )
 
     def likelihood(self, series: CountSeries) -> Likelihood:
         places = self.covered(series) - 1
@@ -105,7 +113,12 @@ class Adaptive(Process):
 
     def seconds_per_term(self, series: CountSeries) -> float:
         # Each time has a law of its own, whose sum grows with the root of the count until it skips.
-        return 7e-7 + 6e-8 * min(series.observed.mean(), 2500) ** 0.5
+        codes = series.values[is_bounded(series.values)]
+        summed = np.where(
+            upper_of(codes) < OPEN, upper_of(codes) - lower_of(codes), lower_of(codes)
+        )
+        each = 7e-7 + 6e-8 * min(series.observed.mean(), 2500) ** 0.5
+        return float(each * (1 + summed.sum() / len(series)))
 
     def _filled(self, given: Params, defaults: dict[str, float]) -> Params:
         """Give each of the states' parameters that is left out its default, or 0."""
@@ -126,6 +139,7 @@ class Adaptive(Process):
         return self.space.checked(filled, edge=edge)
 
     def starts(self, series: CountSeries) -> list[Floats]:
+        series = series.typical
         guesses = [parameters.start_from_mean(series.observed, self.innovation)]
         if self.robust and parameters.is_uneven(series.observed):
             guesses.append(parameters.start_from_first(series, self.innovation, self.trend))
@@ -176,7 +190,7 @@ class Adaptive(Process):
         for first in range(0, len(positions), size):
             chosen = ints(positions[first : first + size])
             states = states_at(floats(draws), seen, structure, chosen)
-            for count, *after in zip(series.values[chosen], *states, strict=True):
+            for count, *after in zip(series.typical.values[chosen], *states, strict=True):
                 origin = Origin(np.full(len(draws), count), *after)
                 yield StateWalker(structure, draws, origin, next(each))
 
@@ -184,7 +198,12 @@ class Adaptive(Process):
         return next(self._walkers(draws, series, ints([len(series) - 1]), repeats))
 
     def follower(
-        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        repeats: int,
+        future: Future,
+        rng: np.random.Generator,
     ) -> StateFollower:
         walker = self.init(draws, series)[np.arange(len(draws)).repeat(repeats)]
         return StateFollower(self.step, walker)
@@ -266,7 +285,7 @@ class Adaptive(Process):
         self, draws: Floats, series: CountSeries, times: Ints, horizon: int
     ) -> Predictive:
         """Simulate from the last known count, through any gap, as a forecast does."""
-        origins = series.last_seen(times - horizon)
+        origins = series.typical.last_seen(times - horizon)
         exact = origins == times - 1
         # An alert after a gap rests on the far tail, so it gets many paths if there is room.
         many = max(_ALL_PATHS // max(int(np.count_nonzero(~exact)), 1), _FEW_PATHS)
@@ -283,7 +302,7 @@ class Adaptive(Process):
         return self.predict_ahead(draws, series, times, 1)
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
-        origins = series.last_seen(times - horizon)
+        origins = series.typical.last_seen(times - horizon)
         each = self._walks_to(draws, series, times, origins, np.ones_like(times))
         # Side by side, all the times are one call of the step law.
         walks = Walks(*(np.stack(part, axis=-1).reshape(1, -1) for part in zip(*each, strict=True)))
@@ -293,11 +312,15 @@ class Adaptive(Process):
     def in_gaps(self, draws: Floats, series: CountSeries) -> Predictive:
         """Simulate across each gap, and weight the paths by the count that ends it."""
         gaps, rows, rng = np.array(series.gaps()), [], np.random.default_rng(0)
-        walkers = self._walkers(draws, series, gaps[:, 0], -(-_PATHS // len(draws)))
+        repeats = -(-_PATHS // len(draws))
+        walkers = self._walkers(draws, series, gaps[:, 0])
         for (start, stop), walker in zip(gaps, walkers, strict=True):
-            walks = walker.walk(series.design[start + 1 : stop + 1], rng)
-            weights = softmax(self._mixer(draws).logp(walks, -1, series.values[stop]))
-            rows += [np.bincount(counts, weights) for counts in walks.counts[:-1]]
+            follower = StateFollower(self.step, walker[np.arange(len(draws)).repeat(repeats)])
+            ends, paths = lead(follower, len(draws) * repeats, series[start + 1 : stop], rng)
+            logs = np.zeros(len(paths))
+            if stop < series.reach:
+                logs = ends.follow(series.design[stop], np.full(len(paths), series.values[stop]))
+            rows += [np.bincount(counts, softmax(logs)) for counts in paths.T]
         return tabulated(rows, len(draws))
 
     def spread(self, draws: Floats, series: CountSeries) -> int:

@@ -13,7 +13,7 @@ from bayes_rcinar.laws import imported
 from bayes_rcinar.laws.covariates import coefficient_count, pull_back, vary
 from bayes_rcinar.laws.gaps.interface import Gap, call_across, call_closed_gap
 from bayes_rcinar.laws.imported import Inflow
-from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
+from bayes_rcinar.laws.layout import LAM, StepLaw, ends_gap, is_bounded, is_seen
 from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, kernel, variable
 
@@ -47,30 +47,37 @@ def _gap(varied: Floats, rows: Ints, first: int, last: int) -> Gap:
         for k in range(varied.shape[1]):
             steps[s, 0, k] = varied[first + s if len(varied) > 1 else 0, k]
     edges, chances = np.zeros((1, 3), np.int64), np.ones((len(steps), 1))
-    return Gap(steps, edges, chances, np.ones(1), rows[first, 1], rows[last, 0])
+    codes = rows[first:last, 0].copy()
+    return Gap(steps, edges, chances, np.ones(1), rows[first, 1], rows[last, 0], codes)
 
 
 @allocating
 def _bridge(
     rows: Ints, varied: Floats, law: StepLaw, terms: Floats, grads: Floats, pulls: Floats
 ) -> None:
-    """Put each gap's term in its last row, and give all its rows that term's weight."""
-    first = 0
+    """Put each gap's term in its last row, and give all its rows that term's weight.
+
+    Bounded counts at the end add their term to the row before them.
+    """
+    first, bounded = 0, False
     for row in range(len(rows)):
         if is_seen(rows[row, 1]):
-            first = row
-        if not is_seen(rows[row, 0]):
+            first, bounded = row, False
+        bounded |= is_bounded(rows[row, 0])
+        if not (is_seen(rows[row, 0]) and first == row):
             terms[row] = 0.0
-        elif first < row:
+        if ends_gap(rows[row, 0]) and first < row:
             gap, shape = _gap(varied, rows, first, row), (row - first + 1, law.width)
-            if law.slots.closed_gap:
+            owner = row if is_seen(rows[row, 0]) else first - 1
+            if law.slots.closed_gap and not bounded:
                 arguments = (gap.theta.reshape(shape), law, gap.first, gap.last)
-                terms[row], slopes = call_closed_gap(law.slots.closed_gap, arguments)
+                term, slopes = call_closed_gap(law.slots.closed_gap, arguments)
             else:
                 crossing = call_across(law.slots.across, (gap, law, np.ones(1)))
-                terms[row], slopes = crossing.logp[0], crossing.by_theta.reshape(shape)
+                term, slopes = crossing.logp[0], crossing.by_theta.reshape(shape)
+            terms[owner] += term
             for s in range(len(slopes)):
-                pulls[first + s] = pulls[row]
+                pulls[first + s] = pulls[owner]
                 for k in range(law.width):
                     grads[first + s, k] = slopes[s, k]
 

@@ -107,21 +107,23 @@ class Autoregressive(Process):
         return self.step.gaps_have_closed_form
 
     def likelihood(self, series: CountSeries) -> Likelihood:
-        times = series.complete(self.lags)
+        times, bridged = series.complete(self.lags), self.bridges(series)
         firsts, places = distinct_rows(series.transitions(self.lags), series.design[times])
-        chosen, bridged = times[firsts], self.bridges(series)
+        chosen = times[firsts]
         if bridged:
             check_gaps(series, self.gaps_have_closed_form)
             # Every step across a gap has a row of its own, and the last holds the term.
-            steps = ints(np.setdiff1d(np.arange(1, series.seen[-1] + 1), times))
+            series, last = series.ended(), series.seen[-1]
+            steps = ints(np.setdiff1d(np.arange(1, series.reach), times))
+            if last + 1 < series.reach:
+                steps = np.union1d(steps, [last])
             place_of = np.empty(len(series), np.int64)
-            place_of[np.append(times, steps)] = np.append(
-                places, len(chosen) + np.arange(len(steps))
-            )
+            place_of[times], place_of[steps] = places, len(chosen) + np.arange(len(steps))
             chosen, places = np.append(chosen, steps), place_of[self.covered(series)]
         rows = ints(series.values[chosen[:, None] - ints([0, *self.lags])])
         step = self.step.at(series.values)
         law = step.for_closed_gaps if bridged else step.for_terms
+        law = step.for_gaps if series.has_bounds else law
         return Likelihood(
             kernels.bridged_likelihood if bridged else kernels.complete_likelihood,
             floats(np.bincount(places, minlength=len(rows))),
@@ -138,12 +140,13 @@ class Autoregressive(Process):
         )
 
     def posterior_of_missing(self, values: Floats, series: CountSeries) -> Floats:
-        theta, tables = self.theta(values[None]), []
-        for start, stop in series.gaps():
+        theta, tables, gaps, series = self.theta(values[None]), [], series.gaps(), series.ended()
+        for start, stop in gaps:
             effects = self.effects(values[None], series.design[start + 1 : stop + 1])
             steps = floats([effects.at(theta, s) for s in range(stop - start)])
             edges, chances = np.zeros((1, 3), np.int64), np.ones((len(steps), 1))
-            gap = Gap(steps, edges, chances, np.ones(1), *series.values[[start, stop]])
+            first, *codes, last = series.values[start : stop + 1].tolist()
+            gap = Gap(steps, edges, chances, np.ones(1), first, last, ints(codes))
             tables.append(across(gap, self.step.for_gaps, np.ones(1)).posterior[1:, 0])
         width = max(table.shape[1] for table in tables)
         return np.vstack([np.pad(table, ((0, 0), (0, width - table.shape[1]))) for table in tables])
@@ -260,7 +263,7 @@ class Autoregressive(Process):
     def replicate_steps(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         walker, columns = self.lag_walker(draws, series.values[: self.order]), []
         for start, stop in zip(self.origins(series) + 1, self.covered(series) + 1, strict=True):
-            walker.past = series.values[start - self.order : start]
+            walker.past = series.typical.values[start - self.order : start]
             columns.append(walker.walk(series.design[start:stop], rng)[:, -1].copy())
         return np.column_stack(columns)
 
@@ -275,7 +278,12 @@ class Autoregressive(Process):
         return LagWalker(self.step, self.theta(draws), past, effects)
 
     def follower(
-        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        repeats: int,
+        future: Future,
+        rng: np.random.Generator,
     ) -> LagWalker:
         walker = self.init(draws, series, repeats)
         # A step of no times fills in any missing lags.

@@ -210,12 +210,17 @@ class LongMemory(Process):
         return self.coefficients(np.repeat(draws[:, :size], repeats, axis=0), np.vstack(later))
 
     def follower(
-        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        repeats: int,
+        future: Future,
+        rng: np.random.Generator,
     ) -> prediction.CoefficientFollower:
         count, draws = len(draws), self._with_paths(draws, series, rng)
         draws = draws[np.linspace(0, len(draws) - 1, count).astype(int)]
         walker = self.lag_walker(draws.repeat(repeats, axis=0), series.values[-1:])
-        phis = self._later_coefficients(draws, series, repeats, steps, rng)
+        phis = self._later_coefficients(draws, series, repeats, len(future), rng)
         return prediction.CoefficientFollower(walker, phis)
 
     def ahead(

@@ -10,7 +10,7 @@ from bayes_rcinar.families.switching import passes
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
 from bayes_rcinar.laws.covariates import rate
 from bayes_rcinar.laws.gaps.interface import Crossing, Gap, call_across
-from bayes_rcinar.laws.layout import LAM, StepLaw, is_seen
+from bayes_rcinar.laws.layout import LAM, StepLaw, ends_gap, is_seen
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 
@@ -29,10 +29,10 @@ def _next_gap(rows: Ints, path: Ints, t: int, way: int) -> tuple[int, int]:
     while 0 < t < len(path):
         if way > 0 and not is_seen(rows[path[t, 0], 0]):
             stop = t
-            while stop < len(path) and not is_seen(rows[path[stop, 0], 0]):
+            while stop < len(path) and not ends_gap(rows[path[stop, 0], 0]):
                 stop += 1
             return (t - 1, stop) if stop < len(path) else (len(path) - 1, -1)
-        if way < 0 and is_seen(rows[path[t, 0], 0]) and not is_seen(rows[path[t, 0], 1]):
+        if way < 0 and ends_gap(rows[path[t, 0], 0]) and not is_seen(rows[path[t, 0], 1]):
             start = t
             while not is_seen(rows[path[start, 0], 1]):
                 start -= 1
@@ -48,9 +48,10 @@ def _cross(
     """Sum over the gap between two times."""
     (theta, beta, law, (rows, design, path)), edges = emission, chain.edges
     steps = np.empty((stop - start, len(theta), law.width))
-    chances = np.zeros((stop - start, len(edges)))
+    chances, codes = np.zeros((stop - start, len(edges))), np.empty(stop - start, np.int64)
     for s in range(stop - start):
         row, state = path[start + 1 + s, 0], path[start + 1 + s, 1]
+        codes[s] = rows[row, 0]
         for c in range(len(theta)):
             for k in range(law.width):
                 steps[s, c, k] = theta[c, k]
@@ -61,7 +62,9 @@ def _cross(
     before = np.empty(beliefs.shape[1])
     for i in range(len(before)):
         before[i] = max(beliefs[start, i], 0.0)
-    gap = Gap(steps, edges, chances, before, rows[path[start + 1, 0], 1], rows[path[stop, 0], 0])
+    gap = Gap(
+        steps, edges, chances, before, rows[path[start + 1, 0], 1], codes[-1], codes[:-1].copy()
+    )
     return call_across(law.slots.across, (gap, law, pull))
 
 
@@ -78,6 +81,13 @@ def forward_through_gaps(chain: Chain, emission: Emission, filtered: Filtered) -
         filtered.terms[stop - 1], done = passes.normalise_logs(filtered.beliefs, stop), stop
         start, stop = _next_gap(rows, chain.path, done + 1, variable(1))
     return done
+
+
+@helper
+def last_gap(rows: Ints, path: Ints) -> tuple[int, int]:
+    """Return the terms of the last known count and of any bounded ones after it, or 0 twice."""
+    start, stop = _next_gap(rows, path, len(path) - 1, variable(-1))
+    return (start - 1, stop - 1) if start > 0 and not is_seen(rows[path[stop, 0], 0]) else (0, 0)
 
 
 @helper

@@ -13,6 +13,7 @@ from bayes_rcinar.families.switching.gaps import (
     Emission,
     backward_through_gaps,
     forward_through_gaps,
+    last_gap,
     missing_counts,
 )
 from bayes_rcinar.families.switching.passes import Adjoints, Chain, Filtered
@@ -146,7 +147,11 @@ def _likelihood(
 
     # Numba drops these branches if gaps is None, so complete series never wait for their code.
     filtered, done = _start(parts[-r:], chain), variable(0)
+    owner = bounded = variable(0)
     if gaps is not None:
+        # Bounded counts at the end add their term to that of the count before them.
+        (owner, bounded), weights = last_gap(seen.rows, seen.path), weights.copy()
+        weights[bounded] = weights[owner]
         done = forward_through_gaps(chain, emission, filtered)
     passes.forward(done, n, chain, filtered)
 
@@ -172,6 +177,8 @@ def _likelihood(
             grad[j] += by_part[k] * jacobian[k, j]
     for t in range(n):
         total[0] += weights[t] * filtered.terms[t]
+    if bounded > owner:
+        filtered.terms[owner] += filtered.terms[bounded]
     for j in range(r):
         smoothed[0, j] += max(filtered.beliefs[0, j], 0.0)
     return Results(total, filtered.terms, grad, filtered.beliefs, smoothed, missing)

@@ -224,11 +224,12 @@ class Switching(Process):
         return self.components(draws).theta
 
     def likelihood(self, series: CountSeries) -> Likelihood:
+        if bridged := self.bridges(series):
+            check_gaps(series)
+            series = series.ended()
         lagged, design = series.lagged((1,)), series.design[1:]
         firsts, places = distinct_rows(lagged, design)
         path = np.column_stack([np.append(series.values[0], places), Future.of(series).path])
-        if bridged := self.bridges(series):
-            check_gaps(series)
         step = self.step.at(series.values)
         return Likelihood(
             kernels.bridged_switching_likelihood if bridged else kernels.switching_likelihood,
@@ -249,7 +250,7 @@ class Switching(Process):
 
     def likeliest_states(self, values: Floats, series: CountSeries) -> Ints:
         """Return the likeliest whole path of a hidden environment, from the complete steps."""
-        lagged = series.lagged((1,))
+        lagged = series.typical.lagged((1,))
         firsts, places = distinct_rows(lagged, series.design[1:])
         rows, parts = lagged[firsts], self.components(values[None], series.values[0])
         rates, logp = self.effects(values[None], series.design[1:][firsts]).rates()[0], []
@@ -324,9 +325,14 @@ class Switching(Process):
         return walker[np.arange(len(draws)).repeat(repeats)]
 
     def follower(
-        self, draws: Floats, series: CountSeries, repeats: int, steps: int, rng: np.random.Generator
+        self,
+        draws: Floats,
+        series: CountSeries,
+        repeats: int,
+        future: Future,
+        rng: np.random.Generator,
     ) -> ChainWalker:
-        return self.init(draws, series, repeats)
+        return replace(self.init(draws, series, repeats), states=future.path)
 
     def one_step(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         return prediction.one_step(
@@ -341,5 +347,7 @@ class Switching(Process):
         # Only the variant whose components are its states takes covariates.
         likelihood, theta = self.likelihood(series), self.theta(draws)
         pairs = zip(draws, theta[..., [layout.PHI, layout.LAM]], strict=True)
-        means = np.array([self.beliefs(v, likelihood)[1][1:] @ by_state for v, by_state in pairs])
+        means = np.array(
+            [self.beliefs(v, likelihood)[1][1 : len(series)] @ by_state for v, by_state in pairs]
+        )
         return means[..., :1], means[..., 1] * self.effects(draws, series.design[1:]).rates()

@@ -48,7 +48,7 @@ class StateInference:
         which = ("filtered", "smoothed").index(one_of(kind, ("filtered", "smoothed"), "kind"))
         likelihood = process.likelihood(series)
         draws = self._draws[:: -(-len(self._draws) // max(_CELLS // len(series), 50))]
-        total = sum(process.beliefs(values, likelihood)[which] for values in draws)
+        total = sum(process.beliefs(values, likelihood)[which][: len(series)] for values in draws)
         return pd.DataFrame(
             total / len(draws), series.index, pd.RangeIndex(process.states, name="state")
         )

@@ -1,7 +1,8 @@
 """The probability of a count several steps after the last known one, in a first-order model.
 
 Each `Move` carries the joint law of state and count one step into the gap, and its derivatives
-back. A `Store` keeps the laws of survivors and innovations that the moves use again and again.
+back. A `Store` keeps the laws of survivors and innovations that the moves use again and again. At a
+bounded count, the law is cut to the range and scaled back to a sum of 1.
 """
 
 import math
@@ -16,8 +17,12 @@ from bayes_rcinar.laws.layout import (
     StepLaw,
     call_log_pmf,
     innovation_reach,
+    is_bounded,
+    is_seen,
     is_valid,
+    lower_of,
     survivor_part,
+    upper_of,
 )
 from bayes_rcinar.laws.parts import UNIFORM, score, score_step, uniform_score
 from bayes_rcinar.laws.pmfs import fill_part, reach
@@ -26,6 +31,8 @@ from bayes_rcinar.laws.terms import step_terms
 from bayes_rcinar.native.jit import allocating, helper, variable
 
 _NEGLIGIBLE = 1e-30
+# A range with no more probability than this cannot be reached.
+_IMPOSSIBLE = 1e-200
 # The range of counts grows until less than this leaves it.
 _LOST = 1e-11
 # The widest range for a gap of several counts, whose thinning matrix is kept, and for one count.
@@ -221,23 +228,61 @@ def _reach(gap: Gap, law: StepLaw) -> int:
     return furthest
 
 
+@helper
+def _cut(table: Floats, code: int, factor: float) -> float:
+    """Multiply a table by state and count by a factor within a range, and by 0 outside it.
+
+    Return its sum.
+    """
+    lower, upper, total = lower_of(code), upper_of(code), 0.0
+    for j in range(table.shape[0]):
+        for k in range(table.shape[1]):
+            table[j, k] = table[j, k] * factor if lower <= k <= upper else 0.0
+            total += table[j, k]
+    return total
+
+
+class Carried(NamedTuple):
+    """The joint law of state and count at each time before the last, given the bounds so far.
+
+    Attributes
+    ----------
+    within
+        The probability of each time's range.
+    lost
+        What left the table although it was within a range.
+    """
+
+    laws: Floats
+    within: Floats
+    store: Store
+    lost: float
+
+
 @allocating
-def _forward(gap: Gap, law: StepLaw, size: int) -> tuple[Floats, Store, float]:
-    """Return the joint law of state and count at each time before the last, and what left it."""
+def _forward(gap: Gap, law: StepLaw, size: int) -> Carried:
     (h, components, _), r = gap.theta.shape, len(gap.start)
     laws, store, work, lost = np.zeros((h, r, size)), store_for(gap, law, size), work_for(size), 0.0
     for i in range(r):
         laws[0, i, gap.first] = gap.start[i]
+    within = np.ones(h)
     for s in range(h - 1):
+        left = 0.0
         for j in range(r):
             for c in range(components):
                 if thin(Move(s, j, c), laws[s], gap, law, store, work):
                     arrive(Move(s, j, c), laws[s + 1, j], gap, law, store, work)
                     for k in range(size):
-                        lost += work.source[k]
+                        left += work.source[k]
             for k in range(size):
-                lost -= laws[s + 1, j, k]
-    return laws, store, lost
+                left -= laws[s + 1, j, k]
+        if is_bounded(gap.codes[s]):
+            within[s + 1] = _cut(laws[s + 1], gap.codes[s], 1.0)
+            if not within[s + 1] > _IMPOSSIBLE:
+                return Carried(laws, within * 0.0, store, 0.0)
+            _cut(laws[s + 1], gap.codes[s], 1.0 / within[s + 1])
+        lost += left * (upper_of(gap.codes[s]) >= size)
+    return Carried(laws, within, store, lost)
 
 
 @allocating
@@ -253,6 +298,8 @@ def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, crossing: C
     terms = [
         step_terms(gap.theta[h - 1, c].reshape((1, width)), y, x, law) for c in range(components)
     ]
+    for c in range(0 if is_seen(gap.last) else components):
+        terms[c][0].fill(0.0)
     joint, out = np.empty((len(edges), size)), crossing.logp
     for e in range(len(edges)):
         i, j, c, chance = edges[e, 0], edges[e, 1], edges[e, 2], gap.chances[h - 1, e]
@@ -274,11 +321,13 @@ def _last_step(gap: Gap, law: StepLaw, before: Floats, pull: Floats, crossing: C
 
 
 @allocating
-def _backward(gap: Gap, law: StepLaw, laws: Floats, store: Store, crossing: Crossing) -> None:
+def _backward(gap: Gap, law: StepLaw, carried: Carried, crossing: Crossing) -> None:
     """Carry the derivatives back through the earlier steps."""
+    laws, within, store, _ = carried
     (h, r, size), edges, by_law, zero = laws.shape, gap.edges, crossing.posterior, variable(0)
     work = work_for(size)
     for s in range(h - 2, -1, -1):
+        _cut(by_law[s + 1], gap.codes[s], 1.0 / within[s + 1])
         for j in range(r):
             for c in range(gap.theta.shape[1]):
                 move = Move(s, j, c)
@@ -295,7 +344,7 @@ def _backward(gap: Gap, law: StepLaw, laws: Floats, store: Store, crossing: Cros
     for s in range(h):
         for i in range(r):
             for k in range(size):
-                by_law[s, i, k] *= laws[s, i, k]
+                by_law[s, i, k] *= laws[s, i, k] * within[s]
 
 
 @ACROSS
@@ -306,14 +355,23 @@ def across(gap: Gap, law: StepLaw, pull: Floats) -> Crossing:
     by_chance, widest = np.zeros(gap.chances.shape), WIDEST if h > 2 else _WIDEST_SINGLE
     if reach < 0 or gap.first >= widest:
         return Crossing(logp, by_theta, by_chance, np.zeros((h, r, 1)))
-    size = int(min(0.7 * reach + 1.2 * max(gap.first, gap.last) + 2, widest))
-    laws, store, lost = _forward(gap, law, size)
-    while lost > _LOST and size < widest:
+    least, most = gap.first, gap.first
+    for code in gap.codes:
+        least, most = max(least, lower_of(code)), max(most, upper_of(code))
+    size = int(min(0.7 * reach + 1.2 * max(least, gap.last) + 2, most + 1, widest))
+    if least > gap.first:
+        # The tail above a lower bound may be all that is left.
+        size = min(size + reach // 2, most + 1, widest)
+    carried = _forward(gap, law, size)
+    while carried.lost > _LOST and size < widest:
         size = min(size * 3 // 2, widest)
-        laws, store, lost = _forward(gap, law, size)
-    crossing = Crossing(logp, by_theta, by_chance, np.zeros(laws.shape))
-    if lost <= 1e-6:
-        _last_step(gap, law, laws[h - 1], pull, crossing)
+        carried = _forward(gap, law, size)
+    crossing = Crossing(logp, by_theta, by_chance, np.zeros(carried.laws.shape))
+    if carried.lost <= 1e-6 and carried.within[0] > 0.0:
+        _last_step(gap, law, carried.laws[h - 1], pull, crossing)
+        for j in range(r):
+            for s in range(h):
+                logp[j] += math.log(carried.within[s])
         if len(pull):
-            _backward(gap, law, laws, store, crossing)
+            _backward(gap, law, carried, crossing)
     return crossing

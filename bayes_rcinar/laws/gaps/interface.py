@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.layout import COUNT_MATRIX, CUBE, LAW, MATRIX, VECTOR
+from bayes_rcinar.laws.layout import COUNT_MATRIX, COUNTS, CUBE, LAW, MATRIX, VECTOR
 from bayes_rcinar.native.routines import Interface
 
 
@@ -21,7 +21,9 @@ class Gap(NamedTuple):
     start
         The law of the first count's state.
     first, last
-        The known counts.
+        The known counts. If the last is not known, it may be anything.
+    codes
+        What is known of each count between them, as `data.observed` has it.
     """
 
     theta: Floats
@@ -30,6 +32,7 @@ class Gap(NamedTuple):
     start: Floats
     first: int
     last: int
+    codes: Ints
 
 
 class Crossing(NamedTuple):
@@ -54,7 +57,10 @@ class Crossing(NamedTuple):
 
 # (gap, law, pull), where pull has the derivatives of that something by logp, or is empty.
 ACROSS = Interface(
-    Crossing(VECTOR, CUBE, MATRIX, CUBE), Gap(CUBE, COUNT_MATRIX, MATRIX, VECTOR, 0, 0), LAW, VECTOR
+    Crossing(VECTOR, CUBE, MATRIX, CUBE),
+    Gap(CUBE, COUNT_MATRIX, MATRIX, VECTOR, 0, 0, COUNTS),
+    LAW,
+    VECTOR,
 )
 # (theta by step, law, first, last) returns the log-probability and its gradient, without states.
 CLOSED_GAP = Interface((0.0, MATRIX), MATRIX, LAW, 0, 0)

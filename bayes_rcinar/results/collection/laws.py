@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.sampled import sampled
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions, WithClosures
-from bayes_rcinar.results.totals import sampled
 
 # The paths that are drawn from each series' own distributions.
 _PATHS = 4000
