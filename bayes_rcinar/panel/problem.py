@@ -17,7 +17,7 @@ from bayes_rcinar.core.standardisation import Standardisation
 from bayes_rcinar.data.exposure import is_unexposed
 from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import check_cells
-from bayes_rcinar.data.observed import MISSING
+from bayes_rcinar.data.observed import MISSING, code_of, is_bounded
 from bayes_rcinar.data.panel.counts import PanelCounts, evenly
 from bayes_rcinar.data.panel.neighbours import Neighbours
 from bayes_rcinar.data.series import CountSeries
@@ -48,6 +48,8 @@ def process_for(
             f"A panel cannot use {type(model).__name__}. Choose INAR, RCINAR, DDRCINAR, NINAR2, "
             "MSINAR or AdaptiveINAR, or fit each series alone with fit_many."
         )
+    if table.has_bounds and not process.sums_gaps:
+        raise DataError(f"A panel takes bounds with one lag, but {model!r} has more.")
     if terms.get("rings") and not process.takes_neighbours:
         raise DataError(f"{type(model).__name__} takes no neighbours. Choose INAR or AdaptiveINAR.")
     if model.holidays and not terms.get("calendar"):
@@ -82,9 +84,10 @@ def _holiday_guess(process: Process, table: PanelCounts) -> Guess | None:
 
 
 def _gappy(table: PanelCounts) -> list[int]:
-    """Return the series that have a gap between two counts."""
-    known = table.seen
-    return np.flatnonzero((known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0] > 1).tolist()
+    """Return the series that have a gap between two counts, or any bounds."""
+    known, bounded = table.seen, is_bounded(table.counts).any(axis=1)
+    stretches = (known[:, 1:] & ~known[:, :-1]).sum(axis=1) + known[:, 0]
+    return np.flatnonzero((stretches > 1) | bounded).tolist()
 
 
 def _starters(view: PanelSeries) -> list[CountSeries]:
@@ -146,7 +149,7 @@ class Problem:
         process = process.with_innovation(innovation.for_sampling())
         view = PanelSeries(table, process, neighbours=neighbours).over(table)
         gappy = filter(None, map(view.observed, _gappy(table)))
-        view = replace(view, drop=any(map(view.process.gaps_are_slow, gappy)))
+        view = replace(view, drop=not table.has_bounds and any(map(process.gaps_are_slow, gappy)))
         process, starters = view.process, _starters(view)
         typical = starters[len(starters) // 2]
         setting = Setting(model, family_of(model), process, typical)
@@ -170,6 +173,8 @@ class Problem:
 
     def over(self, table: PanelCounts) -> "Problem":
         """Return the problem of another table, under the same priors."""
+        if table.has_bounds and (self.view.drop or not self.process.sums_gaps):
+            raise DataError("This panel does not sum over gaps, so it cannot take in bounds.")
         return replace(self, view=self.view.over(table))
 
     def among(self, rows: Ints) -> "Problem":
@@ -223,7 +228,7 @@ class Problem:
         order, width = self.process.order, len(self.pooling.prior.scales.centre)
         values = np.ones(order + 4, np.int64)
         if _gappy(self.table):
-            values[-2] = MISSING
+            values[-2] = code_of(0, 1) if self.table.has_bounds else MISSING
         values[0] = self.table.counts.max(initial=1)
         index, design = self.table.index[:0], np.zeros((len(values), width))
         return self.process.likelihood(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.core.sampled import sampled
 from bayes_rcinar.data.categories import baseline_notes
 from bayes_rcinar.data.hints import CUMULATIVE, looks_cumulative
 from bayes_rcinar.data.observed import MISSING, is_seen
@@ -39,7 +40,6 @@ from bayes_rcinar.results.mixture.weights import one_step_only, weigh
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.single import SeriesResult
 from bayes_rcinar.results.storage.container import Record
-from bayes_rcinar.results.totals import sampled
 from bayes_rcinar.results.trees import USUAL_CELLS
 
 if TYPE_CHECKING:

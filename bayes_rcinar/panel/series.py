@@ -12,7 +12,7 @@ from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.clock import Clock
 from bayes_rcinar.data.exposure import exposed_rows
 from bayes_rcinar.data.index import future_index
-from bayes_rcinar.data.observed import is_seen
+from bayes_rcinar.data.observed import MISSING, is_seen, lower_of
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.panel.neighbours import Neighbours, pressures
 from bayes_rcinar.data.series import CountSeries
@@ -114,11 +114,12 @@ class PanelSeries:
         )
 
     def observed(self, row: int) -> CountSeries | None:
-        """Return a series from its first count to its last, if it has any."""
-        known = np.flatnonzero(is_seen(self.table.counts[row]))
-        if not len(known):
+        """Return a series from its first count to its last count or bounds, if it has any."""
+        counts = self.table.counts[row]
+        if not len(known := np.flatnonzero(is_seen(counts))):
             return None
-        return self._from(row, int(known[0]), self.table.counts[row, known[0] : known[-1] + 1])
+        stop = np.flatnonzero(counts != MISSING)[-1] + 1
+        return self._from(row, int(known[0]), counts[known[0] : stop])
 
     def with_terms(self, row: int) -> CountSeries | None:
         """Return a series as `observed` does, if the likelihood covers any of its counts."""
@@ -127,14 +128,21 @@ class PanelSeries:
             return series
         return None
 
-    def whole(self, row: int) -> CountSeries:
-        """Return a series up to the table's end. One that is too short is given a start."""
+    def whole(self, row: int, *, typical: bool = False) -> CountSeries:
+        """Return a series up to the table's end. One that is too short is given a start.
+
+        Bounded counts after its last known one may take typical values, for paths to start from.
+        """
         counts, order = self.table.counts[row], self.process.order
+        if self.table.has_bounds and typical:
+            is_late = np.cumsum(is_seen(counts)[::-1])[::-1] == 0
+            counts = np.where(is_late, self.table.typical[row], counts)
         known = np.flatnonzero(is_seen(counts))
         first = known[0] if len(known) else max(len(counts) - BURN_IN - order, 0)
         start = int(min(first, len(counts) - order))
         values = counts[start:].copy()
-        values[: max(first - start, not len(known))] = counts[first] if len(known) else 0
+        lowest = lower_of(values[0])
+        values[: max(first - start, not len(known))] = counts[first] if len(known) else lowest
         return self._from(row, start, values)
 
     def unexplained(self, survivors: bool) -> dict[int, str]:

@@ -102,7 +102,7 @@ class Simulation:
         if self.is_coupled:
             shock, factors = self._shared[k]
             return Member.of(view, row, draws, repeats, rng).walk_alone(factors, shock, rng)
-        series, process, future = view.whole(row), view.process, view.future(row)
+        series, process, future = view.whole(row, typical=True), view.process, view.future(row)
         known = max(int(series.seen[-1]) + 1, process.order)
         if known < len(series):
             series, future = series[:known], Future.of(series[known:]).then(future)

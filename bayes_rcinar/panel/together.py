@@ -33,7 +33,11 @@ class Member:
         cls, view: PanelSeries, row: int, draws: Floats, repeats: int, rng: np.random.Generator
     ) -> "Member":
         """Start some paths, and carry them over any missing counts at the end."""
-        series, process, design = view.whole(row), view.process, view.future(row).design
+        series, process, design = (
+            view.whole(row, typical=True),
+            view.process,
+            view.future(row).design,
+        )
         known = max(int(series.seen[-1]) + 1, process.order)
         walker = process.init(draws, series[:known], repeats)
         if known < len(series):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.core.prepared import Given
+from bayes_rcinar.data.bounds import BoundsLike
 from bayes_rcinar.data.covariates import Columns
 from bayes_rcinar.data.holidays import HolidaysLike
 from bayes_rcinar.data.options import Seed, generator
@@ -131,6 +132,7 @@ def auto(
     *,
     exog: Columns = None,
     exposure: Columns = None,
+    bounds: BoundsLike = None,
     season: Periods = None,
     holidays: HolidaysLike = None,
     random_seed: Seed = None,
@@ -145,7 +147,7 @@ def auto(
     ----------
     y : list, array or pandas.Series
         At least 10 counts.
-    exog, exposure : optional
+    exog, exposure, bounds : optional
         As for ``model.fit``.
     season : float or list of float, optional
         The periods of the seasons, in steps; 1 or an empty list for none. By default the day,
@@ -164,12 +166,12 @@ def auto(
     ConvergenceWarning
         If a candidate failed, or the chains of a weighty one disagree on its predictions.
     """
-    given, rng = Given(exog=exog, exposure=exposure), generator(random_seed)
+    given, rng = Given(exog=exog, exposure=exposure, bounds=bounds), generator(random_seed)
     setting = setting_of(AdaptiveINAR(), y, given)
     series = setting.series
     series.require(SHORTEST_FOR_AUTO, "auto")
     setting.require(2)
-    profile = Profile.of(series, periods_of(season), holidays)
+    profile = Profile.of(series.typical, periods_of(season), holidays)
     tried = {candidate.name: candidate for candidate in candidates(profile)}
     fits, scores, rows = {}, {}, {}
     with each_of(list(tried), "Fitting the candidates", progressbar) as names:
@@ -189,8 +191,8 @@ def auto(
     table = table.rename_axis("model").sort_values("weight", ascending=False)
 
     notes = [f"The series shows {profile}.", *series.notes]
-    if absent := len(series) - len(series.seen):
-        notes.append(f"{absent:,} count{'s are' if absent > 1 else ' is'} missing.")
+    if len(series.seen) < len(series):
+        notes.append(series.describe_missing())
     # Climatology knows nothing of covariates.
     period = None if setting.process.regressors.from_user else climatology_period(profile)
     plan = _plan(tried, fits, table.loc[table.index.isin(list(fits)), "weight"], period)

@@ -37,7 +37,8 @@ def nowcast(
     now : date or str, optional
         Only the reports up to this day are used. By default the reports' own ``now``.
     max_delay : int, optional
-        The steps after which a count is final. By default those within which 98% of changes came.
+        The steps after which a count is final. By default those that brought 98% of all changes,
+        and 90% of those after delay 0.
     holidays : str, list or dict, optional
         As for `INAR`. They act on the delays, and on the counts of ``"auto"``.
     random_seed : int or numpy.random.Generator, optional

@@ -62,6 +62,7 @@ def fit_panel(
     priors: Priors = None,
     exog: object = None,
     exposure: object = None,
+    bounds: object = None,
     neighbours: object = None,
     season: Periods = None,
     holidays: HolidaysLike = None,
@@ -96,6 +97,8 @@ def fit_panel(
         Names of columns in a long frame; a long table; a table by time for all the series; a dict
         by series; or values by series' name. The exposure may also be a wide table. They may run
         on into the future.
+    bounds : optional
+        As for ``model.fit``, for all the series; or a dict of such by series; or a long table.
     neighbours : DataFrame, list of pairs or "all", optional
         Lets the other series' last counts add to each one's arrivals. A square table, with the
         source in the row, holds an adjacency, contacts or distances; ``{"contacts": table}`` or
@@ -157,8 +160,9 @@ def fit_panel(
     runner, rng = Runner(as_executor(executor)), generator(random_seed)
     method, mapped = method and one_of(method, METHODS, "method"), neighbours_of(neighbours)
 
+    given = {"exog": exog, "exposure": exposure, "bounds": bounds}
     with waiting(runner.__str__, progressbar):
-        table = read_panel(frame, Keys.given(by, time, column), dict(exog=exog, exposure=exposure))
+        table = read_panel(frame, Keys.given(by, time, column), given)
         is_small = len(table) <= _NUTS_SERIES and table.seen.sum() <= _NUTS_COUNTS
         method = method or (NUTS if is_small else VARIATIONAL)
         if isinstance(model, Model):
@@ -211,6 +215,7 @@ def build_panel(
     priors: Priors = None,
     exog: object = None,
     exposure: object = None,
+    bounds: object = None,
     neighbours: object = None,
     by: Hashable | Sequence[Hashable] = None,
     time: Hashable = None,
@@ -220,7 +225,7 @@ def build_panel(
 
     Parameters
     ----------
-    model, frame, pooling, priors, exog, exposure, neighbours, by, time, column
+    model, frame, pooling, priors, exog, exposure, bounds, neighbours, by, time, column
         As for `fit_panel`, but the model must be named.
 
     Returns
@@ -232,5 +237,6 @@ def build_panel(
     from bayes_rcinar.panel.graphs import build  # noqa: PLC0415 (imports PyMC)
 
     check_model(model, "build_panel")
-    table = read_panel(frame, Keys.given(by, time, column), dict(exog=exog, exposure=exposure))
+    given = {"exog": exog, "exposure": exposure, "bounds": bounds}
+    table = read_panel(frame, Keys.given(by, time, column), given)
     return build(Problem.of(model, table, pooling, priors, neighbours_of(neighbours)))

@@ -14,6 +14,7 @@ from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.history import user_tables
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.sampled import sampled
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.holidays import Holidays
 from bayes_rcinar.data.limits import MAX_HORIZON
@@ -40,7 +41,6 @@ from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.predictions import Predictions
 from bayes_rcinar.results.result import Result
 from bayes_rcinar.results.single import SeriesResult
-from bayes_rcinar.results.totals import sampled
 from bayes_rcinar.workflow.automatic import SHORTEST_FOR_AUTO, auto
 from bayes_rcinar.workflow.origins import fittable_origin, roll
 from bayes_rcinar.workflow.past_nowcasts import score_nowcasts
@@ -154,7 +154,7 @@ def _of_model(
 
 def _of_auto(y: Counts, scorer: _Scorer, rng: Any, options: dict[str, Any]) -> _Trial:
     for name in options:
-        one_of(name, ("exog", "exposure", "season", "holidays"), "option of auto")
+        one_of(name, ("exog", "exposure", "bounds", "season", "holidays"), "option of auto")
     setting = setting_of(AdaptiveINAR(), y, split_given(options))
     series, counts = setting.series, consecutive(setting.series.to_pandas())
     tables = user_tables(setting.process.regressors, pd.DataFrame(series.design, series.index))

@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_rcinar.arrays import Floats, Ints, ints
+from bayes_rcinar.data.bounds import guessed
 from bayes_rcinar.data.covariates import Regressors
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.limits import MAX_COUNT, MAX_PANEL_CELLS, MAX_SERIES
-from bayes_rcinar.data.observed import is_seen
+from bayes_rcinar.data.observed import is_bounded, is_seen
 from bayes_rcinar.data.panel.keys import Keys
-from bayes_rcinar.data.series import CountSeries, as_series, consecutive
+from bayes_rcinar.data.series import CountSeries, as_counts, as_series, consecutive
 from bayes_rcinar.errors import DataError
 
 
@@ -58,7 +59,7 @@ def check_size(series: int, times: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class PanelCounts:
-    """Counts by series and time, with -1 for missing.
+    """Counts by series and time, as `observed` has them.
 
     Attributes
     ----------
@@ -98,11 +99,20 @@ class PanelCounts:
         return is_seen(self.counts)
 
     @cached_property
+    def has_bounds(self) -> bool:
+        return bool(is_bounded(self.counts).any())
+
+    @cached_property
+    def typical(self) -> Ints:
+        """The counts, with each bounded one at a typical value."""
+        return guessed(self.counts)
+
+    @cached_property
     def log_means(self) -> Floats:
         """The log of each series' mean count, or NaN if it has none."""
-        known = self.seen.sum(axis=1)
+        known = is_seen(self.typical).sum(axis=1)
         with np.errstate(divide="ignore"):
-            logs = np.log((np.maximum(self.counts, 0).sum(axis=1) + 0.5) / known)
+            logs = np.log((np.maximum(self.typical, 0).sum(axis=1) + 0.5) / known)
         return np.where(known, logs, np.nan)
 
     def padded(self, columns: Floats, length: int) -> Floats:
@@ -142,8 +152,7 @@ class PanelCounts:
 
     def counts_of(self, row: int) -> pd.Series:
         """Return a series' counts, with NaN where they are missing."""
-        y = pd.Series(self.counts[row], self.index, name=self.names[row])
-        return y.where(is_seen(y))
+        return as_counts(self.counts[row], self.index, self.names[row])
 
     def take(self, rows: Ints) -> "PanelCounts":
         """Keep some of the series."""
@@ -159,7 +168,7 @@ class PanelCounts:
     def total(self) -> CountSeries:
         """Return the sum of the series, in which a missing count takes its series' mean."""
         means = np.nan_to_num(np.exp(self.log_means))
-        total = np.where(self.seen, self.counts, means[:, None]).sum(axis=0)
+        total = np.where(is_seen(self.typical), self.typical, means[:, None]).sum(axis=0)
         total = np.round(total * min(1, MAX_COUNT / 2 / max(total.max(), 1)))
         return as_series(consecutive(pd.Series(total, self.index)))
 

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Ints
+from bayes_rcinar.data.bounds import BOUNDS, check_used, with_bounds
 from bayes_rcinar.data.index import label_text, regular_index
 from bayes_rcinar.data.labels import TIMED, aligned
+from bayes_rcinar.data.observed import is_bounded, is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts, check_size, names_of
 from bayes_rcinar.data.series import MISSING, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
@@ -66,8 +68,12 @@ def _extended(grid: pd.Index, labels: pd.Index, consecutive: bool) -> pd.Index:
     return grid
 
 
-def table_of(series: Mapping[Hashable, object], earlier: PanelCounts | None = None) -> PanelCounts:
-    """Put some series on one index, which extends that of any earlier table."""
+def table_of(
+    series: Mapping[Hashable, object],
+    earlier: PanelCounts | None = None,
+    bounds: Mapping[Hashable, object] | None = None,
+) -> PanelCounts:
+    """Put some series, with any bounds, on one index, which extends that of any earlier table."""
     check_size(len(series), 1)
     values: list[Ints] = []
     distinct: dict[Hashable, list[_Times]] = {}
@@ -118,10 +124,20 @@ def table_of(series: Mapping[Hashable, object], earlier: PanelCounts | None = No
     counts = np.full((len(names), len(grid)), MISSING)
     for labels, rows in kept:
         counts[np.ix_(rows, grid.get_indexer(labels))] = [values[row] for row in rows]
+    plain, each = counts.copy() if bounds else counts, list(series.items())
+    for labels, row in ((labels, row) for labels, rows in kept for row in rows):
+        name, y = each[row]
+        for given in (getattr(y, "attrs", {}).get(BOUNDS), (bounds or {}).get(name)):
+            try:
+                counts[row] = with_bounds(counts[row], labels, grid, given)
+            except DataError as error:
+                faults[row] = str(error)
+    if bounds and not (earlier or faults):
+        check_used(plain, counts)
     table = PanelCounts(names, grid, counts, consecutive=consecutive).without(
         dict(sorted(faults.items()))
     )
-    known = np.flatnonzero(table.seen.any(axis=0))
+    known = np.flatnonzero((table.counts != MISSING).any(axis=0))
     if not len(known):
         raise DataError("Every count of the panel is missing.")
     # Rows after the last count may be there only for their covariates.
@@ -157,6 +173,7 @@ def merge(old: PanelCounts, new: PanelCounts) -> PanelCounts:
     check_size(len(names), len(new.index))
     counts, rows = np.full((len(names), len(new.index)), MISSING), names.get_indexer(new.names)
     counts[: len(old), : len(old.index)] = old.counts
-    counts[rows] = np.where(new.seen, new.counts, counts[rows])
+    is_news = new.seen | (is_bounded(new.counts) & ~is_seen(counts[rows]))
+    counts[rows] = np.where(is_news, new.counts, counts[rows])
     failures = {k: cause for k, cause in (old.failures | new.failures).items() if k not in names}
     return replace(old, names=names, index=new.index, counts=counts, failures=failures)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.panel.counts import PanelCounts
 from bayes_rcinar.data.terms.pressure import Rings
 from bayes_rcinar.errors import DataError
@@ -95,14 +96,16 @@ class Neighbours:
 
 def carried(table: PanelCounts) -> Floats:
     """Return the counts, with the last known one for each that is missing, or else 0."""
-    counts = pd.DataFrame(np.where(table.seen, table.counts, np.nan).T)
+    counts = pd.DataFrame(np.where(is_seen(table.typical), table.typical, np.nan).T)
     return counts.ffill().fillna(0.0).to_numpy().T
 
 
 def usual_counts(table: PanelCounts) -> Floats:
     """Return each series' mean count up to each time, with one case added; 0 before its first."""
-    known = np.cumsum(table.seen, axis=1)
-    return (np.cumsum(np.maximum(table.counts, 0), axis=1) + 1) / np.maximum(known, 1) * (known > 0)
+    known = np.cumsum(is_seen(table.typical), axis=1)
+    return (
+        (np.cumsum(np.maximum(table.typical, 0), axis=1) + 1) / np.maximum(known, 1) * (known > 0)
+    )
 
 
 def pressures(neighbours: Neighbours, rings: Rings, table: PanelCounts) -> Floats:

@@ -1,10 +1,11 @@
 """From a user's frames to a `PanelCounts`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
+from bayes_rcinar.data.bounds import BOUNDS, SIDES, is_for_all
 from bayes_rcinar.data.frames import as_pandas
 from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.observed import MISSING
@@ -18,21 +19,39 @@ from bayes_rcinar.errors import DataError
 
 def _covariates(given: Mapping[str, object]) -> dict[str, object]:
     """Return those that a user gave, once a panel is seen to take them."""
-    given = {what: value for what, value in given.items() if value is not None}
+    given = {what: value for what, value in given.items() if value is not None and what != BOUNDS}
     if others := given.keys() - {"exog", "exposure"}:
         raise DataError(f"A panel takes exog and exposure, but no {min(others)}.")
     return given
+
+
+def _bounds(bounds: object, names: Iterable[Hashable], keys: Keys) -> Mapping[Hashable, object]:
+    """Return a user's bounds by series. They may be a long table, or the same for all."""
+    if bounds is None or (isinstance(bounds, Mapping) and not is_for_all(bounds)):
+        return bounds or {}
+    table = as_pandas(bounds)
+    if not isinstance(table, pd.DataFrame) or (table.index.nlevels == 1 and {*table} <= {*SIDES}):
+        return dict.fromkeys(names, table)
+    if not (sides := [side for side in SIDES if side in table]):
+        raise DataError(f"bounds needs the column 'lower' or 'upper', but has {list(table)}.")
+    long = {side: table.drop(columns=sides).assign(count=table[side]) for side in sides}
+    keys = keys.of(long[sides[0]])._replace(column="count")
+    each = {side: split(rows, keys) for side, rows in long.items()}
+    return {
+        name: pd.DataFrame({side: each[side][name] for side in sides}) for name in each[sides[0]]
+    }
 
 
 def read_panel(frame: object, keys: Keys, given: Mapping[str, object]) -> PanelCounts:
     """Read the panel that is to be fitted. Leave out the series that lack a covariate."""
     if isinstance(frame, PanelCounts):
         return frame
-    given = _covariates(given)
+    bounds, given = given.get(BOUNDS), _covariates(given)
     counts = without_named(frame, given)
     keys = keys_of(counts, keys)
     named = {what: columns for what in given if (columns := named_columns(given[what]))}
-    table = replace(table_of(split(counts, keys)), keys=keys, named=named)
+    series = split(counts, keys)
+    table = replace(table_of(series, None, _bounds(bounds, series, keys)), keys=keys, named=named)
     rows = {what: rows_of(given[what], what, table, frame) for what in given}
     table = with_covariates(replace(table, regressors=regressors_of(rows)), rows)
     return table.without(table.faults())
@@ -71,15 +90,15 @@ def read_later(
     frame = as_pandas(frame)
     present = set(getattr(frame, "columns", ()))
     named = {what: columns for what, columns in table.named.items() if set(columns) <= present}
-    given = named | _covariates(given)
+    bounds, given = given.get(BOUNDS), named | _covariates(given)
     counts = without_named(frame, given)
     keys = table.keys.of(counts)
     series = split(counts, keys)
-    new = table_of(series, table)
+    new = table_of(series, table, _bounds(bounds, series, keys))
     numbered = keys.time is None and table.index.dtype.kind in "iu"
     if numbered and any(map(_may_be_unlabelled, series.values())):
         _check_default_labels(table, new)
-    both, first = merge(table, new), int(new.seen.any(axis=0).argmax())
+    both, first = merge(table, new), int((new.counts != MISSING).any(axis=0).argmax())
     rows = {what: rows_of(given[what], what, replace(both, keys=keys), frame) for what in given}
     both = with_covariates(both, rows, first)
     # A series keeps its place, so one whose new covariates are faulty only loses its new counts.

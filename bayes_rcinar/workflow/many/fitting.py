@@ -105,7 +105,7 @@ def fit_many(
         options["holidays"] = Holidays.of(options["holidays"]).plain
     by_series = {
         what: options.pop(what)
-        for what in COVARIATES
+        for what in (*COVARIATES, "bounds")
         if isinstance(options.get(what), Mapping) and series.keys() <= options[what].keys()
     }
     job = Job(

@@ -39,7 +39,8 @@ def _plain(value: Any) -> Any:
         cells = (
             value.to_numpy(float, na_value=np.nan).tolist() if numeric else list(map(str, value))
         )
-        return _digest([ends, times, cells, bool(value.attrs.get("consecutive"))])
+        bounds = [_plain(value.attrs["bounds"])] if "bounds" in value.attrs else []
+        return _digest([ends, times, cells, bool(value.attrs.get("consecutive")), *bounds])
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

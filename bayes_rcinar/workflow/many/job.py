@@ -63,7 +63,7 @@ class Job:
         """Refuse now what would fail for every series, which may have their own covariates."""
         model = self.model
         one_of(self.method, ("bayes", *(model.methods if model else ())), "method")
-        allowed = ["exog", "exposure", "season", "holidays"]
+        allowed = ["exog", "exposure", "bounds", "season", "holidays"]
         if model is not None:
             call = model.fit if self.method == "bayes" else family_of(model).estimators[self.method]
             allowed = [*list(inspect.signature(call).parameters)[1:], *Given.__annotations__]
