@@ -40,6 +40,7 @@ class Source(NamedTuple):
     negatives: str | None = for_input("For a negative count: missing, zero or spread.")
     absent: str | None = for_input("A time without a row is: missing, zero or closed.")
     empty: str | None = for_input("An empty cell or a dash is: missing or zero.")
+    suppressed: str | None = for_input("With bounds, a cell such as <5 is a count in that range.")
     exog: list[str] | None = for_input(
         "A column of a covariate. Rows after the last count give its future. Repeat."
     )

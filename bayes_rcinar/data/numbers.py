@@ -9,8 +9,8 @@ MISSING = EMPTY | frozenset(
     {"na", "n/a", "n.a.", "n.a", "nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nd"}
     | {"n.d.", "missing", "\\n", ".", "..", "...", "?", ":"}
 )
-# What stands for a count that is too small to publish.
-BOUND = re.compile(r"(<=?|≤) ?\d+")
+# What stands for a count that is too small to publish, or too large.
+BOUND = re.compile(r"([<>]=?|[≤≥]) ?\d+")
 SUPPRESSED = re.compile(rf"{BOUND.pattern}|\*+|\[?[cxs]\]?|supp\w*\.?|[01] ?(-|to) ?\d\d?")
 # Eurostat's letters after a value, such as p for provisional; and others' marks of a footnote.
 _FLAGGED = re.compile(r"(:|-?\d[\d.,]*)(?: [bcdefnprsuz]{1,3}| ?[(\[][a-z]{1,2}[)\]]|\*{1,3})")

@@ -28,12 +28,14 @@ AS_MISSING = (
 class Cells(NamedTuple):
     """For each distinct cell: its number or NaN, any fault, and whether it is empty or a dash.
 
-    Only the empty cells that call for a note are marked.
+    Only the empty cells that call for a note are marked. If any cell is suppressed, the ends of
+    every cell's range are given too, as two rows.
     """
 
     values: np.ndarray
     faults: np.ndarray
     empty: np.ndarray
+    ends: np.ndarray | None = None
 
 
 def read(
@@ -55,7 +57,36 @@ def read(
         values[empty] = 0
     elif options.empty or options.cumulative or 0 in values or not (values <= _SMALL).any():
         empty[:] = False
-    return Cells(values, faults, empty)
+    if not (counts and options.suppressed):
+        return Cells(values, faults, empty)
+    ends = np.array([values, values])
+    for k in (
+        k for k, cell in enumerate(cells) if faults[k] and numbers.SUPPRESSED.fullmatch(cell)
+    ):
+        ends[:, k], faults[k] = _range_of(cells[k], values, notes), ""
+    return Cells(values, faults, empty, ends)
+
+
+def _range_of(cell: str, shown: np.ndarray, notes: list[str]) -> tuple[float, float]:
+    """Return the range of a suppressed count, given the counts that are shown."""
+    ends, least = [int(number) for number in re.findall(r"\d+", cell)], int(0 in shown)
+    smallest = np.min(shown[shown > 0], initial=np.inf)
+    if len(ends) == 2:
+        lower, upper = ends[0], float(ends[1])
+    elif cell[0] in ">≥":
+        lower, upper = ends[0] + (cell[0] == ">" and cell[1] != "="), np.inf
+    elif ends:
+        lower, upper = least, max(ends[0] - (cell[0] == "<" and cell[1] != "="), 0)
+    elif 1 < smallest < np.inf:
+        lower, upper = least, smallest - 1
+    else:
+        raise DataError(
+            f"The suppressed count {cell!r} has no range, and the others show none. Read it with "
+            f"na_values=[{cell!r}], and give the fit its bounds."
+        )
+    lower, end = int(min(lower, upper)), f"to {upper:g}" if upper < np.inf else "up"
+    notes.append(f"Each {cell!r} was read as a count from {lower} {end}.")
+    return lower, upper
 
 
 def _read_number(cell: str, mark: str | None, options: Options) -> tuple[float, str]:
@@ -69,9 +100,9 @@ def _read_number(cell: str, mark: str | None, options: Options) -> tuple[float, 
     missing = sorted({*map(str, options.na_values), cell})
     if numbers.SUPPRESSED.fullmatch(cell):
         return np.nan, (
-            "is not a number, but a suppressed count. To treat it as missing, pass "
-            f"na_values={missing}. The small counts that it hides are then lost, so the level "
-            "will come out too high"
+            "is not a number, but a suppressed count. To keep its range, pass "
+            f"suppressed='bounds'. With na_values={missing} it is only missing, and the level "
+            "will come out wrong"
         )
     return np.nan, f"is not a number. If it means missing, pass na_values={missing}"
 

@@ -18,6 +18,7 @@ _CHOICES = {
     "negatives": ("missing", "zero", "spread"),
     "absent": ("missing", "zero", "closed"),
     "empty": ("missing", "zero"),
+    "suppressed": ("bounds",),
     "weeks": tuple(dates.CALENDARS),
     "decimal": numbers.MARKS,
     "duplicates": ("sum", "first", "last"),
@@ -45,6 +46,7 @@ class Options:
     negatives: str | None = None
     absent: str | None = None
     empty: str | None = None
+    suppressed: str | None = None
     weeks: str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
@@ -71,6 +73,8 @@ class Options:
                 one_of(getattr(self, name), choices, f"{name}=")
         if self.cumulative not in (True, False, None):
             raise DataError(f"cumulative= must be True or False, not {self.cumulative!r}.")
+        if self.suppressed and (self.cumulative or self.negatives):
+            raise DataError("suppressed= goes with neither cumulative= nor negatives=.")
         if not isinstance(self.where, Mapping | None):
             raise DataError(f"where= must be a dict like {{'age': 'adult'}}, not {self.where!r}.")
         if self.by is not None and not as_list(self.by):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.data import hints
+from bayes_rcinar.data.bounds import SIDES, attribute_of
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.limits import MAX_COUNT, check_cells, check_length
 from bayes_rcinar.errors import DataError
@@ -211,7 +212,25 @@ class Reader:
         values = values if len(known) < len(values) else values.astype(np.int64)
         y = pd.Series(values, axis.index, name=name, copy=False)
         y.attrs = {"notes": records.notes + notes} | ({"consecutive": True} if axis.closed else {})
+        y.attrs |= self._bounds(group, axis, missing)
         return y
+
+    def _bounds(
+        self, group: np.ndarray, axis: Axis, missing: np.ndarray
+    ) -> dict[str, pd.DataFrame]:
+        """Return the ranges of a series' suppressed counts, which add up as counts do."""
+        if self._cells.ends is None:
+            return {}
+        ends = {}
+        for side, values in zip(
+            SIDES, self._cells.ends[:, self._codes[group].ravel()], strict=True
+        ):
+            if self.records.times is None:
+                ends[side] = values[: len(missing)]
+            else:
+                at, given = self._by_time(group, values, [])
+                ends[side] = self._on_axis(given, at, axis, [])
+        return attribute_of(pd.DataFrame(ends, axis.index)[missing].dropna())
 
     def _on_axis(
         self, values: np.ndarray, at: np.ndarray, axis: Axis, notes: list[str]
@@ -267,7 +286,7 @@ class Reader:
     def _read_extra(self, column: Column) -> np.ndarray:
         """Return the distinct cells of an extra column, as numbers if they are such."""
         table, written = self.records.table, column.written.to_pylist()
-        values, faults, _ = cells.read(written, table.separator, self.records.options, [], False)
+        values, faults, *_ = cells.read(written, table.separator, self.records.options, [], False)
         if column.kind != NUMBER:
             return np.where(faults != "", np.char.strip(written), np.array(None))
         if (faults != "").any():

@@ -70,6 +70,9 @@ def read_counts(
         ``"closed"`` learns the weekly pattern of the times, and forecasts keep to it.
     empty : {"missing", "zero"}, optional
         What an empty cell or a dash means among the counts. By default a missing count.
+    suppressed : {"bounds"}, optional
+        Read a cell such as ``<5`` as a missing count, with its range in ``attrs["bounds"]``, where
+        a fit finds it.
     weeks : {"iso", "mmwr"}, optional
         The calendar of numbered weeks, and of ``per="week"``. ISO weeks start on Monday, and the
         CDC's MMWR weeks on Sunday. By default ISO, unless the table shows its weeks to be MMWR.

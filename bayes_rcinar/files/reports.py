@@ -21,7 +21,7 @@ from bayes_rcinar.files.sources import naming_file, table_in
 from bayes_rcinar.files.triangles import Header, Layout, as_days, find_layout
 
 NOW_TAKEN = "Now is taken to be"
-_NOT_FOR_REPORTS = ("cumulative", "absent", "empty", "blanks")
+_NOT_FOR_REPORTS = ("cumulative", "absent", "empty", "blanks", "suppressed")
 _MEANINGS = {NEW: "new reports", TOTALS: "the counts as then known"}
 # A total seldom falls below this share of the one before, and new reports often do.
 _FALL = 0.8
@@ -69,7 +69,7 @@ def _values(records: Records) -> np.ndarray:
     codes, written = records.cells()
     # A negative report takes back earlier ones.
     options = replace(records.options, negatives="zero")
-    values, faults, _ = cells.read(written, records.table.separator, options, records.notes)
+    values, faults, *_ = cells.read(written, records.table.separator, options, records.notes)
     if (faulty := (faults != "")[codes]).any():
         row, column = np.argwhere(faulty)[0]
         place = f"row {records.table.rows[row]}, column {records.counted[column]},"
