@@ -18,8 +18,8 @@ KINDS = (NEW, TOTALS)
 _USUAL_REPORTS = 30
 # That is judged from so many earlier dates.
 _COMPARED = 5
-# The share of the changes that should come within the longest delay.
-NEARLY_ALL = 0.98
+# The shares of all changes, and of those after delay 0, that should come within the longest delay.
+NEARLY_ALL, _MOST_REVISIONS = 0.98, 0.9
 
 
 def as_day(value: object, what: str) -> pd.Timestamp:
@@ -226,7 +226,8 @@ class Revisions:
     @property
     def usual_max_delay(self) -> int:
         """The delay within which nearly all changes come, if that leaves some counts final."""
-        longest = int(np.argmax(self.shares_within >= NEARLY_ALL))
+        late = 1 - self.shares_within
+        longest = int(np.argmax(late <= min(1 - NEARLY_ALL, (1 - _MOST_REVISIONS) * late[0])))
         return max(min(longest, 2 * len(self.times) // 3), 1)
 
     def triangle(self, max_delay: int) -> Triangle:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Ints
+from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.prepared import prepared
 from bayes_rcinar.data.index import label_text
 from bayes_rcinar.errors import DataError, quietly
@@ -97,7 +98,7 @@ class Fits:
             if len(draws) == 1 and process.latent_size(series):
                 draws = draws.repeat(_DRAWS, axis=0)
             repeats, design = -(-_STARTS // len(draws)), series.design[known:]
-            follower = process.follower(draws, series[:known], repeats, len(design), rng)
+            follower = process.follower(draws, series[:known], repeats, Future(design), rng)
             yield Start(follower, len(draws) * repeats, design)
 
     def ahead(

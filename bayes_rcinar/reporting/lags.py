@@ -21,7 +21,7 @@ _USUAL_CASES = 0.5
 # No mean is more than so many times its series' largest count.
 _CEILING = 20
 # The prior mean and sd of each kind of coefficient.
-_INTERCEPT, _REVERSION, _COMMON_REVERSION = (0.0, 0.05), (-0.03, 0.03), (0.0, 0.03)
+_INTERCEPT, _REVERSION, _COMMON_REVERSION = (0.0, 0.1), (-0.05, 0.15), (0.0, 0.03)
 _FIRST_LAG, _LATER_LAG, _COMMON_LAG = (0.4, 0.3), (0.0, 0.2), (0.0, 0.3)
 _WEEKDAY, _WAVE, _HOLIDAY, _OCCASION = (0.0, 0.2), (0.0, 0.05), (0.0, 0.15), (0.0, 0.05)
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")

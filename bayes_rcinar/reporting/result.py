@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_rcinar.arrays import Ints
 from bayes_rcinar.core.predictive import Predictive
+from bayes_rcinar.core.sampled import sampled_above
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import MAX_HORIZON, check_cells
 from bayes_rcinar.data.options import Seed, generator, probability, whole
@@ -26,7 +27,6 @@ from bayes_rcinar.results.collection.laws import SimulatedLaws
 from bayes_rcinar.results.display import Printout, Shown, at_level
 from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.storage.container import write
-from bayes_rcinar.results.totals import sampled_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
