@@ -28,6 +28,8 @@ _SLOW, _QUICK, _FOREVER = (5, 10, 20, 40), (2, 4, 8, 16), (np.inf,)
 _SHRINKAGES = (3, 10, 30, 100, 300, 1000)
 # An effect must cut the squared errors by this share, with those of this many steps ago halved.
 _LEAST_GAIN, _JUDGED = 0.005, 30
+# A drift is expected to halve in so many steps.
+_FADING = 8
 # Above this, a hazard would leave a count's earlier share at exactly 0.
 _HIGHEST = 1 - 1e-4
 # The least leverage of an effect, and what is added to that to scale a hazard's squared error.
@@ -52,12 +54,15 @@ class Effect:
         By series, step and delay, any of which may have length 1. Level 0 has no effect.
     rare
         Whether it is judged only where it acts, however long ago that was.
+    fading
+        The steps ahead at which half of its size is expected to be left.
     """
 
     name: str
     levels: Ints
     half_lives: Sequence[float]
     rare: bool = False
+    fading: float = np.inf
 
     def at(self, cells: Cells) -> Ints:
         pairs = zip(cells, self.levels.shape, strict=True)
@@ -79,8 +84,8 @@ def _effects(triangle: Triangle, holidays: np.ndarray) -> Iterator[Effect]:
     if len(triangle.names) > 1:
         yield Effect("series", 1 + series, _SLOW)
         yield Effect("series by delay", 1 + series * width + delays, _SLOW)
-    yield Effect("drift", np.ones((1, 1, 1), np.int64), _QUICK)
-    yield Effect("drift by delay", 1 + delays, _QUICK)
+    yield Effect("drift", np.ones((1, 1, 1), np.int64), _QUICK, fading=_FADING)
+    yield Effect("drift by delay", 1 + delays, _QUICK, fading=_FADING)
 
 
 def _leverage(hazards: Floats) -> Floats:
@@ -192,9 +197,10 @@ class Delays:
         series, _, delays = np.ogrid[: len(self.triangle.names), :1, 1 : self.usual.shape[1]]
         cells = Cells(series, times[:, None] + delays, delays)
         hazards = self._bounded(self.usual[origin + 1, delays])
+        leads = np.maximum(cells.steps - origin - 1, 0)
         for effect, sizes in self.sizes:
-            hazards = hazards + _leverage(hazards) * sizes[origin + 1, effect.at(cells)]
-            hazards = self._bounded(hazards)
+            moves = sizes[origin + 1, effect.at(cells)] * 0.5 ** (leads / effect.fading)
+            hazards = self._bounded(hazards + _leverage(hazards) * moves)
         kept = np.ones((len(series), len(times), self.usual.shape[1]))
         kept[..., :-1] -= hazards
         return np.cumprod(kept[..., ::-1], axis=2)[..., ::-1]

@@ -24,6 +24,8 @@ _FITTED, _HALF_LIFE = 500, 100
 # So many counts, and so many shocks, have a variance that is so many times the usual one.
 _CHANCES, _WIDENINGS = np.array([0.89, 0.1, 0.01]), np.array([1.0, 5.0, 25.0])
 _INFLATION = _CHANCES @ _WIDENINGS
+# Shocks to come are larger than those fitted, of which the calendar has taken up a part.
+_UNSEEN = 1.5
 # The prior means of the logs of the `Noise`, their sd, and their range.
 _NOISE_MEANS, _NOISE_SD, _NOISE_RANGE = np.log([0.03, 0.3, 0.01]), 1.5, (-14, 9)
 # A residual counts for no more than this many sds.
@@ -195,7 +197,7 @@ class Regression:
             logs, own = terms.of_lags(lags, usual)
             shared = np.hstack([terms.common(own), np.tile(row, (count, 1))])
             of_own, of_shared = np.split(betas, [own.shape[2]], axis=1)
-            variances = self.noise.shock * rng.choice(_WIDENINGS, count, p=_CHANCES)
+            variances = _UNSEEN * self.noise.shock * rng.choice(_WIDENINGS, count, p=_CHANCES)
             logs += np.vecdot(own, of_own) + np.vecdot(shared, of_shared)
             means = _means(logs + rng.normal(0, np.sqrt(variances)), tops)
             later[..., step] = _draw(means, self.noise.sizes(means), rng)
