@@ -21,7 +21,11 @@ def _result(route: Route, reading: dict[str, Any], max_delay: int | None) -> "br
         if choice.season and model == "auto":
             raise br.DataError("--season needs a named --model. Here auto goes by the dates.")
         reports = sources.read_reports(source, by, **reading)
-        options = {"max_delay": max_delay, "holidays": route.holidays, "random_seed": choice.seed}
+        options: dict[str, Any] = {
+            "max_delay": max_delay,
+            "holidays": route.holidays,
+            "random_seed": choice.seed,
+        }
         return br.nowcast(reports, model, progressbar=shown, **options)
     if any(choice._replace(seed=0)) or max_delay:
         raise br.DataError("A saved result has its model, so it takes no options for one.")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import check_cells, check_length
 from bayes_rcinar.data.spans import Span, day_numbers
@@ -34,7 +34,7 @@ def as_day(value: object, what: str) -> pd.Timestamp:
     return day.tz_localize(None).normalize()
 
 
-def day_text(number: int) -> str:
+def day_text(number: Ints | int) -> str:
     """Write a day that is counted from 1970."""
     return str(np.datetime64(int(number), "D"))
 
@@ -168,7 +168,7 @@ class Revisions:
         check_cells(8 * int(np.prod(shape)), "These reports", "Choose a shorter max_delay.")
         cells = np.ravel_multi_index((rows["series"], rows["time"], places), shape)
         changes, count = (np.bincount(cells, w, np.prod(shape)) for w in (rows["change"], None))
-        return changes.reshape(shape), count.reshape(shape)
+        return floats(changes).reshape(shape), floats(count).reshape(shape)
 
     @cached_property
     def _begun(self) -> pd.DataFrame:

@@ -24,7 +24,8 @@ def draw_bands(ax: Axes, sides: pd.Index, bounds: dict[float, tuple[Any, Any]]) 
         tint = 0.18 + 0.45 * rank / max(len(bounds) - 1, 1)
         ax.fill_between(
             sides.repeat(2)[1:-1],
-            *(np.repeat(np.asarray(bound), 2) for bound in bounds[prob]),
+            np.asarray(bounds[prob][0]).repeat(2),
+            np.asarray(bounds[prob][1]).repeat(2),
             color=tuple(1 - tint * (1 - np.array(to_rgb("C0")))),
             linewidth=0,
             label=f"{100 * prob:g}% interval",

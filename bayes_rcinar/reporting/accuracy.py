@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy.special import expit
 
@@ -84,13 +85,20 @@ class Pairs(NamedTuple):
 
     def take(self, places: Ints) -> "Pairs":
         outlook = Outlook._make(part[places] for part in self.outlook)
-        return Pairs(outlook, *(part[places] for part in self[1:]))
+        return Pairs._make([outlook, *(part[places] for part in self[1:])])
 
 
 def _features(outlook: Outlook) -> Floats:
     missing = np.clip(np.abs(1 - outlook.shares), 0.005, 1)
     features = 1.0, np.log1p(outlook.delays), np.log(missing), outlook.holidays
     return np.stack(np.broadcast_arrays(*features))
+
+
+def _correlation(groups: Ints, errors: Floats, sds: Floats, trust: float) -> float:
+    """Return the correlation within groups that gives their sums of errors the right variance."""
+    actual, most = (np.sum(np.bincount(groups, each) ** 2) - each @ each for each in (errors, sds))
+    shrunk = trust * actual / (most + _TINY) + (1 - trust) * _SHARED_GUESS
+    return float(np.clip(shrunk, 0, _MOST_SHARED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +112,8 @@ class Accuracy:
     offsets
         By series, the log of the factor on its errors' variance.
     within, across
-        The part of the errors that a step's counts share in one series, and in different ones.
+        The correlation between the errors of a step's counts in one series, and that between
+        two series' sums of them.
     """
 
     coefficients: Floats
@@ -160,12 +169,13 @@ class Accuracy:
         scores = np.clip((pairs.then - law.share * pairs.now) / sds, -_WINSOR, _WINSOR)
         sizes = sds / (pairs.now + 1) * np.sqrt(pairs.weights)
         scores /= np.sqrt((np.sum((sizes * scores) ** 2) + _TINY) / (sizes @ sizes + _TINY))
-        each = np.arange(len(sds)), pairs.origins * count + pairs.outlook.series, pairs.origins
-        actual, most = (
-            np.diff([np.sum(np.bincount(groups, values) ** 2) for groups in each])
-            for values in (sizes * scores, sizes)
-        )
+        cells, origins = pd.factorize(pairs.origins * count + pairs.outlook.series)
         trust = (steps := len(np.unique(pairs.origins))) / (steps + _GUESSED_STEPS)
-        parts = trust * actual / (most + _TINY)
-        within, across = np.clip(parts + (1 - trust) * _SHARED_GUESS, 0, _MOST_SHARED)
-        return replace(self, within=float(within), across=float(min(across, within)))
+        within = _correlation(cells, sizes * scores, sizes, trust)
+        errors, sums, squares = (
+            np.bincount(cells, each) for each in (sizes * scores, sizes, sizes**2)
+        )
+        spreads = np.sqrt(within * sums**2 + (1 - within) * squares)
+        return replace(
+            self, within=within, across=_correlation(origins // count, errors, spreads, trust)
+        )

@@ -177,7 +177,7 @@ class Delays:
     ) -> Iterator[tuple[Floats, Floats]]:
         """Yield an effect's sizes, and the hazards with it, for each memory and shrinkage."""
         levels = np.broadcast_to(effect.at(seen.cells), expected.shape)
-        count, leverage = effect.levels.max() + 1, _leverage(expected)
+        count, leverage = int(effect.levels.max()) + 1, _leverage(expected)
         for half_life in effect.half_lives:
             errors = seen.remembered(levels, count, seen.hazards - expected, half_life)
             room = seen.remembered(levels, count, leverage, half_life)

@@ -125,7 +125,7 @@ def filter_each(
 ) -> Iterator[Filtered]:
     """Yield each series' paths, in an order that gives them the errors that the series share."""
     accuracy, quantiles = evidence.accuracy, (np.arange(LEVELS)[:, None] + 0.5) / LEVELS
-    part, common = accuracy.across / max(accuracy.within, 1e-9), rng.normal(size=count)
+    part, common = accuracy.across, rng.normal(size=count)
     for row, start in enumerate(starts):
         law = evidence.thinning[row].given(quantiles, accuracy.within)
         for tried in (count, _MORE * count):
@@ -134,6 +134,8 @@ def filter_each(
             )
             if paths.effective >= FEWEST_EFFECTIVE:
                 break
-        by_level = np.argsort(paths.levels + rng.random(tried))[:: tried // count]
+        by_sum = np.argsort(paths.counts.sum(axis=1) + rng.random(tried))[
+            tried // count // 2 :: tried // count
+        ]
         scores = np.sqrt(part) * common + np.sqrt(1 - part) * rng.normal(size=count)
-        yield paths.take(by_level[scores.argsort().argsort()])
+        yield paths.take(by_sum[scores.argsort().argsort()])

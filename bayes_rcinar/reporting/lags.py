@@ -62,7 +62,7 @@ class Terms:
     daily, yearly
         Whether it has the weekdays, and a wave for the year.
     pooled
-        Whether it has the means over the series of their own columns.
+        Whether it has the lags of the series' total too.
     """
 
     daily: bool
@@ -95,9 +95,10 @@ class Terms:
         ratios = [(other + _OFFSET) / (level + _OFFSET) for other in others]
         return np.log(level), np.log(np.stack([level / usual, *ratios], axis=-1))
 
-    def common(self, own: Floats) -> Floats:
-        """Return the columns that the series share, from their own along the first axis."""
-        return own.mean(axis=0) if self.pooled else own[0, ..., :0]
+    def common(self, lags: Floats, usual: Floats) -> Floats:
+        """Return the same columns for the total of the series, which lie along the first axis."""
+        columns = self.of_lags(lags.sum(axis=0), usual.sum(axis=0))[1]
+        return columns if self.pooled else columns[..., :0]
 
     def of_times(self, index: pd.DatetimeIndex) -> Floats:
         days = day_numbers(index.to_numpy())
@@ -110,6 +111,13 @@ class Terms:
         if self.calendar:
             columns.append(self.calendar.design(index))
         return np.hstack(columns)
+
+    def stabilise(self, betas: Floats) -> None:
+        """Keep a level that is above the usual one from feeding on itself, in any row of betas."""
+        betas[:, 0] = np.minimum(betas[:, 0], 0)
+        if self.pooled:
+            common = list(self.priors).index("common level")
+            betas[:, common] = np.minimum(betas[:, common], -betas[:, 0])
 
     @cached_property
     def priors(self) -> dict[str, tuple[float, float]]:

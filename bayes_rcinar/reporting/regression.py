@@ -1,7 +1,7 @@
 """The model of final counts behind ``"auto"``: a log-linear autoregression that series share.
 
 The log of a count's mean is that of its series' recent level, plus effects of its own last counts,
-of those of all the series, of the calendar, and of a shock that all share. The count is negative
+of those of the series' total, of the calendar, and of a shock that all share. The count is negative
 binomial, and now and then much wider. ``docs/nowcasts.md`` has the terms.
 """
 
@@ -14,7 +14,7 @@ import pandas as pd
 import scipy
 from scipy.special import gammaln
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.reporting.evidence import Evidence
 from bayes_rcinar.reporting.filtering import Start
 from bayes_rcinar.reporting.lags import History, Terms
@@ -111,7 +111,7 @@ class _Rows(NamedTuple):
         means = _means(self.offsets + self.design @ mode.beta + mode.shocks)[used]
 
         def loss(logs: Floats) -> float:
-            sizes = Noise(*np.exp(logs), shock=0.0).sizes(means)
+            sizes = Noise._make([*np.exp(logs), 0.0]).sizes(means)
             prior = np.sum(((logs - _NOISE_MEANS[:2]) / _NOISE_SD) ** 2) / 2
             return float(prior - weights @ _logp(counts, means, sizes))
 
@@ -130,8 +130,9 @@ class _Rows(NamedTuple):
 def _rows_of(evidence: Evidence, terms: Terms) -> _Rows:
     counts, index = evidence.estimates, evidence.triangle.index[-_FITTED:]
     history = History.of(counts, terms.memory)
-    offsets, own = terms.of_lags(history.lags[:, -len(index) - 1 : -1], history.usual)
-    shared = np.hstack([terms.common(own), terms.of_times(index)])
+    lags = history.lags[:, -len(index) - 1 : -1]
+    offsets, own = terms.of_lags(lags, history.usual)
+    shared = np.hstack([terms.common(lags, history.usual), terms.of_times(index)])
     design = np.concatenate([own, np.broadcast_to(shared, (len(own), *shared.shape))], axis=2)
     weights = np.where(np.isnan(counts), 0.0, np.minimum(evidence.shares, 1) ** 2)
     # A count says nothing of the lags unless the one before it is known.
@@ -178,7 +179,7 @@ class Regression:
         """Start each series' paths. Estimates stand in for the other series' counts."""
         terms, first = self.terms, evidence.triangle.finished
         lags, usual, tops = History.of(evidence.estimates, terms.memory)
-        common = terms.common(terms.of_lags(lags[:, first:-1], usual)[1])
+        common = terms.common(lags[:, first:-1], usual)
         design = np.hstack([common, terms.of_times(evidence.triangle.index[first:])])
         for row in range(len(lags)):
             yield Start(_Follower(self, lags[row, [first]], usual[row], tops[row]), 1, design)
@@ -190,18 +191,21 @@ class Regression:
         terms, count = self.terms, paths.shape[1]
         lags, usual, tops = History.of(evidence.estimates, terms.memory)
         before = np.repeat(lags[:, [evidence.triangle.finished]], count, axis=1)
-        lags = np.concatenate([before, paths[..., -terms.memory :]], axis=2)[..., -terms.memory :]
+        lags = np.concatenate([before, floats(paths[..., -terms.memory :])], axis=2)[
+            ..., -terms.memory :
+        ]
         betas = rng.multivariate_normal(self.beta, self.covariance, count, method="cholesky")
+        terms.stabilise(betas)
         later = np.empty((len(paths), count, len(index)), np.int64)
         for step, row in enumerate(terms.of_times(index)):
             logs, own = terms.of_lags(lags, usual)
-            shared = np.hstack([terms.common(own), np.tile(row, (count, 1))])
+            shared = np.hstack([terms.common(lags, usual), np.tile(row, (count, 1))])
             of_own, of_shared = np.split(betas, [own.shape[2]], axis=1)
             variances = _UNSEEN * self.noise.shock * rng.choice(_WIDENINGS, count, p=_CHANCES)
             logs += np.vecdot(own, of_own) + np.vecdot(shared, of_shared)
             means = _means(logs + rng.normal(0, np.sqrt(variances)), tops)
             later[..., step] = _draw(means, self.noise.sizes(means), rng)
-            lags = np.concatenate([lags[..., 1:], later[..., step, None]], axis=2)
+            lags = np.concatenate([lags[..., 1:], floats(later[..., [step]])], axis=2)
         return later
 
 

@@ -7,6 +7,7 @@ held back, whatever was expected.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv, betaln
@@ -107,7 +108,7 @@ class Thinning:
         own = (self.dispersion - shared) / (1 - shared)
         return Thinning(share, own, self.strays, self.spread, self.falls)
 
-    def __getitem__(self, places: object) -> "Thinning":
+    def __getitem__(self, places: Any) -> "Thinning":
         parts = np.broadcast_arrays(self.share, self.dispersion, self.strays, self.spread)
         share, dispersion, strays, spread = (part[places] for part in parts)
         return Thinning(share, dispersion, strays, spread, self.falls)

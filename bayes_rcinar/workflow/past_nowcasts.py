@@ -87,12 +87,12 @@ def score_nowcasts(
     triangle = revisions.triangle(max_delay)
     final, origins = _final_counts(triangle), _origins(reports, triangle, start)
     every = math.ceil(len(origins) / _REFITS) if refit is None else whole(refit, "refit")
-    tables, converged = [], []
+    tables, converged = list[pd.DataFrame](), []
+    options |= {"max_delay": max_delay, "random_seed": rng, "progressbar": False}
     with each_of(triangle.dates[origins], "Nowcasting", progressbar) as dates, quietly():
         for place, date in enumerate(dates):
             if place % every == 0:
-                settings = {"max_delay": max_delay, "random_seed": rng, "progressbar": False}
-                result = nowcast(reports, model, now=date, **settings, **options)
+                result = nowcast(reports, model, now=date, **options)
             else:
                 result = result.update(reports, now=date, progressbar=False)
             converged.append(result.converged)
