@@ -182,7 +182,7 @@ def update_notes(fitted: CountSeries, latest: CountSeries, predictions: Predicti
     revised = np.count_nonzero(latest.values[: len(before)] != before)
     notes = [f"Counts added since the fit: {new:,}. Counts revised: {revised:,}."]
     rows = np.flatnonzero(np.asarray(predictions.times) >= len(before))[-_TESTED[-1] :]
-    cause = _misfit(predictions, rows) if len(rows) in _TESTED else None
+    cause = _misfit(predictions, rows) if len(rows) in _TESTED and not latest.has_bounds else None
     if not cause and new + revised > REFIT_GROWTH * len(fitted.seen):
         cause = f"these are {(new + revised) / len(fitted.seen):.0%} as many counts as were fitted"
     if cause:

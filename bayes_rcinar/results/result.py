@@ -34,6 +34,8 @@ from bayes_rcinar.results.storage.container import Record
 
 # The most draws that predictions beyond one step average over, by default.
 _FAR_DRAWS = 200
+# Those behind a draw of the bounded counts.
+_FEW_DRAWS = 20
 
 
 class Request(NamedTuple):
@@ -163,6 +165,9 @@ class Result(SeriesResult):
         law = process.in_gaps(self._thinned(draws, self._draws), series)
         times = np.flatnonzero(~is_seen(series.values[: series.reach]))
         return MissingCounts(Predictions.known(law, series.index[times], self.y, times))
+
+    def _missing_law(self) -> Forecast:
+        return self.missing_counts(_FEW_DRAWS)
 
     def _ahead(self, index: pd.Index, query: Query, rng: np.random.Generator) -> Predictive:
         process, series, given, steps = self._process, self._latest, query.given, query.horizon

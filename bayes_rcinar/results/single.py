@@ -10,8 +10,9 @@ from bayes_rcinar.arrays import Floats
 from bayes_rcinar.core.predictive import Predictive
 from bayes_rcinar.core.prepared import Given
 from bayes_rcinar.data.index import future_index
+from bayes_rcinar.data.observed import is_bounded
 from bayes_rcinar.data.options import Seed, generator, one_of, probability
-from bayes_rcinar.data.series import Counts, CountSeries
+from bayes_rcinar.data.series import Counts, CountSeries, consecutive
 from bayes_rcinar.progress import patiently
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import Predictor, Query, internal
@@ -61,12 +62,12 @@ class SeriesResult(Predictor[Forecast]):
 
     def residuals(self, kind: str = "pearson", random_seed: Seed = 0) -> pd.Series:
         one_of(kind, RESIDUALS, "kind")
-        return residuals_of(self._in_sample(), random_seed)[kind]
+        return residuals_of(self._checked(), random_seed)[kind]
 
     def diagnose(
         self, lags: int | None = None, *, last: int = 30, random_seed: Seed = 0
     ) -> Diagnosis:
-        return diagnose(self._in_sample(), self._cures(), lags, last, random_seed)
+        return diagnose(self._checked(), self._cures(), lags, last, random_seed)
 
     def effect(self, column: str, level: float = 0.95, *, baseline: object = None) -> Effect:
         level, setting = probability(level, "level"), self._setting
@@ -133,6 +134,23 @@ class SeriesResult(Predictor[Forecast]):
     def _in_sample(self, draws: int | None = None) -> Forecast:
         """Return the one-step predictions of the result's own counts."""
         return self.predict(draws=draws)
+
+    @internal
+    def _checked(self, draws: int | None = None) -> Forecast:
+        """Do as `_in_sample` does, with a draw for each bounded count.
+
+        The known counts alone would be a biased sample, and the checks would blame the model.
+        """
+        if not self._latest.has_bounds:
+            return self._in_sample(draws)
+        drawn = self._missing_law().paths(1, 0).iloc[0]
+        bounded = self._latest.index[is_bounded(self._latest.values)]
+        completed = self.y.fillna(drawn[drawn.index.isin(bounded)])
+        return self._joined(consecutive(completed), Given())._in_sample(draws)
+
+    @abstractmethod
+    def _missing_law(self) -> Forecast:
+        """Return roughly the posterior of the counts in the gaps."""
 
     def _update(self, y: Counts, given: Given) -> Self:
         result = self._joined(y, given)

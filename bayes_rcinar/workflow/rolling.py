@@ -48,6 +48,10 @@ from bayes_rcinar.workflow.pooled import fit_panel
 
 # The most fits by default.
 _REFITS, _AUTO_REFITS, _PANEL_REFITS = 30, 8, 4
+_ONLY_KNOWN = (
+    "Bounded counts are not scored. The others are a biased sample, which distorts the scores and "
+    "the coverage."
+)
 
 type Tables = Iterator[pd.DataFrame]
 
@@ -340,6 +344,8 @@ def backtest(
     else:
         trial = _of_model(model, y, method, scorer, rng, options)
 
+    if (trial.series if panel is None else panel).has_bounds:
+        warn(_ONLY_KNOWN, UserWarning)
     series, last = trial.series, int(trial.series.seen[-1])
     origins = np.arange(fittable_origin(series, start, last, trial.check), last + 1)
     every = math.ceil(len(origins) / trial.refits) if refit is None else whole(refit, "refit")

@@ -145,6 +145,15 @@ def test_nuts_and_cml_recover_what_suppression_hides(truth):
     assert "have bounds" in fit.notes[-1]
 
 
+def test_the_checks_do_not_blame_the_model_for_what_is_hidden(truth):
+    estimate = br.INAR().estimate(hidden(truth), bounds=SUPPRESSED)
+    assert not estimate.diagnose().findings
+    # The variance of 400 such residuals has an sd of 0.08. That of the known counts' is about 2.
+    assert estimate.residuals().var() == pytest.approx(1, abs=0.25)
+    with pytest.warns(UserWarning, match="Bounded counts are not scored"):
+        br.backtest(br.INAR(), estimate.y, -10, method="cml", refit=10, progressbar=False)
+
+
 def test_sales_capped_by_stock_give_the_demand(truth):
     model, capped = br.RCINAR(), truth >= 5
     estimate = model.estimate(truth.mask(capped), bounds=pd.DataFrame({"lower": 5.0}, truth.index))
@@ -164,9 +173,7 @@ def test_auto_takes_bounds_and_its_members_respect_them(truth):
 
 @pytest.mark.parametrize("model", [br.INAR(), br.AdaptiveINAR()])
 def test_a_panel_takes_bounds_in_any_form(model):
-    frame = pd.DataFrame(
-        {k: br.INAR().simulate(60, {"phi": 0.4, "lam": 2}, k) for k in range(6)}
-    )
+    frame = pd.DataFrame({k: br.INAR().simulate(60, {"phi": 0.4, "lam": 2}, k) for k in range(6)})
     y, options = frame.apply(hidden), {"method": "variational"} | QUIET
     panel = br.fit_panel(model, y, bounds=SUPPRESSED, **options)
     assert panel.forecast(12).mean.iloc[-1].mean() == pytest.approx(frame.mean(axis=None), abs=0.5)

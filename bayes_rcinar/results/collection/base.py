@@ -31,7 +31,7 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         one_of(kind, RESIDUALS, "kind")
         # One stream of numbers for them all keeps the series' residuals independent.
         rng, draws = generator(random_seed), self._usual_draws
-        each = self._each(lambda one: residuals_of(one._in_sample(draws), rng), "without residuals")
+        each = self._each(lambda one: residuals_of(one._checked(draws), rng), "without residuals")
         index = self.y.index
         columns = [residuals[kind].reindex(index).to_numpy() for residuals in each.values()]
         table = pd.DataFrame(columns, names_of(each), index).T
@@ -43,7 +43,7 @@ class Collection(Keyed[SeriesResult], Predictor[PanelForecast]):
         rng, last = generator(random_seed), whole(last, "last")
 
         def check(result: SeriesResult) -> Diagnosis:
-            return diagnose(result._in_sample(self._usual_draws), result._cures(), lags, last, rng)
+            return diagnose(result._checked(self._usual_draws), result._cures(), lags, last, rng)
 
         return join_diagnoses(self._each(check, "that were not checked"))
 

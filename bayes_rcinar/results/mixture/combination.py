@@ -19,6 +19,7 @@ from bayes_rcinar.results.base import Query
 from bayes_rcinar.results.contrast import Contrast, effects_of, mixed_estimates
 from bayes_rcinar.results.display import Printout, as_html, as_text
 from bayes_rcinar.results.fit import Fit, plot_replicates
+from bayes_rcinar.results.forecast import Forecast
 from bayes_rcinar.results.mixture.mixing import Mixture, Upsets, mix_predictions
 from bayes_rcinar.results.mixture.plan import FAR, Plan, members_as_html, members_as_text
 from bayes_rcinar.results.mixture.weights import scores_of, weigh
@@ -216,6 +217,9 @@ class Combination(SeriesResult):
     def _joined(self, y: Counts, given: Given) -> "Combination":
         fits = {name: fit._joined(y, given) for name, fit in self._fits.items()}
         return Combination(fits, self._table, self._notes, self._floors, self._plan)
+
+    def _missing_law(self) -> Forecast:
+        return self.fits[self.weights.idxmax()]._missing_law()
 
     def _refit(self, part: slice) -> "Combination":
         fits = {name: fit._refit(part) for name, fit in self.fits.items()}
