@@ -51,7 +51,7 @@ def time_columns(table: Table, options: Options, taken: Sequence[Column]) -> lis
     for name in dates.UNITS:
         if name in named and (named[name].kind != TEXT or name == "date"):
             return [named[name]]
-    if serial := [column for column in spare if _holds_serials(column, options)]:
+    if serial := [column for column in spare if holds_serials(column, options)]:
         return [_choose_dates(serial)]
     if free and (first := free[0]).kind == NUMBER:
         long = len(first.codes) > 4 or first.key in roles.ROW_NUMBERS
@@ -205,7 +205,7 @@ def part_unit(columns: Sequence[Column], options: Options) -> str:
     return "quarter" if last == 4 and len(columns[0].written) > 1 else "month"
 
 
-def _holds_serials(column: Column, options: Options) -> bool:
+def holds_serials(column: Column, options: Options) -> bool:
     """Tell whether a column holds a spreadsheet's numbers of days, or named Unix times."""
     values = [numbers.number(cell.replace(",", "."), ".") for cell in column.sample]
     if not values or None in values or roles.is_trait(column) or column.key == "id":

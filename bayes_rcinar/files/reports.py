@@ -59,8 +59,10 @@ def _counted(records: Records, stamp: Column | Header) -> list[Column]:
     if named or (numeric and are_distinct(*(column.codes for column in keys))):
         others = [column for column in records.table.columns if column not in (named or numeric)]
         return [roles.count_column(records.table, others)]
-    if numeric:
-        records.notes.append(f"The rows were counted. To sum a column, pass column={numeric[0]}.")
+    if roles.is_as_of(stamp):
+        raise DataError(f"The column {stamp} dates versions, but none has counts. Pass column=.")
+    cure = f" To sum a column instead, pass column={numeric[0]}." if numeric else ""
+    records.notes.append(f"Each row was counted as one case.{cure}")
     return []
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.files import roles, timing
+from bayes_rcinar.files import dating, roles, timing
 from bayes_rcinar.files.columns import Column, Table, name_some
 from bayes_rcinar.files.grid import DATE, kind
 from bayes_rcinar.files.options import Name, Options
@@ -88,6 +88,8 @@ def find_layout(table: Table, reported: Name | None, options: Options, by: list[
     taken = [*timed, *by, *table.find_all(options.column, "column"), stamp]
     free = [column for column in table.columns if column not in taken]
     dated = [column for column in free if column.kind == DATE]
+    if len(dated) + bool(timed) + (stamp is not None) < 2:
+        dated = [c for c in free if c in dated or dating.holds_serials(c, options)]
     if stamp is None and options.column is None:
         stamp = find_delays(free) or _find_versions(free)
     if stamp is None:
@@ -95,7 +97,7 @@ def find_layout(table: Table, reported: Name | None, options: Options, by: list[
         named = named or list(filter(roles.is_reported, dated))
         delays = list(filter(roles.is_delay, free))
         if len(dated) == 2 and not timed:
-            stamp = _later(*dated, table, options)
+            stamp = _later(dated[0], dated[1], table, options)
         elif len(dated) + bool(timed) >= 2 and len(named or dated) == 1:
             stamp = (named or dated)[0]
         elif len(dated) + bool(timed) < 2 and len(delays) == 1:
