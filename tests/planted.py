@@ -43,3 +43,30 @@ def on_a_grid(side, length, rng, strength=0.4, phi=0.3):
         around = np.bincount(receivers, y[t - 1, sources]) * side**2 / len(sources)
         y[t] = rng.binomial(y[t - 1], phi) + rng.poisson(lam + strength * around)
     return pd.DataFrame(y[20:]), edges.tolist()
+
+
+def reported(y, rng, shares=(0.4, 0.3, 0.2, 0.1), size=60, speed=None):
+    """A long table of new reports of final counts, with Dirichlet-multinomial delays.
+
+    The speed gives, for the dates of some reports, the factor on each case's odds of coming then.
+    """
+    left, shares, rows = y.to_numpy().copy(), np.array(shares), []
+    dates = pd.date_range(y.index[0], periods=len(y) + len(shares), freq=y.index.freq)
+    for delay, share in enumerate(shares):
+        when, later = dates[delay:][: len(y)], shares[delay + 1 :].sum()
+        chances = np.ones(len(y))
+        if later:
+            odds = rng.gamma(size * share + 1e-9, size=len(y)) * (speed(when) if speed else 1)
+            chances = odds / (odds + rng.gamma(size * later, size=len(y)))
+        new = rng.binomial(left, chances)
+        left -= new
+        rows.append(pd.DataFrame({"date": y.index, "reported": when, "count": new}))
+    return pd.concat(rows).query("count > 0").reset_index(drop=True)
+
+
+def final(length, rng, lam=20, freq="W"):
+    """Dated counts of an INAR(1) with phi 0.6, and negative binomial arrivals of size 8."""
+    y = [round(lam / 0.4)]
+    for new in rng.negative_binomial(8, 8 / (8 + lam), length + 20):
+        y.append(rng.binomial(y[-1], 0.6) + new)
+    return pd.Series(y[-length:], pd.date_range("2022-01-02", periods=length, freq=freq))

@@ -9,11 +9,11 @@ import sys
 from tests import shared
 from tests.papers.report import publish
 
+STUDIES = ["prior", "innovations", "adaptive", "panels", "spread", "nowcasts", "real", "defects"]
+
 name, only = [*sys.argv[1:], "", ""][:2]
 failed = False
-for study in (
-    [name] if name else ["prior", "innovations", "adaptive", "panels", "spread", "real", "defects"]
-):
+for study in [name] if name else STUDIES:
     if study == "real" and not shared.singles():
         print("../shared/data is absent, so the real series are skipped.")
         continue

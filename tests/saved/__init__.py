@@ -10,6 +10,7 @@ import pandas as pd
 import preliz as pz
 
 import bayes_rcinar as br
+from tests import planted
 
 FOLDER = Path(__file__).parent
 SHORT = {
@@ -64,6 +65,7 @@ LATER = {
     "free": lambda: br.INAR(innovation="free").estimate(series()),
     "updated": lambda: br.INAR().estimate(series()[:40]).update(series()[40:]),
     "draws": lambda: br.INAR().fix(series(), {"phi": np.linspace(0.1, 0.5, 12), "lam": 2}),
+    "bounds": lambda: br.INAR().estimate(series().mask(series() > 4), bounds={"lower": 5}),
     "holidays": lambda: br.INAR(holidays=["DE-BY", {"fair": "2020-04-14"}]).estimate(
         pd.Series(series().to_numpy(), pd.date_range("2020-03-02", periods=len(series())))
     ),
@@ -75,6 +77,31 @@ def panel():
     return br.fit_panel(
         br.INAR(), frame, draws=12, tune=60, chains=2, random_seed=1, progressbar=False
     )
+
+
+def nowcast(model):
+    rng = np.random.default_rng(0)
+    tables = [planted.reported(planted.final(20, rng), rng).assign(area=k) for k in "ab"]
+    reports = br.read_reports(pd.concat(tables), by="area", now="2022-05-15")
+    return br.nowcast(reports, model, max_delay=2, holidays="US", random_seed=1, progressbar=False)
+
+
+def coupled():
+    frame, pairs = planted.on_a_grid(2, 30, np.random.default_rng(0))
+    options = {"neighbours": pairs, "method": "variational", "draws": 12, "random_seed": 1}
+    return br.fit_panel(br.INAR(), frame, progressbar=False, **options)
+
+
+# Results of several series that formats 1 and 2 could not hold.
+SEVERAL = {
+    "nowcast": lambda: nowcast("auto"),
+    "nowcast_inar": lambda: nowcast(br.INAR().fix(series(), {"phi": 0.6, "lam": 20})),
+    "coupled": coupled,
+}
+
+
+def means_ahead(result):
+    return result.forecast(2, progressbar=False).mean.to_numpy()
 
 
 def forecast(name, result):

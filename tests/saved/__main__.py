@@ -2,7 +2,7 @@ import json
 
 from bayes_rcinar.errors import quietly
 from bayes_rcinar.results.storage.container import FORMAT_VERSION
-from tests.saved import FOLDER, LATER, RESULTS, figures, many, panel
+from tests.saved import FOLDER, LATER, RESULTS, SEVERAL, figures, many, means_ahead, panel
 
 (folder := FOLDER / f"format_{FORMAT_VERSION}").mkdir()
 expected = {}
@@ -19,3 +19,8 @@ with quietly():
 pooled.estimates().to_json(folder / "panel" / "expected.json", double_precision=15)
 many(folder / "many")
 many(None, keep=True).save(folder / "panel" / "many.nc")
+(folder / "later").mkdir()
+for name, make in SEVERAL.items():
+    with quietly():
+        (result := make()).save(folder / "later" / f"{name}.nc")
+    (folder / "later" / f"{name}.json").write_text(json.dumps(means_ahead(result).tolist()))
