@@ -18,6 +18,9 @@ _LOG_SCALE, _DECAY = (
     grid.ravel() for grid in np.meshgrid(np.linspace(-6, 1, 15), [0.5, 1, 1.5, 2])
 )
 _LOG_PRIOR = -0.5 * ((_LOG_SCALE - np.log(0.2)) / 1.5) ** 2
+# Beyond this effect, as on a closed day, the likelihood is flat and its curvature hides how much
+# speaks against 0. Such a coefficient is not shrunk.
+_SATURATED = 3.0
 
 
 def _log_evidence(sds: Floats, information: Floats, pull: Floats) -> Floats:
@@ -42,6 +45,8 @@ def _holiday_sds(setting: Setting, prior: JointPrior, mode: Mode) -> dict[int, f
         return {}
     groups, entries = regressors.calendar.groups[usual], entries[usual].tolist()
     sds = holiday_sds(groups, _evidence(prior, mode, entries))
+    sizes = np.abs(prior.transform.values(mode.centre)[entries])
+    sds = np.where(sizes > _SATURATED, np.maximum(sds, sizes), sds)
     return dict(zip(entries, sds.tolist(), strict=True))
 
 
