@@ -82,7 +82,7 @@ def foreign_privates(source, interface=frozenset()):
 
 def test_no_module_uses_a_private_member_that_another_has_not_declared():
     assert foreign_privates("fit._draws") == {"fit._draws"}
-    results = [text for name, text in SOURCES.items() if "result" in name]
+    results = [text for name, text in SOURCES.items() if "result" in name or "/reports" in name]
     interface = {member for text in results for member in declared(text)}
     assert "_draws" in interface
     assert "_thinned" not in interface

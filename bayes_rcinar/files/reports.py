@@ -1,6 +1,6 @@
 """From a table of reports to each change in what is known of a count."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -132,9 +132,7 @@ def _kind_of(table: pd.DataFrame, given: str | None, as_of: bool, notes: list[st
     return kind
 
 
-def _settle_parts(
-    table: pd.DataFrame, records: Records, kind: str, parts: list[Column]
-) -> pd.DataFrame:
+def _settle_parts(table: pd.DataFrame, records: Records, kind: str) -> pd.DataFrame:
     """Settle the rows that have the same series, time and day of report."""
     keys, choice = ["series", "time", "day"], records.options.duplicates
     if choice in ("first", "last"):
@@ -143,7 +141,7 @@ def _settle_parts(
         return table.assign(part=0)
     if not records.counted or choice:
         return table.groupby([*_CELL, "day"], as_index=False).agg({"change": "sum", "row": "first"})
-    first = table[again].iloc[0]
+    first, parts = table[again].iloc[0], _parts(records)
     pair = table["row"][(table[keys] == first[keys]).all(axis=1)].iloc[:2].tolist()
     each = f"{rows.as_by(records, parts)} for a series from each, or " if parts else ""
     raise DataError(
@@ -189,15 +187,21 @@ def _records(
     return replace(records, counted=_counted(records, layout.reported)), layout.reported
 
 
-def _revisions(records: Records, stamp: Column | Header, kind: str | None) -> Revisions:
-    options, notes, grid = records.options, records.notes, _grid(records)
-    groups, series = rows.group(records), np.zeros(len(records.at), np.int64)
-    for place, members in enumerate(groups.values()):
+def _parts(records: Records) -> list[Column]:
+    """Return the columns that may tell apart the parts of one count."""
+    return [column for column in records.others if column.kind == TEXT and len(column.written) > 1]
+
+
+def _flatten(
+    records: Records, stamp: Column | Header, grid: pd.DatetimeIndex, groups: Iterable[np.ndarray]
+) -> pd.DataFrame:
+    """Return a row for each cell that has a count, in the order of the reports."""
+    series = np.zeros(len(records.at), np.int64)
+    for place, members in enumerate(groups):
         series[members] = place
-    parts = [c for c in records.others if c.kind == TEXT and c is not stamp and len(c.written) > 1]
     columns = {
         "series": series[:, None],
-        "part": combine(series, *(column.codes for column in parts))[:, None],
+        "part": combine(series, *(column.codes for column in _parts(records)))[:, None],
         "time": grid.get_indexer(records.times)[records.at],
         "day": _report_days(records, stamp, grid),
         "change": _values(records),
@@ -207,23 +211,31 @@ def _revisions(records: Records, stamp: Column | Header, kind: str | None) -> Re
     table = pd.DataFrame(dict(zip(columns, flat, strict=True))).dropna().astype(np.int64)
     if isinstance(stamp, Header):
         # A triangle may be padded with zeros, for the reports that are still to come or too early.
-        first, last = (
-            day_numbers(grid.to_numpy())[table["time"]],
-            table["day"][table["change"] != 0].max(),
-        )
+        first = day_numbers(grid.to_numpy())[table["time"]]
+        last = table["day"][table["change"] != 0].max()
         is_padding = (table["day"] < first) | (table["day"] > np.fmax(last, first.max()))
         table = table[~is_padding | (table["change"] != 0)]
-    if options.negatives:
+    if records.options.negatives:
         table = table[table["change"] >= 0]
     if table.empty:
         raise DataError("Every count is missing.")
-    table = table.sort_values("day", kind="stable")
+    return table.sort_values("day", kind="stable")
+
+
+def _revisions(records: Records, stamp: Column | Header, kind: str | None) -> Revisions:
+    options, notes, grid, groups = (
+        records.options,
+        records.notes,
+        _grid(records),
+        rows.group(records),
+    )
+    table = _flatten(records, stamp, grid, groups.values())
     if records.counted:
         as_of = stamp.delays is None if isinstance(stamp, Header) else roles.is_as_of(stamp)
         kind = _kind_of(table, kind, as_of, notes)
     elif kind == TOTALS:
         raise DataError("kind='totals' needs a column of counts. Name it in column=.")
-    table = _settle_parts(table, records, kind or NEW, parts).sort_values("day", kind="stable")
+    table = _settle_parts(table, records, kind or NEW).sort_values("day", kind="stable")
     if kind == TOTALS:
         table["change"] -= table.groupby(_CELL)["change"].shift(fill_value=0)
     _check(table, grid, records)

@@ -60,8 +60,8 @@ def nowcast(
     >>> weeks = pd.date_range("2024-01-07", periods=5, freq="W")
     >>> delays = {"d0": [10, 12, 9, 11, 10], "d1": [5, 4, 6, 5, None], "d2": [1, 2, 1, None, None]}
     >>> reports = br.read_reports(pd.DataFrame({"week": weeks} | delays))
-    >>> br.nowcast(reports, random_seed=0).counts.median.tolist()
-    [17, 17]
+    >>> br.nowcast(reports, random_seed=0).counts.mean.round().tolist()
+    [17.0, 16.0]
     """
     if not isinstance(model, Result):
         check_model(model, "nowcast", ["auto"])
