@@ -148,6 +148,31 @@ def _drop_one(out: Floats, kept: Floats, n: int, low: int, high: int) -> None:
         out[here] = (kept[here] * (n - k) + kept[above] * (k + 1)) * per_unit
 
 
+@vector_helper
+def _pass_on(mass: Floats, below: Floats, ratios: Floats) -> None:
+    for d in range(len(mass)):
+        at = np.uint64(d)
+        # The addend keeps the far tail clear of subnormal numbers, which are slow.
+        mass[at] += ratios[at] * (below[at] - mass[at] + 1e-200)
+
+
+@kernel
+def offspring_table(before: Floats, phis: Floats, width: int) -> Floats:
+    """Do as `thinned_table` does under negative binomial thinning, with a column for each draw.
+
+    Each unit leaves a geometric number, so Horner's rule adds one unit's at a time.
+    """
+    table, ratios = np.zeros((width, len(phis))), phis / (1.0 + phis)
+    for x in range(len(before) - 1, -1, -1):
+        for d in range(len(phis)):
+            table[0, d] *= 1.0 - ratios[d]
+        for k in range(1, width):
+            _pass_on(table[k], table[k - 1], ratios)
+        for d in range(len(phis)):
+            table[0, d] += before[x, d]
+    return table
+
+
 @kernel
 def thinned_table(before: Floats, start: int, theta: Floats, law: StepLaw) -> Floats:
     """Return the law of the survivors of one lag under binomial thinning, for each draw.

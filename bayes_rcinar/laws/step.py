@@ -20,6 +20,9 @@ from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_
 from bayes_rcinar.native.routines import Routine
 from bayes_rcinar.native.sharing import in_any_order
 
+# Up to this count, adding each unit's offspring in turn is quicker than a sum for each count.
+_FEW_UNITS = 1000
+
 
 @dataclass(frozen=True)
 class Step:
@@ -181,6 +184,11 @@ class Step:
     def thin(self, before: MassTable, theta: Floats) -> MassTable:
         """Return the law of the survivors of one lag, whose count has the given law."""
         if self.kinds == (layout.NEGBIN_THINNING,):
+            if before.stop <= _FEW_UNITS:
+                width = pmfs.survivor_width(ints([before.stop - 1]), floats(theta), self._law)
+                check_table(len(theta), width)
+                by_count, phis = floats(before.from_zero().T), floats(theta[:, layout.PHI])
+                return MassTable.trimmed(pmfs.offspring_table(by_count, phis, width).T)
             counts = np.arange(before.start, before.stop).reshape(1, -1, 1)
             return self.survivors(counts, before.mass, theta)
         check_table(len(theta), before.stop)
