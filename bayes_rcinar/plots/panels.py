@@ -90,6 +90,20 @@ def plot_pooling(names: pd.Index, panels: dict[str, Floats]) -> Figure:
 
 
 _MOST_NAMES = 50
+# A value or a bound is far if it is so many times the typical value.
+_FAR = 30
+
+
+def _keep_in_view(ax: Axes, values: Floats, upper: Floats) -> None:
+    """Keep a few huge values or bounds from flattening the rest. Mark those beyond the axis."""
+    positive = np.sort(values[values > 0])
+    typical = max(positive[(len(positive) - 1) // 2], 1) if len(positive) else np.inf
+    if not (np.fmax(values, upper) > _FAR * typical).any() or (values < 0).any():
+        return
+    right = min(3 * positive[-1], _FAR**2 * typical)
+    ax.set(xscale="log", xlim=(max(positive[0] / 3, typical / _FAR**2), right))
+    beyond = np.flatnonzero(values > right)
+    ax.plot(np.full(len(beyond), right), beyond, ">", color="C3", ms=5, clip_on=False)
 
 
 def plot_intervals(panels: dict[str, tuple[pd.Series, pd.Series, pd.Series]]) -> Figure:
@@ -106,6 +120,7 @@ def plot_intervals(panels: dict[str, tuple[pd.Series, pd.Series, pd.Series]]) ->
         values, lower, upper = (column.reindex(names).to_numpy(float) for column in columns)
         ax.hlines(rows, lower, upper, color="C0", alpha=0.6, lw=2 if named else 0.3)
         ax.plot(values, rows, "o", color="#0b3c5d", ms=4 if named else 1)
+        _keep_in_view(ax, values, upper)
         ax.set_xlabel(plain(label))
         ax.spines[["top", "right"]].set_visible(False)
     if named:

@@ -361,3 +361,15 @@ def test_a_column_of_times_is_known_by_the_readers_names_for_it(name):
     frame = pd.DataFrame({name: range(11, 19), "ROK": counts})
     many = br.fit_many(MODEL, frame, "cml", workers=1, **QUIET)
     assert many.forecasts[["series", "time"]].to_numpy().tolist() == [["ROK", 19], ["ROK", 20]]
+
+
+def test_one_huge_size_does_not_flatten_the_figure():
+    rng = np.random.default_rng(0)
+    frame = {k: rng.negative_binomial(3, 0.4, 80) for k in "abc"} | {
+        "even": rng.binomial(8, 0.5, 80)
+    }
+    options = {"horizon": 1, "workers": 1, "progressbar": False}
+    many = br.fit_many(br.INAR(innovation="negbin"), frame, "cml", **options)
+    assert many.estimates.query("parameter == 'size'")["estimate"].max() > 1000
+    scales = {ax.get_xlabel().split()[0]: ax.get_xscale() for ax in many.plot().axes}
+    assert (scales["size"], scales["lam"]) == ("log", "linear")
