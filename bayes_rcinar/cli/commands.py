@@ -91,7 +91,7 @@ def forecast(
     future = result.forecast(horizon, **settings, **counts.covariates)
     if route.verdicts:
         route.fail(future.failures)
-    route.deliver(title, future.to_frame(prob, quantiles), future.plot)
+    route.deliver(title, future.to_frame(prob, quantiles), lambda: future.plot(probs=(0.5, prob)))
     if not route.verdicts:
         route.explain([result])
 

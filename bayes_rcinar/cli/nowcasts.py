@@ -63,4 +63,4 @@ def run(
         outputs.write(route.run.output, future.to_hubverse(target=hub))
         route.run = route.run._replace(output=None)
     title = f"Final counts as of {result.now.date()}, with {100 * prob:g}% intervals"
-    route.deliver(title, table, lambda: result.plot(horizon=horizon))
+    route.deliver(title, table, lambda: result.plot(horizon=horizon, probs=(0.5, prob)))

@@ -165,7 +165,7 @@ class Forecast(Distributions):
         self,
         ax: "Axes | None" = None,
         *,
-        probs: Sequence[float] = (0.5, 0.8, 0.95),
+        probs: Sequence[float] = (0.5, 0.9),
         history: int | None = None,
         actual: Counts | None = None,
     ) -> "Axes":
