@@ -38,6 +38,8 @@ class Slots(NamedTuple):
         The innovation's own.
     terms, shortcut
         The log-probability of any transitions, and a quicker way for those that share a theta.
+    batched
+        A quicker way for those that each have their own.
     one_lag, first_order
         The first-order shortcut and terms, on which a shortcut of several lags builds.
     direct, smooth
@@ -61,6 +63,7 @@ class Slots(NamedTuple):
     smooth: int = 0
     first_order: int = 0
     direct: int = 0
+    batched: int = 0
 
     def __reduce__(self) -> tuple[Callable[..., "Slots"], tuple[object, ...]]:
         # Another process must link them too.

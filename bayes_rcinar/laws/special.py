@@ -26,6 +26,14 @@ def _stirling_error(z: float) -> float:
     return (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w * (1 / 1188))))) * per_z
 
 
+@helper
+def log_factorial(k: float) -> float:
+    """Return the log of k!."""
+    if k < _TABULATED:
+        return _LOG_FACTORIAL[int(k)]
+    return (k + 0.5) * math.log(k) - k + _HALF_LOG_2PI + _stirling_error(k)
+
+
 @inlined
 def artanh_tail(s: float) -> float:
     """Return 2 artanh(s) - 2 s, for s within 0.18 of 0. The former is log((1 + s) / (1 - s))."""

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
+from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.laws import layout, pmfs
 from bayes_rcinar.laws.gaps.across import across
 from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.layout import Slots, StepLaw
 from bayes_rcinar.laws.parameters import Parameter
-from bayes_rcinar.laws.simulation import draw_step
+from bayes_rcinar.laws.simulation import continue_series, draw_step
 from bayes_rcinar.laws.table import MassTable, check_table
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.laws.thinning.routing import LARGE_COUNT, Sums, choose_closed_gap, choose_sums
@@ -26,12 +27,16 @@ _FEW_UNITS = 1000
 
 @dataclass(frozen=True)
 class Step:
-    """The law of a count given its lags, for any rows of ``theta`` (see `layout`)."""
+    """The law of a count given its lags, for any rows of ``theta`` (see `layout`).
+
+    The flags ``varying``, for a theta that changes with time, and ``large`` add quicker routines.
+    """
 
     lags: tuple[int, ...]
     kinds: tuple[int, ...]
     innovation: Innovation
     exclusive: bool = False
+    varying: bool = False
     large: bool = False
 
     def at(self, counts: Ints) -> "Step":
@@ -44,7 +49,8 @@ class Step:
 
     @cached_property
     def _sums(self) -> Sums:
-        return choose_sums(self.innovation, self.kinds, exclusive=self.exclusive, large=self.large)
+        flags = {"exclusive": self.exclusive, "large": self.large, "varying": self.varying}
+        return choose_sums(self.innovation, self.kinds, **flags)
 
     @cached_property
     def _routines(self) -> dict[str, Routine]:
@@ -150,6 +156,13 @@ class Step:
     def logp(self, y: Ints, x: Ints, theta: Floats) -> Floats:
         """Return the log-probability of each count, given its row of lagged counts."""
         return step_logp(floats(theta), ints(y), ints(x), self.for_terms)[0]
+
+    def draw(self, x: Ints, theta: Floats, rng: np.random.Generator) -> Ints:
+        """Draw a count after each row of lagged counts."""
+        paths = ints(np.column_stack([x[:, ::-1], np.full(len(x), MISSING)]))
+        lags, none = 1 + np.arange(len(self.lags)), layout.MATRIX
+        continue_series(rng, paths, lags, floats(theta), self.for_draws, none, none, none)
+        return paths[:, -1].copy()
 
     def log_mean_p(self, y: int, x: Ints, theta: Floats) -> float:
         """Return the log of one count's probability, averaged over rows of x and theta."""

@@ -11,6 +11,8 @@ from bayes_rcinar.native.jit import allocating, kernel, variable
 
 # How many counts are summed between two looks at what is left.
 _BLOCK = 32
+# Fewer transitions than this are quicker one by one.
+_BATCH = 4
 # An upper tail below this is summed by itself, since 1 less the rest would lose its digits.
 _SMALL_TAIL = 1e-6
 # The log of the share of a sum below which further terms are left out.
@@ -43,6 +45,8 @@ def step_terms(theta: Floats, y: Ints, x: Ints, law: StepLaw) -> tuple[Floats, F
         call_terms(law.slots.direct, (theta, y, x, law, logp, grad))
     if law.slots.shortcut and len(theta) == 1 and valid:
         call_terms(law.slots.shortcut, (theta, y, x, law, logp, grad))
+    if law.slots.batched and len(theta) >= _BATCH:
+        call_terms(law.slots.batched, (theta, y, x, law, logp, grad))
     for t in range(n):
         if math.isnan(logp[t]):
             call_terms(law.slots.terms, (theta, y, x, law, logp, grad))

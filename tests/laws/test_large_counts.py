@@ -10,6 +10,8 @@ import bayes_rcinar as br
 from bayes_rcinar.laws.parts import BOUNDED, OPEN, Part
 from bayes_rcinar.laws.terms import step_logp
 from bayes_rcinar.laws.thinning import quadrature
+from bayes_rcinar.laws.thinning.negbin.batched import batched
+from bayes_rcinar.laws.thinning.negbin.fourier import fourier
 from bayes_rcinar.laws.thinning.saddle import saddle_terms
 
 MODELS = [
@@ -111,3 +113,60 @@ def test_the_saddle_point_serves_two_lags_and_gives_the_literal_sum(y):
     kept = stats.binom.logpmf(first, 1000, 0.5) + stats.binom.logpmf(second, 1300, 0.3)
     literal = logsumexp(kept + stats.poisson.logpmf(y - first - second, 250))
     assert logp[0] == pytest.approx(literal, abs=1e-9)
+
+
+@settings(max_examples=25)
+@given(
+    lags=st.integers(2, 3),
+    kappa=logs(0.5, 1e3) | st.just(np.inf),
+    size=logs(0.5, 1e9) | st.just(np.inf),
+    seed=st.integers(0, 1000),
+)
+def test_roots_of_unity_serve_several_lags_and_give_the_literal_sum(lags, kappa, size, seed):
+    rng, step = np.random.default_rng(seed), br.RCINAR(lags, "negbin")._process.step
+    phi, lam = rng.dirichlet(np.ones(lags + 1))[:lags], 40.0
+    theta = np.array([[*phi, *[kappa] * lags, *[1] * lags, size, 0, lam]])
+    x = rng.integers(0, 400, (300, lags))
+    y = step.draw(x, theta.repeat(300, axis=0), rng)
+    logp, grad = np.full(300, np.nan), np.zeros((300, theta.size))
+    fourier(theta, y, x, step.for_terms, logp, grad)
+    served = ~np.isnan(logp)
+    assert served.mean() > 0.9
+    plain, by_plain = step_logp(theta, y, x, step.for_terms)
+    assert_allclose(logp[served], plain[served], atol=1e-9)
+    used = [j for j in (*range(2 * lags), -3, -1) if np.isfinite(theta[0, j])]
+    scaled = (slopes[served][:, used] * theta[:, used] for slopes in (grad, by_plain))
+    assert_allclose(*scaled, rtol=1e-7, atol=1e-6)
+    t = served.argmax()
+    k = np.arange(y[t] + 1)
+    law = (
+        stats.poisson.pmf(k, lam)
+        if size > 1e5
+        else stats.nbinom.pmf(k, size, 1 - lam / (size + lam))
+    )
+    for n, p in zip(x[t], phi, strict=True):
+        kept = (
+            stats.binom(n, p) if kappa == np.inf else stats.betabinom(n, kappa * p, kappa * (1 - p))
+        )
+        law = np.convolve(law, kept.pmf(k))
+    assert logp[t] == pytest.approx(np.log(law[y[t]]), abs=1e-8 + (size > 1e5) * lam**2 / size)
+
+
+@given(level=logs(0.05, 20_000), phi=logs(1e-6, 0.999), seed=st.integers(0, 1000))
+def test_transitions_side_by_side_have_the_probabilities_of_each_alone(level, phi, seed):
+    """The sizes and the counts reach far both ways, and 70 is no whole number of batches."""
+    rng, law = np.random.default_rng(seed), br.INAR(innovation="negbin")._process.step.for_terms
+    theta = np.tile([phi, np.inf, 1, np.inf, 0, level], (70, 1))
+    theta[5:, 3], theta[:, 5] = np.exp(rng.uniform(-6, 13, 65)), level * rng.lognormal(0, 1, 70)
+    x, y = (
+        rng.poisson(level * rng.lognormal(0, 1, (70, 1))),
+        rng.poisson(level * rng.lognormal(0, 1, 70)),
+    )
+    logp, grad = np.full(70, np.nan), np.zeros((70, 6))
+    batched(theta, y, x, law, logp, grad)
+    served = ~np.isnan(logp)
+    assert served.all() or level > 3 or phi > 0.5
+    plain, by_plain = step_logp(theta, y, x, law)
+    assert_allclose(logp[served], plain[served], rtol=1e-12, atol=1e-9)
+    scales = np.where(np.isfinite(theta), theta, 1)[served]
+    assert_allclose(grad[served] * scales, by_plain[served] * scales, rtol=1e-7, atol=1e-7)

@@ -40,6 +40,10 @@ class Parameterised(ABC):
     pools: ClassVar[bool] = True
     takes_neighbours: ClassVar[bool] = False
     usually_shared: ClassVar[tuple[str, ...]] = ("kappa", "weight", "transition", "pmf")
+    # Values from which a search may find a second mode, if the posterior is apt to have one.
+    rival: ClassVar[tuple[tuple[str, float], ...]] = ()
+    # The draws of each chain, by default.
+    usual_draws: ClassVar[int] = 1000
 
     @property
     @abstractmethod
@@ -54,7 +58,7 @@ class Parameterised(ABC):
     @cached_property
     def step(self) -> Step:
         """The law of a count given its lags. By default one lag has a fixed coefficient."""
-        return Step((1,), (FIXED,), self.innovation)
+        return Step((1,), (FIXED,), self.innovation, varying=True)
 
     @cached_property
     def _in_theta(self) -> Ints:

@@ -101,6 +101,8 @@ TYPICAL = OMITTED | {
     "outliers": 0.03,
     "season_gain": 0.05,
 }
+# A deviation that changes sign at each step can undo the survivors, which gives another mode.
+RIVAL = (("deviation_gain", 0.8), ("persistence", -0.5), ("rebound", 0.3), ("offset", 0.3))
 
 
 def start_from_mean(y: Ints, innovation: Innovation) -> dict[str, Numbers]:

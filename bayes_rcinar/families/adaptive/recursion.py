@@ -149,7 +149,8 @@ def surprise(count: int, now: Outlook, dynamics: Dynamics, structure: Structure)
         return Surprise(0.0, 0.0, 0.0, 1.0, 0.0, 0.0)
     centre, extra = now.mean + dynamics.offset, _extra_variance(now, structure)
     ratio = (now.mean + extra) / (centre * centre) + 1e-12
-    scale = math.log1p(ratio)
+    # The plain logarithm is quicker, and this one is on the path from each step to the next.
+    scale = math.log(1.0 + ratio) if ratio > 1e-3 else math.log1p(ratio)
     # The states' own doubt is on the log scale already, so it shifts nothing there.
     raw = math.log((count + dynamics.offset) / centre) + 0.5 * scale / now.doubt
     square = raw * raw / scale
@@ -204,9 +205,9 @@ def revert(level: float, reversion: float, structure: Structure) -> tuple[float,
         # The map below hardly pulls from beneath, so under it a restless level sinks in the end.
         return (1.0 - reversion) * level, 1.0 - reversion, -level
     # The map of Beverton and Holt: the further above its usual value, the harder the pull.
-    grown = math.expm1(level)
-    crowding = 1.0 / (1.0 + reversion * grown)
-    return level - math.log1p(reversion * grown), (1.0 - reversion) * crowding, -grown * crowding
+    grown = math.exp(level) - 1.0
+    crowding = 1.0 + reversion * grown
+    return level - math.log(crowding), (1.0 - reversion) / crowding, -grown / crowding
 
 
 @helper

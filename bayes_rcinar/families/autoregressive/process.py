@@ -51,7 +51,7 @@ class Autoregressive(Process):
     @cached_property
     def step(self) -> Step:
         kinds = tuple(c.kind for c in self.coefficients)
-        return Step(self.lags, kinds, self.innovation, self.exclusive)
+        return Step(self.lags, kinds, self.innovation, self.exclusive, bool(self.regressors))
 
     @property
     def phi_takes_covariates(self) -> bool:

@@ -1,6 +1,7 @@
 """Which sum serves when.
 
-`terms.step_terms` offers each transition to ``direct``, then ``shortcut``, then ``terms``.
+`terms.step_terms` offers each transition to ``direct``, then ``shortcut`` or ``batched``, then
+``terms``.
 """
 
 import math
@@ -9,6 +10,8 @@ from bayes_rcinar.laws.innovations.base import Innovation
 from bayes_rcinar.laws.innovations.negative_binomial import NegativeBinomial
 from bayes_rcinar.laws.layout import BERNOULLI, BETA, FIXED, NEGBIN_THINNING, UNIFORM_COEFFICIENT
 from bayes_rcinar.laws.thinning.general import general_terms
+from bayes_rcinar.laws.thinning.negbin.batched import batched
+from bayes_rcinar.laws.thinning.negbin.fourier import fourier
 from bayes_rcinar.laws.thinning.negbin.geometric import geometric_terms
 from bayes_rcinar.laws.thinning.negbin.recurrence import recurrent
 from bayes_rcinar.laws.thinning.negbin.tabulated import (
@@ -30,7 +33,7 @@ type Sums = dict[str, Routine | None]
 
 
 def choose_sums(
-    innovation: Innovation, kinds: tuple[int, ...], *, exclusive: bool, large: bool
+    innovation: Innovation, kinds: tuple[int, ...], *, exclusive: bool, large: bool, varying: bool
 ) -> Sums:
     """Choose how to sum an innovation with the survivors of some lags."""
     if not isinstance(innovation, NegativeBinomial):
@@ -43,8 +46,12 @@ def choose_sums(
         sums = dict(
             terms=mixture_terms, shortcut=two_lags, one_lag=tabulated, first_order=first_order_terms
         )
+    elif large and set(kinds) <= {FIXED, BETA} and innovation.zero == 0:
+        sums = dict(terms=mixture_terms, shortcut=fourier)
     else:
         sums = dict(terms=mixture_terms)
+    if varying and kinds == (FIXED,) and innovation.zero == 0 and not exclusive:
+        sums["batched"] = batched
     if not large:
         return sums
     return dict(sums, smooth=smooth_sum, direct=_direct(innovation, kinds, exclusive=exclusive))
