@@ -11,6 +11,9 @@ from bayes_rcinar.core.walker import Follower
 from bayes_rcinar.data.observed import lower_of, upper_of
 from bayes_rcinar.data.series import CountSeries
 
+# A count's probability may take a term for each of its units, so fewer paths score a large one.
+_TERMS, _FEWEST = 20_000_000, 200
+
 
 def lead(
     follower: Follower, count: int, stretch: CountSeries, rng: np.random.Generator
@@ -43,10 +46,12 @@ def ahead_of(
     def log_tail(rows: Ints, counts: Ints) -> Floats:
         logs = []
         for row, y in zip(rows, counts, strict=True):
-            later = follower[np.arange(count)]
+            used = min(count, max(_TERMS // (y + 1), _FEWEST))
+            later = follower[np.arange(used) * count // used]
             later.step(design[:row], np.random.default_rng(0))
-            logs.append(np.logaddexp.reduce(later.follow(design[row], np.full(count, y))))
-        return np.array(logs) - np.log(count)
+            logs.append(np.logaddexp.reduce(later.follow(design[row], np.full(used, y))))
+            logs[-1] -= np.log(used)
+        return np.array(logs)
 
     law = sampled(follower[np.arange(count)].step(design, rng), draws)
     return replace(law, log_tail=log_tail, paths=paths)

@@ -8,13 +8,22 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.laws.bins import Bins
+from bayes_rcinar.laws.bins import BINS, Bins
 from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
 # Below this a table has too few digits for a logarithm, and scores go back to the model.
 COARSE = 1e-7
 # A table that would have more cells than this gathers each row's counts in bins.
-MOST_CELLS = 30_000_000
+MOST_CELLS = 5_000_000
+# Nor is a single distribution summed over more counts than this.
+WIDEST = 1_000_000
+# Bins would save nothing on a table as narrow as this.
+_NARROW = 2000
+
+
+def has_room(rows: int, width: float, exact: bool = False) -> bool:
+    """Tell whether a table may list every count. Exact probabilities are worth a larger one."""
+    return width <= _NARROW or rows * width <= (1 + exact) * MOST_CELLS
 
 
 def pick(laws: Floats, rng: np.random.Generator) -> Ints:
@@ -85,9 +94,10 @@ class Predictive:
         for row in rows:
             if isinstance(row, MassTable) and not binned:
                 start, stop = min(start, row.start), max(stop, row.stop)
-                if count * (stop - start) <= MOST_CELLS:
+                if has_room(count, stop - start, exact):
                     tables.append(row)
                     continue
+            check_table(count, BINS)
             binned += [
                 Bins.of_table(each.start, each.mass[0]) if isinstance(each, MassTable) else each
                 for each in (*tables, row)
@@ -205,7 +215,7 @@ def _mixed_table(
     count, start = places.shape[1], min(law.start for law in laws)
     width = max(law.start + law.pmf.shape[1] for law in laws) - start
     draws = min((law.draws for law in laws if law.draws), default=0)
-    if count * width > 2 * MOST_CELLS or any(law.edges is not None for law in laws):
+    if not has_room(count, width, exact=True) or any(law.edges is not None for law in laws):
 
         def mixed(row: int) -> Bins:
             used = np.flatnonzero(shares[:, row]).tolist()

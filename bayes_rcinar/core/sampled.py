@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from bayes_rcinar.arrays import Floats, Ints, ints
-from bayes_rcinar.core.predictive import MOST_CELLS, Predictive, combined
+from bayes_rcinar.core.predictive import Predictive, combined, has_room
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.smoothing import smoothed
 from bayes_rcinar.laws.table import MassTable
@@ -42,7 +42,7 @@ def sampled(counts: Ints, draws: int) -> Predictive:
         # A few wild paths must not widen the table without end.
         top = min(top, max(10 * int(np.quantile(counts, 0.995, axis=0).max()), 50_000))
     width = top + top // 2 + 10
-    if counts.shape[1] * width > MOST_CELLS:
+    if not has_room(counts.shape[1], width):
         return _binned(counts, draws)
     pmf, wide = smoothed(ints(counts.T), width)
 

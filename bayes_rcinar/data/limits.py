@@ -21,10 +21,10 @@ def check_length(length: int) -> None:
         raise DataError(f"The series has {length:,} counts, above the limit of {MAX_LENGTH:,}.")
 
 
-def check_cells(cells: int, job: str, advice: str, error: type[DataError] = DataError) -> None:
+def check_cells(cells: int, job: str, advice: str) -> None:
     """Refuse a job that would exhaust memory."""
     if cells > MAX_CELLS:
-        raise error(
+        raise DataError(
             f"{job} would take {cells:,} numbers, above the limit of {MAX_CELLS:,} that "
             f"guards memory. {advice}"
         )

@@ -9,7 +9,8 @@ from scipy.special import expit
 from bayes_rcinar.arrays import Floats, Ints, ints
 
 # Bins end at these quantiles. None holds over 0.3%, and they follow each tail out to 1e-13.
-_LEVELS = expit(np.sinh(np.linspace(-4.1, 4.1, 801)))
+BINS = 801
+_LEVELS = expit(np.sinh(np.linspace(-4.1, 4.1, BINS)))
 # Simulated counts get fewer bins, so that each of the central ones holds dozens of them.
 _SAMPLE_LEVELS = _LEVELS[::5]
 
@@ -52,7 +53,7 @@ class Bins(NamedTuple):
 
     def fewer(self) -> "Bins":
         """Join neighbouring bins, if there are many."""
-        if len(self.mass) <= len(_LEVELS):
+        if len(self.mass) <= BINS:
             return self
         cdf = np.cumsum(self.mass)
         cuts = np.searchsorted(cdf, _LEVELS * cdf[-1])

@@ -8,7 +8,6 @@ from scipy import fft
 
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.data import limits
-from bayes_rcinar.errors import DataError
 from bayes_rcinar.laws import pmfs
 
 # What lies beyond the last column of a table.
@@ -110,12 +109,8 @@ class Tally:
         return self.table(draws).from_zero()
 
 
-class TableSizeError(DataError):
-    """A table is too large, which one with fewer rows may not be."""
-
-
 def check_table(rows: int, width: int) -> None:
     """Refuse a table of probabilities that would exhaust memory."""
     job = f"A predictive table of {rows:,} rows and {width:,} columns"
     advice = "Predict fewer times at once, or use fewer draws."
-    limits.check_cells(rows * width, job, advice, TableSizeError)
+    limits.check_cells(rows * width, job, advice)

@@ -14,8 +14,10 @@ from bayes_rcinar.data.index import label_text
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import Counts, as_column, own_times, whole_counts
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.table import TableSizeError
 from bayes_rcinar.progress import patiently
+
+# The cells of a table that are scored at once.
+_PART = 1_000_000
 
 
 class UnmatchedError(DataError):
@@ -114,17 +116,11 @@ class Predictions(WithClosures):
         return self.law.take(rows) if "law" in vars(self) else self.source(rows)
 
     def in_parts(self, rows: Ints, counts: Ints) -> Iterator[tuple[Predictive, Ints]]:
-        """Yield the laws of some rows with their counts, in as many tables as memory needs."""
-        try:
-            law = self.at(rows)
-        except TableSizeError:
-            if len(rows) < 2:
-                raise
-        else:
-            yield law, counts
-            return
-        for half in np.array_split(np.arange(len(rows)), 2):
-            yield from self.in_parts(rows[half], counts[half])
+        """Yield the laws of some rows with their counts, in tables that are cheap to copy."""
+        law = self.at(rows)
+        parts = min(1 + law.pmf.size // _PART, max(len(rows), 1))
+        for part in np.array_split(np.arange(len(rows)), parts):
+            yield law.take(part), counts[part]
 
     def _labels(self, actual: pd.Series) -> pd.Index:
         """Read the index of some actual counts, which may be of the past or of the future."""

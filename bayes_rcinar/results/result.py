@@ -21,7 +21,6 @@ from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.series import Counts, CountSeries, as_column, consecutive, own_times
 from bayes_rcinar.data.terms.pressure import NOT_ALONE
 from bayes_rcinar.errors import DataError
-from bayes_rcinar.laws.table import check_table
 from bayes_rcinar.results.advice import Cures
 from bayes_rcinar.results.base import Query, internal
 from bayes_rcinar.results.display import Printout
@@ -240,7 +239,6 @@ class Result(SeriesResult):
 
         def law(rows: Ints | None) -> Predictive:
             wanted = times if rows is None else times[rows]
-            check_table(len(wanted), int(np.median(series.values[wanted])))
             if horizon == 1:
                 return process.predict(chosen, series, wanted)
             return process.predict_ahead(chosen, series, wanted, horizon)

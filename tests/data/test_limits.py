@@ -27,7 +27,7 @@ PAST = {
     "draws": (lambda: br.INAR().fit([1, 2, 3], draws=10**9), "Use fewer draws"),
     "prior draws": (lambda: br.INAR().sample_prior_predictive([1, 2], draws=10**9), "fewer draws"),
     "paths": (lambda: br.INAR().fix([1, 2], PARAMS).forecast(100).paths(10**7), "Draw fewer"),
-    "table": (lambda: br.INAR().fix([10**5] * 10**4, PARAMS).predict().mean, "fewer times"),
+    "table": (lambda: br.INAR().fix([10**5] * 10**6, PARAMS).predict().mean, "fewer times"),
 }
 
 

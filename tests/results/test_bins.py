@@ -1,5 +1,7 @@
 """Distributions too wide for a table, against the same ones listed count by count."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,8 +11,9 @@ from scipy import stats
 
 import bayes_rcinar as br
 from bayes_rcinar.core import predictive
-from bayes_rcinar.data import limits
+from bayes_rcinar.core.process import prediction
 from bayes_rcinar.laws.bins import Bins
+from bayes_rcinar.results import predictions
 
 LEVELS = [0.001, 0.05, 0.5, 0.95, 0.999]
 
@@ -53,12 +56,61 @@ def test_bins_of_a_sample_keep_its_distribution_at_their_edges(counts):
     assert_allclose(np.cumsum(bins.mass), (counts < bins.edges[1:, None]).mean(axis=1))
 
 
-def test_predictions_too_wide_for_one_table_are_scored_in_parts(monkeypatch):
+def test_scoring_in_parts_changes_nothing(monkeypatch):
     y = [3, 1, 4, 2] * 10 + [30, 400, 3000, 900, 50] + [2, 5] * 5
     result = br.AdaptiveINAR().fix(y, {"phi": 0.1, "lam": 3, "size": 1, "deviation_gain": 0.8})
     whole = result.predict()
-    monkeypatch.setattr(limits, "MAX_CELLS", whole.pmf.size // 5)
+    monkeypatch.setattr(predictions, "_PART", 1000)
     for method in ("score", "pit"):
         parted, expected = (getattr(each, method)() for each in (result.predict(), whole))
         assert parted.index.equals(expected.index)
         assert_allclose(parted, expected, rtol=1e-9, atol=1e-12)
+
+
+WIDE = {"phi": 1e-9, "lam": 2e6, "size": 4}
+
+
+@pytest.mark.parametrize(
+    ("model", "params"),
+    [
+        (br.INAR(innovation="negbin"), WIDE),
+        (br.RCINAR(innovation="negbin"), WIDE | {"kappa": 1e12}),
+        (br.AdaptiveINAR(), WIDE),
+        (
+            br.MSINAR(innovation="negbin"),
+            WIDE | {"phi": [1e-9] * 2, "lam": [2e6] * 2, "transition": [[0.5] * 2] * 2},
+        ),
+    ],
+    ids=["INAR", "RCINAR", "AdaptiveINAR", "MSINAR"],
+)
+def test_memory_does_not_grow_with_the_counts(model, params):
+    """A table of each count would take 2 GB. Hardly any survive, so the law is the innovation's."""
+    y, law = [2_000_000, 900_000, 3_500_000, 1_800_000], stats.nbinom(4, 4 / (4 + 2e6))
+    result = model.fix(y, params)
+    result.forecast(2).score(y[:2])
+    tracemalloc.start()
+    try:
+        forecast, predicted = result.forecast(12, random_seed=1), result.predict()
+        medians = np.r_[forecast.median, predicted.median]
+        total, scores = forecast.cumulative().mean.iloc[-1], predicted.score()
+        assert tracemalloc.get_traced_memory()[1] < 300e6
+    finally:
+        tracemalloc.stop()
+    # The median of 2,000 draws errs by 1.5%.
+    assert_allclose(medians, law.median(), rtol=0.06)
+    assert total == pytest.approx(24e6, rel=0.01)
+    assert_allclose(scores["log"], -law.logpmf(y[1:]), atol=1e-6)
+
+
+def test_predictions_of_large_counts_are_summed_in_parts(monkeypatch):
+    params = {"phi": 0.5, "lam": 3000, "size": 9}
+    y = br.INAR(innovation="negbin").simulate(30, params, 1)
+    result = br.INAR(innovation="negbin").fix(y, params)
+    whole = result.predict()
+    assert whole.exact
+    for module in (predictive, prediction):
+        monkeypatch.setattr(module, "MOST_CELLS", 100_000)
+    parts = result.predict()
+    assert not parts.exact
+    assert_allclose(parts.score(), whole.score(), rtol=1e-3)
+    assert_allclose(parts.quantile(LEVELS), whole.quantile(LEVELS), rtol=1e-3)

@@ -1,6 +1,7 @@
 """A process's predictive distributions."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
@@ -9,13 +10,21 @@ import numpy as np
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core import bounded
 from bayes_rcinar.core.future import Future
-from bayes_rcinar.core.predictive import Predictive, combined, tabulated
+from bayes_rcinar.core.predictive import (
+    MOST_CELLS,
+    WIDEST,
+    Predictive,
+    combined,
+    has_room,
+    tabulated,
+)
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.laws.bins import Bins
-from bayes_rcinar.laws.table import MassTable, Tally
+from bayes_rcinar.laws.bins import BINS, Bins
+from bayes_rcinar.laws.layout import FIXED, LAM
+from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
 # The paths of each of many forecasts.
 _FEW_PATHS = 2000
@@ -56,19 +65,28 @@ class Process(Simulating):
     ) -> Predictive:
         """Return the distributions of the counts after a series, from its last known one."""
         known = max(int(series.seen[-1]) + 1, self.order)
-        if known < series.reach:
-            repeats, later = -(-future.paths // len(draws)), series[known:]
+        later, span = series[known:], self.span(draws, series, future.design)
+        # The table also has to reach from the last count to the usual ones.
+        width = span and span + abs(series.observed[-1] - series.observed.mean())
+        if known < series.reach or span > WIDEST or not has_room(len(future), width, exact=True):
+            repeats = -(-min(future.paths, MOST_CELLS // len(future)) // len(draws))
             follower = self.follower(
                 draws, series[:known], repeats, Future.of(later).then(future), rng
             )
             follower = bounded.lead(follower, repeats * len(draws), later, rng)[0]
             return bounded.ahead_of(follower, repeats * len(draws), future.design, len(draws), rng)
-        law = self.ahead(draws, series[:known], Future.of(series[known:]).then(future), rng)
+        law = self.ahead(draws, series[:known], Future.of(later).then(future), rng)
         return law.since(len(series) - known)
 
     def predict(self, draws: Floats, series: CountSeries, times: Ints) -> Predictive:
         """Return the distribution of the counts at some covered positions, given their past."""
         direct = np.isin(times, series.complete(self.step.lags))
+        span = self.span(draws, series, series.design)
+        if span > WIDEST:
+            return self.predict_ahead(draws, series, times, 1)
+        width = span and span + int(np.ptp(series.observed))
+        if len(times) > 1 and not has_room(len(times), width, exact=True):
+            return self._predict_in_parts(draws, series, times, max(MOST_CELLS // width, 1))
         if direct.all():
             return self.one_step(draws, series, times)
         later = self.predict_ahead(draws, series, times[~direct], 1)
@@ -77,6 +95,30 @@ class Process(Simulating):
             laws.insert(0, self.one_step(draws, series, times[direct]))
             rows.insert(0, np.flatnonzero(direct))
         return combined(laws, rows, np.ones(len(laws)))
+
+    def _predict_in_parts(
+        self, draws: Floats, series: CountSeries, times: Ints, size: int
+    ) -> Predictive:
+        """Predict so many times at once, and keep only what a table of them all has room for."""
+        check_table(len(times), BINS)
+        tails, exact = [], []
+
+        def rows() -> Iterator[MassTable | Bins]:
+            for first in range(0, len(times), size):
+                law = self.predict(draws, series, times[first : first + size])
+                tails.append(law.log_tail)
+                exact.append(law.exact)
+                yield from (law.take(ints([k])).only_row() for k in range(len(law.pmf)))
+
+        def log_tail(at: Ints, counts: Ints) -> Floats:
+            logs = np.empty(len(at))
+            for part in np.unique(at // size):
+                chosen = at // size == part
+                logs[chosen] = tails[part](at[chosen] % size, counts[chosen])
+            return logs
+
+        stacked = Predictive.of_rows(rows(), len(times), log_tail, len(draws), True)
+        return replace(stacked, exact=stacked.exact and all(exact))
 
     def predict_ahead(
         self, draws: Floats, series: CountSeries, times: Ints, horizon: int
@@ -127,7 +169,21 @@ class Process(Simulating):
         own = (slopes * counts[np.arange(self.order, len(series))[:, None] - lags]).sum(axis=1)
         return np.column_stack([lam * share, own, lam * (1 - share)])
 
+    def span(self, draws: Floats, series: CountSeries, design: Floats) -> int:
+        """Guess, without making one, how many counts a step's table has under most draws.
+
+        It is 0 for a process whose tables keep to a budget of their own.
+        """
+        draws = draws[:: 1 + len(draws) // 50]
+        theta = self.effects(draws, design).peak(self.theta(draws))
+        theta = theta.reshape(-1, theta.shape[-1])
+        tails = np.quantile(self.step.widths(theta) - theta[:, LAM], 0.9)
+        thinned = len(self.step.lags) * np.quantile(series.observed, 0.95)
+        return int(tails + (10 * np.sqrt(thinned) if set(self.step.kinds) == {FIXED} else thinned))
+
     def spread(self, draws: Floats, series: CountSeries) -> int:
         """Return how many counts a one-step distribution may span: a measure of its cost."""
+        if (span := self.span(draws, series, series.design)) > WIDEST:
+            return span
         theta = self.effects(draws, series.design).peak(self.theta(draws))
         return self.step.spread(theta, series.observed)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.predictive import MOST_CELLS, Predictive
+from bayes_rcinar.core.predictive import MOST_CELLS, WIDEST, Predictive
 from bayes_rcinar.families.adaptive.layout import NAMES, Structure
 from bayes_rcinar.families.adaptive.recursion import WIDENING
 from bayes_rcinar.families.adaptive.simulation import StateWalker, Walks
@@ -21,6 +21,8 @@ from bayes_rcinar.laws.table import MassTable, check_table
 _FEWEST = 48
 # Paths that reach beyond this count are gathered in bins, without the exact last step.
 _WIDEST_SIMULATED = 100_000
+# So many counts stand for a step that is too wide to sum.
+_SIMULATED = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,14 @@ class Mixer:
         mass = mixture_table(ints(before), floats(theta), shares, self.step.for_tables, width)
         return mass / mass.sum()
 
+    def _simulate(self, parts: list[Components], rng: np.random.Generator) -> Ints:
+        """Draw many counts from a step's components."""
+        counts = []
+        for part in parts:
+            chosen = np.repeat(np.arange(len(part.theta)), rng.poisson(_SIMULATED * part.shares))
+            counts.append(self.step.draw(part.before[chosen, None], part.theta[chosen], rng))
+        return np.concatenate(counts)
+
     def predictive(
         self, steps: Callable[[int], tuple[Walks, int]], exact: np.ndarray, cells: float
     ) -> Predictive:
@@ -112,7 +122,11 @@ class Mixer:
         def distribution(row: int) -> MassTable | Bins:
             walks, at = steps(row)
             counts, most = walks.counts[at], np.inf
-            if not exact[row]:
+            if exact[row]:
+                parts = self.parts(walks, at)
+                if self.step.widths(parts[-1].theta).max() + parts[-1].before.max() > WIDEST:
+                    return Bins.of_sample(self._simulate(parts, np.random.default_rng(row)))
+            else:
                 if np.quantile(counts, 0.995) > _WIDEST_SIMULATED:
                     return Bins.of_sample(counts)
                 # A few wild paths must not widen the table without end.

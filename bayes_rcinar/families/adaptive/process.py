@@ -49,7 +49,8 @@ class Adaptive(Process):
     trend: bool = False
     robust: bool = False
     remembers_all = gaps_have_closed_form = takes_neighbours = True
-    usually_shared = parameters.SHARED
+    usually_shared, rival = parameters.SHARED, parameters.RIVAL
+    usual_draws = 500
 
     @cached_property
     def _dynamics(self) -> tuple[Parameter, ...]:
@@ -322,6 +323,9 @@ class Adaptive(Process):
                 logs = ends.follow(series.design[stop], np.full(len(paths), series.values[stop]))
             rows += [np.bincount(counts, softmax(logs)) for counts in paths.T]
         return tabulated(rows, len(draws))
+
+    def span(self, draws: Floats, series: CountSeries, design: Floats) -> int:
+        return 0
 
     def spread(self, draws: Floats, series: CountSeries) -> int:
         return _SPREAD

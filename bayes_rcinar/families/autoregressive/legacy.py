@@ -77,6 +77,9 @@ class Tracking(Autoregressive):
     def replicate(self, draws: Floats, series: CountSeries, rng: np.random.Generator) -> Ints:
         return self._walk(draws, series[:1], series.design[1:], series.values, rng)[0][:, 1:]
 
+    def span(self, draws: Floats, series: CountSeries, design: Floats) -> int:
+        return 0
+
     def ahead(
         self, draws: Floats, series: CountSeries, future: Future, rng: np.random.Generator
     ) -> Predictive:
