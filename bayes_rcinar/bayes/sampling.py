@@ -16,7 +16,8 @@ from cachetools import LRUCache
 from pytensor.compile import Mode
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.bayes.target import Target, compile_kernels
+from bayes_rcinar.bayes.overlay import Overlay, with_rival
+from bayes_rcinar.bayes.target import JITTER, Target, compile_kernels
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import ignoring, warn
 from bayes_rcinar.interrupts import checkpoint, deferring
@@ -34,14 +35,19 @@ if TYPE_CHECKING:
 
 # The most numbers that a sampler is asked to hold at once.
 _HELD = 60_000_000
-# The tuning steps of chains that are run again.
-_CAREFUL_TUNE = 1000
+# With fewer tuning steps than this, none are spent on looking for a second mode.
+_EXPLORING_TUNE = 150
 # Below this R-hat chains are lengthened instead, towards this effective sample size.
 _AGREED, _ENOUGH = 1.05, 800
+# An approximation may cost the log score of each count this much. It serves series so long
+# that their parameters' doubt adds little, so each chain needs few draws.
+_HARMLESS, _FEW_DRAWS = 0.002, 30
 # No run is begun that would take the reruns past about this many seconds of one core.
 _PATIENCE = 600
 # The length of each pilot as a share of the tuning steps, and the depth of its trees.
 _PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
+
+type Aim = Target | Overlay
 
 _compiled: "LRUCache[Hashable, Compiled]" = LRUCache(64)
 _compiling = threading.Lock()
@@ -72,14 +78,21 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     ):
         if is_rehearsing():
             compile_kernels(setting)
-        target = Target(setting, prior)
-        prior = target.prior
+        first = Target(setting, prior)
+        if options.approximate and (values := _approximate(first, options)) is not None:
+            return setting.family.fit(setting, first.prior, values, {}, options)
+        options = replace(options, approximate=False)
+        prior, explores = first.prior, setting.process.rival and options.tune >= _EXPLORING_TUNE
+        target = with_rival(first) if explores and not len(prior.unusual) else first
         asked, options = options, made_ready(target, options)
-    usual = 0.7 if target.mode.regular else 0.8 if target.guide else 0.9
+    usual = 0.7 if first.mode.regular else 0.8 if first.guide else 0.9
     accept = options.target_accept or usual
     options = replace(options, target_accept=accept)
     if target.guide:
         target = _piloted(target, options)
+    elif explores:
+        # Coordinates that all the chains share leave each of them less to tune.
+        target, options = _explored(target, options), replace(options, tune=options.tune // 3)
     run = _run(setting, target, options, "Sampling")
     fit = run.fit(setting, prior, asked)
     patience = float(_PATIENCE)
@@ -95,7 +108,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         accept = 1 - (1 - accept) / (4 if fit.divergences else 1)
         options = replace(
             options,
-            tune=options.tune if keep else max(options.tune, _CAREFUL_TUNE),
+            tune=options.tune if keep else max(options.tune, setting.process.usual_draws),
             draws=run.values.shape[1] * (int(wanted) - keep),
             target_accept=accept,
             seed=options.seed + again * options.chains,
@@ -111,27 +124,46 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
     return fit
 
 
-def _seconds(setting: Setting, target: Target, options: Sampler, like: _Run) -> float:
+def _approximate(target: Target, options: Sampler) -> Floats | None:
+    """Draw the parameters as if z were normal, unless the posterior is much lower at the draws."""
+    shape = options.chains * _FEW_DRAWS, target.size
+    normals = np.random.default_rng(options.seed).standard_normal(shape)
+    logs = target.log_densities(np.vstack([np.zeros(target.size), normals / JITTER]))
+    shortfall = logs[0] - logs[1:] - (normals**2).sum(axis=1) / 2
+    if not shortfall.mean() < _HARMLESS * target.terms:
+        return None
+    return target.values(normals.reshape(options.chains, _FEW_DRAWS, -1) / JITTER)
+
+
+def _seconds(setting: Setting, target: Aim, options: Sampler, like: _Run) -> float:
     """Guess the time of a run whose draws take as many gradients as another's."""
     steps = float(like.groups["sample_stats"]["n_steps"].mean())
-    terms = options.chains * (options.tune + options.kept) * steps * len(target.likelihood.weights)
+    terms = options.chains * (options.tune + options.kept) * steps * target.terms
     return terms * setting.process.seconds_per_term(setting.series)
 
 
-def _piloted(target: Target, options: Sampler) -> Target:
+def _pilot(target: Aim, options: Sampler, stage: int, activity: str, **lengths: int) -> Floats:
+    """Return the rows of z of one short chain."""
+    pilot = replace(options, chains=1, target_accept=0.8, seed=options.seed + 1000 + stage)
+    return draws_of(target, replace(pilot, **lengths), activity)[0][0]  # type: ignore[arg-type]
+
+
+def _piloted(target: Aim, options: Sampler) -> Aim:
     """Fit the coordinates of a latent path to short chains, each of which improves the next."""
     for stage, (share, depth) in enumerate(_PILOTS):
-        length, seed = max(int(share * min(options.tune, 300)), 5), options.seed + 1000 + stage
-        pilot = replace(
-            options,
-            chains=1,
-            tune=length,
-            draws=length,
-            max_depth=depth,
-            target_accept=0.8,
-            seed=seed,
+        length = max(int(share * min(options.tune, 300)), 5)
+        lengths = {"tune": length, "draws": length, "max_depth": depth}
+        target = target.refined(
+            _pilot(target, options, stage, "Finding coordinates for the path", **lengths)
         )
-        target = target.refined(draws_of(target, pilot, "Finding coordinates for the path")[0][0])
+    return target
+
+
+def _explored(target: Aim, options: Sampler) -> Aim:
+    """Fit the coordinates to a short chain. Two modes need a second one."""
+    lengths = {"tune": options.tune // 6, "draws": options.tune, "max_depth": 5}
+    for stage in range(1 + isinstance(target, Overlay)):
+        target = target.refined(_pilot(target, options, stage, "Finding coordinates", **lengths))
     return target
 
 
@@ -149,7 +181,7 @@ def draws_of(target: "Samplable", options: Sampler, activity: str) -> tuple[Floa
     return z, stats
 
 
-def _run(setting: Setting, target: Target, options: Sampler, activity: str) -> _Run:
+def _run(setting: Setting, target: Aim, options: Sampler, activity: str) -> _Run:
     # A sampler holds every draw of z, so long paths go a chain at a time and are thinned at once.
     cells = (options.kept + options.tune) * target.size
     together = options.chains if cells * options.chains < _HELD else 1

@@ -1,5 +1,6 @@
 """Where the chains start, and the axes along which they move."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from bayes_rcinar.results.setting import Setting
 _VAGUE = 2.0
 # In sds, how far from the mode a skew is measured, and the most that is undone.
 _PROBE, _MOST_SKEW = 1.5, 0.4
+# The search of a long series begins with so many of its counts.
+_OPENING = 2400
 
 
 class Mode(NamedTuple):
@@ -75,8 +78,11 @@ def _posterior(setting: Setting, prior: JointPrior, start: Floats) -> Objective:
     return objective
 
 
-def _probed(objective: Objective, mode: Mode) -> Mode:
+def probe(setting: Setting, prior: JointPrior, mode: Mode) -> Mode:
     """Measure the shape on both sides. A skew is a third of the third derivative, in sds."""
+    if setting.process.latent_size(setting.series):
+        return mode
+    objective = _posterior(setting, prior, setting.process.search_starts(setting.series)[0])
     centre, covariance = mode.centre, mode.axes @ mode.axes.T
     sds = np.sqrt(np.diag(covariance))
     ridges = _PROBE * covariance / sds[:, None]
@@ -94,17 +100,31 @@ def _probed(objective: Objective, mode: Mode) -> Mode:
     )
 
 
-def posterior_mode(setting: Setting, prior: JointPrior, near: Mode | None = None) -> Mode:
-    """Find the highest mode from the process's own starts, or the one near another."""
-    starts = setting.process.search_starts(setting.series)
+def posterior_mode(
+    setting: Setting, prior: JointPrior, near: Mode | None = None, start: Floats | None = None
+) -> Mode:
+    """Find the mode near another, or above a start, or the highest from the process's starts."""
+    process, series = setting.process, setting.series
+    is_long = process.remembers_all and len(series.seen) > 2 * _OPENING
+    starts = process.search_starts(series) if start is None else [start]
     objective = _posterior(setting, prior, starts[0])
+
+    def at(centre: Floats) -> Mode:
+        step = np.full(len(centre), 1e-5)
+        precision = curvature(objective, centre, 0 * step if is_long else step, step)
+        return Mode(centre, np.nan_to_num(precision), 0 * centre)
+
+    if near is None and is_long:
+        opening = replace(setting, series=series[: series.seen[_OPENING] + 1])
+        near = at(posterior_mode(opening, prior, start=start).centre)
+        # Away from the mode, the curvature may have either sign.
+        roots, vectors = np.linalg.eigh(near.precision)
+        near = near._replace(precision=(vectors * np.abs(roots)) @ vectors.T)
     if near is None:
         centre = maximise_from(objective, prior.transform, starts, tolerance=1e-3).coordinates
     else:
         centre = refine(objective, near.centre, near.axes)
-    if setting.process.latent_size(setting.series):
+    if process.latent_size(series):
         # The curvature along a flat path says little about the posterior's shape.
         return Mode(centre, 16 * np.eye(len(centre)), 0 * centre)
-    step = np.full(len(centre), 1e-5)
-    mode = Mode(centre, np.nan_to_num(curvature(objective, centre, step, step)), 0 * centre)
-    return _probed(objective, mode)
+    return at(centre)

@@ -11,7 +11,7 @@ from bayes_rcinar.arrays import Floats, floats, ints
 from bayes_rcinar.bayes.density import Density
 from bayes_rcinar.bayes.kernels import bent, placed, pulled_back
 from bayes_rcinar.bayes.shrinkage import shrunk
-from bayes_rcinar.bayes.start import Mode
+from bayes_rcinar.bayes.start import Mode, posterior_mode, probe
 from bayes_rcinar.core.likelihood import Guide
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.errors import DataError
@@ -24,7 +24,7 @@ from bayes_rcinar.ops.kernel import KernelOp, LikelihoodOp, Tensor
 from bayes_rcinar.results.setting import Setting
 
 # Samplers jitter each coordinate by up to 1, which this makes two standard deviations.
-_JITTER = 2.0
+JITTER = 2.0
 
 
 class _PlacedOp(KernelOp):
@@ -46,6 +46,8 @@ class Target:
     ----------
     prior
         As it was given, but with any seasonal waves shrunk.
+    terms
+        How many terms of the likelihood a gradient takes.
     """
 
     def __init__(self, setting: Setting, prior: JointPrior) -> None:
@@ -54,8 +56,9 @@ class Target:
         setting.check_survivors(prior.transform.box[:, 1])
         setting, self.process = setting.under(prior.scales), setting.process
         self.prior, mode = shrunk(setting, prior)
-        series = setting.series
+        self._setting, series = setting, setting.series
         self._sampled = prior = self.prior.after(self.process.transition_counts(series)).unordered()
+        mode = probe(setting, prior, mode)
         self.transform, self.density = prior.transform, Density(prior, prior.unusual)
         self.likelihood, start = self.process.likelihood(series), self.transform.values(mode.centre)
         if not np.isfinite(
@@ -68,8 +71,9 @@ class Target:
     def _aim(self, mode: Mode, guide: Guide | None) -> None:
         """Choose the coordinates of the parameters and of any path."""
         transform = self.transform
-        self.mode, self.guide, self.axes = mode, guide, _JITTER * mode.axes
+        self.mode, self.guide, self.axes = mode, guide, JITTER * mode.axes
         self.likelihood = guide.likelihood if guide else self.likelihood
+        self.terms = len(self.likelihood.weights)
         self.size = len(mode.centre) + (guide.size if guide else 0)
         moving = np.zeros((len(transform.free), 1 + len(mode.centre)))
         moving[transform.free] = np.column_stack([mode.skews, self.axes])
@@ -96,27 +100,49 @@ class Target:
 
         The curvature at a mode misses a ridge that opens away from it, and skews would bend one.
         """
-        coordinates, other = self._coordinates(z.reshape(-1, z.shape[-1])), copy.copy(self)
+        coordinates = self._coordinates(z.reshape(-1, z.shape[-1]))
         # The chains may have found different modes, so each counts from its own mean.
         chains = coordinates.reshape(z.shape)
         deviations = chains - chains.mean(axis=1, keepdims=True)
         spread = self.mode.after(deviations.reshape(coordinates.shape))
-        other._aim(Mode(self.mode.centre, spread.precision, 0 * spread.skews), None)
-        return other
+        return self.around(Mode(self.mode.centre, spread.precision, 0 * spread.skews))
 
     def model(self) -> pm.Model:
         """Write the target as a PyMC model of z."""
         with pm.Model(model=None, check_bounds=False) as model:
-            frame, plan, terms, priors, numbers, *arrays = map(
-                as_data, self.data, self.data.values()
-            )
+            data = list(map(as_data, self.data, self.data.values()))
             z = pm.Flat("z", shape=(pytensor.shared(self.size),))
-            logp, values, _ = _PlacedOp.of(placed, z, frame, plan, terms, priors)
-            if len(unusual := self._sampled.unusual):
-                logp += self.density.logp(values[unusual], numbers)
-            likelihood = LikelihoodOp(self.likelihood.kernel, self.flat)
-            pm.Potential("posterior", logp + likelihood.make_node(values, *arrays).outputs[0])
+            pm.Potential("posterior", self.graph(z, *data))
         return model
+
+    def graph(self, z: Tensor, *data: Tensor) -> Tensor:
+        """Write the log-density of z, given a tensor for each array of the data."""
+        frame, plan, terms, priors, numbers, *arrays = data
+        logp, values, _ = _PlacedOp.of(placed, z, frame, plan, terms, priors)
+        if len(unusual := self._sampled.unusual):
+            logp += self.density.logp(values[unusual], numbers)
+        likelihood = LikelihoodOp(self.likelihood.kernel, self.flat)
+        return logp + likelihood.make_node(values, *arrays).outputs[0]
+
+    def log_densities(self, z: Floats) -> Floats:
+        """Evaluate that at each row of z, but for any unusual priors."""
+        placing = [self.data[name] for name in ("frame", "plan", "constraints", "priors")]
+        each = (placed(floats(row), *placing) for row in z)
+        logs = np.array([prior[0] + self.likelihood(values)[0] for prior, values, _ in each])
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def rival(self) -> "Target":
+        """Return the same posterior, around the mode that the process's rival start leads to."""
+        space = self.process.space
+        named = space.unpack(self.transform.values(self.mode.centre)) | dict(self.process.rival)
+        mode = posterior_mode(self._setting, self._sampled, start=space.pack(named))
+        return self.around(probe(self._setting, self._sampled, mode))
+
+    def around(self, mode: Mode) -> "Target":
+        """Return the same posterior, which has no path, in the coordinates of another mode."""
+        other = copy.copy(self)
+        other._aim(mode, None)
+        return other
 
     def _coordinates(self, z: Floats) -> Floats:
         return self.mode.centre + bent(z[:, : len(self.axes)] @ self.axes.T, self.mode.skews)

@@ -119,8 +119,8 @@ def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
 
 def curvature(objective: Objective, point: Floats, below: Floats, above: Floats) -> Floats:
     """Return minus the Hessian, from the gradient at given distances below and above."""
-    rows = [
-        (objective(point - down)[1] - objective(point + up)[1]) / (down + up).sum()
-        for down, up in zip(np.diag(below), np.diag(above), strict=True)
-    ]
+    here, rows = objective(point)[1], []
+    for down, up in zip(np.diag(below), np.diag(above), strict=True):
+        lower = objective(point - down)[1] if down.any() else here
+        rows.append((lower - objective(point + up)[1]) / (down + up).sum())
     return (np.array(rows) + np.array(rows).T) / 2

@@ -78,8 +78,8 @@ class Model[P: Process](ModelBase[P]):
             Maps a parameter's name to a PreliZ distribution, or to a number that fixes it.
             For a parameter of each lag, one for all or a list.
         draws : int, optional
-            The draws that each chain keeps. By default 1000, and chains that have not converged
-            are then lengthened, or run again with more care.
+            The draws that each chain keeps. By default 1000, or 500 for `AdaptiveINAR`, and chains
+            that have not converged are then lengthened, or run again with more care.
         tune : int, default 300
             The draws that each chain first spends on tuning.
         chains : int, default 4

@@ -82,7 +82,8 @@ def fitted(
     if slow := may_drop and setting.process.gaps_are_slow(setting.series):
         setting = setting.over(replace(setting.series, drop=True))
     latent = setting.process.latent_size(setting.series)
-    sampler = replace(sampler.checked(), seed=int(generator(random_seed).integers(2**31)))
+    sampler = sampler.checked(setting.process.usual_draws)
+    sampler = replace(sampler, seed=int(generator(random_seed).integers(2**31)))
     steps = sampler.kept + sampler.tune
     # The sampler keeps about 25 statistics of each draw, and one chain's paths at a time.
     held = max(sampler.chains * (len(setting.process.space) + 25), latent // 2)

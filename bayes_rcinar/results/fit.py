@@ -46,6 +46,8 @@ class Fit(Result):
     _kind = "fit"
     # The draws by chain, draw and entry.
     _chains: Floats
+    # How `model.fit` was called, so that it can be repeated on part of the series.
+    _sampler: Sampler
     # Whether to compute the pointwise log-likelihood when `idata` is first read.
     _owes_log_likelihood: bool = False
 
@@ -63,7 +65,6 @@ class Fit(Result):
         self._prior = prior
         # The tree, once it is made. An updated fit is a shallow copy, and so shares it.
         self._made: list[DataTree] = []
-        # How `model.fit` was called, so that it can be repeated on part of the series.
         self._sampler = replace(sampler, progressbar=False)
         self._stats = stats = groups.get("sample_stats")
         self._divergences = 0 if stats is None else int(stats["diverging"].sum())

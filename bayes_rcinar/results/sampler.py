@@ -24,6 +24,8 @@ class Sampler:
         A draw takes at most 2 to this power steps.
     retries
         How often chains that have not converged are run again.
+    approximate
+        Whether to draw from the shape at the mode in place of NUTS, if that fits well enough.
     """
 
     draws: int | None = None
@@ -36,20 +38,21 @@ class Sampler:
     seed: int = 0
     retries: int = 0
     max_depth: int = 10
+    approximate: bool = False
 
     @classmethod
     def names(cls) -> list[str]:
         """Return the names of the options."""
         return [field.name for field in fields(cls)]
 
-    def checked(self) -> "Sampler":
+    def checked(self, usual_draws: int = 1000) -> "Sampler":
         """Check the options, and fill in those that depend on others or on the machine."""
         chains = whole(self.chains, "chains")
         cores = min(chains, os.cpu_count() or 1) if self.cores is None else self.cores
         accept = self.target_accept
         return replace(
             self,
-            draws=whole(1000 if self.draws is None else self.draws, "draws"),
+            draws=whole(usual_draws if self.draws is None else self.draws, "draws"),
             retries=0 if self.draws is not None else 2,
             tune=whole(self.tune, "tune"),
             chains=chains,

@@ -1,6 +1,7 @@
 """The sampler's coordinates, and what it does when the first chains fall short."""
 
 import numpy as np
+import preliz as pz
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -8,10 +9,11 @@ from scipy import stats
 import bayes_rcinar as br
 from bayes_rcinar.bayes import sampling
 from bayes_rcinar.bayes.kernels import placed, pulled_back
+from bayes_rcinar.bayes.overlay import Overlay, with_rival
 from bayes_rcinar.bayes.priors import joint_prior
 from bayes_rcinar.bayes.target import Target
-from bayes_rcinar.results.sampler import Sampler
-from tests import oracle
+from bayes_rcinar.results.sampler import Sampler, chain_diagnostics
+from tests import oracle, shared
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +93,29 @@ def test_reshaped_coordinates_take_the_spread_within_chains(setting):
     inverse = np.linalg.inv(reshaped.mode.axes)
     whitened = inverse @ (spread @ spread.T + np.diag(kept)) @ inverse.T
     assert_allclose(whitened, np.eye(3), atol=4 * np.sqrt(2 / 40_000))
+
+
+def test_any_two_overlaid_coordinates_give_the_exact_posterior():
+    """The moments are those of an integration on a grid."""
+    setting = br.INAR()._setting(shared.burglary()["Area_51"])
+    target = Target(setting, joint_prior(setting, {"lam": pz.Gamma(1, 0.1)}))
+    mode, sds = target.mode, np.linalg.norm(target.mode.axes, axis=1)
+    overlay = Overlay(
+        target.around(mode._replace(centre=mode.centre + sds, precision=3 * mode.precision)),
+        target.around(mode._replace(centre=mode.centre - sds / 2)),
+    )
+    options = Sampler(target_accept=0.9, seed=1, progressbar=False).checked()
+    values = overlay.values(sampling.draws_of(overlay, options, "")[0])
+    errors = [0.06223, 0.5913] / chain_diagnostics(values, ["phi", "lam"])["ess_bulk"] ** 0.5
+    assert (np.abs(values.mean(axis=(0, 1)) - [0.12259, 7.7719]) < 4 * errors).all()
+    assert (np.abs(values.std(axis=(0, 1)) - [0.06223, 0.5913]) < 4 * errors).all()
+
+
+@pytest.mark.parametrize(("name", "modes"), [("msft_counts", 2), ("polio", 1)])
+def test_the_search_finds_a_second_mode_only_where_there_is_one(name, modes):
+    setting = br.AdaptiveINAR()._setting(shared.single(name))
+    aim = with_rival(Target(setting, joint_prior(setting, None)))
+    targets = aim.targets if isinstance(aim, Overlay) else [aim]
+    at = setting.process.space.labels.index("persistence")
+    signs = [np.sign(target.values(np.zeros((1, target.size)))[0, at]) for target in targets]
+    assert signs == [1, -1][:modes]
