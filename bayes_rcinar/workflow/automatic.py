@@ -21,6 +21,7 @@ from bayes_rcinar.model.sampling import fitted
 from bayes_rcinar.progress import each_of
 from bayes_rcinar.results.fit import Fit
 from bayes_rcinar.results.mixture.combination import (
+    APPROXIMATE,
     CONVERGED,
     FAILED,
     NOT_CONVERGED,
@@ -41,6 +42,7 @@ class _Chains(NamedTuple):
     tune: int
     draws: int
     max_depth: int
+    approximate: bool = False
 
     @property
     def most_gradients(self) -> int:
@@ -52,6 +54,8 @@ SHORTEST_FOR_AUTO = 10
 # Predictions settle long before the tails of the parameters do.
 _FIRST, _SECOND = _Chains(40, 75, 5), _Chains(120, 150, 6)
 _MAX_RHAT = 1.15
+# From so many counts on, the posterior's shape at its mode may stand in for the first chains.
+_LONG = 5000
 # No second attempt is made that could take more than about this many seconds, by its gradients.
 _PATIENCE = 60
 # A member with less weight than this can do the forecast little harm.
@@ -79,7 +83,7 @@ def _attempt(candidate: Candidate, y: Counts, given: Given, seed: int) -> tuple[
     setting = setting_of(candidate.model, y, given)
     setting.require(2)
     gradient = len(setting.series) * setting.process.seconds_per_term(setting.series)
-    for chains in (_FIRST, _SECOND):
+    for chains in (_FIRST._replace(approximate=len(setting.series.seen) >= _LONG), _SECOND):
         with quietly():
             fit = fitted(
                 setting,
@@ -182,6 +186,7 @@ def auto(
                 rows[name] = (np.nan, f"{FAILED}: {error}")
                 continue
             r_hat, status = scores[name].r_hat, CONVERGED if fits[name].converged else SHORT_CHAINS
+            status = APPROXIMATE if fits[name]._sampler.approximate else status
             rows[name] = (r_hat, status if r_hat <= _MAX_RHAT else NOT_CONVERGED)
     if not fits:
         raise DataError(f"No model could be fitted. The last {rows[name][1]}")

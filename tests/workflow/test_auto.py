@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import bayes_rcinar as br
 from bayes_rcinar.data.series import as_series
@@ -185,3 +185,14 @@ def test_backtest_takes_auto(combination, polio):
     assert len(table) == 11
     expected = combination.predict(polio[:150], 2).score(polio[145:150])["log"]
     assert_allclose(table.xs(2, level="horizon")["log"], expected)
+
+
+def test_a_long_series_is_approximated_and_predicted_as_well_as_by_the_truth():
+    means = 20 * np.exp(0.5 * np.sin(2 * np.pi * np.arange(6000) / 7))
+    law = stats.nbinom(10, 10 / (10 + means))
+    y = pd.Series(law.rvs(random_state=1))
+    result = br.auto(y[:5200], season=7, random_seed=1, progressbar=False)
+    assert result.converged
+    assert "approximate" in set(result.summary()["status"])
+    score = result.predict(y, draws=20).score(y[5200:])["log"].mean()
+    assert score == pytest.approx(-law.logpmf(y)[5200:].mean(), abs=0.01)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # What became of each model that was tried. A failure's status also gives its cause.
-CONVERGED, SHORT_CHAINS = USABLE = ("converged", "short chains")
+CONVERGED, SHORT_CHAINS, APPROXIMATE = USABLE = ("converged", "short chains", "approximate")
 NOT_CONVERGED, FAILED = "not converged", "failed"
 # A refitted member's chains are short, and are not run again.
 _REFIT_RHAT = 1.3
@@ -102,8 +102,8 @@ class Combination(SeriesResult):
         pandas.DataFrame
             The ``weight``; the mean leave-one-out ``log_score``; ``r_hat`` of the
             log-likelihood, which tells whether the chains agree on the predictions; and the
-            ``status``: ``"converged"``, ``"short chains"`` if the parameters need a longer fit
-            before they are read, ``"not converged"``, or why the fit failed.
+            ``status``: ``"converged"``, ``"short chains"`` or ``"approximate"`` if the parameters
+            need a full fit before they are read, ``"not converged"``, or why the fit failed.
         """
         probability(level, "level")
         return self._table.copy()
