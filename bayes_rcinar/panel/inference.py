@@ -120,7 +120,7 @@ def run_nuts(
     from bayes_rcinar.panel.graphs import PanelTarget  # noqa: PLC0415 (imports PyMC)
 
     if short:
-        sampler = replace(sampler, chains=2, tune=60, draws=100, max_depth=5)
+        sampler = replace(sampler, chains=2, tune=40, draws=100, max_depth=4)
     activity = f"Preparing {problem.model!r}; a first use compiles it"
     with waiting(lambda: activity, sampler.progressbar):
         target = PanelTarget(problem, approximation, (sampler.cores or 1) >= 2 * sampler.chains)
@@ -143,7 +143,7 @@ def refit(posterior: Posterior, table: PanelCounts) -> Posterior:
     approximation = widen(problem, fit_pilot(problem, runner), runner)
     if posterior.method == VARIATIONAL:
         return draw(problem, approximation, np.random.default_rng(0))
-    sampler = Sampler(target_accept=0.85, progressbar=False).checked()
+    sampler = Sampler(target_accept=0.8, progressbar=False).checked()
     return run_nuts(problem, approximation, sampler, short=True)
 
 

@@ -17,8 +17,8 @@ from bayes_rcinar.results.baselines import same_season
 from bayes_rcinar.results.mixture.mixing import climatology_trust
 from bayes_rcinar.results.mixture.plan import NEAR, Plan
 
-# The fewest and the most paths of a series, and the steps of all of them that lie between.
-_FEWEST, _MOST, _STEPS = 1000, 20_000, 30_000_000
+# The fewest and the most paths of a series, and how many one series' single step would get.
+_FEWEST, _MOST, _ALONE = 1000, 20_000, 55_000
 # The paths that share a draw of the parameters.
 _REPEATS = 20
 # Paths are kept up to this many bytes. The others are simulated again when needed.
@@ -26,8 +26,8 @@ _KEPT = 400_000_000
 
 
 def usual_paths(series: int, horizon: int) -> int:
-    """Return how many paths each series gets by default."""
-    return int(np.clip(_STEPS // (series * horizon), _FEWEST, _MOST))
+    """Return how many paths each series gets by default: half as many for 4 times the work."""
+    return int(np.clip(_ALONE / np.sqrt(series * horizon), _FEWEST, _MOST))
 
 
 @dataclass(eq=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
-from bayes_rcinar.core.optimum import one_thread
+from bayes_rcinar.core.optimum import one_thread, refine
 from bayes_rcinar.panel.likelihood import threads
 from bayes_rcinar.panel.pooling import Pooling
 from bayes_rcinar.panel.problem import Problem
@@ -157,6 +157,21 @@ class _Search:
         )
         return np.sum(scores, axis=0)
 
+    def climb(self) -> None:
+        """Go to the mode, if the series share every parameter. It needs no curvature on the way."""
+        pooling = self.pooling
+
+        def objective(population: Floats) -> tuple[float, Floats]:
+            each = [block(np.tile(population, (len(block), 1))) for block in self.blocks]
+            terms, gradients = map(np.concatenate, zip(*each, strict=True))
+            away = population - pooling.mean
+            pull = pooling.precision * away
+            return terms.sum() - pull @ away / 2, gradients.sum(axis=0) - pull
+
+        mode = refine(objective, self.state.population, self.state.axes(pooling))
+        sites = [start_sites(pooling, mode, np.zeros(len(block))) for block in self.blocks]
+        self.state = self.state._replace(population=mode, sites=sites)
+
     def step_population(self, score: Floats, moves: bool) -> None:
         """Measure the population's scoring step, and perhaps take it."""
         population, pooling = self.state.population, self.pooling
@@ -177,6 +192,10 @@ def approximate(
 ) -> Approximation:
     """Make passes over some series, from a population, until all has settled."""
     search, passes = _Search(problem, rows, start, stage), stage.passes
+    if stage is FINDING and not len(problem.pooling.varying):
+        search.step_series(runner)
+        search.climb()
+        passes = range(1, passes.stop)
     for count in range(1, 2 * passes.stop + 1):
         score = search.step_series(runner)
         if stage.first_step:

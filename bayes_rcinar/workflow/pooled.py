@@ -71,10 +71,10 @@ def fit_panel(
     column: Hashable = None,
     method: str | None = None,
     draws: int | None = None,
-    tune: int = 300,
+    tune: int = 200,
     chains: int = 4,
     cores: int | None = None,
-    target_accept: float = 0.85,
+    target_accept: float = 0.8,
     executor: Executor | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -109,6 +109,7 @@ def fit_panel(
         As for `fit_many`.
     method : {"nuts", "variational"}, optional
         By default NUTS for up to 300 series and 30,000 counts, and the approximation beyond.
+        Unless this or ``draws`` is given, ``"auto"`` samples only its heaviest model.
     draws : int, optional
         Of each chain. By default 500; for ``"auto"``, two short chains. Chains that have not
         converged are then run again, for longer.
@@ -164,6 +165,8 @@ def fit_panel(
     with waiting(runner.__str__, progressbar):
         table = read_panel(frame, Keys.given(by, time, column), given)
         is_small = len(table) <= _NUTS_SERIES and table.seen.sum() <= _NUTS_COUNTS
+        # A lighter model of "auto" only adds to the predictions, which its approximation serves.
+        samples_all = method is not None or draws is not None
         method = method or (NUTS if is_small else VARIATIONAL)
         if isinstance(model, Model):
             problem, choice, plan = Problem.of(model, table, pooling, priors, mapped), None, None
@@ -179,9 +182,9 @@ def fit_panel(
             pilots, choice, plan = choose(table, profile, pooling, mapped, runner, rng)
         starts = [(problem, inference.widen(problem, pilot, runner)) for problem, pilot in pilots]
 
-    posteriors = []
+    posteriors: list[Posterior] = []
     for problem, start in starts:
-        if method == VARIATIONAL:
+        if method == VARIATIONAL or (posteriors and start.has_settled and not samples_all):
             posteriors.append(inference.draw(problem, start, rng))
             continue
         seeded = replace(sampler, seed=int(rng.integers(2**31)))

@@ -53,6 +53,8 @@ def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int)
         raise ArithmeticError("some counts have no finite score")
     optimism = near + logsumexp(terms, axis=0) - np.log(len(draws))
     later = times[times >= process.order + _HORIZON][-_LATEST:]
+    # Further ahead, the other series' counts would give this one's away.
+    later = later[:0] if process.regressors.rings else later
     ahead = process.log_ahead(few, series, later, _HORIZON) if len(later) else 0
     totals = terms.sum(axis=1).reshape(chains, -1, 1)
     return Scores(
