@@ -24,6 +24,7 @@ def test_a_forecast_in_bins_has_the_summaries_of_the_table(monkeypatch):
     whole = result.predict()
     assert whole.exact
     monkeypatch.setattr(predictive, "MOST_CELLS", 1000)
+    monkeypatch.setattr(predictive, "_NARROW", 0)
     binned = result.predict()
     assert not binned.exact
     for name in ("mean", "sd"):

@@ -98,7 +98,8 @@ def test_an_outbreak_grows_for_a_week_and_not_for_ever():
 def test_a_flat_series_stays_flat(y, level):
     table = ahead(auto(y), 12)
     assert_allclose(table["mean"], level, rtol=0.05, atol=0.8)
-    assert (table["median"] == level).all()
+    # At 300, the short chains move the median by 1 under about one seed in four.
+    assert_allclose(table["median"], level, rtol=0.005)
 
 
 @pytest.mark.parametrize(
