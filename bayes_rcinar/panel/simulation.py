@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from bayes_rcinar.arrays import Ints, ints
-from bayes_rcinar.core.future import Future
 from bayes_rcinar.data.observed import MISSING, is_seen
 from bayes_rcinar.panel.posterior import Posterior
 from bayes_rcinar.panel.series import PanelSeries
@@ -98,15 +97,11 @@ class Simulation:
         if posterior.is_coupled:
             return self._shared[k][1][row]
         count, repeats = self._shape(posterior, len(paths))
-        draws = posterior.values(row, count)
-        if self.is_coupled:
-            shock, factors = self._shared[k]
-            return Member.of(view, row, draws, repeats, rng).walk_alone(factors, shock, rng)
-        series, process, future = view.whole(row, typical=True), view.process, view.future(row)
-        known = max(int(series.seen[-1]) + 1, process.order)
-        if known < len(series):
-            series, future = series[:known], Future.of(series[known:]).then(future)
-        return process.init(draws, series, repeats).step(future.design, rng)[:, -view.horizon :]
+        member = Member.of(view, row, posterior.values(row, count), repeats, rng)
+        if not self.is_coupled:
+            return member.walker.step(member.design, rng)
+        shock, factors = self._shared[k]
+        return member.walk_alone(factors, shock, rng)
 
     @cached_property
     def _earlier_times(self) -> Ints:

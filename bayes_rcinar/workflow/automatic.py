@@ -29,10 +29,10 @@ from bayes_rcinar.results.mixture.combination import (
     USABLE,
     Combination,
 )
-from bayes_rcinar.results.mixture.plan import Plan, far_weights, reach_of
+from bayes_rcinar.results.mixture.plan import reach_of
 from bayes_rcinar.results.mixture.weights import Scores, scores_of, weigh
 from bayes_rcinar.results.setting import Setting
-from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period
+from bayes_rcinar.workflow.candidates import Candidate, candidates, climatology_period, plan_of
 from bayes_rcinar.workflow.profile import Profile
 
 
@@ -100,19 +100,6 @@ def _attempt(candidate: Candidate, y: Counts, given: Given, seed: int) -> tuple[
         if scores.r_hat <= _MAX_RHAT or gradient * _SECOND.most_gradients > _PATIENCE:
             break
     return fit, scores
-
-
-def _plan(
-    tried: dict[str, Candidate], fits: dict[str, Fit], near: pd.Series, period: float | None
-) -> Plan:
-    """Add to the weights near at hand what each member gets further out."""
-    reaches = dict.fromkeys(near.index, np.inf)
-    for name in (name for name in near.index if tried[name].drifts):
-        reaches[name] = reach_of(len(fits[name].y), cast(AdaptiveFit, fits[name])._last_trends())
-    ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
-    roles = {name: tried[name].role for name in near.index}
-    members = {"near": near, "far": far_weights(near, ceilings), "reach": reaches, "role": roles}
-    return Plan(pd.DataFrame(members, near.index), period)
 
 
 def _complain(table: pd.DataFrame) -> list[str]:
@@ -200,5 +187,10 @@ def auto(
         notes.append(series.describe_missing())
     # Climatology knows nothing of covariates.
     period = None if setting.process.regressors.from_user else climatology_period(profile)
-    plan = _plan(tried, fits, table.loc[table.index.isin(list(fits)), "weight"], period)
+    reaches = {
+        name: reach_of(len(fit.y), cast(AdaptiveFit, fit)._last_trends())
+        for name, fit in fits.items()
+        if tried[name].drifts
+    }
+    plan = plan_of(table.loc[table.index.isin(list(fits)), "weight"], tried, reaches, period)
     return Combination(fits, table, notes + _complain(table), floors, plan)

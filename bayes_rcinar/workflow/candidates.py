@@ -1,7 +1,7 @@
 """The models that ``auto`` tries on a series or on a panel, and why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from bayes_rcinar.families.autoregressive.models import INAR, RCINAR
 from bayes_rcinar.laws.marginal import Marginal, beta, log_normal, normal
 from bayes_rcinar.model import AnyModel
 from bayes_rcinar.panel.pooling import SHARED
+from bayes_rcinar.results.mixture.plan import Plan, far_weights
 from bayes_rcinar.workflow.profile import Profile
 
 # A season that was seen in fewer cycles than this may not come again as it was.
@@ -68,6 +69,20 @@ class Candidate(NamedTuple):
             others = "common movement" if self.neighbours.kind == ALL else "neighbours"
             return f"{self.model!r} with {others}"
         return f"{self.model!r} with a lasting trend" if self.drifts else repr(self.model)
+
+
+def plan_of(
+    near: pd.Series,
+    tried: Mapping[str, Candidate],
+    reaches: Mapping[str, float],
+    period: float | None,
+) -> Plan:
+    """Add to the weights near at hand what each member gets further out. Some drifts run out."""
+    ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
+    roles = {name: tried[name].role for name in near.index}
+    reach = pd.Series(reaches, dtype=float).reindex(near.index, fill_value=np.inf)
+    members = {"near": near, "far": far_weights(near, ceilings), "reach": reach, "role": roles}
+    return Plan(pd.DataFrame(members, near.index), period)
 
 
 def _calendar(profile: Profile, seasons: Sequence[tuple[float, int]]) -> dict[str, Any]:

@@ -19,13 +19,14 @@ from bayes_rcinar.panel.pooling import Kinds
 from bayes_rcinar.panel.problem import Problem, drop_unexplained, process_for
 from bayes_rcinar.panel.variational import Approximation, Runner
 from bayes_rcinar.results.mixture.combination import FAILED
-from bayes_rcinar.results.mixture.plan import Plan, far_weights, reach_of
+from bayes_rcinar.results.mixture.plan import Plan, reach_of
 from bayes_rcinar.results.mixture.weights import Scores, stacking_weights, weigh
 from bayes_rcinar.workflow.candidates import (
     Candidate,
     coupled_candidate,
     panel_candidates,
     panel_climatology_period,
+    plan_of,
 )
 from bayes_rcinar.workflow.profile import Profile
 
@@ -126,16 +127,6 @@ def _with_coupled(
     return choice.sort_values("weight", ascending=False, kind="stable")
 
 
-def _plan(
-    near: pd.Series, tried: dict[str, Candidate], profile: Profile, period: float | None
-) -> Plan:
-    reach = reach_of(profile.length, profile.growth.rate if profile.growth else 0.0)
-    ceilings = pd.Series({name: tried[name].ceiling for name in near.index})
-    reaches = {name: reach if tried[name].drifts else np.inf for name in near.index}
-    members = {"near": near, "far": far_weights(near, ceilings), "reach": reaches, "role": ""}
-    return Plan(pd.DataFrame(members, near.index), period)
-
-
 def choose(
     table: PanelCounts,
     profile: Profile,
@@ -172,5 +163,7 @@ def choose(
         if coupled.name in trials.scores:
             choice = _with_coupled(choice, trials.scores, coupled.name, bool(neighbours))
     near = choice.loc[choice["weight"] > 0, "weight"]
-    plan = _plan(near, trials.candidates, profile, panel_climatology_period(table, profile))
+    reach = reach_of(profile.length, profile.growth.rate if profile.growth else 0.0)
+    reaches = {candidate.name: reach for candidate in tried if candidate.drifts}
+    plan = plan_of(near, trials.candidates, reaches, panel_climatology_period(table, profile))
     return Choice([trials.pilots[name] for name in near.index], choice, plan)
