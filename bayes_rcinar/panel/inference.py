@@ -75,11 +75,13 @@ def _draw_series(
     return np.concatenate(blocks, axis=1)
 
 
-def draw(problem: Problem, approximation: Approximation, rng: np.random.Generator) -> Posterior:
-    """Draw from an approximation."""
+def draw(
+    problem: Problem, approximation: Approximation, rng: np.random.Generator, most: int = 1000
+) -> Posterior:
+    """Draw from an approximation, at most so many times."""
     pooling, count = problem.pooling, len(problem.table)
     axes, numbers = approximation.axes(pooling), max(2 * count * len(pooling.varying), 1)
-    draws = 2 * int(np.clip(_HELD // numbers, 20, 500 if count <= PILOT else 100))
+    draws = 2 * int(np.clip(_HELD // numbers, 20, min(most // 2, 500 if count <= PILOT else 100)))
     populations = approximation.population + _normals(rng, draws, axes.shape[1]) @ axes.T
     fault = None
     if not approximation.has_settled:

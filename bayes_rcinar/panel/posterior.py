@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 NUTS, VARIATIONAL = METHODS = ("nuts", "variational")
 # About this many counts score a model, each under so many draws.
-_SCORED, _SCORING_DRAWS = 6000, 60
+_SCORED, SCORING_DRAWS = 6000, 60
 _EFFECT_DRAWS = 400
 
 
@@ -123,7 +123,7 @@ class Posterior:
         process, table, near, far = self.problem.process, self.problem.table, {}, {}
         for row in evenly(len(table), max(_SCORED // len(table.index), 10)):
             if series := self.problem.view.with_terms(row):
-                scores = scores_on(process, series, self.values(row, _SCORING_DRAWS), 1)
+                scores = scores_on(process, series, self.values(row, SCORING_DRAWS))
                 # Earlier counts are scored with a level learned from later ones, which flatters it.
                 near[row], far[row] = (s[s.index >= 2 * len(series) // 3] for s in scores[:2])
         return Scores(pd.concat(near), pd.concat(far), np.nan)

@@ -16,6 +16,7 @@ from bayes_rcinar.families.adaptive.models import AdaptiveINAR
 from bayes_rcinar.laws import imported
 from bayes_rcinar.panel import inference
 from bayes_rcinar.panel.pooling import Kinds
+from bayes_rcinar.panel.posterior import SCORING_DRAWS
 from bayes_rcinar.panel.problem import Problem, drop_unexplained, process_for
 from bayes_rcinar.panel.variational import Approximation, Runner
 from bayes_rcinar.results.mixture.combination import FAILED
@@ -101,9 +102,8 @@ class _Trials:
         )
         try:
             pilot = inference.fit_pilot(problem, self.runner)
-            self.scores[name] = inference.draw(
-                inference.pilot_of(problem), pilot, self.rng
-            ).scores()
+            posterior = inference.draw(inference.pilot_of(problem), pilot, self.rng, SCORING_DRAWS)
+            self.scores[name] = posterior.scores()
             self.candidates[name], self.pilots[name] = candidate, (problem, pilot)
         except (ArithmeticError, np.linalg.LinAlgError) as error:
             self.runner.notes.append(f"{name} {FAILED}: {error}.")

@@ -41,8 +41,8 @@ def scores_of(fit: Fit) -> Scores:
     return scores_on(fit._setting.process, fit._setting.series, fit._draws, len(fit._chains))
 
 
-def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int) -> Scores:
-    """Score some chains of draws on the series that they were fitted to."""
+def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int = 0) -> Scores:
+    """Score some draws on the series that they were fitted to. Any chains get an R-hat."""
     times = process.covered(series)
     few = draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]
     terms = process.pointwise(draws, series)
@@ -56,10 +56,9 @@ def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int)
     # Further ahead, the other series' counts would give this one's away.
     later = later[:0] if process.regressors.rings else later
     ahead = process.log_ahead(few, series, later, _HORIZON) if len(later) else 0
-    totals = terms.sum(axis=1).reshape(chains, -1, 1)
-    return Scores(
-        near, optimism.loc[later] - ahead, chain_diagnostics(totals, ["total"])["r_hat"].item()
-    )
+    totals = terms.sum(axis=1).reshape(max(chains, 1), -1, 1)
+    r_hat = chain_diagnostics(totals, ["total"])["r_hat"].item() if chains else np.nan
+    return Scores(near, optimism.loc[later] - ahead, r_hat)
 
 
 def one_step_only(scores: dict[str, Scores]) -> dict[str, Scores]:
