@@ -17,12 +17,12 @@ DRIFT = {
 }
 CASES = [
     Case(br.AdaptiveINAR(), fits=100, n=60),
-    Case(br.AdaptiveINAR(trend=True, season=12), fits=60, n=60),
-    Case(br.AdaptiveINAR("poisson"), fits=60, n=60),
+    Case(br.AdaptiveINAR(trend=True, season=12), fits=100, n=60),
+    Case(br.AdaptiveINAR("poisson"), fits=100, n=60),
     Case(br.AdaptiveINAR("compoisson", True), fits=60, n=60, priors={"outliers": 0}),
-    Case(ROBUST, fits=60, n=60, gaps=(20, 40, 41, 42, 43), priors=SIZE, label="gaps"),
-    Case(ROBUST, fits=60, n=60, priors=SIZE | DRIFT, label="a lasting trend"),
-    Case(br.AdaptiveINAR("compoisson", True, True), fits=30, n=60, priors={"outliers": 0}),
+    Case(ROBUST, fits=100, n=60, gaps=(20, 40, 41, 42, 43), priors=SIZE, label="gaps"),
+    Case(ROBUST, fits=100, n=60, priors=SIZE | DRIFT, label="a lasting trend"),
+    Case(br.AdaptiveINAR("compoisson", True, True), fits=60, n=60, priors={"outliers": 0}),
 ]
 
 
