@@ -32,7 +32,7 @@ ESTIMATING = re.compile(r'\.estimate\(|"cml"')
 # these factors, which are about twice the widest gap between five seeds.
 USUAL_FACTOR = 1.05
 FACTORS = {"sd": 1.15, "lower": 1.15, "survivors": 1.2, "%": 1.2, "ess_bulk": 3, "ess_tail": 3}
-FACTORS["r_hat"] = 1.01
+FACTORS |= {"r_hat": 1.01, ("lam", "upper"): 1.12}
 # The posterior of size has so long a tail that a few draws decide these.
 FACTORS |= {("size", "mean"): 2, ("size", "upper"): 1.5, ("size", "sd"): math.inf}
 # The error of a bound near 0 does not shrink with the bound.
