@@ -160,14 +160,18 @@ def _pass_on(mass: Floats, below: Floats, ratios: Floats) -> None:
 def offspring_table(before: Floats, phis: Floats, width: int) -> Floats:
     """Do as `thinned_table` does under negative binomial thinning, with a column for each draw.
 
-    Each unit leaves a geometric number, so Horner's rule adds one unit's at a time.
+    Each unit leaves a geometric number, so Horner's rule adds one unit's at a time. Only the
+    numbers that have any probability so far are carried.
     """
-    table, ratios = np.zeros((width, len(phis))), phis / (1.0 + phis)
+    table, ratios, reached = np.zeros((width, len(phis))), phis / (1.0 + phis), 1
     for x in range(len(before) - 1, -1, -1):
         for d in range(len(phis)):
             table[0, d] *= 1.0 - ratios[d]
-        for k in range(1, width):
+        k = 1
+        while k < width and (k < reached or table[k - 1].max() > _NEGLIGIBLE):
             _pass_on(table[k], table[k - 1], ratios)
+            k += 1
+        reached = k
         for d in range(len(phis)):
             table[0, d] += before[x, d]
     return table
