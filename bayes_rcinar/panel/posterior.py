@@ -123,7 +123,7 @@ class Posterior:
         process, table, near, far = self.problem.process, self.problem.table, {}, {}
         for row in evenly(len(table), max(_SCORED // len(table.index), 10)):
             if series := self.problem.view.with_terms(row):
-                scores = scores_on(process, series, self.values(row, SCORING_DRAWS))
                 # Earlier counts are scored with a level learned from later ones, which flatters it.
-                near[row], far[row] = (s[s.index >= 2 * len(series) // 3] for s in scores[:2])
-        return Scores(pd.concat(near), pd.concat(far), np.nan)
+                draws, start = self.values(row, SCORING_DRAWS), 2 * len(series) // 3
+                near[row], far[row], _ = scores_on(process, series, draws[None], start)
+        return Scores(pd.concat(near), pd.concat(far))

@@ -27,23 +27,28 @@ class Scores(NamedTuple):
         One step ahead, by the posterior without that count's term.
     far
         Several steps ahead, with the same correction for having seen the count.
-    r_hat
-        Of the log-likelihood.
+    logliks
+        Each draw's log-likelihood, by chain.
     """
 
     near: pd.Series
     far: pd.Series
-    r_hat: float
+    logliks: Floats = np.empty((1, 0))
+
+    @property
+    def r_hat(self) -> float:
+        """That of the log-likelihood."""
+        return chain_diagnostics(self.logliks[..., None], ["total"])["r_hat"].item()
 
 
 def scores_of(fit: Fit) -> Scores:
     """Score a fit on its own series."""
-    return scores_on(fit._setting.process, fit._setting.series, fit._draws, len(fit._chains))
+    return scores_on(fit._setting.process, fit._setting.series, fit._chains)
 
 
-def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int = 0) -> Scores:
-    """Score some draws on the series that they were fitted to. Any chains get an R-hat."""
-    times = process.covered(series)
+def scores_on(process: Process, series: CountSeries, chains: Floats, start: int = 0) -> Scores:
+    """Score some chains on the series that they were fitted to, from a position on."""
+    times, draws = process.covered(series), np.vstack(list(chains))
     few = draws[np.linspace(0, len(draws) - 1, min(_DRAWS, len(draws))).astype(int)]
     terms = process.pointwise(draws, series)
     # Importance sampling, with the weights cut as by Ionides (2008).
@@ -52,13 +57,12 @@ def scores_on(process: Process, series: CountSeries, draws: Floats, chains: int 
     if not np.isfinite(near).all():
         raise ArithmeticError("some counts have no finite score")
     optimism = near + logsumexp(terms, axis=0) - np.log(len(draws))
-    later = times[times >= process.order + _HORIZON][-_LATEST:]
+    later = times[times >= max(start, process.order + _HORIZON)][-_LATEST:]
     # Further ahead, the other series' counts would give this one's away.
     later = later[:0] if process.regressors.rings else later
     ahead = process.log_ahead(few, series, later, _HORIZON) if len(later) else 0
-    totals = terms.sum(axis=1).reshape(max(chains, 1), -1, 1)
-    r_hat = chain_diagnostics(totals, ["total"])["r_hat"].item() if chains else np.nan
-    return Scores(near, optimism.loc[later] - ahead, r_hat)
+    logliks = terms.sum(axis=1).reshape(len(chains), -1)
+    return Scores(near.loc[start:], optimism.loc[later] - ahead, logliks)
 
 
 def one_step_only(scores: dict[str, Scores]) -> dict[str, Scores]:
@@ -71,9 +75,9 @@ def stacking_weights(scores: Floats) -> Floats:
 
     The log scores have a row for each time. This is the EM algorithm under a Dirichlet prior.
     """
-    weights = np.full(scores.shape[1], 1 / scores.shape[1])
+    weights, chances = np.full(scores.shape[1], 1 / scores.shape[1]), softmax(-scores, axis=1)
     for _ in range(2000):
-        counts = softmax(np.log(weights) - scores, axis=1).sum(axis=0) + _PRIOR_COUNT
+        counts = weights * (1 / (chances @ weights) @ chances) + _PRIOR_COUNT
         weights, earlier = counts / counts.sum(), weights
         if np.abs(weights - earlier).max() < 1e-7:
             break
