@@ -81,11 +81,12 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         first = Target(setting, prior)
         if options.approximate and (values := _approximate(first, options)) is not None:
             return setting.family.fit(setting, first.prior, values, {}, options)
-        options = replace(options, approximate=False)
+        options, first = replace(options, approximate=False), first.probed()
         prior, explores = first.prior, setting.process.rival and options.tune >= _EXPLORING_TUNE
         target = with_rival(first) if explores and not len(prior.unusual) else first
         asked, options = options, made_ready(target, options)
-    usual = 0.7 if first.mode.regular else 0.8 if first.guide else 0.9
+    is_regular = isinstance(target, Target) and target.mode.regular
+    usual = 0.7 if is_regular else 0.8 if target.guide else 0.9
     accept = options.target_accept or usual
     options = replace(options, target_accept=accept)
     if target.guide:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.bayes.start import Mode, posterior_mode
+from bayes_rcinar.bayes.start import Mode, mode_near, posterior_mode
 from bayes_rcinar.core.holidays import Evidence, holiday_entries, holiday_sds
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.laws.marginal import normal
@@ -84,4 +84,4 @@ def shrunk(setting: Setting, prior: JointPrior) -> tuple[JointPrior, Mode]:
     added[list(sds)] = np.array(list(sds.values())) ** -2
     near = mode._replace(precision=mode.precision + np.diag(added[prior.transform.free]))
     prior = JointPrior(prior.space, entries, prior.scales, prior.chosen)
-    return prior, posterior_mode(setting, prior.after(moves).unordered(), near)
+    return prior, mode_near(setting, prior.after(moves).unordered(), near)

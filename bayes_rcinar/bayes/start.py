@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats
-from bayes_rcinar.core.optimum import Objective, curvature, maximise_from, refine
+from bayes_rcinar.core.optimum import NEAR_ENOUGH, Objective, curvature, maximise_from, refine
 from bayes_rcinar.core.prior import JointPrior
 from bayes_rcinar.core.prior_kernel import log_prior
 from bayes_rcinar.results.setting import Setting
@@ -15,8 +15,8 @@ from bayes_rcinar.results.setting import Setting
 _VAGUE = 2.0
 # In sds, how far from the mode a skew is measured, and the most that is undone.
 _PROBE, _MOST_SKEW = 1.5, 0.4
-# The search of a long series begins with so many of its counts.
-_OPENING = 2400
+# The search of a long series begins with so many of its counts, and ends within so many sds.
+_OPENING, _ROUGH = 2400, 0.3
 
 
 class Mode(NamedTuple):
@@ -80,8 +80,6 @@ def _posterior(setting: Setting, prior: JointPrior, start: Floats) -> Objective:
 
 def probe(setting: Setting, prior: JointPrior, mode: Mode) -> Mode:
     """Measure the shape on both sides. A skew is a third of the third derivative, in sds."""
-    if setting.process.latent_size(setting.series):
-        return mode
     objective = _posterior(setting, prior, setting.process.search_starts(setting.series)[0])
     centre, covariance = mode.centre, mode.axes @ mode.axes.T
     sds = np.sqrt(np.diag(covariance))
@@ -100,31 +98,38 @@ def probe(setting: Setting, prior: JointPrior, mode: Mode) -> Mode:
     )
 
 
-def posterior_mode(
-    setting: Setting, prior: JointPrior, near: Mode | None = None, start: Floats | None = None
-) -> Mode:
-    """Find the mode near another, or above a start, or the highest from the process's starts."""
-    process, series = setting.process, setting.series
-    is_long = process.remembers_all and len(series.seen) > 2 * _OPENING
-    starts = process.search_starts(series) if start is None else [start]
+def _is_long(setting: Setting) -> bool:
+    return setting.process.remembers_all and len(setting.series.seen) > 2 * _OPENING
+
+
+def _shape_at(setting: Setting, objective: Objective, centre: Floats) -> Mode:
+    if setting.process.latent_size(setting.series):
+        # The curvature along a flat path says little about the posterior's shape.
+        return Mode(centre, 16 * np.eye(len(centre)), 0 * centre)
+    step = np.full(len(centre), 1e-5)
+    precision = curvature(objective, centre, 0 * step if _is_long(setting) else step, step)
+    return Mode(centre, np.nan_to_num(precision), 0 * centre)
+
+
+def posterior_mode(setting: Setting, prior: JointPrior, start: Floats | None = None) -> Mode:
+    """Find the mode above a start, or the highest from the process's starts."""
+    series = setting.series
+    starts = setting.process.search_starts(series) if start is None else [start]
     objective = _posterior(setting, prior, starts[0])
-
-    def at(centre: Floats) -> Mode:
-        step = np.full(len(centre), 1e-5)
-        precision = curvature(objective, centre, 0 * step if is_long else step, step)
-        return Mode(centre, np.nan_to_num(precision), 0 * centre)
-
-    if near is None and is_long:
+    if _is_long(setting):
         opening = replace(setting, series=series[: series.seen[_OPENING] + 1])
-        near = at(posterior_mode(opening, prior, start=start).centre)
+        near = _shape_at(setting, objective, posterior_mode(opening, prior, start).centre)
         # Away from the mode, the curvature may have either sign.
         roots, vectors = np.linalg.eigh(near.precision)
         near = near._replace(precision=(vectors * np.abs(roots)) @ vectors.T)
-    if near is None:
-        centre = maximise_from(objective, prior.transform, starts, tolerance=1e-3).coordinates
+        centre = refine(objective, near.centre, near.axes, _ROUGH)
     else:
-        centre = refine(objective, near.centre, near.axes)
-    if process.latent_size(series):
-        # The curvature along a flat path says little about the posterior's shape.
-        return Mode(centre, 16 * np.eye(len(centre)), 0 * centre)
-    return at(centre)
+        centre = maximise_from(objective, prior.transform, starts, tolerance=1e-3).coordinates
+    return _shape_at(setting, objective, centre)
+
+
+def mode_near(setting: Setting, prior: JointPrior, near: Mode) -> Mode:
+    """Find the mode near another."""
+    objective = _posterior(setting, prior, setting.process.search_starts(setting.series)[0])
+    tolerance = _ROUGH if _is_long(setting) else NEAR_ENOUGH
+    return _shape_at(setting, objective, refine(objective, near.centre, near.axes, tolerance))

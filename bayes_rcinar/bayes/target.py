@@ -58,7 +58,6 @@ class Target:
         self.prior, mode = shrunk(setting, prior)
         self._setting, series = setting, setting.series
         self._sampled = prior = self.prior.after(self.process.transition_counts(series)).unordered()
-        mode = probe(setting, prior, mode)
         self.transform, self.density = prior.transform, Density(prior, prior.unusual)
         self.likelihood, start = self.process.likelihood(series), self.transform.values(mode.centre)
         if not np.isfinite(
@@ -136,7 +135,11 @@ class Target:
         space = self.process.space
         named = space.unpack(self.transform.values(self.mode.centre)) | dict(self.process.rival)
         mode = posterior_mode(self._setting, self._sampled, start=space.pack(named))
-        return self.around(probe(self._setting, self._sampled, mode))
+        return self.around(mode).probed()
+
+    def probed(self) -> "Target":
+        """Return the same posterior with its skews undone, unless it has a path."""
+        return self if self.guide else self.around(probe(self._setting, self._sampled, self.mode))
 
     def around(self, mode: Mode) -> "Target":
         """Return the same posterior, which has no path, in the coordinates of another mode."""

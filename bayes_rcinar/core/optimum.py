@@ -15,6 +15,8 @@ from bayes_rcinar.threads import SharedSetting
 type Objective = Callable[[Floats], tuple[float, Floats]]
 
 EDGE = 1e-10
+# A climb along round axes ends within about so many sds of its top.
+NEAR_ENOUGH = 0.05
 
 
 # L-BFGS-B wakes BLAS's threads for tiny matrices, which on a busy machine triples the time.
@@ -102,7 +104,9 @@ def maximise_from(
     return best
 
 
-def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
+def refine(
+    objective: Objective, start: Floats, axes: Floats, tolerance: float = NEAR_ENOUGH
+) -> Floats:
     """Climb to a maximum nearby, along axes in which the objective is about round."""
 
     def cost(z: Floats) -> tuple[float, Floats]:
@@ -112,14 +116,14 @@ def refine(objective: Objective, start: Floats, axes: Floats) -> Floats:
 
     with one_thread:
         search = minimize(
-            cost, 0 * start, jac=True, method="L-BFGS-B", options={"gtol": 0.05, "ftol": 0}
+            cost, 0 * start, jac=True, method="L-BFGS-B", options={"gtol": tolerance, "ftol": 0}
         )
     return start + axes @ search.x
 
 
 def curvature(objective: Objective, point: Floats, below: Floats, above: Floats) -> Floats:
     """Return minus the Hessian, from the gradient at given distances below and above."""
-    here, rows = objective(point)[1], []
+    here, rows = 0 * point if below.all() else objective(point)[1], []
     for down, up in zip(np.diag(below), np.diag(above), strict=True):
         lower = objective(point - down)[1] if down.any() else here
         rows.append((lower - objective(point + up)[1]) / (down + up).sum())

@@ -31,6 +31,10 @@ _WHICH_KIND = (
     "autocorrelation: pass kind='series' to say so. For az.loo_r2, az.plot_loo_pit and whatever "
     "else pairs them with the log-likelihood, pass kind='one_step'."
 )
+_APPROXIMATE = (
+    "These few draws come from a normal approximation, which serves the predictions. To read the "
+    "parameters, fit this model by itself."
+)
 
 
 class Origin(NamedTuple):
@@ -69,6 +73,7 @@ class Fit(Result):
         self._stats = stats = groups.get("sample_stats")
         self._divergences = 0 if stats is None else int(stats["diverging"].sum())
         fault = origin.complaint if origin else complaint(self._diagnostics, self._divergences)
+        fault = _APPROXIMATE if sampler.approximate else fault
         self._converged = fault is None
         notes = [note for note in (fault, origin and origin.note) if note]
         super().__init__(setting, chains.reshape(-1, chains.shape[-1]), "bayes", notes)

@@ -22,7 +22,7 @@ def setting(polio):
 
 
 def test_bent_coordinates_carry_the_prior_with_its_jacobian(setting, polio):
-    target = Target(setting, joint_prior(setting, None))
+    target = Target(setting, joint_prior(setting, None)).probed()
     arrays = [target.data[name] for name in ("frame", "plan", "constraints", "priors")]
     assert np.abs(target.mode.skews).max() > 0.1
     gaps, rng = [], np.random.default_rng(0)
@@ -82,7 +82,7 @@ def test_a_divergence_alone_asks_for_smaller_steps_and_no_more_draws(setting, mo
 
 
 def test_reshaped_coordinates_take_the_spread_within_chains(setting):
-    target = Target(setting, joint_prior(setting, None))
+    target = Target(setting, joint_prior(setting, None)).probed()
     target._aim(target.mode._replace(skews=np.zeros(3)), None)
     ridge = np.array([[5.0, 0, 0], [-4.9, 1, 0], [0, 0, 1]])
     # The two chains are far apart, which must not count as spread.
@@ -98,7 +98,7 @@ def test_reshaped_coordinates_take_the_spread_within_chains(setting):
 def test_any_two_overlaid_coordinates_give_the_exact_posterior():
     """The moments are those of an integration on a grid."""
     setting = br.INAR()._setting(shared.burglary()["Area_51"])
-    target = Target(setting, joint_prior(setting, {"lam": pz.Gamma(1, 0.1)}))
+    target = Target(setting, joint_prior(setting, {"lam": pz.Gamma(1, 0.1)})).probed()
     mode, sds = target.mode, np.linalg.norm(target.mode.axes, axis=1)
     overlay = Overlay(
         target.around(mode._replace(centre=mode.centre + sds, precision=3 * mode.precision)),
@@ -114,7 +114,7 @@ def test_any_two_overlaid_coordinates_give_the_exact_posterior():
 @pytest.mark.parametrize(("name", "modes"), [("msft_counts", 2), ("polio", 1)])
 def test_the_search_finds_a_second_mode_only_where_there_is_one(name, modes):
     setting = br.AdaptiveINAR()._setting(shared.single(name))
-    aim = with_rival(Target(setting, joint_prior(setting, None)))
+    aim = with_rival(Target(setting, joint_prior(setting, None)).probed())
     targets = aim.targets if isinstance(aim, Overlay) else [aim]
     at = setting.process.space.labels.index("persistence")
     signs = [np.sign(target.values(np.zeros((1, target.size)))[0, at]) for target in targets]

@@ -193,6 +193,7 @@ def test_a_long_series_is_approximated_and_predicted_as_well_as_by_the_truth():
     y = pd.Series(law.rvs(random_state=1))
     result = br.auto(y[:5200], season=7, random_seed=1, progressbar=False)
     assert result.converged
-    assert "approximate" in set(result.summary()["status"])
+    approximate = result.summary().query("status == 'approximate'").index
+    assert "normal approximation" in result.fits[approximate[0]].notes[0]
     score = result.predict(y, draws=20).score(y[5200:])["log"].mean()
     assert score == pytest.approx(-law.logpmf(y)[5200:].mean(), abs=0.01)
