@@ -7,6 +7,7 @@ import scipy
 
 from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.core.predictive import Predictive, combined, has_room
+from bayes_rcinar.core.walker import Follower
 from bayes_rcinar.laws.bins import Bins
 from bayes_rcinar.laws.smoothing import smoothed
 from bayes_rcinar.laws.table import MassTable
@@ -14,6 +15,8 @@ from bayes_rcinar.laws.table import MassTable
 _PATHS, _CELLS = 100_000, 4_000_000
 # What a count below its floor scores, so that one such does not make a mean infinite.
 _LOG_IMPOSSIBLE = np.log(1e-12)
+# A count's probability may take a term for each of its units, so fewer paths score a large one.
+_TERMS, _FEWEST = 20_000_000, 200
 
 
 def _log_wide(counts: Ints, mean: Floats, spread: Floats) -> Floats:
@@ -66,6 +69,28 @@ def sampled_above(floors: Ints, counts: Ints, draws: int) -> Predictive:
         return np.where(above < 0, _LOG_IMPOSSIBLE, excess.logp(rows, np.maximum(above, 0)))
 
     return Predictive.of_rows(map(moved, range(len(floors))), len(floors), log_tail, draws, False)
+
+
+def ahead_of(
+    follower: Follower, count: int, design: Floats, draws: int, rng: np.random.Generator
+) -> Predictive:
+    """Return the distributions of the next counts of so many paths."""
+
+    def paths(n: int, rng: np.random.Generator) -> Ints:
+        return follower[rng.integers(count, size=n)].step(design, rng)
+
+    def log_tail(rows: Ints, counts: Ints) -> Floats:
+        logs = []
+        for row, y in zip(rows, counts, strict=True):
+            used = min(count, max(_TERMS // (y + 1), _FEWEST))
+            later = follower[np.arange(used) * count // used]
+            later.step(design[:row], np.random.default_rng(0))
+            logs.append(np.logaddexp.reduce(later.follow(design[row], np.full(used, y))))
+            logs[-1] -= np.log(used)
+        return np.array(logs)
+
+    law = sampled(follower[np.arange(count)].step(design, rng), draws)
+    return replace(law, log_tail=log_tail, paths=paths)
 
 
 def running_totals(law: Predictive, rng: np.random.Generator) -> Predictive:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
 from bayes_rcinar.core.effects import Effects
-from bayes_rcinar.data.observed import MISSING
+from bayes_rcinar.data.observed import MISSING, lower_of, upper_of
+from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.imported import Push
 from bayes_rcinar.laws.simulation import continue_series
 from bayes_rcinar.laws.step import Step
@@ -95,3 +96,23 @@ class LagWalker:
         used = _NONE if used is None else used
         continue_series(rng, paths, ints(law.lags), theta, law.for_draws, floats(phis), rates, used)
         return paths
+
+
+def lead(
+    follower: Follower, count: int, stretch: CountSeries, rng: np.random.Generator
+) -> tuple[Follower, Ints]:
+    """Take so many paths through a stretch without known counts, and return their counts too.
+
+    A path that leaves a range is replaced by a copy of one that did not.
+    """
+    paths = np.empty((count, len(stretch)), np.int64)
+    for time, (code, row) in enumerate(zip(stretch.values, stretch.design, strict=True)):
+        moved = follower[np.arange(count)]
+        counts = moved.step(row[None], rng)[:, 0]
+        paths[:, time] = np.clip(counts, lower_of(code), upper_of(code))
+        if len(inside := np.flatnonzero(paths[:, time] == counts)):
+            kept = np.resize(rng.permutation(inside), count)
+            follower, paths = moved[kept], paths[kept]
+        else:
+            follower.follow(row, paths[:, time].copy())
+    return follower, paths

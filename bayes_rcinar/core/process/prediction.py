@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints, ints
-from bayes_rcinar.core import bounded
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.predictive import (
     MOST_CELLS,
@@ -20,6 +19,8 @@ from bayes_rcinar.core.predictive import (
 )
 from bayes_rcinar.core.process.scoring import check_gaps
 from bayes_rcinar.core.process.simulation import Simulating
+from bayes_rcinar.core.sampled import ahead_of
+from bayes_rcinar.core.walker import lead
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
 from bayes_rcinar.laws.bins import BINS, Bins
@@ -73,8 +74,8 @@ class Process(Simulating):
             follower = self.follower(
                 draws, series[:known], repeats, Future.of(later).then(future), rng
             )
-            follower = bounded.lead(follower, repeats * len(draws), later, rng)[0]
-            return bounded.ahead_of(follower, repeats * len(draws), future.design, len(draws), rng)
+            follower = lead(follower, repeats * len(draws), later, rng)[0]
+            return ahead_of(follower, repeats * len(draws), future.design, len(draws), rng)
         law = self.ahead(draws, series[:known], Future.of(later).then(future), rng)
         return law.since(len(series) - known)
 

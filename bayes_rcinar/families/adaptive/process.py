@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from bayes_rcinar.arrays import Floats, Ints, floats, ints
-from bayes_rcinar.core.bounded import lead
 from bayes_rcinar.core.effects import effect_parameters, no_effects
 from bayes_rcinar.core.future import Future
 from bayes_rcinar.core.likelihood import Likelihood, Observations
@@ -17,6 +16,7 @@ from bayes_rcinar.core.predictive import Predictive, tabulated
 from bayes_rcinar.core.process import Process
 from bayes_rcinar.core.process.simulation import Moments
 from bayes_rcinar.core.space import Constraint, Space
+from bayes_rcinar.core.walker import lead
 from bayes_rcinar.data.correlation import Correlogram
 from bayes_rcinar.data.excess import rare_effects
 from bayes_rcinar.data.limits import check_cells
