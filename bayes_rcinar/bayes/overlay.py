@@ -16,6 +16,7 @@ from scipy.special import expit
 
 from bayes_rcinar.arrays import Floats, Numbers, floats
 from bayes_rcinar.bayes.target import JITTER, Target, as_data
+from bayes_rcinar.core.predictive import resample
 
 # The rule compares Student's laws of so many degrees of freedom, whose tails keep it gentle.
 _FREEDOM = 8.0
@@ -97,10 +98,7 @@ class Overlay:
             return self.targets[int(chances.mean() > 0.5)].refined(rows)
         for target, shares in zip(self.targets, (1 - chances, chances), strict=True):
             count = int(shares.sum() ** 2 / (shares @ shares)) + 1
-            chosen = np.searchsorted(
-                shares.cumsum(), (np.arange(count) + 0.5) * shares.sum() / count
-            )
-            targets.append(target.refined(rows[chosen]))
+            targets.append(target.refined(rows[resample(shares, count, 0.5)]))
         return Overlay(*targets)
 
     reshaped = refined

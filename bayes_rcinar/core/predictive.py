@@ -1,13 +1,13 @@
 """Distributions of counts at several times, and ways to join them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.arrays import Floats, Ints, ints
 from bayes_rcinar.laws.bins import BINS, Bins
 from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
@@ -30,6 +30,12 @@ def pick(laws: Floats, rng: np.random.Generator) -> Ints:
     """Draw an index from each row of probabilities."""
     cumulative = np.cumsum(laws, axis=-1)
     return (cumulative < rng.random((*laws.shape[:-1], 1)) * cumulative[..., -1:]).sum(axis=-1)
+
+
+def resample(weights: Floats, count: int, offset: float) -> Ints:
+    """Pick so many indexes in proportion to some weights, at even steps after an offset below 1."""
+    tickets = (offset + np.arange(count)) * weights.sum() / count
+    return np.minimum(np.searchsorted(np.cumsum(weights), tickets), len(weights) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +117,25 @@ class Predictive:
         for place, table in enumerate(tables):
             tally.add(place, table)
         return cls.tallied(tally, 1, log_tail, draws, exact)
+
+    @classmethod
+    def stacked(
+        cls,
+        laws: Iterable["Predictive"],
+        count: int,
+        log_tail: Callable[[Ints, Ints], Floats],
+        draws: int,
+    ) -> "Predictive":
+        """Do as `of_rows` does with the rows of some laws, of which only the tables are kept."""
+        exact = []
+
+        def rows() -> Iterator[MassTable | Bins]:
+            for law in laws:
+                exact.append(law.exact)
+                yield from (law.take(ints([k])).only_row() for k in range(len(law.pmf)))
+
+        stacked = cls.of_rows(rows(), count, log_tail, draws, exact=True)
+        return replace(stacked, exact=stacked.exact and all(exact))
 
     @property
     def first(self) -> Ints:

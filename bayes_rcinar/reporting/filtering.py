@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_rcinar.arrays import Floats, Ints
+from bayes_rcinar.core.predictive import resample
 from bayes_rcinar.core.walker import Follower
 from bayes_rcinar.data.limits import MAX_COUNT
 from bayes_rcinar.reporting.evidence import Evidence
@@ -55,11 +56,6 @@ class Filtered(NamedTuple):
         return Filtered(
             self.counts[paths], self.levels[paths], self.follower[paths], self.effective
         )
-
-
-def _resample(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    tickets = (rng.random() + np.arange(count)) / count
-    return np.minimum(np.searchsorted(np.cumsum(weights), tickets), len(weights) - 1)
 
 
 def _advance(
@@ -116,7 +112,7 @@ def filter_counts(
         effective = 1 / (weights @ weights)
         if effective < _RESAMPLE * count or time == len(reported) - 1:
             paths = paths._replace(effective=min(paths.effective, effective))
-            paths, logs = paths.take(_resample(weights, count, rng)), np.zeros(count)
+            paths, logs = paths.take(resample(weights, count, rng.random())), np.zeros(count)
     return paths
 
 

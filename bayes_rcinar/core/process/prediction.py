@@ -1,7 +1,6 @@
 """A process's predictive distributions."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
@@ -23,7 +22,7 @@ from bayes_rcinar.core.sampled import ahead_of
 from bayes_rcinar.core.walker import lead
 from bayes_rcinar.data.observed import is_seen
 from bayes_rcinar.data.series import CountSeries
-from bayes_rcinar.laws.bins import BINS, Bins
+from bayes_rcinar.laws.bins import BINS
 from bayes_rcinar.laws.layout import FIXED, LAM
 from bayes_rcinar.laws.table import MassTable, Tally, check_table
 
@@ -102,14 +101,12 @@ class Process(Simulating):
     ) -> Predictive:
         """Predict so many times at once, and keep only what a table of them all has room for."""
         check_table(len(times), BINS)
-        tails, exact = [], []
+        tails = []
 
-        def rows() -> Iterator[MassTable | Bins]:
-            for first in range(0, len(times), size):
-                law = self.predict(draws, series, times[first : first + size])
-                tails.append(law.log_tail)
-                exact.append(law.exact)
-                yield from (law.take(ints([k])).only_row() for k in range(len(law.pmf)))
+        def part(first: int) -> Predictive:
+            law = self.predict(draws, series, times[first : first + size])
+            tails.append(law.log_tail)
+            return law
 
         def log_tail(at: Ints, counts: Ints) -> Floats:
             logs = np.empty(len(at))
@@ -118,8 +115,8 @@ class Process(Simulating):
                 logs[chosen] = tails[part](at[chosen] % size, counts[chosen])
             return logs
 
-        stacked = Predictive.of_rows(rows(), len(times), log_tail, len(draws), True)
-        return replace(stacked, exact=stacked.exact and all(exact))
+        parts = map(part, range(0, len(times), size))
+        return Predictive.stacked(parts, len(times), log_tail, len(draws))
 
     def predict_ahead(
         self, draws: Floats, series: CountSeries, times: Ints, horizon: int
@@ -136,16 +133,7 @@ class Process(Simulating):
             pairs = zip(times[rows], counts, strict=True)
             return np.array([one(time).log_tail(ints([0]), ints([y]))[0] for time, y in pairs])
 
-        # Each forecast holds its paths, so only its table is kept.
-        exact = []
-
-        def row(time: int) -> MassTable | Bins:
-            law = one(time)
-            exact.append(law.exact)
-            return law.only_row()
-
-        stacked = Predictive.of_rows(map(row, times), len(times), log_tail, len(draws), True)
-        return replace(stacked, exact=stacked.exact and all(exact))
+        return Predictive.stacked(map(one, times), len(times), log_tail, len(draws))
 
     def log_ahead(self, draws: Floats, series: CountSeries, times: Ints, horizon: int) -> Floats:
         """Return roughly the log-probability of the counts under `predict_ahead`."""
