@@ -44,7 +44,7 @@ _AGREED, _ENOUGH = 1.05, 800
 _HARMLESS, _FEW_DRAWS = 0.002, 30
 # No run is begun that would take the reruns past about this many seconds of one core.
 _PATIENCE = 600
-# The length of each pilot as a share of the tuning steps, and the depth of its trees.
+# For a path, the length of each pilot as a share of the tuning steps, and the depth of its trees.
 _PILOTS = ((0.1, 5), (0.1, 5), (0.15, 5), (0.4, 6))
 
 type Aim = Target | Overlay
@@ -93,7 +93,7 @@ def sample(setting: Setting, prior: JointPrior, options: Sampler) -> Fit:
         target = _piloted(target, options)
     elif explores:
         # Coordinates that all the chains share leave each of them less to tune.
-        target, options = _explored(target, options), replace(options, tune=options.tune // 3)
+        target, options = _piloted(target, options), replace(options, tune=options.tune // 3)
     run = _run(setting, target, options, "Sampling")
     fit = run.fit(setting, prior, asked)
     patience = float(_PATIENCE)
@@ -143,28 +143,20 @@ def _seconds(setting: Setting, target: Aim, options: Sampler, like: _Run) -> flo
     return terms * setting.process.seconds_per_term(setting.series)
 
 
-def _pilot(target: Aim, options: Sampler, stage: int, activity: str, **lengths: int) -> Floats:
-    """Return the rows of z of one short chain."""
-    pilot = replace(options, chains=1, target_accept=0.8, seed=options.seed + 1000 + stage)
-    return draws_of(target, replace(pilot, **lengths), activity)[0][0]  # type: ignore[arg-type]
+def _pilots(target: Aim, tune: int) -> list[tuple[int, int, int]]:
+    """List each pilot's tuning steps, draws and depth. Two modes need a second, and a path more."""
+    if not target.guide:
+        return [(tune // 6, tune, 5)] * (2 if isinstance(target, Overlay) else 1)
+    lengths = ((max(int(share * min(tune, 300)), 5), depth) for share, depth in _PILOTS)
+    return [(length, length, depth) for length, depth in lengths]
 
 
 def _piloted(target: Aim, options: Sampler) -> Aim:
-    """Fit the coordinates of a latent path to short chains, each of which improves the next."""
-    for stage, (share, depth) in enumerate(_PILOTS):
-        length = max(int(share * min(options.tune, 300)), 5)
-        lengths = {"tune": length, "draws": length, "max_depth": depth}
-        target = target.refined(
-            _pilot(target, options, stage, "Finding coordinates for the path", **lengths)
-        )
-    return target
-
-
-def _explored(target: Aim, options: Sampler) -> Aim:
-    """Fit the coordinates to a short chain. Two modes need a second one."""
-    lengths = {"tune": options.tune // 6, "draws": options.tune, "max_depth": 5}
-    for stage in range(1 + isinstance(target, Overlay)):
-        target = target.refined(_pilot(target, options, stage, "Finding coordinates", **lengths))
+    """Fit the coordinates to short chains, each of which improves the next."""
+    for stage, (tune, draws, depth) in enumerate(_pilots(target, options.tune)):
+        pilot = replace(options, tune=tune, draws=draws, max_depth=depth, chains=1)
+        pilot = replace(pilot, target_accept=0.8, seed=options.seed + 1000 + stage)
+        target = target.refined(draws_of(target, pilot, "Finding coordinates")[0][0])
     return target
 
 

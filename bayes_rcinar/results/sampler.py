@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_rcinar.arrays import Floats
+from bayes_rcinar.core.process import Process
 from bayes_rcinar.data.options import one_of, probability, whole
 from bayes_rcinar.native.arviz import arviz_stats
 
@@ -45,7 +46,7 @@ class Sampler:
         """Return the names of the options."""
         return [field.name for field in fields(cls)]
 
-    def checked(self, usual_draws: int = 1000) -> "Sampler":
+    def checked(self, usual_draws: int = Process.usual_draws) -> "Sampler":
         """Check the options, and fill in those that depend on others or on the machine."""
         chains = whole(self.chains, "chains")
         cores = min(chains, os.cpu_count() or 1) if self.cores is None else self.cores
