@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_rcinar.arrays import Floats, Ints, floats
 from bayes_rcinar.data.index import future_index
 from bayes_rcinar.data.limits import check_cells, check_length
+from bayes_rcinar.data.options import whole
 from bayes_rcinar.data.spans import Span, day_numbers
 from bayes_rcinar.errors import DataError
 
@@ -223,9 +224,10 @@ class Revisions:
         volumes = np.bincount(delays[chosen], rows["change"].abs()[chosen], 1).cumsum()
         return (volumes + 1e-9) / (volumes[-1] + 1e-9)
 
-    @property
-    def usual_max_delay(self) -> int:
-        """The delay within which nearly all changes come, if that leaves some counts final."""
+    def max_delay(self, given: object = None) -> int:
+        """Check a user's. By default it brings nearly all changes, and leaves some counts final."""
+        if given is not None:
+            return whole(given, "max_delay")
         late = 1 - self.shares_within
         longest = int(np.argmax(late <= min(1 - NEARLY_ALL, (1 - _MOST_REVISIONS) * late[0])))
         return max(min(longest, 2 * len(self.times) // 3), 1)

@@ -105,7 +105,7 @@ class Reports(Shown):
         """
         from bayes_rcinar.plots.reports import plot_reports  # noqa: PLC0415 (slow to import)
 
-        triangle = self._revisions.triangle(longest := self._revisions.usual_max_delay)
+        triangle = self._revisions.triangle(longest := self._revisions.max_delay())
         delays = np.round((longest + 1) ** np.linspace(0, 1, _DELAYS_DRAWN + 1)[:-1]) - 1
 
         def draw(row: int, ax: "Axes | None") -> "Axes":

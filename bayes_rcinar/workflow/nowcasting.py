@@ -1,7 +1,7 @@
 """Making a nowcast."""
 
 from bayes_rcinar.data.holidays import Holidays, HolidaysLike
-from bayes_rcinar.data.options import Seed, generator, whole
+from bayes_rcinar.data.options import Seed, generator
 from bayes_rcinar.data.terms.calendar import Calendar
 from bayes_rcinar.errors import DataError
 from bayes_rcinar.model import AnyModel, check_model
@@ -69,7 +69,7 @@ def nowcast(
         raise DataError("A nowcast takes no result with covariates or known states.")
     reports = checked_reports(reports, now)
     revisions, seed = reports._revisions, int(generator(random_seed).integers(2**31))
-    max_delay = revisions.usual_max_delay if max_delay is None else whole(max_delay, "max_delay")
+    max_delay = revisions.max_delay(max_delay)
     evidence, days = evidence_of(reports, max_delay, None), Holidays.of(holidays)
     if days:
         total = as_table(revisions, evidence.triangle.latest).total()

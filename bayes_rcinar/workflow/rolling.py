@@ -278,7 +278,8 @@ def backtest(
         other the counts at the same point of earlier seasons.
     y : list, array or pandas.Series; or a DataFrame or dict; or Reports
         Several series are pooled, as by `fit_panel`, and their scores are averaged. Reports get a
-        `nowcast` on each date with a version, from only what was known then.
+        `nowcast` on each date with a version, from only what was known then. One ``max_delay``
+        defines the final counts of all those dates, so by default all the reports decide it.
     start : int or date, optional
         The first time to forecast. A whole number is a position, so 120 fits 120 counts first
         and -24 forecasts the last 24. By default the middle one, or the first after it before
