@@ -30,7 +30,7 @@ from .results.fit import Fit as Fit
 from .results.forecast import Forecast as Forecast
 from .results.mixture.combination import Combination as Combination
 from .workflow.automatic import auto as auto
-from .workflow.choice import compare as compare
+from .workflow.comparison import compare as compare
 from .workflow.estimates import compare_estimates as compare_estimates
 from .workflow.explore import plot_periodogram as plot_periodogram
 from .workflow.explore import plot_series as plot_series

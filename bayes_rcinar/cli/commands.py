@@ -192,7 +192,7 @@ def compare(
     """Rank several models of a series. By default INAR, RCINAR and MSINAR."""
     from bayes_rcinar.data.options import one_of
     from bayes_rcinar.plots.panels import plot_intervals
-    from bayes_rcinar.workflow.choice import CRITERIA
+    from bayes_rcinar.workflow.comparison import CRITERIA
 
     counts = route.read()
     rivals = ["INAR", "INAR(innovation=negbin)", options.DEFAULT_MODEL]

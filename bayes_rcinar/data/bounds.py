@@ -48,7 +48,7 @@ def attribute_of(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {BOUNDS: _Attribute(table)} if len(table) else {}
 
 
-def table_of(values: Ints, index: pd.Index) -> pd.DataFrame:
+def ranges_of(values: Ints, index: pd.Index) -> pd.DataFrame:
     """Return the bounds among some counts."""
     codes = values[bounded := is_bounded(values)]
     upper = np.where(upper_of(codes) == OPEN, np.inf, upper_of(codes))

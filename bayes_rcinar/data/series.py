@@ -179,7 +179,7 @@ def as_counts(values: NDArray[np.int64], index: pd.Index, name: Hashable) -> pd.
         return series
     series = series.where(known)
     if is_bounded(values).any():
-        series.attrs = bounds.attribute_of(bounds.table_of(values, index))
+        series.attrs = bounds.attribute_of(bounds.ranges_of(values, index))
     return series
 
 

@@ -35,7 +35,7 @@ def is_latent(result: SeriesResult) -> bool:
     return bool(result._setting.process.latent_size(result._setting.series))
 
 
-def grid_of(result: Comparable) -> CountSeries:
+def labelling_series(result: Comparable) -> CountSeries:
     """Return the series whose positions label a result's scores: its own, or a panel's total."""
     return result._table.total() if isinstance(result, PanelFit) else result._setting.series
 
@@ -164,7 +164,14 @@ def leave_future_out(result: Comparable, times: Ints, name: str) -> pd.DataFrame
     edges = np.linspace(0, len(times), min(most, len(times)) + 1).astype(int)
     blocks = np.split(times, edges[1:-1])
     return pd.concat(
-        roll(grid_of(result), blocks, lambda at: result._refit(slice(at)), score, name, False)
+        roll(
+            labelling_series(result),
+            blocks,
+            lambda at: result._refit(slice(at)),
+            score,
+            name,
+            False,
+        )
     )
 
 

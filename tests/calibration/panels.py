@@ -8,7 +8,7 @@ import preliz as pz
 
 import bayes_rcinar as br
 from bayes_rcinar.data.panel.counts import evenly
-from bayes_rcinar.data.panel.grid import table_of
+from bayes_rcinar.data.panel.grid import put_on_grid
 from bayes_rcinar.errors import quietly
 from bayes_rcinar.panel.kernels import FIRST_SPREAD
 from bayes_rcinar.panel.problem import Problem
@@ -33,7 +33,7 @@ class Pooled:
 
     def ranks(self, k):
         rng, model = np.random.default_rng([len(self.pooling), k]), br.INAR()
-        frame = Problem.of(model, table_of({0: np.arange(self.n) % 5}), self.pooling, PRIORS)
+        frame = Problem.of(model, put_on_grid({0: np.arange(self.n) % 5}), self.pooling, PRIORS)
         pooling, counts = frame.pooling, {}
         population = rng.normal(pooling.mean, pooling.sd)
         noise = rng.standard_normal((self.series, len(pooling.varying)))

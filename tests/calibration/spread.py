@@ -8,7 +8,7 @@ import preliz as pz
 
 import bayes_rcinar as br
 from bayes_rcinar.data.panel.counts import evenly
-from bayes_rcinar.data.panel.grid import table_of
+from bayes_rcinar.data.panel.grid import put_on_grid
 from bayes_rcinar.data.panel.maps import neighbours_of
 from bayes_rcinar.errors import quietly
 from bayes_rcinar.panel.problem import Problem
@@ -35,7 +35,7 @@ class Spreading:
         options = {"pooling": {"phi": "shared", "strength": "shared"}, "priors": PRIORS}
         borders = np.abs(np.subtract.outer(names, names))
         distances = {"distances": pd.DataFrame(np.minimum(borders, 4))}
-        blank = table_of(dict.fromkeys(names, np.arange(self.n) % 5))
+        blank = put_on_grid(dict.fromkeys(names, np.arange(self.n) % 5))
         pooling = Problem.of(model, blank, *options.values(), neighbours_of(distances)).pooling
         population = rng.normal(pooling.mean, pooling.sd)
         noise = rng.standard_normal((self.series, len(pooling.varying)))

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import bayes_rcinar as br
 from bayes_rcinar.cli import app
-from bayes_rcinar.data.panel.grid import table_of
+from bayes_rcinar.data.panel.grid import put_on_grid
 from bayes_rcinar.data.panel.maps import neighbours_of
 from bayes_rcinar.panel.components import reproduction
 from bayes_rcinar.panel.problem import Problem
@@ -96,7 +96,7 @@ def test_a_bad_map_is_refused(bad, cause):
 def likelihood_of(model, counts, **values):
     """That of the series c, at some values and otherwise at a start."""
     frame = pd.DataFrame(counts, pd.date_range("2024-03-04", periods=len(counts)), NAMES)
-    problem = Problem.of(model, table_of(dict(frame.items())), neighbours=neighbours_of(CHAIN))
+    problem = Problem.of(model, put_on_grid(dict(frame.items())), neighbours=neighbours_of(CHAIN))
     process, series = problem.process, problem.view.observed(2)
     named = process.space.unpack(process.starts(series)[0]) | values
     return process.likelihood(series), process.space.pack(named)

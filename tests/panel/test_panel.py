@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import bayes_rcinar as br
-from bayes_rcinar.data.panel.grid import table_of
+from bayes_rcinar.data.panel.grid import put_on_grid
 from bayes_rcinar.errors import ignoring, quietly
 from bayes_rcinar.panel import inference
 from bayes_rcinar.panel.problem import Problem
@@ -101,7 +101,7 @@ def test_the_approximation_covers_the_truth_that_made_a_panel():
 
 
 def test_the_approximations_bound_lies_just_below_the_likelihood_by_quadrature(wide):
-    problem = Problem.of(MODEL, table_of(dict(wide.items())), priors={"phi": 0.0})
+    problem = Problem.of(MODEL, put_on_grid(dict(wide.items())), priors={"phi": 0.0})
     found = inference.fit_pilot(problem, Runner())
     (centre,), (log_sd,), _ = problem.pooling.split(found.population)
     logs = np.linspace(-4, 5, 2001)

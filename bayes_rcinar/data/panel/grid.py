@@ -68,7 +68,7 @@ def _extended(grid: pd.Index, labels: pd.Index, consecutive: bool) -> pd.Index:
     return grid
 
 
-def table_of(
+def put_on_grid(
     series: Mapping[Hashable, object],
     earlier: PanelCounts | None = None,
     bounds: Mapping[Hashable, object] | None = None,

@@ -11,7 +11,7 @@ from bayes_rcinar.data.index import future_index, label_text
 from bayes_rcinar.data.observed import MISSING
 from bayes_rcinar.data.panel.counts import PanelCounts, none_usable
 from bayes_rcinar.data.panel.covariates import regressors_of, rows_of, with_covariates
-from bayes_rcinar.data.panel.grid import merge, table_of
+from bayes_rcinar.data.panel.grid import merge, put_on_grid
 from bayes_rcinar.data.panel.keys import Keys, keys_of, named_columns, split, without_named
 from bayes_rcinar.data.repeats import Agreement, has_default_index
 from bayes_rcinar.errors import DataError
@@ -51,7 +51,9 @@ def read_panel(frame: object, keys: Keys, given: Mapping[str, object]) -> PanelC
     keys = keys_of(counts, keys)
     named = {what: columns for what in given if (columns := named_columns(given[what]))}
     series = split(counts, keys)
-    table = replace(table_of(series, None, _bounds(bounds, series, keys)), keys=keys, named=named)
+    table = replace(
+        put_on_grid(series, None, _bounds(bounds, series, keys)), keys=keys, named=named
+    )
     rows = {what: rows_of(given[what], what, table, frame) for what in given}
     table = with_covariates(replace(table, regressors=regressors_of(rows)), rows)
     return table.without(table.faults())
@@ -94,7 +96,7 @@ def read_later(
     counts = without_named(frame, given)
     keys = table.keys.of(counts)
     series = split(counts, keys)
-    new = table_of(series, table, _bounds(bounds, series, keys))
+    new = put_on_grid(series, table, _bounds(bounds, series, keys))
     numbered = keys.time is None and table.index.dtype.kind in "iu"
     if numbered and any(map(_may_be_unlabelled, series.values())):
         _check_default_labels(table, new)

@@ -77,7 +77,7 @@ def _scored_times(results: list[Comparable], shared: Ints, start: object) -> Int
         for result in results:
             criteria.check_refit(result, max(origin, int(shared[0])))
 
-    series = criteria.grid_of(results[0])
+    series = criteria.labelling_series(results[0])
     return shared[shared >= fittable_origin(series, start, int(shared[-2]), check)]
 
 
