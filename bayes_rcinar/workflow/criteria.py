@@ -162,17 +162,8 @@ def leave_future_out(result: Comparable, times: Ints, name: str) -> pd.DataFrame
         return _by_series(result, of_series)
 
     edges = np.linspace(0, len(times), min(most, len(times)) + 1).astype(int)
-    blocks = np.split(times, edges[1:-1])
-    return pd.concat(
-        roll(
-            labelling_series(result),
-            blocks,
-            lambda at: result._refit(slice(at)),
-            score,
-            name,
-            False,
-        )
-    )
+    blocks, series = np.split(times, edges[1:-1]), labelling_series(result)
+    return pd.concat(roll(series, blocks, lambda at: result._refit(slice(at)), score, name, False))
 
 
 def leave_one_out(result: Comparable, name: str) -> pd.DataFrame:

@@ -82,8 +82,8 @@ def score_nowcasts(
     """Do as `backtest` does for reports, with a row for each count."""
     for name in options:
         one_of(name, ("max_delay", "holidays"), "option of nowcast")
-    max_delay = reports._revisions.max_delay(options.get("max_delay"))
-    triangle = reports._revisions.triangle(max_delay)
+    revisions = reports._revisions
+    triangle = revisions.triangle(max_delay := revisions.max_delay(options.get("max_delay")))
     final, origins = _final_counts(triangle), _origins(reports, triangle, start)
     every = math.ceil(len(origins) / _REFITS) if refit is None else whole(refit, "refit")
     tables, converged = list[pd.DataFrame](), []
