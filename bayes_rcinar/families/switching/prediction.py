@@ -16,6 +16,8 @@ from bayes_rcinar.laws.step import Step
 from bayes_rcinar.laws.table import MassTable, Tally
 
 _PATHS = 10_000
+# A forecast keeps no tail below 1e-13, so one as small as this need not be carried to it.
+_LOST = 1e-17
 
 
 def _groups(step: Step, theta: Floats, survivors: int, most: int) -> Iterator[Ints]:
@@ -73,6 +75,7 @@ def advance(parts: Components, laws: list[MassTable | None], state: int) -> list
             chosen = np.flatnonzero((parts.edges[:, 1:] == (j, c)).all(axis=1))
             source = MassTable.mix([(laws[parts.edges[e, 0]], chances[:, e]) for e in chosen])
             if source is not None:
+                source = MassTable.trimmed(source.mass, source.start, lost=_LOST)
                 theta = parts.theta[:, c]
                 arriving.append(
                     (parts.step.thin(source, theta).plus(parts.step.innovations(theta)), 1.0)
