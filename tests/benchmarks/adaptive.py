@@ -8,12 +8,14 @@ from tests import shared
 from tests.benchmarks.default_fits import timed
 from tests.benchmarks.harness import LAST_RELEASE, ROOT, Measure, released
 
+LIMIT = 1800
 
-def fits(package, limit):
+
+def fits(package):
     """The CPU seconds of each, and how it ended."""
     names = shared.singles()
     with ThreadPoolExecutor(2) as threads:
-        rows = threads.map(lambda name: timed("AdaptiveINAR()", name, package, limit), names)
+        rows = threads.map(lambda name: timed("AdaptiveINAR()", name, package, LIMIT), names)
         return pd.DataFrame(rows, names, ["seconds", "end"])
 
 
@@ -21,16 +23,14 @@ def run():
     if not shared.singles():
         print("  ../shared/data is absent, so this is skipped.")
         return
-    ours = fits(ROOT, 1800)
-    median, most = ours["seconds"].agg(["median", "max"])
+    ours, theirs = fits(ROOT), fits(released(LAST_RELEASE))
     detail = ", ".join(f"{name} {seconds:.0f} s" for name, seconds in ours["seconds"].items())
     yield Measure(
         "Those that converge", (ours["end"] == "converged").sum(), len(ours), detail=detail
     )
-    # The release is stopped once it has shown each factor.
-    for name, ours, limit, share in (("median", median, 6, 1 / 4), ("max", most, 11, 1 / 10)):
-        theirs = fits(released(LAST_RELEASE), limit * ours)["seconds"].agg(name)
-        detail = f"{ours:.1f} s against {theirs:.1f} s"
+    for name, share in (("median", 1 / 4), ("max", 1 / 10)):
+        new, old = (table["seconds"].agg(name) for table in (ours, theirs))
+        detail = f"{new:.1f} s against {old:.1f} s"
         yield Measure(
-            f"The {name} over that of {LAST_RELEASE}", ours / theirs, most=share, detail=detail
+            f"The {name} over that of {LAST_RELEASE}", new / old, most=share, detail=detail
         )

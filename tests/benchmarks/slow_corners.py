@@ -7,6 +7,7 @@ import numpy as np
 
 from tests import shared
 from tests.benchmarks.harness import LAST_RELEASE, ROOT, Measure, in_new_process, released
+from tests.benchmarks.peers import in_r, installed
 from tests.benchmarks.spread import PANELS
 
 # Runs a small job, which compiles, and prints the best CPU time of the real one and its peak GB.
@@ -74,22 +75,43 @@ JOBS = [
     ("auto on 20,000 hours", HOURS, "br.auto(y, **quiet)", 1, 1 / 5),
     ("RrNGINAR's forecast", GEOMETRIC, "fit.forecast(12).mean", 3, 1 / 10),
 ]
-for name, (cut, _) in PANELS.items():
-    # On flu, hhh4 took 30 seconds where the release took 48.
-    JOBS.append(
-        (
-            f"auto on {name}, with a map that the release lacks",
-            SPREAD.format(name=name),
-            f"br.fit_panel('auto', counts[:{cut}], **mapped, **quiet)",
-            1,
-            30 / 48 if name == "flu" else 1 / 2,
-        )
-    )
+ON_PANELS = {
+    name: (SPREAD.format(name=name), f"br.fit_panel('auto', counts[:{cut}], **mapped, **quiet)", 1)
+    for name, (cut, _) in PANELS.items()
+}
+JOBS += [
+    (f"auto on {name}, with a map that the release lacks", *job, 1 / 2)
+    for name, job in ON_PANELS.items()
+    if name != "flu"
+]
+# The same influenza counts come with the package. This is the variant that predicts them best.
+HHH4 = """
+data(fluBYBW); flu <- fluBYBW; pop <- population(flu)
+neighbourhood(flu) <- nbOrder(neighbourhood(flu), maxlag = Inf)
+waves <- function(formula, count) addSeason2formula(formula, count, period = 52)
+parts <- list(
+  end = list(f = waves(~ -1 + ri(type = "iid"), 3), offset = pop),
+  ar = list(f = waves(~ 1, 1)),
+  ne = list(f = waves(~ -1 + ri(type = "iid") + log(pop), 1), weights = W_powerlaw(maxlag = 14)),
+  family = "NegBin1", subset = 2:312, data = list(pop = pop))
+time <- system.time(fit <- hhh4(flu, parts))
+stopifnot(fit$convergence, rowSums(observed(flu)) == y)
+out <- sum(time[1:2])
+""".strip()
 
 
 def measured(setup, job, repeat, package=ROOT):
     code = JOB.format(root=str(ROOT), setup=setup, job=job, repeat=repeat)
     return in_new_process(code, package, OPENBLAS_NUM_THREADS="1")[0]
+
+
+def beside_hhh4():
+    totals = shared.spread("flu")[0].sum(axis=1)
+    with ThreadPoolExecutor(1) as thread:
+        peer = thread.submit(in_r, "surveillance", totals, HHH4)
+        ours, theirs = measured(*ON_PANELS["flu"])[0], peer.result()[0].item()
+    detail = f"{ours:.3g} s against {theirs:.3g} s"
+    return Measure("auto on flu, over hhh4", ours / theirs, most=1, detail=detail)
 
 
 def run():
@@ -102,5 +124,7 @@ def run():
         with ThreadPoolExecutor(2) as threads:
             ours, theirs = np.array(list(threads.map(partial(measured, *job), packages)))[:, 0]
         yield Measure(name, ours / theirs, most=most, detail=f"{ours:.3g} s against {theirs:.3g} s")
+    if installed("surveillance"):
+        yield beside_hhh4()
     scoring = "[result.predict(y, h, progressbar=False).score() for h in (1, 4)]"
     yield Measure("Scoring dengue_china_full: peak GB", measured(DENGUE, scoring, 1)[1], most=1)
