@@ -7,7 +7,7 @@ import importlib
 import sys
 
 from tests import shared
-from tests.papers.report import publish
+from tests.papers.report import publish, without_defaults
 
 STUDIES = ["prior", "innovations", "adaptive", "panels", "spread", "nowcasts", "real", "defects"]
 
@@ -21,5 +21,5 @@ for study in [name] if name else STUDIES:
     print(table, "Passed." if passed else "FAILED.", sep="\n")
     failed |= not passed
     if not only:
-        publish("calibration.md", study, table)
+        publish("calibration.md", study, without_defaults(table))
 sys.exit(failed)

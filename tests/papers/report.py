@@ -43,6 +43,12 @@ def table(title, header, rows):
     return f"**{title}**\n\n{body}\n"
 
 
+def without_defaults(text):
+    """Shorten the names of any models in a text."""
+    first, last = "lags=1|states=2|sharpness=1.0", "thinning='binomial'|coefficient='beta'"
+    return re.sub(f"({first}), |, ({last}|trend=False)", "", text)
+
+
 def publish(page, name, text):
     """Replace what stands between a study's marks in a page of the manual."""
     path = Path(__file__).parents[2] / "docs" / page
