@@ -13,7 +13,7 @@ from tests.benchmarks.spread import PANELS
 # Runs a small job, which compiles, and prints the best CPU time of the real one and its peak GB.
 JOB = """
 import re, sys, time, timeit, warnings, numpy as np, pandas as pd, bayes_rcinar as br
-sys.path.append({root!r})
+sys.path.insert(0, {root!r})
 from tests import shared
 warnings.simplefilter("ignore")
 rng, quiet = np.random.default_rng(0), dict(random_seed=1, progressbar=False)
