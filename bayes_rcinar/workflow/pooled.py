@@ -74,7 +74,7 @@ def fit_panel(
     tune: int = 200,
     chains: int = 4,
     cores: int | None = None,
-    target_accept: float = 0.8,
+    target_accept: float | None = None,
     executor: Executor | None = None,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -114,7 +114,8 @@ def fit_panel(
         Of each chain. By default 500; for ``"auto"``, two short chains. Chains that have not
         converged are then run again, for longer.
     tune, chains, cores, target_accept : optional
-        As for ``model.fit``. With two cores or more for each chain, the series run on threads.
+        As for ``model.fit``, but ``target_accept`` is 0.8, or 0.9 for a named model with
+        neighbours. With two cores or more for each chain, the series run on threads.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where the approximation's passes over the series run. The result does not depend on it.
     random_seed : int or numpy.random.Generator, optional
@@ -149,14 +150,11 @@ def fit_panel(
             )
     if not named and priors is not None:
         raise DataError("'auto' sets its own priors. Name a model to pass priors=.")
-    sampler = Sampler(
-        _DRAWS if draws is None else draws,
-        tune,
-        chains,
-        cores,
-        target_accept,
-        progressbar=progressbar,
-    )
+    if target_accept is None:
+        # With longer steps, many fits with neighbours have a divergence.
+        target_accept = 0.9 if named and neighbours is not None else 0.8
+    kept = _DRAWS if draws is None else draws
+    sampler = Sampler(kept, tune, chains, cores, target_accept, progressbar=progressbar)
     sampler = replace(sampler.checked(), cores=int(cores or loky.cpu_count()))
     runner, rng = Runner(as_executor(executor)), generator(random_seed)
     method, mapped = method and one_of(method, METHODS, "method"), neighbours_of(neighbours)
