@@ -66,6 +66,10 @@ def one_step(
     return Predictive.tallied(tally, len(parts), log_tail, len(parts), exact=True)
 
 
+def _cut(table: MassTable) -> MassTable:
+    return MassTable.trimmed(table.mass, table.start, lost=_LOST)
+
+
 def advance(parts: Components, laws: list[MassTable | None], state: int) -> list[MassTable | None]:
     """Move the joint law of count and state, a table for each state, one step on."""
     chances, later = parts.chances[:, int(state >= 0)], []
@@ -75,11 +79,9 @@ def advance(parts: Components, laws: list[MassTable | None], state: int) -> list
             chosen = np.flatnonzero((parts.edges[:, 1:] == (j, c)).all(axis=1))
             source = MassTable.mix([(laws[parts.edges[e, 0]], chances[:, e]) for e in chosen])
             if source is not None:
-                source = MassTable.trimmed(source.mass, source.start, lost=_LOST)
                 theta = parts.theta[:, c]
-                arriving.append(
-                    (parts.step.thin(source, theta).plus(parts.step.innovations(theta)), 1.0)
-                )
+                kept, new = parts.step.thin(source, theta), parts.step.innovations(theta)
+                arriving.append((_cut(_cut(kept).plus(_cut(new))), 1.0))
         later.append(MassTable.mix(arriving))
     return later
 
