@@ -1,4 +1,4 @@
-"""What a new process waits for, and its memory at a million counts."""
+"""What a new process waits for, and its memory at a million counts. It needs an idle machine."""
 
 import compileall
 import tempfile

@@ -61,7 +61,7 @@ def real(name, method, model):
     troubled = found.diagnostics.query("status != 'ok'")
     # A crash is reported by its exception's class, where a refusal has a sentence.
     crashed = troubled["message"].str.contains(r"Error\(|died|^$").sum()
-    detail = f"{found._heading()}, in {took:.0f} s"
+    detail = f"{repr(found).splitlines()[0]}, in {took:.0f} s"
     yield Measure(
         f"{name}, {type(model).__name__} by {method}: unexplained failures",
         crashed,
