@@ -171,6 +171,7 @@ class _Search:
         mode = refine(objective, self.state.population, self.state.axes(pooling))
         sites = [start_sites(pooling, mode, np.zeros(len(block))) for block in self.blocks]
         self.state = self.state._replace(population=mode, sites=sites)
+        self.last_step = np.zeros(len(mode))
 
     def step_population(self, score: Floats, moves: bool) -> None:
         """Measure the population's scoring step, and perhaps take it."""
@@ -192,7 +193,8 @@ def approximate(
 ) -> Approximation:
     """Make passes over some series, from a population, until all has settled."""
     search, passes = _Search(problem, rows, start, stage), stage.passes
-    if stage is FINDING and not len(problem.pooling.varying):
+    shares_all = not len(problem.pooling.varying)
+    if stage is FINDING and shares_all:
         search.step_series(runner)
         search.climb()
         passes = range(1, passes.stop)
@@ -204,4 +206,8 @@ def approximate(
             break
         if count >= passes.stop and search.state.has_settled:
             break
+    if shares_all and not search.state.has_settled:
+        # The steps rest on a pilot's curvature, which may be far from that of all the series.
+        search.climb()
+        search.step_population(search.step_series(runner), moves=False)
     return search.state

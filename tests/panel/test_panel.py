@@ -15,7 +15,7 @@ from bayes_rcinar.data.panel.grid import put_on_grid
 from bayes_rcinar.errors import ignoring, quietly
 from bayes_rcinar.panel import inference
 from bayes_rcinar.panel.problem import Problem
-from bayes_rcinar.panel.variational import Runner
+from bayes_rcinar.panel.variational import WIDENING, Runner, approximate
 from tests.workflow.test_many import local_cluster
 
 MODEL, MONTHS = br.INAR(), pd.date_range("2020", periods=36, freq="MS", name="date")
@@ -112,6 +112,16 @@ def test_the_approximations_bound_lies_just_below_the_likelihood_by_quadrature(w
     terms += stats.norm.logpdf(logs, centre, np.exp(log_sd))
     exact = logsumexp(terms, b=logs[1] - logs[0], axis=1).sum()
     assert exact - 1 < found.bound < exact + 0.1
+
+
+def test_shared_parameters_reach_their_mode_though_the_pilot_misleads(wide):
+    problem = Problem.of(MODEL, put_on_grid(dict(wide.items())), {"phi": "shared", "lam": "shared"})
+    mode = inference.fit_pilot(problem, Runner())
+    pilot = mode._replace(population=mode.population + 1, information=mode.information * 10)
+    widened = approximate(problem, np.arange(wide.shape[1]), pilot, WIDENING, Runner())
+    assert widened.has_settled
+    sds = np.linalg.norm(mode.axes(problem.pooling), axis=1)
+    assert (abs(widened.population - mode.population) < sds / 2).all()
 
 
 def test_arviz_leaves_one_count_out_as_compare_does(wide, sampled):
