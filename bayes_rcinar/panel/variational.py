@@ -171,7 +171,6 @@ class _Search:
         mode = refine(objective, self.state.population, self.state.axes(pooling))
         sites = [start_sites(pooling, mode, np.zeros(len(block))) for block in self.blocks]
         self.state = self.state._replace(population=mode, sites=sites)
-        self.last_step = np.zeros(len(mode))
 
     def step_population(self, score: Floats, moves: bool) -> None:
         """Measure the population's scoring step, and perhaps take it."""
@@ -184,8 +183,9 @@ class _Search:
         self.reach = np.where(step * self.last_step < 0, self.reach / 2, longer)
         if moves:
             self.last_step = np.clip(_DAMPING * step, -self.reach, self.reach)
+            population = population + self.last_step
         distance = float(np.sqrt(np.mean(np.append(whitened, 0) ** 2)) / self.slack)
-        self.state = self.state._replace(population=population + self.last_step, distance=distance)
+        self.state = self.state._replace(population=population, distance=distance)
 
 
 def approximate(
